@@ -1,0 +1,32 @@
+"""Instants, held as integer nanoseconds since 1970: a float would lose 70 m of line."""
+
+from datetime import datetime, timedelta
+
+NS_PER_S = 1_000_000_000
+_EPOCH = datetime(1970, 1, 1)
+# What a signed 64-bit count of nanoseconds can hold, with room to spare.
+_YEARS = range(1700, 2250)
+
+
+def to_ns(moment: datetime, fraction_ns: int = 0) -> int:
+    """Nanoseconds since 1970. A time without a zone is taken as it stands."""
+    if moment.year not in _YEARS:
+        raise ValueError(f"year {moment.year} is out of range")
+    naive = moment.replace(tzinfo=None) - (moment.utcoffset() or timedelta())
+    return (naive - _EPOCH) // timedelta(microseconds=1) * 1000 + fraction_ns
+
+
+def to_datetime(instant_ns: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=instant_ns // 1000)
+
+
+def to_iso(instant_ns: int | None) -> str | None:
+    """ISO 8601 to the microsecond, or to the nanosecond where there are any."""
+    if instant_ns is None:
+        return None
+    text = to_datetime(instant_ns).isoformat(timespec="microseconds")
+    return f"{text}{instant_ns % 1000:03d}" if instant_ns % 1000 else text
+
+
+def seconds_to_ns(seconds: float) -> int:
+    return round(seconds * NS_PER_S)

@@ -1,0 +1,1 @@
+"""From many estimates to one place, an interval and a verdict."""

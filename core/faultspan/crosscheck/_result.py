@@ -1,0 +1,84 @@
+"""The answer, as users and programs get it. docs/results.md describes each field."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from faultspan._findings import Finding
+from faultspan._serial import to_plain
+from faultspan.files._archives import Rejection
+
+Verdict = Literal["confirmed", "probable", "disputed", "external", "unlocated"]
+
+
+@dataclass(frozen=True)
+class MethodEstimate:
+    method: str
+    from_node: str | None
+    section: str
+    distance_km: float
+    interval_km: tuple[float, float]
+    used: bool
+    reason: str
+    shot: int = 1
+    metallic: bool | None = None
+    remark: str = ""
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class RelayEstimate:
+    """A relay's own location. It is shown, and never counted as a witness."""
+
+    recording: str
+    from_node: str
+    stated: str
+    distance_km: float | None  # from the line's first node; None where the relay gives no unit
+
+
+@dataclass(frozen=True)
+class Event:
+    id: str
+    time: str | None
+    verdict: Verdict
+    reason: str = ""
+    summary: str = ""
+    line: str | None = None
+    section: str | None = None
+    distance_km: float | None = None
+    interval_km: tuple[float, float] | None = None
+    distance_from_km: dict[str, float] = field(default_factory=dict)  # by end
+    medium: Literal["overhead", "cable", "near-joint"] | None = None
+    span: str | None = None
+    towers_to_patrol: tuple[str, str] | None = None
+    lat: float | None = None
+    lon: float | None = None
+    bus: str | None = None
+    fault_type: str | None = None
+    circuits: list[int] | None = None
+    resistance_ohm: float | None = None
+    shots: int = 1
+    recordings: list[str] = field(default_factory=list)
+    estimates: list[MethodEstimate] = field(default_factory=list)
+    not_run: dict[str, str] = field(default_factory=dict)
+    relay_estimates: list[RelayEstimate] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    evidence: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class QuietRecording:
+    """A sound recording with no fault in it."""
+
+    file: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Result:
+    events: list[Event]
+    rejected: list[Rejection]
+    no_fault: list[QuietRecording]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `faultspan locate --json` prints."""
+        return dict(to_plain(self))

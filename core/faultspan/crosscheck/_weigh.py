@@ -1,0 +1,272 @@
+"""Decides which estimates count, and whether independent evidence agrees."""
+
+import math
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+from typing import Literal
+
+from faultspan._findings import Finding
+from faultspan.crosscheck._combine import combine
+from faultspan.grid._tree import Place, Tree
+from faultspan.locators._locator import Estimate
+from faultspan.physics._variants import Errors, sigma_km
+
+COVERAGE_SIGMAS = 2.2  # 1.96 for normal errors; real ones have longer tails
+_DISPUTE_SIGMAS = 3.5
+# A witness vaguer than this share of the line would agree with almost any answer.
+_CONFIRMING_HALF_WIDTH = 0.2
+# What a single-ended estimate may be off by beyond its own error model, as a share of its distance
+# from its end: by whether the fault is metallic, resistive, or could not be judged.
+_SINGLE_ENDED_DOUBT = {True: 0.002, False: 0.02, None: 0.02}
+_MIN_WEIGHT = 0.02
+_MISFIT_ALARM = 3.0
+
+
+@dataclass(frozen=True)
+class Weighed:
+    estimate: Estimate
+    used: bool
+    reason: str
+    weight: float = 0.0
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    verdict: Literal["confirmed", "probable", "disputed"]
+    reason: str
+    place: Place
+    interval_km: tuple[float, float]
+    errors: Errors
+    weighed: list[Weighed]
+    findings: list[Finding] = field(default_factory=list)
+    other_sections: list[str] = field(default_factory=list)  # on other branches, and not ruled out
+
+
+def label(estimate: Estimate) -> str:
+    origin = f" from {estimate.from_node}" if estimate.from_node else ""
+    return f"{estimate.method}{origin}" + (f" in shot {estimate.shot}" if estimate.shot > 1 else "")
+
+
+def are_independent(one: Estimate, other: Estimate) -> bool:
+    """Different physics or different recordings. An echo that phasors picked is neither."""
+    guided = one.details.get("guided") or other.details.get("guided")
+    return not set(one.witnesses) & set(other.witnesses) or (
+        one.physics != other.physics and not guided
+    )
+
+
+def _agree(tree: Tree, one: Estimate, other: Estimate) -> bool:
+    if any(
+        near.section == other.place.section
+        and near.distance_km <= other.place.distance_km <= far.distance_km
+        for near, far in one.also_possible
+    ):
+        return True
+    return tree.apart_km(one.place, other.place) <= _DISPUTE_SIGMAS * math.hypot(
+        one.sigma_km, other.sigma_km
+    )
+
+
+def _mutually_agree(tree: Tree, one: Estimate, other: Estimate) -> bool:
+    return _agree(tree, one, other) or _agree(tree, other, one)
+
+
+def _with_single_ended_doubt(tree: Tree, estimates: list[Estimate]) -> list[Estimate]:
+    judged = {(e.from_node, e.shot): e.metallic for e in estimates if e.metallic is not None}
+    doubted = []
+    for e in estimates:
+        if e.physics == "phasors" and e.from_node:
+            reach_km = tree.apart_km(tree.node_place(e.from_node), e.place) + 0.1 * tree.length_km
+            doubt_km = _SINGLE_ENDED_DOUBT[judged.get((e.from_node, e.shot))] * reach_km
+            e = replace(
+                e, errors=e.errors | {f"fault resistance|{e.from_node}|{e.shot}": [doubt_km]}
+            )
+        doubted.append(e)
+    return doubted
+
+
+def _same_evidence(one: Estimate, other: Estimate) -> bool:
+    """Formulas on the same phasors are one witness. First arrivals and echoes are different measurements."""
+    same_kind = one.physics == other.physics and ("echoes" in one.details) == (
+        "echoes" in other.details
+    )
+    return same_kind and set(one.witnesses) == set(other.witnesses)
+
+
+def _contains(one: Estimate, other: Estimate) -> bool:
+    same_kind = one.physics == other.physics and ("echoes" in one.details) == (
+        "echoes" in other.details
+    )
+    return same_kind and set(one.witnesses) > set(other.witnesses) and one.sigma_km < other.sigma_km
+
+
+def _anchor(tree: Tree, witnesses: list[Estimate]) -> Estimate:
+    """The witness that the most independent ones bear out; of those, the tightest."""
+    standing = next(
+        s for s in ("firm", "tentative", "advisory") if any(e.standing == s for e in witnesses)
+    )
+    eligible = [
+        e
+        for e in witnesses
+        if e.standing == standing
+        and not any(_contains(o, e) and o.standing == standing for o in witnesses)
+    ]
+
+    def opposition(estimate: Estimate) -> int:
+        return sum(o is not estimate and not _mutually_agree(tree, estimate, o) for o in eligible)
+
+    return min(eligible, key=lambda estimate: (opposition(estimate), estimate.sigma_km))
+
+
+def weigh(tree: Tree, given: list[Estimate]) -> Conclusion:
+    estimates = _with_single_ended_doubt(tree, given)
+    rank = {"firm": 0, "tentative": 1, "advisory": 2}
+    witnesses: list[Estimate] = []
+    reasons: dict[int, str] = {}
+    for estimate in sorted(estimates, key=lambda e: (rank[e.standing], e.sigma_km)):
+        if twin := next((w for w in witnesses if _same_evidence(w, estimate)), None):
+            reasons[id(estimate)] = (
+                f"Rests on the same evidence as {label(twin)}, which is more certain."
+            )
+        else:
+            witnesses.append(estimate)
+    anchor = _anchor(tree, witnesses)
+    agreeing = [e for e in witnesses if _mutually_agree(tree, anchor, e)]
+    disputing = []
+    for estimate in (e for e in witnesses if not any(e is a for a in agreeing)):
+        whole = next((o for o in witnesses if _contains(o, estimate)), None)
+        away = f"It is {tree.apart_km(anchor.place, estimate.place):.2f} km from {label(anchor)}"
+        if estimate.standing != anchor.standing:
+            reasons[id(estimate)] = f"{away}, and too weak a witness to dispute it."
+        elif whole:
+            reasons[id(estimate)] = f"{away}, and {label(whole)} uses its recordings and more."
+        else:
+            reasons[id(estimate)] = f"{away}: more than their errors explain."
+            disputing.append(estimate)
+    pooled = [
+        e
+        for e in agreeing
+        if e is anchor
+        or (
+            e.standing != "advisory"
+            and not any(_contains(o, e) for o in agreeing)
+            and (tree.fork_km(anchor.place.section, e.place.section) is None)
+        )
+    ]
+    # A tight witness on one of the anchor's other possible branches settles the branch.
+    elsewhere = [
+        e
+        for e in agreeing
+        if e.standing == "firm"
+        and e.sigma_km < anchor.sigma_km
+        and tree.fork_km(anchor.place.section, e.place.section) is not None
+    ]
+    place, errors, weights = combine(tree, elsewhere[:1] or pooled)
+    weight_of = {
+        id(e): float(weight) for e, weight in zip(elsewhere[:1] or pooled, weights, strict=True)
+    }
+    pair = _confirming_pair(tree, agreeing)
+    weighed = []
+    for e in estimates:
+        weight, confirms = weight_of.get(id(e), 0.0), any(e is witness for witness in pair)
+        if weight >= _MIN_WEIGHT or confirms:
+            reason = (
+                f"Carries {weight:.0%} of the answer."
+                if weight >= _MIN_WEIGHT
+                else "Confirms the answer independently."
+            )
+        elif e.standing == "advisory":
+            reason = reasons.get(id(e), "Advisory: it counts only where there is nothing else.")
+        else:
+            reason = reasons.get(id(e), "Agrees, but is too uncertain to move the answer.")
+        weighed.append(Weighed(e, weight >= _MIN_WEIGHT or confirms, reason, weight))
+    return _conclude(tree, place, errors, weighed, anchor, pair, disputing)
+
+
+def _confirming_pair(tree: Tree, agreeing: list[Estimate]) -> tuple[Estimate, ...]:
+    telling = [
+        e
+        for e in agreeing
+        if e.standing != "advisory"
+        and COVERAGE_SIGMAS * e.sigma_km <= _CONFIRMING_HALF_WIDTH * tree.length_km
+    ]
+    pairs = [
+        pair
+        for pair in combinations(telling, 2)
+        if are_independent(*pair) and _mutually_agree(tree, *pair)
+    ]
+    return min(
+        pairs,
+        key=lambda pair: (pair[0].physics == pair[1].physics, pair[0].sigma_km + pair[1].sigma_km),
+        default=(),
+    )
+
+
+def _conclude(
+    tree: Tree,
+    place: Place,
+    errors: Errors,
+    weighed: list[Weighed],
+    anchor: Estimate,
+    pair: tuple[Estimate, ...],
+    disputing: list[Estimate],
+) -> Conclusion:
+    reach_km = COVERAGE_SIGMAS * sigma_km(errors)
+    bounds_km = [place.distance_km - reach_km, place.distance_km + reach_km]
+    findings, sections = [], []
+    leader = max(weighed, key=lambda w: w.weight).estimate
+    for near, far in leader.also_possible:
+        bounds_km += [near.distance_km, far.distance_km]
+        if tree.fork_km(near.section, place.section) is not None:
+            sections.append(near.section)
+    for rival in disputing:
+        bounds_km += [
+            rival.place.distance_km + side * COVERAGE_SIGMAS * rival.sigma_km for side in (-1, 1)
+        ]
+        if tree.fork_km(rival.place.section, place.section) is not None:
+            sections.append(rival.place.section)
+    if sections:
+        message = f"The fault may be on section {place.section}, or on {' or '.join(dict.fromkeys(sections))}. A recording from the end of each would tell."
+        findings.append(Finding("branch-ambiguous", message))
+    misfit = max(
+        (w.estimate.details.get("misfit", 0) for w in weighed if w.estimate.shot == 1), default=0
+    )
+    if misfit > _MISFIT_ALARM:
+        message = f"The phasors fit the line's data {misfit:.0f} times worse than their errors explain, so intervals were widened. Check the impedances, and for reactors or series capacitors."
+        findings.append(Finding("model-misfit", message))
+    farthest_km = max(tree.reach_km(section) for section in (place.section, *sections))
+    interval_km = (max(min(bounds_km), 0.0), min(max(bounds_km), farthest_km))
+    conclusion = Conclusion(
+        "probable",
+        "nothing independent checks it",
+        place,
+        interval_km,
+        errors,
+        weighed,
+        findings,
+        sections,
+    )
+    if disputing:
+        rivals = ", and ".join(f"{label(e)} says {e.place.distance_km:.2f} km" for e in disputing)
+        reason = f"{label(anchor)} says {anchor.place.distance_km:.2f} km, but {rivals}"
+        advice = (
+            "Check the recorders' clocks and the wave speed."
+            if any(e.physics == "waves" for e in (anchor, *disputing))
+            else "Check the instruments' ratios and the line's data."
+        )
+        return replace(
+            conclusion,
+            verdict="disputed",
+            reason=reason,
+            findings=[
+                *findings,
+                Finding("dispute", f"{reason}. The interval spans both. {advice}"),
+            ],
+        )
+    if pair and not sections:
+        return replace(
+            conclusion,
+            verdict="confirmed",
+            reason=f"{label(pair[0])} and {label(pair[1])} agree, on independent evidence",
+        )
+    return replace(conclusion, reason="another branch is possible too") if sections else conclusion

@@ -1,0 +1,127 @@
+"""Where a place on a line lies on the ground, and between which towers."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from faultspan.grid._schema import Grid, Tower
+from faultspan.grid._tree import Place, Tree
+
+Point = tuple[float, float]  # latitude and longitude, in degrees
+_KM_PER_DEGREE = 111.195
+
+
+def offsets_km(start: NDArray[np.float64], end: NDArray[np.float64]) -> NDArray[np.float64]:
+    """North and east from one point to another; the earth is flat over a few spans."""
+    north = end[..., 0] - start[..., 0]
+    east = (end[..., 1] - start[..., 1] + 180) % 360 - 180
+    east = east * np.cos(np.radians((start[..., 0] + end[..., 0]) / 2))
+    return np.stack([north, east], axis=-1) * _KM_PER_DEGREE
+
+
+def ground_km(one: Point, other: Point) -> float:
+    return float(np.linalg.norm(offsets_km(np.array(one), np.array(other))))
+
+
+def chainage_km(route: Sequence[Point]) -> NDArray[np.float64]:
+    points = np.array(route, dtype=np.float64)
+    return np.concatenate(
+        [[0.0], np.cumsum(np.linalg.norm(offsets_km(points[:-1], points[1:]), axis=-1))]
+    )
+
+
+def point_at(route: Sequence[Point], fraction: float) -> Point:
+    chainage = chainage_km(route)
+    lat, lon = (
+        float(np.interp(fraction * chainage[-1], chainage, axis))
+        for axis in zip(*route, strict=True)
+    )
+    return lat, lon
+
+
+def stretch_of(route: Sequence[Point], start: float, end: float) -> list[Point]:
+    """The part of a route between two fractions of its length."""
+    chainage = chainage_km(route)
+    inside = (chainage > start * chainage[-1]) & (chainage < end * chainage[-1])
+    return [
+        point_at(route, start),
+        *(route[n] for n in np.flatnonzero(inside)),
+        point_at(route, end),
+    ]
+
+
+def nearest_on(route: Sequence[Point], point: Point) -> tuple[float, float]:
+    """The fraction of the route that comes nearest to a point, and how near in km."""
+    points, chainage = np.array(route, dtype=np.float64), chainage_km(route)
+    along, toward = offsets_km(points[:-1], points[1:]), offsets_km(points[:-1], np.array(point))
+    share = np.clip((along * toward).sum(1) / np.maximum((along**2).sum(1), 1e-18), 0, 1)
+    miss_km = np.linalg.norm(toward - share[:, None] * along, axis=1)
+    best = int(miss_km.argmin())
+    reached_km = chainage[best] + share[best] * (chainage[best + 1] - chainage[best])
+    return float(reached_km / max(chainage[-1], 1e-9)), float(miss_km[best])
+
+
+def node_points(grid: Grid, tree: Tree) -> dict[str, Point]:
+    """Nodes from stations and routes; a joint or tap without either is put between its neighbours."""
+    points = {n: (s.lat, s.lon) for n in tree.node_km if (s := grid.stations.get(n))}
+    for section in tree.line.sections:
+        if section.route:
+            points |= {section.from_node: section.route[0], section.to_node: section.route[-1]}
+    if not all(end in points for end in tree.ends):
+        return points
+    free = {node: row for row, node in enumerate(n for n in tree.node_km if n not in points)}
+    pull, known = np.zeros((len(free), len(free))), np.zeros((len(free), 2))
+    for node, row in free.items():
+        for leg in tree.legs_at(node):
+            weight = 1 / leg.section.length_km
+            pull[row, row] += weight
+            if leg.exit in free:
+                pull[row, free[leg.exit]] -= weight
+            else:
+                known[row] += weight * np.array(points[leg.exit])
+    solved = np.linalg.solve(pull, known) if free else known
+    return points | {
+        node: (float(solved[row, 0]), float(solved[row, 1])) for node, row in free.items()
+    }
+
+
+def section_routes(grid: Grid, tree: Tree) -> dict[str, list[Point]]:
+    """The surveyed route of each section, else a straight one, where its nodes are known."""
+    key = ("section_routes", tree.line.id)
+    if key not in grid._cache:
+        points = node_points(grid, tree)
+        grid._cache[key] = {
+            s.id: s.route or [points[s.from_node], points[s.to_node]]
+            for s in tree.line.sections
+            if s.from_node in points and s.to_node in points
+        }
+    return dict(grid._cache[key])
+
+
+def coordinates(grid: Grid, tree: Tree, place: Place) -> Point | None:
+    section = tree.sections[place.section]
+    into_km = place.distance_km - tree.node_km[section.from_node]
+    surveyed = [
+        (t.km, t.lat, t.lon) for t in section.towers if t.lat is not None and t.lon is not None
+    ]
+    if len(surveyed) > 1 and surveyed[0][0] <= into_km <= surveyed[-1][0]:
+        km, lat, lon = np.array(surveyed).T
+        return float(np.interp(into_km, km, lat)), float(np.interp(into_km, km, lon))
+    route = section_routes(grid, tree).get(section.id)
+    return point_at(route, into_km / section.length_km) if route else None
+
+
+def towers_around(
+    tree: Tree, place: Place, low_km: float, high_km: float
+) -> tuple[Tower, Tower] | None:
+    """The towers that enclose a stretch of the place's section, as far as it has towers."""
+    towers, start_km = tree.sections[place.section].towers, tree.span_km(place.section)[0]
+    positions = [start_km + tower.km for tower in towers]
+    if len(towers) < 2 or not positions[0] - 1e-6 <= place.distance_km <= positions[-1] + 1e-6:
+        return None
+    first = min(max(bisect_right(positions, low_km) - 1, 0), len(towers) - 2)
+    return towers[first], towers[
+        min(max(bisect_right(positions, high_km), first + 1), len(towers) - 1)
+    ]

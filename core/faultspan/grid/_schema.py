@@ -1,0 +1,139 @@
+"""The grid as the analysis sees it: in kilometres and ohms, with routes and towers read in."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+Role = Literal["va", "vb", "vc", "ia", "ib", "ic", "v_residual", "i_residual", "i_sheath"]
+
+
+class _Model(BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        str_strip_whitespace=True,
+        validate_by_name=True,
+        serialize_by_alias=True,
+    )
+
+    @field_validator("kind", "clock", "earthing", mode="before", check_fields=False)
+    @classmethod
+    def _any_letter_case(cls, value: Any) -> Any:
+        return value.strip().lower() if isinstance(value, str) else value
+
+
+class Station(_Model):
+    lat: Latitude
+    lon: Longitude
+
+
+class LineType(_Model):
+    kind: Literal["overhead", "cable"]
+    r1_ohm_km: NotNegative
+    x1_ohm_km: Positive
+    r0_ohm_km: NotNegative
+    x0_ohm_km: Positive
+    c1_nf_km: Positive | None = None
+    c0_nf_km: Positive | None = None
+    rm0_ohm_km: NotNegative | None = None
+    xm0_ohm_km: NotNegative | None = None
+    cm0_nf_km: NotNegative | None = None
+    wave_speed_km_ms: Positive | None = None
+
+
+class SheathCurve(_Model):
+    km: list[NotNegative] = Field(min_length=2)
+    first_peak_ka: list[Positive] = Field(min_length=2)
+
+    @model_validator(mode="after")
+    def _can_be_inverted(self) -> Self:
+        if len(self.km) != len(self.first_peak_ka):
+            raise ValueError("km and first_peak_ka differ in length")
+        if any(near >= far for near, far in pairwise(self.km)):
+            raise ValueError("km must increase")
+        steps = [far - near for near, far in pairwise(self.first_peak_ka)]
+        if not (all(step < 0 for step in steps) or all(step > 0 for step in steps)):
+            raise ValueError("first_peak_ka is not monotone, so one peak would fit several places")
+        return self
+
+
+class Tower(_Model):
+    name: Name
+    km: float  # of conductor, from the section's start
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+
+
+class Section(_Model):
+    id: Name
+    from_node: Name = Field(alias="from")
+    to_node: Name = Field(alias="to")
+    type: Name
+    length_km: Annotated[float, Field(gt=0, le=5000)]
+    sheath_curve: SheathCurve | None = None
+    route: list[tuple[Latitude, Longitude]] = []
+    towers: list[Tower] = []
+
+
+class Recorder(_Model):
+    node: Name
+    station: str | None = None
+    device: str | None = None
+    files: str | None = None
+    clock: Literal["gps", "free"] = "free"
+    circuit: Annotated[int, Field(ge=1, le=2)] = 1
+    channels: dict[Role, Annotated[list[Name], Field(min_length=1)]] | None = None
+    ratio_error_percent: Annotated[float, Field(gt=0, le=50)] | None = None
+
+    @field_validator("channels", mode="before")
+    @classmethod
+    def _one_name_or_several(cls, channels: Any) -> Any:
+        if not isinstance(channels, dict):
+            return channels
+        listed = {
+            role: names if isinstance(names, list) else [names] for role, names in channels.items()
+        }
+        return listed or None
+
+
+class Source(_Model):
+    """The network behind a line's end, without that line."""
+
+    r1_ohm: NotNegative
+    x1_ohm: Positive
+    r0_ohm: NotNegative | None = None
+    x0_ohm: Positive | None = None
+
+
+class Line(_Model):
+    id: Name
+    kv: Positive
+    circuits: Annotated[int, Field(ge=1, le=2)] = 1
+    earthing: Literal["solid", "low-resistance"] = "solid"
+    sections: list[Section] = Field(min_length=1)
+    recorders: list[Recorder] = []
+    sources: dict[Name, Source] = {}
+
+
+class Grid(_Model):
+    """A validated grid. Make one with `load_grid`."""
+
+    schema_version: Literal[1] = Field(default=1, alias="schema")
+    frequency_hz: Annotated[float, Field(ge=10, le=400)]
+    stations: dict[Name, Station] = {}
+    line_types: dict[Name, LineType]
+    lines: list[Line] = Field(min_length=1)
+
+    @cached_property
+    def _cache(self) -> dict[Any, Any]:
+        """Look-up tables that other modules derive from this unchanging grid."""
+        return {}

@@ -1,0 +1,172 @@
+"""The shape of lines: a tree of sections each, meeting at buses."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import TypeVar, cast
+
+from faultspan.grid._schema import Grid, Line, LineType, Section
+
+_Derived = TypeVar("_Derived")
+
+
+@dataclass(frozen=True)
+class Place:
+    section: str
+    distance_km: float  # along the line from its first node
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A section as one travels it."""
+
+    section: Section
+    forward: bool  # away from the line's first node
+
+    @property
+    def entry(self) -> str:
+        return self.section.from_node if self.forward else self.section.to_node
+
+    @property
+    def exit(self) -> str:
+        return self.section.to_node if self.forward else self.section.from_node
+
+
+class Tree:
+    """One line's sections, with the distances and routes among them."""
+
+    def __init__(self, grid: Grid, line: Line) -> None:
+        self.line = line
+        self.frequency_hz = grid.frequency_hz
+        self.types = {section.type: grid.line_types[section.type] for section in line.sections}
+        self.sections = {section.id: section for section in line.sections}
+        self.root = line.sections[0].from_node
+        self.feeding = {section.to_node: section for section in line.sections}
+        self.leaving: dict[str, list[Section]] = defaultdict(list)
+        for section in line.sections:
+            self.leaving[section.from_node].append(section)
+        self.node_km = {self.root: 0.0}
+        reached = [self.root]
+        for node in reached:
+            for section in self.leaving[node]:
+                self.node_km[section.to_node] = self.node_km[node] + section.length_km
+                reached.append(section.to_node)
+        self.ends = [self.root] + [node for node in reached if not self.leaving[node]]
+        self.length_km = sum(section.length_km for section in line.sections)
+
+    @property
+    def is_branched(self) -> bool:
+        return len(self.ends) > 2
+
+    def type_of(self, section: Section) -> LineType:
+        return self.types[section.type]
+
+    def span_km(self, section_id: str) -> tuple[float, float]:
+        section = self.sections[section_id]
+        return self.node_km[section.from_node], self.node_km[section.to_node]
+
+    def path_to(self, node: str) -> list[Section]:
+        """The sections from the first node to this one."""
+        path = []
+        while node != self.root:
+            path.append(self.feeding[node])
+            node = path[-1].from_node
+        return path[::-1]
+
+    def below(self, node: str) -> list[Section]:
+        """Every section beyond a node, as seen from the first."""
+        sections = list(self.leaving[node])
+        for section in sections:
+            sections.extend(self.leaving[section.to_node])
+        return sections
+
+    def legs(self, start: str, finish: str) -> list[Leg]:
+        up, down = self.path_to(start), self.path_to(finish)
+        shared = sum(ours is theirs for ours, theirs in zip(up, down, strict=False))
+        return [Leg(s, False) for s in up[shared:][::-1]] + [Leg(s, True) for s in down[shared:]]
+
+    def legs_at(self, node: str) -> list[Leg]:
+        """The sections that one can set out on from a node."""
+        back = [Leg(self.feeding[node], False)] if node in self.feeding else []
+        return back + [Leg(section, True) for section in self.leaving[node]]
+
+    def place_along(self, legs: list[Leg], travelled_km: float) -> Place:
+        """Where a journey has got to. Before the start and past the end, it runs straight on."""
+        for leg in legs:
+            if travelled_km <= leg.section.length_km or leg is legs[-1]:
+                break
+            travelled_km -= leg.section.length_km
+        return Place(
+            leg.section.id, self.node_km[leg.entry] + (1 if leg.forward else -1) * travelled_km
+        )
+
+    def node_place(self, node: str) -> Place:
+        return Place(self.legs_at(node)[0].section.id, self.node_km[node])
+
+    def fork_km(self, one: str, other: str) -> float | None:
+        """Where the ways to two sections part, or None if one lies on the way to the other."""
+        paths = (self.path_to(self.sections[name].to_node) for name in (one, other))
+        parted = (ours for ours, theirs in zip(*paths, strict=False) if ours is not theirs)
+        return next((self.node_km[section.from_node] for section in parted), None)
+
+    def apart_km(self, one: Place, other: Place) -> float:
+        fork_km = self.fork_km(one.section, other.section)
+        if fork_km is None:
+            return abs(one.distance_km - other.distance_km)
+        return abs(one.distance_km - fork_km) + abs(other.distance_km - fork_km)
+
+    def settle(self, place: Place) -> Place:
+        """The nearest place that is on the line, in the section that holds it."""
+        section = self.sections[place.section]
+        while (
+            place.distance_km < self.node_km[section.from_node] and section.from_node != self.root
+        ):
+            section = self.feeding[section.from_node]
+        while (
+            place.distance_km > self.node_km[section.to_node]
+            and len(self.leaving[section.to_node]) == 1
+        ):
+            section = self.leaving[section.to_node][0]
+        start_km, end_km = self.span_km(section.id)
+        return Place(section.id, min(max(place.distance_km, start_km), end_km))
+
+    def reach_km(self, section_id: str) -> float:
+        """The farthest that one can get from the first node by way of this section."""
+        node = self.sections[section_id].to_node
+        return max(self.node_km[s.to_node] for s in (self.feeding[node], *self.below(node)))
+
+
+def once_per_grid(derive: Callable[[Grid], _Derived]) -> Callable[[Grid], _Derived]:
+    @wraps(derive)
+    def cached(grid: Grid) -> _Derived:
+        if derive.__name__ not in grid._cache:
+            grid._cache[derive.__name__] = derive(grid)
+        return cast(_Derived, grid._cache[derive.__name__])
+
+    return cached
+
+
+@once_per_grid
+def trees(grid: Grid) -> dict[str, Tree]:
+    return {line.id: Tree(grid, line) for line in grid.lines}
+
+
+@once_per_grid
+def lines_at_bus(grid: Grid) -> dict[str, list[str]]:
+    buses: dict[str, list[str]] = defaultdict(list)
+    for line_id, tree in trees(grid).items():
+        for end in tree.ends:
+            buses[end].append(line_id)
+    return dict(buses)
+
+
+def lines_within(grid: Grid, line_id: str, buses_crossed: int) -> set[str]:
+    key = ("lines_within", line_id, buses_crossed)
+    if key not in grid._cache:
+        near = {line_id}
+        for _ in range(buses_crossed):
+            ends = {end for line in near for end in trees(grid)[line].ends}
+            near |= {line for end in ends for line in lines_at_bus(grid)[end]}
+        grid._cache[key] = near
+    return cast(set[str], grid._cache[key])

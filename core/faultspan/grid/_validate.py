@@ -1,0 +1,102 @@
+"""Turns plain values into a Grid, or lists every problem with them."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import ValidationError
+
+from faultspan.errors import GridError
+from faultspan.grid._checks import line_problems, type_problems
+from faultspan.grid._from_yaml import Origins
+from faultspan.grid._schema import Grid, Line, LineType
+from faultspan.grid._units import Problem, mappings, to_standard_units
+
+_MEMBER_NAMES = {
+    "lines": "line",
+    "sections": "section",
+    "recorders": "recorder",
+    "line_types": "line type",
+    "stations": "station",
+    "sources": "source",
+}
+
+
+def validate_grid(source: str, raw: Any, origins: Origins, earlier_problems: list[str]) -> Grid:
+    if not isinstance(raw, dict):
+        raise GridError(source, ["a grid file has the fields frequency_hz, line_types and lines"])
+    if raw.get("schema") == "1":
+        raw["schema"] = 1
+    problems = to_standard_units(raw)
+    unconverted = {where for where, _ in problems}
+    grid = None
+    try:
+        grid = Grid.model_validate(raw)
+    except ValidationError as error:
+        problems += [
+            problem for problem in _field_problems(error) if problem[0][:2] not in unconverted
+        ]
+    problems += _cross_problems(raw)
+    if grid is None or problems or earlier_problems:
+        rows = {id(mapping): origin for mapping, origin in origins}
+        raise GridError(
+            source,
+            earlier_problems + [f"{_place(raw, at, rows)}: {cause}" for at, cause in problems],
+        )
+    return grid
+
+
+def _field_problems(error: ValidationError) -> Iterator[Problem]:
+    for problem in error.errors():
+        cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        if problem["type"] == "missing":
+            cause = "is missing"
+        elif problem["type"] == "extra_forbidden":
+            cause = "is not a known field"
+        elif isinstance(problem["input"], str | int | float):
+            cause += f", not {str(problem['input'])[:40]!r}"
+        yield problem["loc"], cause
+
+
+def _cross_problems(raw: dict[str, Any]) -> Iterator[Problem]:
+    """Checks each line and type that is sound by itself, so that one mistake hides no other."""
+    types, names = {}, [str(name).strip() for name, _ in mappings(raw.get("line_types"))]
+    for name, fields in mappings(raw.get("line_types")):
+        try:
+            types[name] = LineType.model_validate(fields)
+        except ValidationError:
+            continue
+        yield from ((("line_types", name, *at), cause) for at, cause in type_problems(types[name]))
+    ids = Counter(str(fields.get("id")) for _, fields in mappings(raw.get("lines")))
+    for index, fields in mappings(raw.get("lines")):
+        if "id" in fields and ids.pop(str(fields["id"]), 0) > 1:
+            yield ("lines", index, "id"), "another line has the same id"
+        try:
+            line = Line.model_validate(fields)
+        except ValidationError:
+            continue
+        yield from (
+            (("lines", index, *at), cause) for at, cause in line_problems(line, types, names)
+        )
+
+
+def _place(raw: Any, path: tuple[str | int, ...], rows: dict[int, str]) -> str:
+    """Such as `line L1, section s2, length_km (file line 14)`."""
+    words: list[str] = []
+    origin, value, previous = None, raw, None
+    for step in path:
+        try:
+            value = value[step]
+        except (LookupError, TypeError):
+            value = None
+        origin = rows.get(id(value), origin)
+        name = step + 1 if isinstance(step, int) else step
+        if previous in _MEMBER_NAMES:
+            words[-1] = (
+                f"{_MEMBER_NAMES[previous]} {value.get('id', name) if isinstance(value, dict) else name}"
+            )
+            previous = None
+        else:
+            words.append(str(name))
+            previous = str(step)
+    return ", ".join(words) + (f" ({origin})" if origin else "")

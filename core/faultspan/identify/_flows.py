@@ -1,0 +1,174 @@
+"""What the currents at a line's ends say: through or into the line, and whether their CTs agree."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from faultspan._findings import Finding
+from faultspan.grid._tree import Leg, Tree
+from faultspan.identify._readings import scaled
+from faultspan.physics._fit import Meeting
+from faultspan.physics._line import (
+    COMMON,
+    POSITIVE,
+    charging_siemens,
+    series_ohm,
+    to_circuits,
+    to_conductors,
+)
+from faultspan.physics._measurement import BEFORE, DURING, Measurement, Reading
+from faultspan.physics._system import System, Terminal, change, nominal_system
+from faultspan.preprocess._phasors import Complex
+
+# Fault current lags the voltage by between 0 (all resistance) and 90 degrees (all reactance).
+_FAULT_CURRENT_LAG_RAD = math.radians(45)
+_CHARGING_DOUBT = 0.5  # of the charging current: reactors, and guessed capacitance
+_COST_OF_A_FAULT = 0.25
+_CLEARLY_BETTER = 0.12
+_RATIO_ALARM_SIGMAS = 4.0
+_MIN_RATIO_ALARM = 0.04
+_VOLTAGE_LEVELS = (0.75, 1.25)
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Kirchhoff's law over a line whose ends are all recorded. Shares are of the ends' currents."""
+
+    lost_a: Complex  # the fault current that leaves the line, by circuit and phase
+    lost_share: float
+    prefault_share: float
+    voltage_share: float  # the ends' disagreement on the sag, against the line's own drop
+
+
+def is_forward(terminal: Terminal, reading: Reading) -> bool:
+    """Whether the fault's current flows into the line here."""
+    if reading.prefault == "dead":
+        return True
+    drawn = change(terminal.i)[COMMON, POSITIVE, 0] * np.exp(1j * _FAULT_CURRENT_LAG_RAD)
+    return bool((drawn * terminal.v[BEFORE, COMMON, POSITIVE, 0].conjugate()).real > 0)
+
+
+def fault_amperes(terminal: Terminal) -> float:
+    return float(np.abs(to_conductors(change(terminal.i))).max())
+
+
+def all_ends_recorded(system: System) -> bool:
+    return len(system.complete) == len(system.tree.ends)
+
+
+def balance(system: System) -> Balance:
+    first = system.tree.line.sections[0]
+    v, leaving, mismatches = Meeting(system, [Leg(first, True)]).at(first.length_km / 2)
+    circuits = [
+        c - 1
+        for c in range(1, system.tree.line.circuits + 1)
+        if all(t.measurement and c in t.measurement.circuits for t in system.complete)
+    ]
+    recorded = np.isin(np.arange(system.tree.line.circuits), circuits)[:, None]
+    fault_part = leaving[DURING] if system.reading.prefault == "dead" else change(leaving)
+    lost_a = to_conductors(fault_part)[..., 0] * recorded
+    fed_a = sum(np.abs(to_conductors(change(t.i))[..., 0] * recorded) for t in system.complete)
+    load_a = sum(
+        float(np.abs(to_circuits(t.i[BEFORE])[:, POSITIVE] * recorded).max())
+        for t in system.complete
+    )
+    doubt_a = _CHARGING_DOUBT * charging_siemens(system.tree) * float(np.abs(v[BEFORE]).max())
+    largest_a = float(np.max(fed_a)) + 1e-9
+    drop_v = (
+        abs(series_ohm(system.tree))
+        * sum(np.abs(change(t.i)[COMMON, 1:]).max() for t in system.complete)
+        / 2
+    )
+    return Balance(
+        lost_a=lost_a,
+        lost_share=float(np.abs(lost_a).max()) / largest_a,
+        prefault_share=float(np.abs(to_circuits(leaving[BEFORE])[:, POSITIVE] * recorded).max())
+        / (load_a + doubt_a + 2e-3 * largest_a),
+        voltage_share=float(
+            max(np.abs(change(m)[COMMON, 1:]).max() for m in mismatches) / (drop_v + 1e-9)
+        ),
+    )
+
+
+def _implausibility(system: System) -> tuple[float, float]:
+    """Of the pre-fault flow, and of the fault taken as either on the line or off it."""
+    sums = balance(system)
+    outflow_a = sum(fault_amperes(t) for t in system.complete if not is_forward(t, system.reading))
+    on_line = _COST_OF_A_FAULT + 2 * outflow_a / (sum(map(fault_amperes, system.complete)) + 1e-9)
+    return sums.prefault_share, min(on_line, sums.lost_share + min(sums.voltage_share, 1.0))
+
+
+def repair_polarity(tree: Tree, reading: Reading) -> tuple[System, list[Finding]]:
+    """Turns round one end's currents if that, and only that, makes the line's flows add up."""
+    system = nominal_system(tree, reading)
+    if not all_ends_recorded(system) or reading.prefault == "dead":
+        return system, []
+    before, during = _implausibility(system)
+    if before + during < _CLEARLY_BETTER:
+        return system, []
+    best, best_cost, findings = system, before + during - _CLEARLY_BETTER, []
+    for m in reading.measurements:
+        for circuits in {tuple(m.circuits), *((circuit,) for circuit in m.circuits)} - {()}:
+            turned = nominal_system(tree, _with(reading, scaled(m, dict.fromkeys(circuits, -1.0))))
+            new_before, new_during = _implausibility(turned)
+            if new_before + new_during < best_cost and new_before < min(before + 0.02, 0.5):
+                best, best_cost = turned, new_before + new_during
+                message = f"The currents of line {tree.line.id} at {m.node} flow the wrong way and were turned round. Have the CT polarity checked."
+                findings = [Finding("reversed-ct", message, m.recordings[0])]
+    return best, findings
+
+
+def _with(reading: Reading, changed: Measurement) -> Reading:
+    return replace(
+        reading,
+        measurements=[changed if m.node == changed.node else m for m in reading.measurements],
+    )
+
+
+def check_ratios(system: System) -> tuple[Reading, list[Finding]]:
+    """Names a mismatch of the ends' pre-fault flows, and lets the fit doubt their ratios as much."""
+    reading, tree, findings = system.reading, system.tree, []
+    if reading.prefault != "clean":
+        return reading, []
+    doubts = {m.node: [0.0, 0.0] for m in reading.measurements}
+    nominal_v = tree.line.kv * 1e3 / math.sqrt(3)
+    for m in reading.measurements:
+        level = float(np.abs(m.phasors[BEFORE, 0]).mean()) / nominal_v
+        if m.has_voltage and m.has_phases and not _VOLTAGE_LEVELS[0] < level < _VOLTAGE_LEVELS[1]:
+            message = f"The voltage at {m.node} before the fault is {level:.3g} times the line's rating. Have the VT ratio and the line's kv checked."
+            findings.append(Finding("ratio-mismatch", message, m.recordings[0]))
+            doubts[m.node][0] = min(abs(1 / max(level, 1e-6) - 1), 1.0)
+    if all_ends_recorded(system):
+        ends = [t.measurement for t in system.complete if t.measurement]
+        alarm = max(
+            _RATIO_ALARM_SIGMAS * math.hypot(*(m.ratio_sigma for m in ends)), _MIN_RATIO_ALARM
+        )
+        for kind, (device, mismatch) in enumerate(
+            zip(("VT", "CT"), _prefault_mismatch(system), strict=True)
+        ):
+            if mismatch > alarm and not any(doubt[kind] for doubt in doubts.values()):
+                nodes = " and ".join(m.node for m in ends)
+                message = f"Before the fault, the {'voltages' if kind == 0 else 'flows'} of line {tree.line.id} at {nodes} disagree by {mismatch:.0%}. Have the {device} ratios checked."
+                findings += [Finding("ratio-mismatch", message, m.recordings[0]) for m in ends]
+                for m in ends:
+                    doubts[m.node][kind] = mismatch
+    measurements = [
+        replace(m, scale_sigma=(doubts[m.node][0], doubts[m.node][1])) for m in reading.measurements
+    ]
+    return replace(reading, measurements=measurements), findings
+
+
+def _prefault_mismatch(system: System) -> tuple[float, float]:
+    """Of voltage magnitude, and of active current: reactors and capacitance leave that alone."""
+    first = system.tree.line.sections[0]
+    v, leaving, mismatches = Meeting(system, [Leg(first, True)]).at(first.length_km / 2)
+    voltage = v[BEFORE, COMMON, POSITIVE, 0] + 1e-9
+    lost_a = abs((leaving[BEFORE, COMMON, POSITIVE, 0] * voltage.conjugate()).real) / abs(voltage)
+    load_a = max(abs(t.i[BEFORE, COMMON, POSITIVE, 0]) for t in system.complete)
+    floor_a = 0.01 * max(map(fault_amperes, system.complete)) + _CHARGING_DOUBT * charging_siemens(
+        system.tree
+    ) * abs(voltage)
+    return max(abs((m[BEFORE, COMMON, POSITIVE, 0] / voltage).real) for m in mismatches), lost_a / (
+        max(load_a, floor_a) + 1e-9
+    )

@@ -1,0 +1,260 @@
+"""Groups recordings into events, by time, topology and the fault's own fingerprint.
+
+The result depends on the set of sightings alone, never on the order in which they came.
+"""
+
+import cmath
+import math
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from statistics import median_low
+
+from faultspan._time import NS_PER_S, seconds_to_ns
+from faultspan.grid._schema import Grid
+from faultspan.grid._tree import lines_within
+from faultspan.identify._sightings import SAME_SHOT_S, Sighting
+
+ZONE_STEP_S = 1800  # time zones differ by whole or half hours
+MAX_ZONE_S = 14 * 3600
+MAX_GAP_S = 60.0  # the worst free clock, and the longest dead time before a reclose
+_USUAL_FREE_CLOCK_S = 1.5
+_UNVERIFIED_FREE_CLOCK_S = 5.0  # when there is no fingerprint to go by
+_TRIGGER_DELAY_S = 0.3
+_BUSES_CROSSED = 3  # how far from a fault devices still trigger
+_UNBALANCE_TOLERANCE = 0.25
+_SAG_TOLERANCE = 0.03
+_POINT_ON_WAVE_TOLERANCE_RAD = 0.7
+_DURATION_TOLERANCE_S = 0.04
+_ZONE_COST = 4.0
+_DATE_COST = 8.0
+
+
+@dataclass(frozen=True)
+class Member:
+    """A disturbance of a recording, and what to add to its clock for the event's time."""
+
+    recording: str
+    index: int
+    onset_s: float
+    shift_ns: int = 0  # time zones, and a date read the other way
+
+
+@dataclass(frozen=True)
+class Group:
+    """One fault: its first shot, and then each reclose onto it."""
+
+    shots: list[list[Member]]
+
+    @property
+    def recordings(self) -> list[str]:
+        return sorted({member.recording for shot in self.shots for member in shot})
+
+
+_Cluster = list[tuple[Sighting, int]]  # each with its shift
+
+
+def group_sightings(
+    grid: Grid, sightings: Iterable[Sighting], declared: Iterable[Iterable[str]] = ()
+) -> list[Group]:
+    """`declared` lists sets of recordings that a user says are one event each, whatever their clocks."""
+    ordered = sorted(sightings, key=lambda s: s.key)
+    party = {recording: n for n, recordings in enumerate(declared) for recording in recordings}
+    parties = defaultdict(list)
+    for sighting in ordered:
+        parties[party.get(sighting.recording)].append(sighting)
+    events = _join_recloses(_clusters(grid, parties.pop(None, [])))
+    events += [_as_one_event(_clusters(grid, members)) for members in parties.values()]
+    return [
+        Group(
+            [
+                [Member(s.recording, s.index, s.onset_s, shift) for s, shift in shot]
+                for shot in event
+            ]
+        )
+        for event in events
+    ]
+
+
+def _clusters(grid: Grid, sightings: list[Sighting]) -> list[_Cluster]:
+    """Merges the best-matching pairs first, unless that would put contradictions in one shot."""
+    cluster_of = {s.key: [(s, 0)] for s in sightings}
+    links = [
+        (cost, one.key, other.key, shift_ns)
+        for one, other, shift_ns, penalty in _near_in_time(sightings)
+        if (cost := _link_cost(grid, one, other, shift_ns, penalty)) is not None
+    ]
+    for _, one_key, other_key, shift_ns in sorted(links):
+        ours, theirs = cluster_of[one_key], cluster_of[other_key]
+        if ours is theirs:
+            continue
+        shifts = {s.key: shift for s, shift in ours + theirs}
+        moved = [(s, shift - shifts[other_key] + shifts[one_key] + shift_ns) for s, shift in theirs]
+        if not any(_contradict(*a, *b) for a in ours for b in moved):
+            ours.extend(moved)
+            cluster_of |= {s.key: ours for s, _ in moved}
+    return sorted(
+        (_rebased(cluster) for cluster in {id(c): c for c in cluster_of.values()}.values()),
+        key=_order,
+    )
+
+
+def _order(cluster: _Cluster) -> tuple[int, tuple[str, int]]:
+    return _instant_ns(cluster) or 0, cluster[0][0].key
+
+
+def _instant_ns(cluster: _Cluster) -> int | None:
+    dated = [(s.on_gps, s.instant_ns + shift) for s, shift in cluster if s.instant_ns is not None]
+    return median_low(ns for on_gps, ns in dated if on_gps == max(dated)[0]) if dated else None
+
+
+def _rebased(cluster: _Cluster) -> _Cluster:
+    """The event keeps the time of most of its GPS clocks; on a tie, the later one."""
+    shifts = [shift for _, shift in cluster]
+    on_gps = [shift for s, shift in cluster if s.on_gps]
+    unambiguous = [shift for s, shift in cluster if s.other_start_ns is None]
+    base = max(
+        shifts,
+        key=lambda shift: (shift in unambiguous, on_gps.count(shift), shifts.count(shift), -shift),
+    )
+    return sorted(((s, shift - base) for s, shift in cluster), key=lambda member: member[0].key)
+
+
+def _near_in_time(sightings: list[Sighting]) -> Iterator[tuple[Sighting, Sighting, int, float]]:
+    """Pairs whose times agree, if need be after a shift to the second one, and the shift's cost."""
+    dated = sorted(((s.instant_ns, n) for n, s in enumerate(sightings) if s.instant_ns is not None))
+    instants, gap_ns = [ns for ns, _ in dated], seconds_to_ns(MAX_GAP_S)
+    zones = [
+        (step * NS_PER_S, _ZONE_COST * (step > 0)) for step in range(0, MAX_ZONE_S + 1, ZONE_STEP_S)
+    ]
+    for instant_ns, n in dated:
+        other, shifts = sightings[n], list(zones)
+        if other.start_ns is not None and other.other_start_ns is not None:
+            shifts.append((other.other_start_ns - other.start_ns, _DATE_COST))
+        for shift_ns, penalty in shifts:
+            near = slice(
+                bisect_left(instants, instant_ns + shift_ns - gap_ns),
+                bisect_right(instants, instant_ns + shift_ns + gap_ns),
+            )
+            yield from (
+                (sightings[m], other, shift_ns, penalty)
+                for _, m in dated[near]
+                if m < n or (shift_ns and m != n)
+            )
+
+
+def _gap_s(one: Sighting, other: Sighting, shift_ns: int) -> float:
+    """From one's onset to the other's, less what a vague onset or a growing fault explains."""
+    gap_s = ((other.instant_ns or 0) + shift_ns - (one.instant_ns or 0)) / NS_PER_S
+    earlier = one if gap_s > 0 else other
+    slack_s = _TRIGGER_DELAY_S if one.is_quiet or other.is_quiet else 0.0
+    if (
+        not earlier.onset_is_sharp
+        or one.is_wave
+        or other.is_wave
+        or not (one.onset_is_sharp and other.onset_is_sharp)
+    ):
+        slack_s += earlier.duration_s
+    return max(abs(gap_s) - slack_s, 0.0)
+
+
+def _unlikeness(one: Sighting, other: Sighting) -> tuple[float, float] | None:
+    """How unlike two fingerprints are: in the type of fault, and in all else."""
+    ours, theirs = one.fingerprint, other.fingerprint
+    if ours.unbalance is None or theirs.unbalance is None:
+        return None
+    rest = 0.0
+    if ours.point_on_wave_rad is not None and theirs.point_on_wave_rad is not None:
+        apart_rad = cmath.phase(cmath.rect(1, ours.point_on_wave_rad - theirs.point_on_wave_rad))
+        rest += min((apart_rad / _POINT_ON_WAVE_TOLERANCE_RAD) ** 2, 6)
+    same_bus = {node for _, node in one.positions} & {node for _, node in other.positions}
+    if same_bus and ours.sag is not None and theirs.sag is not None:
+        rest += min(((ours.sag - theirs.sag) / _SAG_TOLERANCE) ** 2, 6)
+    if one.ended and other.ended:
+        rest += min(((one.duration_s - other.duration_s) / _DURATION_TOLERANCE_S) ** 2, 2)
+    return (math.dist(ours.unbalance, theirs.unbalance) / _UNBALANCE_TOLERANCE) ** 2, rest
+
+
+def _link_cost(
+    grid: Grid, one: Sighting, other: Sighting, shift_ns: int, penalty: float
+) -> float | None:
+    ours, theirs = ({line for line, _ in s.positions} for s in (one, other))
+    if not any(theirs & lines_within(grid, line, _BUSES_CROSSED) for line in ours):
+        return None
+    gap_s, unlike = _gap_s(one, other, shift_ns), _unlikeness(one, other)
+    nearness = 0.0 if ours & theirs else 0.5
+    if shift_ns and (one.is_quiet or other.is_quiet):
+        return None
+    if one.on_gps and other.on_gps and gap_s <= SAME_SHOT_S and not shift_ns:
+        return nearness + gap_s - 2
+    clock_cost = 2 * math.log1p((gap_s / _USUAL_FREE_CLOCK_S) ** 2)
+    if one.on_gps and other.on_gps and gap_s > SAME_SHOT_S:
+        # A GPS clock that has lost its lock unawares is believed only on its own line.
+        if not ours & theirs or unlike is None or sum(unlike) > 3 or shift_ns:
+            return None
+        clock_cost += 2 * _ZONE_COST
+    if unlike is None:
+        if gap_s > _UNVERIFIED_FREE_CLOCK_S or (shift_ns and not ours & theirs):
+            return None
+        return 6 + nearness + clock_cost + penalty + 3 * (one.was_dead != other.was_dead)
+    type_cost, rest = unlike
+    if type_cost > 9 or (type_cost + rest > 4 and (shift_ns or gap_s > _UNVERIFIED_FREE_CLOCK_S)):
+        return None
+    return nearness + clock_cost + penalty + type_cost + rest
+
+
+def _contradict(one: Sighting, one_shift_ns: int, other: Sighting, other_shift_ns: int) -> bool:
+    if one.recording == other.recording:
+        return True
+    apart = _gap_s(one, other, other_shift_ns - one_shift_ns) > SAME_SHOT_S
+    if one.device == other.device:
+        # One device has one clock. Twin relays can share a header, and then see the very same waveform.
+        twins = not (one.on_gps and other.on_gps) and sum(_unlikeness(one, other) or (1,)) < 0.1
+        return one_shift_ns != other_shift_ns or (apart and not twins)
+    unlike = _unlikeness(one, other)
+    return apart and one.on_gps and other.on_gps and unlike is not None and sum(unlike) > 3
+
+
+def _join_recloses(clusters: list[_Cluster]) -> list[list[_Cluster]]:
+    events: list[list[_Cluster]] = []
+    recent: list[list[_Cluster]] = []
+    for cluster in clusters:
+        instant_ns = _instant_ns(cluster)
+        recent = [
+            e
+            for e in recent
+            if instant_ns and instant_ns - (_instant_ns(e[-1]) or 0) < MAX_GAP_S * NS_PER_S
+        ]
+        earlier = next((event for event in reversed(recent) if _follows(event, cluster)), None)
+        if earlier is None:
+            events.append([cluster])
+            recent.append(events[-1])
+        else:
+            earlier.append(cluster)
+    return events
+
+
+def _follows(event: list[_Cluster], cluster: _Cluster) -> bool:
+    """Whether a breaker closed onto the event's fault, or its own recordings run on into this."""
+    before = [s for shot in event for s, _ in shot if not s.is_quiet]
+    positions = {position for s in before for position in s.positions}
+    if any(s.was_dead and positions & set(s.positions) for s, _ in cluster):
+        return True
+    same_recording = [(a, b) for a in before for b, _ in cluster if a.recording == b.recording]
+    return bool(same_recording) and all(
+        (_unlikeness(a, b) or (0,))[0] < 4 for a, b in same_recording
+    )
+
+
+def _as_one_event(clusters: list[_Cluster]) -> list[_Cluster]:
+    """Each device's first disturbance goes to the first shot, its second to the second."""
+    shots: list[_Cluster] = []
+    for cluster in clusters:
+        devices = {s.device for s, _ in cluster}
+        home = next((shot for shot in shots if not devices & {s.device for s, _ in shot}), None)
+        if home is None:
+            shots.append(list(cluster))
+        else:
+            home.extend(cluster)
+    return shots

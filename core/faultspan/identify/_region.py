@@ -1,0 +1,350 @@
+"""Region identification: which line is faulted, or which bus, and what was measured on it."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from faultspan._findings import Finding
+from faultspan.grid._schema import Grid
+from faultspan.grid._tree import Tree, lines_at_bus, trees
+from faultspan.identify._arrivals import choose_arrivals
+from faultspan.identify._clocks import Clock, align_clocks
+from faultspan.identify._fault_type import faulted_conductors, faulted_phases, type_name
+from faultspan.identify._flows import check_ratios, fault_amperes, repair_polarity
+from faultspan.identify._grouping import Group
+from faultspan.identify._readings import borrowed_voltages, channel_sets, sheath_peaks, take_reading
+from faultspan.identify._suspects import Judgement, Proof, judge_by_phasors, judge_by_waves
+from faultspan.identify._views import Correction, View, views_of
+from faultspan.identify._window import Channels, fault_span
+from faultspan.physics._fit import Conductors
+from faultspan.physics._line import COMMON, POSITIVE, ZERO
+from faultspan.physics._measurement import Arrival, Reading, SheathPeak
+from faultspan.physics._system import System, change, nominal_system
+from faultspan.preprocess._digest import Digest
+from faultspan.recordings._model import RelayLocation
+
+_NATURES = {
+    "switching": "it shows switching, not a fault",
+    "inrush": "it shows a transformer's inrush, not a fault",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """A recording as the event lists it."""
+
+    id: str
+    name: str
+    positions: list[tuple[str, str]]  # line and node
+    is_wave: bool
+    clock: Clock | None  # None if an engineer excluded it
+    relay_locations: list[RelayLocation]
+    remark: str = ""  # why it shows no fault
+
+
+@dataclass(frozen=True)
+class Region:
+    kind: Literal["line", "external", "unknown", "no-fault"]
+    instant_ns: int | None
+    sources: list[Source]
+    findings: list[Finding]
+    shots: int = 1
+    line: str | None = None
+    bus: str | None = None
+    fault_type: str | None = None  # of a fault on no line
+    on_line_is_proven: bool = True
+    readings: list[Reading] = field(default_factory=list)
+    arrivals: list[Arrival] = field(default_factory=list)
+    sheath_peaks: list[SheathPeak] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Screened:
+    """One line in one shot, quickly measured and judged."""
+
+    tree: Tree
+    views: list[View]
+    system: System | None
+    arrivals: list[Arrival]
+    judgement: Judgement
+    findings: list[Finding]
+
+
+def identify_region(
+    grid: Grid,
+    group: Group,
+    digests: Mapping[str, Digest],
+    corrections: Mapping[str, Correction] | None = None,
+) -> Region:
+    shots, region = gather_views(grid, group, digests, corrections or {})
+    if not shots:
+        return replace(
+            region, findings=[Finding("no-evidence", "Every recording of this event is excluded.")]
+        )
+    lines = screen_lines(grid, shots[0])
+    findings = region.findings + [finding for line in lines for finding in line.findings]
+    region = replace(region, findings=list(dict.fromkeys(findings)))
+    best = max(lines, key=lambda line: (line.judgement.proof, line.judgement.weight))
+    if _shows_no_fault([view for shot in shots for view in shot], best):
+        return replace(region, kind="no-fault")
+    if best.judgement.proof == Proof.LONE_WAVE and not _only_suspect(best, lines):
+        best = replace(best, judgement=Judgement(Proof.NOTHING))
+    if best.judgement.proof > Proof.NOTHING:
+        return _on_line(grid, region, best, shots)
+    return _off_line(grid, region, lines)
+
+
+def gather_views(
+    grid: Grid, group: Group, digests: Mapping[str, Digest], corrections: Mapping[str, Correction]
+) -> tuple[list[list[View]], Region]:
+    """The views of each shot, and a region that holds what is known before any is judged."""
+    shots, findings, instants = list[list[View]](), list[Finding](), []
+    for members in group.shots:
+        if kept := [m for m in members if not corrections.get(m.recording, Correction()).excluded]:
+            timing = align_clocks(grid, kept, dict(digests))
+            findings += timing.findings if not shots else []
+            instants.append(timing.instant_ns)
+            shots.append(
+                [
+                    view
+                    for c in timing.clocks
+                    for view in views_of(
+                        grid,
+                        digests[c.recording],
+                        c,
+                        len(shots) + 1,
+                        corrections.get(c.recording, Correction()),
+                    )
+                ]
+            )
+    sources = []
+    for recording in sorted(group.recordings, key=lambda key: digests[key].header.name):
+        digest, views = (
+            digests[recording],
+            [v for shot in shots for v in shot if v.digest.id == recording],
+        )
+        remarks = [
+            _NATURES.get(v.shot.nature, "") if v.shot else v.trace.quiet_reason for v in views
+        ]
+        positions = sorted({(view.line, view.recorder.node) for view in views})
+        is_wave = any(trace.is_wave for trace in digest.traces.values())
+        sources.append(
+            Source(
+                recording,
+                digest.header.name,
+                positions,
+                is_wave,
+                views[0].clock if views else None,
+                digest.relay_locations,
+                min(remarks, key=len, default=""),
+            )
+        )
+        found = digest.findings + [finding for view in views for finding in view.trace.findings]
+        findings += [replace(finding, recording=digest.header.name) for finding in found]
+    return shots, Region(
+        "unknown", instants[0] if instants else None, sources, findings, max(len(shots), 1)
+    )
+
+
+def screen_lines(grid: Grid, views: list[View]) -> list[Screened]:
+    by_line = defaultdict(list)
+    for view in views:
+        by_line[view.line].append(view)
+    timed = [
+        (v.shot.inception_s - v.clock.origin_s, v.shot.clearing_s - v.clock.origin_s)
+        for v in views
+        if v.shot and v.clock.synchronised
+    ]
+    span_s = (min(start for start, _ in timed), max(end for _, end in timed)) if timed else None
+    return [
+        _screen(grid, trees(grid)[line], by_line[line], views, span_s) for line in sorted(by_line)
+    ]
+
+
+def _screen(
+    grid: Grid,
+    tree: Tree,
+    own: list[View],
+    everyone: list[View],
+    span_s: tuple[float, float] | None,
+) -> Screened:
+    system, findings, judgement = None, list[Finding](), Judgement(Proof.NOTHING)
+    if sets := channel_sets(own):
+        system, findings = _measured(grid, tree, sets[0], everyone, careful=False)
+    if system:
+        judgement = judge_by_phasors(system)
+    arrivals = choose_arrivals(tree, own, span_s)
+    by_waves = judge_by_waves(tree, arrivals)
+    if judgement.proof != Proof.CLEARED:
+        passed = by_waves.proof == Proof.CLEARED and judgement.proof < Proof.IN_REACH_AND_TRIPPED
+        stronger = by_waves.proof > judgement.proof and not (
+            by_waves.proof == Proof.LONE_WAVE and judgement.away_from
+        )
+        judgement = by_waves if passed or stronger else judgement
+    if Proof.NOTHING <= judgement.proof < Proof.SHEATH and sheath_peaks(own):
+        judgement = Judgement(Proof.SHEATH, max(peak.peak_ka for peak in sheath_peaks(own)))
+    return Screened(tree, own, system, arrivals, judgement, findings)
+
+
+def _measured(
+    grid: Grid, tree: Tree, channels: list[Channels], everyone: list[View], careful: bool
+) -> tuple[System | None, list[Finding]]:
+    """A line's reading, with missing ends' voltages borrowed and what can be repaired, repaired."""
+    reading = None
+    if any(len(c.roles) == 6 and c.shot.prefault == "clean" for c in channels):
+        same_level = [
+            v
+            for v in everyone
+            if v.line != tree.line.id
+            and trees(grid)[v.line].line.kv == tree.line.kv
+            and v.recorder.node in trees(grid)[v.line].ends
+        ]
+        missing = [end for end in tree.ends if all(c.view.recorder.node != end for c in channels)]
+        if borrowed := [
+            voltages for end in missing if (voltages := borrowed_voltages(end, same_level))
+        ]:
+            reading = take_reading(tree, channels + borrowed, careful)
+    reading = reading or take_reading(tree, channels, careful)
+    if reading is None:
+        return None, []
+    system, findings = repair_polarity(tree, reading)
+    reading, doubts = check_ratios(system)
+    return (nominal_system(tree, reading) if doubts else system), findings + doubts
+
+
+def _shows_no_fault(views: list[View], best: Screened) -> bool:
+    natures = {view.shot.nature for view in views if view.shot}
+    if "fault" in natures or (
+        best.judgement.proof == Proof.CURRENT_BALANCE and "inrush" not in natures
+    ):
+        return False
+    # Switching launches waves too, so waves count only where no slow recording says otherwise.
+    return bool(natures) or not any(view.trace.fronts for view in views)
+
+
+def _only_suspect(best: Screened, lines: list[Screened]) -> bool:
+    """A wave at a bus came along one of its lines; it is this one only if no other is in question."""
+    return all(
+        line is best
+        or (line.judgement.proof == Proof.LONE_WAVE and len(line.arrivals) < len(best.arrivals))
+        for line in lines
+    )
+
+
+def _on_line(grid: Grid, region: Region, line: Screened, shots: list[list[View]]) -> Region:
+    tree, readings, findings = line.tree, [], region.findings + line.judgement.findings
+    for views in shots:
+        for channels in channel_sets([view for view in views if view.line == tree.line.id]):
+            system, remarks = _measured(grid, tree, channels, views, careful=True)
+            if system and (not readings or judge_by_phasors(system).proof > Proof.NOTHING):
+                findings += remarks + ([] if readings else _evolution(system, channels))
+                readings.append(system.reading)
+    if len(shots) > 1:
+        findings.append(
+            Finding(
+                "reclose", f"The fault was there for {len(shots)} shots, so it is likely permanent."
+            )
+        )
+    return replace(
+        region,
+        kind="line",
+        line=tree.line.id,
+        on_line_is_proven=line.judgement.proof > Proof.SHEATH,
+        findings=list(
+            {
+                (f.code, f.recording, f.message if f.code != "ratio-mismatch" else ""): f
+                for f in findings
+            }.values()
+        ),
+        readings=readings,
+        arrivals=line.arrivals,
+        sheath_peaks=sheath_peaks(line.views),
+    )
+
+
+def _evolution(system: System, channels: list[Channels]) -> list[Finding]:
+    """Compares the type in the fault's first cycle with that in its last."""
+    reading, cycle_s = system.reading, 1 / system.reading.frequency_hz
+    span = fault_span(channels, reading.frequency_hz)
+    if (
+        not system.complete
+        or span is None
+        or span[1] - span[0] < 2 * cycle_s
+        or any(m.impaired for m in reading.measurements)
+    ):
+        return []
+    types = []
+    for window in (
+        (span[0], span[0] + cycle_s),
+        (span[1] - 1.25 * cycle_s, span[1] - 0.25 * cycle_s),
+    ):
+        if stage := take_reading(system.tree, channels, careful=False, window=window):
+            types.append(
+                type_name(
+                    faulted_conductors(repair_polarity(system.tree, stage)[0]),
+                    reading.phases_exchanged,
+                )
+            )
+    if len(types) < 2 or set(types[0]) - {"G"} >= set(types[1]) - {"G"}:
+        return []
+    return [
+        Finding(
+            "evolving",
+            f"The fault began as {types[0]} and spread to {types[1]}; its steadiest stage is used.",
+        )
+    ]
+
+
+def _off_line(grid: Grid, region: Region, lines: list[Screened]) -> Region:
+    toward = [bus for line in lines for bus in line.judgement.toward]
+    away = {bus for line in lines for bus in line.judgement.away_from}
+    terminals = [(t, line.system) for line in lines if line.system for t in line.system.complete]
+    if not toward and not any(line.judgement.proof == Proof.CLEARED for line in lines):
+        message = "No recording shows which line is faulted. That takes phase voltages and currents at one end, or waves at two ends on GPS."
+        return replace(region, findings=[*region.findings, Finding("no-evidence", message)])
+    sag = {
+        t.node: abs(change(t.v)[COMMON, POSITIVE, 0]) / system.tree.line.kv
+        for t, system in terminals
+    }
+    bus = max(
+        sorted(set(toward)),
+        key=lambda bus: (bus not in away, sag.get(bus, np.inf), toward.count(bus)),
+        default=None,
+    )
+    message = "The fault is on none of the lines that recorded it."
+    if bus is not None:
+        judged = {line.tree.line.id for line in lines if line.judgement.toward}
+        unseen = [line for line in lines_at_bus(grid).get(bus, []) if line not in judged]
+        message = f"The recorded lines carry the fault towards bus {bus}. It is on that busbar, or on a feeder or transformer beyond it"
+        message += (
+            f", such as line {' or '.join(unseen)}, which has no usable recording."
+            if unseen
+            else " that the grid file does not have."
+        )
+    fault_type = None
+    if terminals:
+        terminal, system = max(terminals, key=lambda pair: fault_amperes(pair[0]))
+        sequences = change(terminal.i)[COMMON, :, 0]
+        fault_type = type_name(
+            Conductors(
+                [faulted_phases(sequences)],
+                bool(abs(sequences[ZERO]) > 0.05 * abs(sequences[POSITIVE])),
+            ),
+            system.reading.phases_exchanged,
+        )
+    remarks = [
+        finding
+        for line in lines
+        if bus in line.judgement.toward and not terminals
+        for finding in line.judgement.findings
+    ]
+    return replace(
+        region,
+        kind="external",
+        bus=bus,
+        fault_type=fault_type,
+        findings=[*region.findings, Finding("external", message), *remarks],
+    )

@@ -1,0 +1,108 @@
+"""The little that grouping needs to know of each disturbance in a recording."""
+
+from dataclasses import dataclass
+
+from faultspan._time import seconds_to_ns
+from faultspan.grid._schema import Grid
+from faultspan.preprocess._digest import Digest, Fingerprint, Shot, Trace, Wavefront
+from faultspan.preprocess._matching import Binding, bindings_of, folded
+
+SAME_SHOT_S = 0.1  # disturbances that begin this close together are one
+_RIVAL_BURST_SHARE = (
+    0.3  # an earlier burst at least this strong is the fault, and the later its sequel
+)
+
+
+@dataclass(frozen=True)
+class Sighting:
+    recording: str
+    index: int  # of the disturbance within the recording
+    device: str
+    positions: list[tuple[str, str]]  # line and node
+    start_ns: int | None
+    other_start_ns: int | None
+    onset_s: float
+    duration_s: float
+    on_gps: bool
+    is_wave: bool = False
+    is_quiet: bool = False
+    onset_is_sharp: bool = True
+    was_dead: bool = False
+    ended: bool = False
+    fingerprint: Fingerprint = Fingerprint()
+
+    @property
+    def key(self) -> tuple[str, int]:
+        return self.recording, self.index
+
+    @property
+    def instant_ns(self) -> int | None:
+        return None if self.start_ns is None else self.start_ns + seconds_to_ns(self.onset_s)
+
+
+def traces_of(grid: Grid, digest: Digest) -> list[tuple[Binding, Trace]]:
+    return [
+        (b, digest.traces[b.selection])
+        for b in bindings_of(grid, digest.header)
+        if b.selection in digest.traces
+    ]
+
+
+def leading_front(fronts: list[Wavefront]) -> Wavefront:
+    strongest = max(front.strength for front in fronts)
+    return next(front for front in fronts if front.strength >= _RIVAL_BURST_SHARE * strongest)
+
+
+def sightings_of(grid: Grid, digest: Digest) -> list[Sighting]:
+    bound = traces_of(grid, digest)
+    traces = [trace for _, trace in bound]
+    header = digest.header
+    channels = ",".join(channel.name for channel in header.channels[:6])
+    positions = sorted({(binding.line, binding.recorder.node) for binding, _ in bound})
+
+    def sighting(
+        index: int,
+        onset_s: float,
+        duration_s: float = 0.0,
+        shot: Shot | None = None,
+        is_quiet: bool = False,
+    ) -> Sighting:
+        is_wave = shot is None and any(trace.is_wave for trace in traces)
+        return Sighting(
+            recording=digest.id,
+            index=index,
+            device=folded(f"{header.station}|{header.device}|{channels}|{positions}|{is_wave}"),
+            positions=positions,
+            start_ns=digest.start_ns,
+            other_start_ns=digest.other_start_ns,
+            onset_s=onset_s,
+            duration_s=duration_s,
+            on_gps=digest.clock_is_precise
+            and all(binding.recorder.clock == "gps" for binding, _ in bound),
+            is_wave=is_wave,
+            is_quiet=is_quiet,
+            onset_is_sharp=not is_quiet and (shot is None or shot.prefault != "faulted"),
+            was_dead=shot is not None and shot.prefault == "dead",
+            ended=shot is not None and shot.ended,
+            fingerprint=shot.fingerprint if shot else Fingerprint(),
+        )
+
+    shots = [shot for trace in traces for shot in trace.shots]
+    distinct: list[Shot] = []
+    for shot in sorted(
+        [s for s in shots if s.nature == "fault"] or shots,
+        key=lambda s: (s.inception_s, s.clearing_s),
+    ):
+        if not distinct or shot.inception_s > distinct[-1].clearing_s + SAME_SHOT_S / 2:
+            distinct.append(shot)
+    if distinct:
+        return [
+            sighting(n, shot.inception_s, shot.clearing_s - shot.inception_s, shot)
+            for n, shot in enumerate(distinct)
+        ]
+    fronts = [trace.fronts for trace in traces if trace.fronts]
+    return [
+        sighting(0, leading_front(fronts[0]).onset_s)
+        if fronts
+        else sighting(0, digest.trigger_s, is_quiet=True)
+    ]

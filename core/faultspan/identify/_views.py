@@ -1,0 +1,77 @@
+"""One device's view of one line during a shot, with any corrections by an engineer applied."""
+
+from dataclasses import dataclass, field, replace
+
+from faultspan.grid._schema import Grid, Recorder
+from faultspan.identify._clocks import Clock
+from faultspan.identify._sightings import SAME_SHOT_S, traces_of
+from faultspan.preprocess._digest import Digest, Shot, Trace, Wavefront
+
+# The 95% bound on a protection-class transformer's error, where the grid gives none.
+_PROTECTION_CLASS_PERCENT = 3.0
+_MANUAL_FRONT_SIGMA_S = 0.3e-6
+
+
+@dataclass(frozen=True)
+class Correction:
+    """An engineer's choices for one recording, in seconds from its first sample."""
+
+    excluded: bool = False
+    window_s: tuple[float, float] | None = None
+    wavefront_s: float | None = None
+
+
+@dataclass(frozen=True)
+class View:
+    digest: Digest
+    line: str
+    recorder: Recorder
+    trace: Trace
+    shot: Shot | None
+    clock: Clock
+    shot_number: int
+    correction: Correction = field(default_factory=Correction)
+
+    @property
+    def name(self) -> str:
+        return self.digest.header.name
+
+    @property
+    def witness(self) -> str:
+        return f"{self.digest.id}#{self.shot_number}"
+
+    @property
+    def ratio_sigma(self) -> float:
+        return (self.recorder.ratio_error_percent or _PROTECTION_CLASS_PERCENT) / 100 / 1.96
+
+
+def views_of(
+    grid: Grid, digest: Digest, clock: Clock, shot_number: int, correction: Correction
+) -> list[View]:
+    views = []
+    for binding, trace in traces_of(grid, digest):
+        current = (
+            s
+            for s in trace.shots
+            if s.inception_s - SAME_SHOT_S <= clock.onset_s <= s.clearing_s + SAME_SHOT_S
+        )
+        shot = min(current, key=lambda s: abs(s.inception_s - clock.onset_s), default=None)
+        if correction.wavefront_s is not None and trace.is_wave:
+            trace = _with_front_at(trace, correction.wavefront_s)
+        views.append(
+            View(
+                digest, binding.line, binding.recorder, trace, shot, clock, shot_number, correction
+            )
+        )
+    return views
+
+
+def _with_front_at(trace: Trace, onset_s: float) -> Trace:
+    nearest = min(trace.fronts, key=lambda front: abs(front.onset_s - onset_s), default=None)
+    front = nearest or Wavefront(onset_s, 0.0, 1.0, (0.0, 0.0), False, [], 0.0)
+    # Echoes are timed from the front that was found, so they hold only if that is the one meant.
+    echoes = front.echoes if abs(front.onset_s - onset_s) < 10e-6 else []
+    return replace(
+        trace,
+        fronts=[replace(front, onset_s=onset_s, sigma_s=_MANUAL_FRONT_SIGMA_S, echoes=echoes)],
+    )

@@ -1,0 +1,141 @@
+"""Chooses the windows, common to all of a line's ends, from which phasors are taken."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from faultspan.identify._views import View
+from faultspan.preprocess._digest import Shot
+from faultspan.preprocess._phasors import Complex, Real, fit_phasors
+
+Window = tuple[float, float]  # in seconds from the shot's instant
+
+_LENGTHS_CYCLES = (1.0, 1.5, 2.0, 3.0, 4.0)
+_STARTS_TRIED = 8
+_MARGIN_CYCLES = 0.125  # for error in the inception and clearing times
+_BEFORE_CYCLES = 3
+_MIN_CYCLES = 0.6
+_MIN_USABLE_SHARE = 0.4
+_REPAIR_DOUBT = 0.5  # of how far leaving out the spoiled samples moved a phasor
+
+
+@dataclass(frozen=True)
+class Channels:
+    """Some channels of a view, stacked."""
+
+    view: View
+    shot: Shot
+    roles: list[str]
+    samples: Real
+
+    def first_sample(self, time_s: float) -> int:
+        return self.shot.index(self.view.clock.origin_s + time_s)
+
+    def time_s(self, local_s: float) -> float:
+        return local_s - self.view.clock.origin_s
+
+
+def prefault_window(channels: list[Channels], frequency_hz: float) -> Window:
+    cycle_s = 1 / frequency_hz
+    earliest_s = max(c.time_s(c.shot.start_s) for c in channels)
+    end_s = min(c.time_s(c.shot.inception_s) for c in channels) - 2 * _MARGIN_CYCLES * cycle_s
+    return max(earliest_s, end_s - _BEFORE_CYCLES * cycle_s), max(end_s, earliest_s + cycle_s)
+
+
+def fault_span(channels: list[Channels], frequency_hz: float) -> Window | None:
+    """From the last end's inception to the first end's opening; None if that is too short."""
+    start_s = max(c.time_s(c.shot.inception_s + c.shot.filter_delay_s) for c in channels)
+    end_s = min(c.time_s(c.shot.clearing_s - c.shot.filter_delay_s / 2) for c in channels)
+    spare_cycles = (end_s - start_s) * frequency_hz - 1
+    if spare_cycles < _MIN_CYCLES - 1:
+        return None
+    margin_s = min(_MARGIN_CYCLES, max(spare_cycles / 2, 0.02)) / frequency_hz
+    return start_s + margin_s, end_s - margin_s
+
+
+def middle_window(span: Window, frequency_hz: float) -> Window:
+    """Good enough to tell a faulted line from a healthy one."""
+    length_s = min(2 / frequency_hz, span[1] - span[0])
+    start_s = span[0] + 0.6 * (span[1] - span[0] - length_s)
+    return start_s, start_s + length_s
+
+
+def steadiest_window(
+    channels: list[Channels],
+    span: Window,
+    before: list[Complex],
+    frequency_hz: float,
+    line_ohm: float,
+) -> Window:
+    """The window whose phasors are the most certain, against the size of the fault in it."""
+    best, best_doubt = span, math.inf
+    for cycles in _LENGTHS_CYCLES:
+        length_s = cycles / frequency_hz
+        if length_s > span[1] - span[0]:
+            break
+        count = min(_STARTS_TRIED, int((span[1] - span[0] - length_s) * frequency_hz * 4) + 2)
+        starts_s = np.linspace(span[0], span[1] - length_s, count)
+        noise, signal = np.zeros(count), np.zeros(count)
+        for channel, steady in zip(channels, before, strict=True):
+            phasors, sigma = phasors_in(channel, starts_s, length_s, frequency_hz)
+            volts_per_unit = np.array(
+                [1.0 if role[0] == "v" else line_ohm / 2 for role in channel.roles]
+            )[:, None]
+            noise += ((sigma * volts_per_unit) ** 2).sum(axis=0)
+            signal += (np.abs((phasors - steady[:, None]) * volts_per_unit) ** 2).sum(axis=0)
+        doubt = noise / (signal + 1e-30)
+        if doubt.min() < best_doubt:
+            start_s = float(starts_s[doubt.argmin()])
+            best, best_doubt = (start_s, start_s + length_s), float(doubt.min())
+    return best
+
+
+def phasors_in(
+    channels: Channels, starts_s: Real, length_s: float, frequency_hz: float, steady: bool = False
+) -> tuple[Complex, Real]:
+    """Phasors referred to the shot's instant, and their standard errors, by channel and window."""
+    shot, available = channels.shot, channels.samples.shape[1]
+    count = min(round(length_s * shot.rate_hz), available)
+    firsts = np.clip([channels.first_sample(start_s) for start_s in starts_s], 0, available - count)
+    fit = fit_phasors(
+        sliding_window_view(channels.samples, count, axis=1)[:, firsts],
+        shot.rate_hz / frequency_hz,
+        steady,
+    )
+    times_s = channels.time_s(shot.start_s) + firsts / shot.rate_hz
+    return fit.phasors * np.exp(-1j * math.tau * frequency_hz * times_s), fit.sigma
+
+
+def measure(
+    channels: Channels, window: Window, frequency_hz: float, steady: bool = False
+) -> tuple[Complex, Real]:
+    """One window's phasors, without the samples that saturation, clipping or gaps spoiled."""
+    shot = channels.shot
+    phasors, sigma = (
+        part[:, 0]
+        for part in phasors_in(
+            channels, np.array(window[:1]), window[1] - window[0], frequency_hz, steady
+        )
+    )
+    first = max(channels.first_sample(window[0]), 0)
+    inside = slice(first, first + round((window[1] - window[0]) * shot.rate_hz))
+    for row, role in enumerate(channels.roles):
+        if role not in shot.unusable or not shot.unusable[role][inside].any():
+            continue
+        usable = ~shot.unusable[role][inside]
+        if usable.mean() < _MIN_USABLE_SHARE or usable.sum() < 8:
+            sigma[row] = max(sigma[row], 0.3 * abs(phasors[row]))
+            continue
+        fit = fit_phasors(
+            channels.samples[row, inside], shot.rate_hz / frequency_hz, steady, usable
+        )
+        repaired = fit.phasors * np.exp(
+            -1j * math.tau * frequency_hz * channels.time_s(shot.start_s + first / shot.rate_hz)
+        )
+        sigma[row] = math.hypot(
+            float(fit.sigma), sigma[row], _REPAIR_DOUBT * abs(repaired - phasors[row])
+        )
+        phasors[row] = repaired
+    return phasors, sigma

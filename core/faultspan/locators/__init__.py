@@ -1,0 +1,1 @@
+"""The fault locators, one to a file. `_registry` lists them."""

@@ -1,0 +1,229 @@
+"""Reads echoes against the line's own lattice of joints and ends.
+
+A wave that bounces once between the fault and a node returns 2 |t_fault - t_node| after the first.
+Its polarity says which side the node is on. Between the fault and the recorder it is turned by the
+node and again by the fault; beyond the fault, by the node alone. Each echo thus suggests a few
+places, and the right one is that which the other echoes bear out.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from faultspan.grid._schema import Section
+from faultspan.grid._tree import Place, Tree
+from faultspan.physics._measurement import Arrival
+from faultspan.physics._travel import (
+    place_after,
+    reflection_at,
+    speed_km_s,
+    stretches_to,
+    time_over_s,
+    travel_errors_s,
+    travel_s,
+)
+from faultspan.physics._variants import Errors, covariance, sigma_km, weighted_sum
+from faultspan.preprocess._digest import Echo
+
+_MIN_REFLECTION = 0.1  # a joint of like sections sends nothing back
+_BUS_REFLECTION = -1.0  # a bus's capacitance and its other lines are a low impedance to a front
+_OPEN_BUS_CREDIT = 0.25  # for the opposite polarity, as a line that ends in a transformer gives
+_WRONG_POLARITY_CREDIT = -0.5
+_FIXED_ECHO_CREDIT = 0.2  # for an echo that two nodes explain without any fault
+_MATCH_SIGMAS = 3.0
+_MAX_ECHOES_TRIED = 10
+_SAME_PLACE_SIGMAS = 4.0
+
+
+@dataclass(frozen=True)
+class Match:
+    """An echo, read as one bounce between the fault and a node."""
+
+    arrival: Arrival
+    echo: Echo
+    node: str
+    credit: float
+    place: Place
+    errors: Errors
+
+
+@dataclass(frozen=True)
+class Explanation:
+    place: Place
+    matches: list[Match]
+
+    @property
+    def score(self) -> float:
+        return sum(match.credit for match in self.matches)
+
+    @property
+    def support(self) -> list[Match]:
+        return [match for match in self.matches if match.credit > 0]
+
+
+def _mirrors(tree: Tree) -> list[str]:
+    return [
+        n
+        for n in tree.node_km
+        if n in tree.ends or abs(reflection_at(tree, n, tree.feeding[n]) or 0) > _MIN_REFLECTION
+    ]
+
+
+def _polarity(
+    tree: Tree, node: str, toward_fault: list[tuple[Section, float]], listener: str, place: Place
+) -> float:
+    reflection = reflection_at(tree, node, toward_fault[-1][0])
+    on_listeners_side = _leaves_forward(tree, place, node) == _leaves_forward(tree, place, listener)
+    return math.copysign(1, _BUS_REFLECTION if reflection is None else reflection) * (
+        -1 if on_listeners_side else 1
+    )
+
+
+def _leaves_forward(tree: Tree, place: Place, node: str) -> bool:
+    """Whether the way from a place to a node leads away from the first node."""
+    return tree.sections[place.section] in tree.path_to(node)
+
+
+class Lattice:
+    def __init__(self, tree: Tree, arrivals: list[Arrival]) -> None:
+        self._tree, self._mirrors = tree, _mirrors(tree)
+        longest_s = 2.05 * max(
+            travel_s(tree, tree.legs(*pair)) for pair in combinations(tree.ends, 2)
+        )
+        self._heard = [
+            (a, [echo for echo in a.front.echoes if echo.delay_s < longest_s]) for a in arrivals
+        ]
+        routes = [tree.legs(*pair) for pair in combinations(self._mirrors, 2)]
+        self._fixed_s = [
+            (
+                2 * travel_s(tree, legs),
+                2 * self._doubt_s([(leg.section, leg.section.length_km) for leg in legs]),
+            )
+            for legs in routes
+        ]
+
+    def _doubt_s(self, stretches: list[tuple[Section, float]]) -> float:
+        return sigma_km(travel_errors_s(self._tree, stretches))
+
+    def explanations(self, allowed: Callable[[Place], bool]) -> list[Explanation]:
+        """Distinct places that the echoes suggest, the best supported first."""
+        tree, found = self._tree, []
+        for _, echoes in self._heard:
+            for echo in sorted(echoes, key=lambda echo: -abs(echo.height))[:_MAX_ECHOES_TRIED]:
+                for node in self._mirrors:
+                    routes = [tree.legs(node, end) for end in tree.ends if end != node]
+                    places = {
+                        place_after(tree, legs, echo.delay_s / 2)
+                        for legs in routes
+                        if echo.delay_s / 2 < travel_s(tree, legs)
+                    }
+                    found += [
+                        self._explain(place, echo, node)
+                        for place in sorted(places, key=lambda p: (p.section, p.distance_km))
+                        if allowed(place)
+                    ]
+        distinct: list[Explanation] = []
+        for explanation in sorted(
+            (e for e in found if e.support and e.score > 0), key=lambda e: -e.score
+        ):
+            if not any(self._same_reading(explanation, kept) for kept in distinct):
+                distinct.append(explanation)
+        return distinct
+
+    def _same_reading(self, one: Explanation, other: Explanation) -> bool:
+        doubt_km = max(sigma_km(match.errors) for match in one.support + other.support)
+        return self._tree.apart_km(one.place, other.place) < _SAME_PLACE_SIGMAS * doubt_km
+
+    def _explain(self, place: Place, seed: Echo, seed_node: str) -> Explanation:
+        tree, matches = self._tree, []
+        seed_way = stretches_to(tree, place, seed_node)
+        for node in self._mirrors:
+            way = stretches_to(tree, place, node)
+            expected_s = 2 * time_over_s(tree, way)
+            # A wrong speed moves the seed's place and this echo together, or apart.
+            apart = _leaves_forward(tree, place, node) != _leaves_forward(tree, place, seed_node)
+            speed_doubt_s = 2 * self._doubt_s(
+                way + [(section, km if apart else -km) for section, km in seed_way]
+            )
+            for arrival, echoes in self._heard:
+                near = [
+                    e
+                    for e in echoes
+                    if abs(e.delay_s - expected_s)
+                    < _MATCH_SIGMAS * math.hypot(e.sigma_s, seed.sigma_s, speed_doubt_s)
+                ]
+                if near:
+                    echo = max(near, key=lambda e: abs(e.height))
+                    matches.append(self._match(place, way, node, arrival, echo))
+        # One echo counts once, for the node that explains it best.
+        best = {id(match.echo): match for match in sorted(matches, key=lambda match: match.credit)}
+        return Explanation(place, list(best.values()))
+
+    def _match(
+        self,
+        place: Place,
+        way: list[tuple[Section, float]],
+        node: str,
+        arrival: Arrival,
+        echo: Echo,
+    ) -> Match:
+        tree = self._tree
+        credit = math.sqrt(min(abs(echo.height), 1.0))
+        if echo.height * _polarity(tree, node, way, arrival.node, place) < 0:
+            credit *= _OPEN_BUS_CREDIT if node in tree.ends else _WRONG_POLARITY_CREDIT
+        if any(
+            abs(echo.delay_s - fixed_s) < 2 * math.hypot(echo.sigma_s, doubt_s)
+            for fixed_s, doubt_s in self._fixed_s
+        ):
+            credit *= _FIXED_ECHO_CREDIT
+        km_per_s = speed_km_s(tree, way[0][0]) * (-1 if _leaves_forward(tree, place, node) else 1)
+        moved = Place(
+            place.section,
+            place.distance_km + km_per_s * (echo.delay_s / 2 - time_over_s(tree, way)),
+        )
+        timing = {f"echo timing|{arrival.witness}|{echo.delay_s:.9f}": [echo.sigma_s / 2]}
+        return Match(
+            arrival,
+            echo,
+            node,
+            credit,
+            moved,
+            weighted_sum([timing, travel_errors_s(tree, way)], [km_per_s, -km_per_s]),
+        )
+
+
+def refine(matches: list[Match]) -> tuple[Place, Errors]:
+    """The least-variance mean. Echoes from both sides of the fault cancel the wave speed's error."""
+    strong = [match for match in matches if match.credit >= 0.3 * max(m.credit for m in matches)]
+    spread = np.array(
+        [[covariance(one.errors, other.errors) for other in strong] for one in strong]
+    )
+    weights = np.linalg.solve(spread, np.ones(len(strong)))
+    weights /= weights.sum()
+    distances_km = np.array([match.place.distance_km for match in strong])
+    mean_km = float(weights @ distances_km)
+    misfit = math.sqrt(
+        (distances_km - mean_km)
+        @ np.linalg.solve(spread, distances_km - mean_km)
+        / max(len(strong) - 1, 1)
+    )
+    return Place(strong[0].place.section, mean_km), weighted_sum(
+        [match.errors for match in strong], list(weights * max(misfit, 1))
+    )
+
+
+def echo_details(matches: list[Match]) -> dict[str, object]:
+    return {
+        "echoes": [
+            {
+                "at": m.arrival.node,
+                "off": m.node,
+                "delay_us": round(m.echo.delay_s * 1e6, 2),
+                "height": round(m.echo.height, 3),
+            }
+            for m in matches
+        ]
+    }

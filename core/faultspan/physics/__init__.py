@@ -1,0 +1,1 @@
+"""The line model and the error model that identification and the locators share."""

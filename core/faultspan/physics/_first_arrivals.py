@@ -1,0 +1,67 @@
+"""Where a wave set out, from when it reached two ends."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+from faultspan.grid._tree import Place, Tree
+from faultspan.physics._measurement import Arrival
+from faultspan.physics._travel import (
+    GPS_SIGMA_S,
+    place_after,
+    speed_km_s,
+    stretches_to,
+    travel_errors_s,
+    travel_s,
+)
+from faultspan.physics._variants import Errors, weighted_sum
+
+
+@dataclass(frozen=True)
+class Origin:
+    place: Place  # may lie past an end
+    errors: Errors
+    first: Arrival
+    second: Arrival
+
+    def beyond_km(self, tree: Tree) -> float:
+        """How far past the end that the wave reached first; negative on the line."""
+        return (
+            -stretches_to(tree, self.place, self.first.node)[0][1]
+            if self._in_end_section(tree)
+            else -tree.apart_km(self.place, tree.node_place(self.first.node))
+        )
+
+    def _in_end_section(self, tree: Tree) -> bool:
+        return self.place.section == tree.node_place(self.first.node).section
+
+
+def origin_of(tree: Tree, one: Arrival, other: Arrival) -> Origin:
+    """The wave had run (T + t1 - t2) / 2 when it reached the first end, T being the whole travel time."""
+    first, second = sorted((one, other), key=lambda arrival: arrival.time_s)
+    legs = tree.legs(first.node, second.node)
+    place = place_after(tree, legs, (travel_s(tree, legs) + first.time_s - second.time_s) / 2)
+    late = [
+        {f"wavefront timing|{a.witness}": [a.front.sigma_s], f"clock|{a.witness}": [GPS_SIGMA_S]}
+        for a in (first, second)
+    ]
+    slow = [travel_errors_s(tree, stretches_to(tree, place, a.node)) for a in (first, second)]
+    leg = next(leg for leg in legs if leg.section.id == place.section)
+    km_per_s = speed_km_s(tree, leg.section) / 2 * (1 if leg.forward else -1)
+    return Origin(
+        place, weighted_sum(late + slow, [km_per_s, -km_per_s, -km_per_s, km_per_s]), first, second
+    )
+
+
+def origins(tree: Tree, arrivals: list[Arrival]) -> list[Origin]:
+    """One for each pair of ends on GPS, the likeliest first.
+
+    On a tapped line, a pair that the fault does not lie between points to the tap; so the
+    origin that lies farthest from any tap is the fault.
+    """
+    pairs = combinations([arrival for arrival in arrivals if arrival.synchronised], 2)
+    taps = [tree.node_place(node) for node in tree.node_km if len(tree.legs_at(node)) > 2]
+    found = [origin_of(tree, *pair) for pair in pairs]
+    return sorted(
+        found,
+        key=lambda origin: -min((tree.apart_km(origin.place, tap) for tap in taps), default=0.0),
+    )

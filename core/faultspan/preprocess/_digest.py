@@ -1,0 +1,119 @@
+"""What preprocessing keeps of a recording. Times in seconds count from its first sample."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from faultspan._findings import Finding
+from faultspan._serial import Array
+from faultspan.recordings._model import Recording, RelayLocation
+
+VOLTAGES = ("va", "vb", "vc")
+CURRENTS = ("ia", "ib", "ic")
+Nature = Literal["fault", "switching", "inrush"]
+
+
+@dataclass(frozen=True)
+class ChannelLabel:
+    name: str
+    unit: str
+    phase: str
+
+
+@dataclass(frozen=True)
+class Header:
+    """All that is needed to find a recording's entries in a grid."""
+
+    name: str
+    station: str
+    device: str
+    channels: list[ChannelLabel]
+
+    @staticmethod
+    def of(recording: Recording) -> "Header":
+        labels = [ChannelLabel(c.name, c.unit, c.phase) for c in recording.analog]
+        return Header(recording.name, recording.station, recording.device, labels)
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    """Traits of a fault that devices near it agree on, whatever their clocks say."""
+
+    # The change in negative sequence over that in positive. Both spread through the network
+    # alike, so the ratio is the fault's own.
+    unbalance: tuple[float, float] | None = None
+    sag: float | None = None  # of the positive-sequence voltage; the same for all on one bus
+    point_on_wave_rad: float | None = None
+
+
+@dataclass(frozen=True)
+class Shot:
+    """One disturbance in a slow recording, with its waveforms in primary volts and amperes."""
+
+    start_s: float
+    rate_hz: float
+    frequency_hz: float
+    samples: dict[str, Array]
+    inception_s: float
+    clearing_s: float
+    nature: Nature = "fault"
+    prefault: Literal["clean", "faulted", "dead"] = "clean"
+    tripped: bool = False  # a pole at this end opened
+    ended: bool = True  # the recording outlasts the disturbance
+    filter_delay_s: float = 0.0  # how long the device's own filter takes to settle
+    unusable: dict[str, Array] = field(
+        default_factory=dict
+    )  # saturated, clipped or missing samples
+    dead_channels: list[str] = field(default_factory=list)
+    fingerprint: Fingerprint = Fingerprint()
+
+    def index(self, time_s: float) -> int:
+        return round((time_s - self.start_s) * self.rate_hz)
+
+
+@dataclass(frozen=True)
+class Echo:
+    """A later wavefront, against the first."""
+
+    delay_s: float
+    sigma_s: float
+    height: float  # negative where its polarity is opposite
+
+
+@dataclass(frozen=True)
+class Wavefront:
+    """The first front of a burst of travelling waves."""
+
+    onset_s: float
+    sigma_s: float
+    strength: float  # the burst's largest step, in multiples of the noise
+    direction: tuple[float, float]  # of the front in the aerial (alpha, beta) plane
+    is_current: bool
+    echoes: list[Echo]
+    watched_s: float  # how long after the onset echoes were sought
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One set of channels of a recording, preprocessed."""
+
+    shots: list[Shot] = field(default_factory=list)
+    fronts: list[Wavefront] = field(default_factory=list)
+    is_wave: bool = False
+    rotation_reversed: bool = False  # B and C were exchanged to restore A-B-C
+    quiet_reason: str = ""  # why there is neither shot nor front
+    findings: list[Finding] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Digest:
+    id: str
+    header: Header
+    start_ns: int | None  # in UTC where the file gives its time code
+    other_start_ns: int | None
+    date_is_doubtful: bool
+    trigger_s: float
+    duration_s: float
+    clock_is_precise: bool
+    traces: dict[str, Trace]  # by channel selection
+    relay_locations: list[RelayLocation]
+    findings: list[Finding]

@@ -1,0 +1,104 @@
+"""Tells an instrument's distortion from the network's: CT saturation, clipping, CVT transients."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from faultspan.preprocess._phasors import Real, fit_phasors, moving_mean
+
+Mask = NDArray[np.bool_]
+
+_SATURATED_DISTORTION = 0.04  # residual over fundamental, in one cycle
+_SEVERE_DISTORTION = 0.1
+_MIN_OVERCURRENT = 2.5  # times the load's peak
+_BEYOND_THE_NETWORK = 2.5  # times the distortion of the voltage's integral
+_NEAR_FLUX_LIMIT = 0.3  # share of a cycle's flux swing in which the core is taken as saturated
+_CVT_OFFSET = 0.03  # of the pre-fault peak, averaged over a cycle
+_CVT_DEEP_SAG = 0.5
+
+
+def saturated_samples(
+    currents: Real, voltage_changes: Real | None, onset: int, end: int, per_cycle: float
+) -> dict[int, Mask]:
+    """For each phase whose CT saturated, the samples that it spoiled.
+
+    The network is inductive, so a truly distorted current distorts the voltage's integral as much.
+    A current that is distorted alone was distorted by its CT.
+    """
+    cycle = round(per_cycle)
+    starts = np.arange(
+        onset + cycle // 8, min(end - cycle - cycle // 8, onset + 10 * cycle), max(cycle // 4, 1)
+    )
+    if len(starts) == 0 or voltage_changes is None or cycle < 12:
+        return {}
+    # Smoothing leaves the low harmonics of saturation, and drops the line's ringing.
+    width = max(cycle // 10, 1)
+    signals = moving_mean(np.concatenate([currents, np.cumsum(voltage_changes, axis=1)]), width)
+    fit = fit_phasors(sliding_window_view(signals, cycle, axis=1)[:, starts], per_cycle)
+    size = np.abs(fit.phasors)
+    network = np.linalg.norm(fit.residual_rms[3:], axis=0) / (
+        np.linalg.norm(size[3:], axis=0) + 1e-30
+    )
+    distortion = fit.residual_rms[:3] / (size[:3] + 1e-30)
+    load = np.abs(currents[:, :onset]).max(initial=0)
+    carries_fault = (size[:3] > 0.4 * size[:3].max(axis=0)) & (size[:3] > _MIN_OVERCURRENT * load)
+    spoiled = (
+        carries_fault
+        & (distortion > _SATURATED_DISTORTION)
+        & (distortion > _BEYOND_THE_NETWORK * network)
+    )
+    masks = {}
+    for phase in np.flatnonzero(spoiled.any(axis=1)):
+        # A step in the current, as when the far end opens, spoils one cycle of windows at most.
+        recurs = np.ptp(starts[spoiled[phase]]) >= min(cycle, np.ptp(starts))
+        if recurs or (spoiled[phase] & (distortion[phase] > _SEVERE_DISTORTION)).any():
+            masks[int(phase)] = _near_flux_limit(currents[phase], onset, end, cycle)
+    return masks
+
+
+def _near_flux_limit(current: Real, onset: int, end: int, cycle: int) -> Mask:
+    """The integral of the recorded current is the core's flux, up to a constant."""
+    flux = np.cumsum(current[onset:end] - current[max(onset - cycle, 0) : onset].mean())
+    flux *= np.sign(flux[np.abs(flux).argmax()])
+    swing = np.ptp(flux[-cycle:])
+    mask = np.zeros(len(current), dtype=np.bool_)
+    mask[onset:end] = flux > flux.max() - _NEAR_FLUX_LIMIT * swing
+    return mask
+
+
+def clipped_samples(values: Real, per_cycle: float) -> Mask | None:
+    """Samples at a flat top, where the recorder's range ran out."""
+    span = np.ptp(values)
+    mask = (values >= values.max() - 1e-6 * span) | (values <= values.min() + 1e-6 * span)
+    # A sinusoid's own peak is flat for a few samples at a high rate, not for a tenth of a cycle.
+    run = max(round(per_cycle / 10), 3)
+    large = np.abs(values) > 0.3 * span
+    return mask & large if span > 0 and moving_mean(mask & large, run).max() > 0.999 else None
+
+
+def has_cvt_transient(
+    voltages: Real, currents: Real, onset: int, end: int, per_cycle: float
+) -> bool:
+    """After a deep sag a capacitive VT gives off its stored energy as a slow swing."""
+    cycle = round(per_cycle)
+    first = onset + cycle // 8
+    if end - first < cycle + cycle // 4 or onset < cycle:
+        return False
+    before = np.abs(voltages[:, onset - cycle : onset]).max(axis=1)
+    remaining = np.sqrt(2) * voltages[:, max(end - 2 * cycle, first) : end - cycle // 4].std(axis=1)
+    taper = np.hanning(cycle // 4 + 2)  # keeps ringing at the window's edges out of the mean
+    kernel = np.convolve(np.ones(cycle), taper / taper.sum())[: end - first] / cycle
+    offset = voltages[:, first : first + len(kernel)] @ kernel - voltages[
+        :, onset - cycle : onset
+    ].mean(axis=1)
+    # The current's own offset accounts for as much as the loop's impedance times it.
+    amplitude = np.sqrt(2) * currents[:, max(end - 2 * cycle, first) : end - cycle // 4].std(axis=1)
+    explained = (
+        remaining * np.abs(currents[:, first : first + len(kernel)] @ kernel) / (amplitude + 1e-30)
+    )
+    return bool(
+        np.any(
+            (remaining < _CVT_DEEP_SAG * before)
+            & (np.abs(offset) > _CVT_OFFSET * before + explained)
+        )
+    )

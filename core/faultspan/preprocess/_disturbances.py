@@ -1,0 +1,164 @@
+"""Finds when each disturbance in a slow recording begins and ends."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from faultspan.preprocess._phasors import Real, fit_phasors, moving_mean, sliding_phasors
+
+_ONSET_OVER_NOISE = 6.0
+_ONSET_SHARE_OF_PEAK = 0.04  # a smaller change is not what the recorder was triggered for
+_MIN_CHANGE_OF_LOAD = 0.02
+_OVER_SHARE_OF_PEAK = 0.4
+_OPEN_POLE_SHARE = 0.02  # of the pole's peak fault current; allows for a CT's dying tail
+_STANDING_UNBALANCE = 0.1  # no healthy line's currents are more unbalanced than this
+_MAX_DISTURBANCES = 12
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """Sample numbers: the first disturbed one, and the first after the steady part."""
+
+    onset: int
+    end: int
+    tripped: bool
+    ended: bool
+    already_faulted: bool = False
+
+
+def find_disturbances(
+    groups: list[Real], currents: Real | None, per_cycle: float
+) -> list[Disturbance]:
+    """`groups` are the voltages and the currents; the group that shows changes best is followed."""
+    changes = [_cycle_change(group, per_cycle) for group in groups]
+    floors = [
+        _threshold(change, group, per_cycle) for change, group in zip(changes, groups, strict=True)
+    ]
+    best = max(
+        range(len(groups)),
+        # Currents mark a fault more sharply, so they lead unless they barely move.
+        key=lambda n: min(changes[n].max() / floors[n], 4.0) + (groups[n] is currents) * 0.1,
+    )
+    change = changes[best]
+    moving = [
+        group for n, group in enumerate(groups) if n == best or changes[n].max() > 2 * floors[n]
+    ]
+    poles = next((group for group in moving if group is currents), None)
+    threshold = max(floors[best], _ONSET_SHARE_OF_PEAK * float(change.max()))
+    cycle, found, position = round(per_cycle), list[Disturbance](), 0
+    if currents is not None and (growing := _growing_from_the_start(currents, per_cycle)):
+        found, position = [growing], growing.end + 2 * cycle
+    while len(found) < _MAX_DISTURBANCES:
+        onset = _next_onset(change, threshold, floors[best], position, cycle, bool(found))
+        if onset is None or onset > len(change) - cycle:
+            break
+        found.append(_follow(moving, poles, onset, per_cycle))
+        position = found[-1].end + cycle
+    return found
+
+
+def _cycle_change(group: Real, per_cycle: float) -> Real:
+    """How much each sample differs from the one a cycle before."""
+    whole, part = int(per_cycle), per_cycle % 1
+    # Weights that interpolate a power-frequency sinusoid exactly.
+    step = math.tau / per_cycle
+    near, far = math.sin((1 - part) * step) / math.sin(step), math.sin(part * step) / math.sin(step)
+    change = np.zeros(group.shape[1])
+    earlier = near * group[:, 1:-whole] + far * group[:, : -whole - 1]
+    change[whole + 1 :] = np.linalg.norm(group[:, whole + 1 :] - earlier, axis=0)
+    return change
+
+
+def _threshold(change: Real, group: Real, per_cycle: float) -> float:
+    cycle = int(per_cycle) + 1
+    by_half_cycle = moving_mean(change[cycle:], max(cycle // 2, 1))
+    noise = float(by_half_cycle[: 3 * cycle].min())
+    load = float(np.linalg.norm(group[:, :cycle], axis=0).mean())
+    return max(
+        _ONSET_OVER_NOISE * noise,
+        _MIN_CHANGE_OF_LOAD * load,
+        1e-4 * float(np.abs(group).max()),
+        1e-12,
+    )
+
+
+def _next_onset(
+    change: Real, threshold: float, floor: float, position: int, cycle: int, after_another: bool
+) -> int | None:
+    if after_another:
+        quiet = np.flatnonzero(moving_mean(change[position:] > threshold, cycle) == 0)
+        if not len(quiet):
+            return None
+        position += int(quiet[0])
+    # A change that does not last is a spike.
+    lasting = moving_mean(change[position:] > threshold / 2, max(cycle // 2, 1)) > 0.5
+    above = np.flatnonzero(lasting & (change[position : position + len(lasting)] > threshold))
+    if not len(above):
+        return None
+    onset = position + int(above[0])
+    earliest = max(onset - cycle // 2, 0)
+    calm = np.flatnonzero(change[earliest:onset] < max(floor / 2, threshold / 10))
+    return earliest + int(calm[-1]) + 1 if len(calm) else onset
+
+
+def _follow(groups: list[Real], currents: Real | None, onset: int, per_cycle: float) -> Disturbance:
+    """The steady part ends when a pole opens, or a quantity falls back towards its old value."""
+    cycle, count = round(per_cycle), groups[0].shape[1]
+    first = max(onset - cycle - cycle // 8, 0)
+    end = count
+    for group in groups:
+        phasors = sliding_phasors(group[:, first:], per_cycle)
+        departure = np.linalg.norm(phasors[:, onset - first :] - phasors[:, :1], axis=0)
+        peak = np.maximum.accumulate(departure)
+        telling = peak > _MIN_CHANGE_OF_LOAD * np.linalg.norm(phasors[:, 0])
+        fallen = np.flatnonzero(telling & (departure < _OVER_SHARE_OF_PEAK * peak))
+        end = min(end, onset + int(fallen[0]) + cycle // 2) if len(fallen) else end
+    opening = (
+        None
+        if currents is None
+        else _first_opening(currents, onset, min(end + 3 * cycle, count), per_cycle)
+    )
+    if opening is None:
+        return Disturbance(onset, end, False, end < count)
+    return Disturbance(onset, opening if opening < end + cycle // 2 else end, True, True)
+
+
+def _first_opening(currents: Real, onset: int, until: int, per_cycle: float) -> int | None:
+    """The first sample from which a pole that carried current carries none."""
+    cycle = round(per_cycle)
+    first = max(onset - cycle - cycle // 8, 0)
+    width, lag = max(3 * cycle // 4, 3), max(cycle // 8, 1)
+    if until - onset < width + lag:
+        return None
+    # Steps between samples are blind to the slow tail that a CT leaves after the opening.
+    steps = currents[:, first + lag : until] - currents[:, first : until - lag]
+    activity = moving_mean(np.abs(steps), width)
+    noise = fit_phasors(steps[:, : cycle - lag], per_cycle, steady=True).residual_rms[:, None]
+    load, peak = activity[:, :1], np.maximum.accumulate(activity, axis=1)
+    is_open = activity < np.minimum(_OPEN_POLE_SHARE * peak + 2 * noise, 0.15 * peak)
+    # Falling back to its load is not opening.
+    is_open &= (load < 3 * noise) | (activity < 0.5 * load + noise)
+    moments = np.flatnonzero((is_open & (peak > 0.01 * peak.max()))[:, onset - first :].any(axis=0))
+    return onset + int(moments[0]) if len(moments) else None
+
+
+def _growing_from_the_start(currents: Real, per_cycle: float) -> Disturbance | None:
+    """A fault through a tree may be there from the first sample, and only grow until the trip."""
+    cycle = round(per_cycle)
+    if len(currents) < 3 or currents.shape[1] < 4 * cycle:
+        return None
+    residual: NDArray[np.float64] = np.abs(sliding_phasors(currents.sum(axis=0), per_cycle))
+    first = np.abs(fit_phasors(currents[:, :cycle], per_cycle, steady=True).phasors)
+    grows = residual[2 * cycle] > 1.05 * residual[0]
+    if (
+        not grows
+        or residual[0] < _STANDING_UNBALANCE * first.max()
+        or residual[0] < 0.05 * residual.max()
+    ):
+        return None
+    if first.min() < 0.1 * first.max() and residual[0] < 0.5 * first.max():
+        return None
+    followed = _follow([currents], currents, cycle + cycle // 8, per_cycle)
+    return Disturbance(followed.onset, followed.end, followed.tripped, followed.ended, True)

@@ -1,0 +1,82 @@
+"""Finds the grid's recorder entries that a recording fits."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+from faultspan.errors import InputError
+from faultspan.grid._schema import Grid, Recorder
+from faultspan.grid._tree import once_per_grid
+from faultspan.preprocess._digest import Header
+
+RECOGNISED = "recognised"
+
+
+@dataclass(frozen=True)
+class Binding:
+    line: str
+    recorder: Recorder
+
+    @property
+    def selection(self) -> str:
+        """Names the trace: entries that choose the same channels share one."""
+        channels = self.recorder.channels
+        if not channels:
+            return RECOGNISED
+        return ", ".join(f"{role}={'+'.join(channels[role])}" for role in sorted(channels))
+
+
+def folded(name: str) -> str:
+    return name.strip().casefold()
+
+
+@once_per_grid
+def _entries_by_station(grid: Grid) -> dict[str, list[Binding]]:
+    entries = defaultdict(list)
+    for line in grid.lines:
+        for recorder in line.recorders:
+            entries[folded(recorder.station or "")].append(Binding(line.id, recorder))
+    return dict(entries)
+
+
+def bindings_of(grid: Grid, header: Header) -> list[Binding]:
+    names = {folded(channel.name) for channel in header.channels}
+    return [entry for entry in _same_device(grid, header) if not _absent(entry.recorder, names)]
+
+
+def require_bindings(grid: Grid, header: Header) -> list[Binding]:
+    if bindings := bindings_of(grid, header):
+        return bindings
+    reason = f"no recorder in the grid fits station {header.station!r}, device {header.device!r}"
+    if near := _same_device(grid, header):
+        absent = _absent(near[0].recorder, {folded(channel.name) for channel in header.channels})
+        reason += (
+            f": the entry on line {near[0].line} names channels that it lacks ({', '.join(absent)})"
+        )
+    raise InputError(f"{reason}. `faultspan grid draft` writes the entry")
+
+
+def _same_device(grid: Grid, header: Header) -> list[Binding]:
+    entries = _entries_by_station(grid)
+    return [
+        entry
+        for station in dict.fromkeys((folded(header.station), ""))
+        for entry in entries.get(station, [])
+        if folded(entry.recorder.device or header.device) == folded(header.device)
+        and _path_fits(entry.recorder.files, header.name)
+    ]
+
+
+def _path_fits(pattern: str | None, name: str) -> bool:
+    """The pattern may start at any folder, so that it still fits from above or inside an archive."""
+    glob = folded(pattern or "*").replace("\\", "/")
+    return fnmatchcase(folded(name), glob) or fnmatchcase(folded(name), f"*/{glob}")
+
+
+def _absent(recorder: Recorder, names: set[str]) -> list[str]:
+    return [
+        name
+        for listed in (recorder.channels or {}).values()
+        for name in listed
+        if folded(name) not in names
+    ]

@@ -1,0 +1,175 @@
+"""Reads a recording once, and keeps what the later stages need."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from faultspan._time import NS_PER_S
+from faultspan.errors import InputError
+from faultspan.grid._schema import Grid
+from faultspan.preprocess._channels import recognise, unit_scale
+from faultspan.preprocess._digest import Digest, Header, Trace
+from faultspan.preprocess._distortion import Mask
+from faultspan.preprocess._matching import Binding, folded, require_bindings
+from faultspan.preprocess._phasors import Real, moving_mean
+from faultspan.preprocess._slow import MIN_CYCLES, MIN_SAMPLES_PER_CYCLE, slow_trace
+from faultspan.preprocess._waves import MIN_WAVE_RATE_HZ, wave_trace
+from faultspan.recordings._model import AnalogChannel, Recording
+
+_MAX_SAMPLES_PER_CYCLE = 200  # more adds nothing to a phasor
+_EVEN_SPACING = 0.02  # of a step
+_MIN_POWER_FREQUENCY_SHARE = 0.3  # of the variance, in at least one channel
+_LARGEST_SANE_VALUE = 1e12
+
+
+@dataclass(frozen=True)
+class Signals:
+    """Chosen channels in primary volts and amperes, evenly sampled from the recording's start."""
+
+    rate_hz: float
+    samples: dict[str, Real]
+    missing: dict[str, Mask]
+
+
+def preprocess(grid: Grid, recording: Recording, recording_id: str) -> Digest:
+    """Raises InputError if no recorder fits, or if the channels cannot be told apart."""
+    header = Header.of(recording)
+    selections = {binding.selection: binding for binding in require_bindings(grid, header)}
+    traces, errors = {}, []
+    for selection, binding in selections.items():
+        try:
+            traces[selection] = _trace(
+                select_signals(recording, binding), grid.frequency_hz, recording
+            )
+        except InputError as error:
+            errors.append(error)
+    # An entry without channels may fit a device's other files, whose channels another entry names.
+    if not traces:
+        raise errors[0]
+    to_utc_ns = -recording.utc_offset_s * NS_PER_S
+    start_ns, other_ns, trigger_ns = (
+        recording.start_ns,
+        recording.other_start_ns,
+        recording.trigger_ns,
+    )
+    duration_s = float(recording.time_s[-1])
+    trigger_s = (
+        0.0 if start_ns is None or trigger_ns is None else (trigger_ns - start_ns) / NS_PER_S
+    )
+    return Digest(
+        id=recording_id,
+        header=header,
+        start_ns=None if start_ns is None else start_ns + to_utc_ns,
+        other_start_ns=None if other_ns is None else other_ns + to_utc_ns,
+        date_is_doubtful=recording.date_is_doubtful,
+        trigger_s=trigger_s if 0 <= trigger_s <= duration_s else 0.0,
+        duration_s=duration_s,
+        clock_is_precise=recording.clock_is_precise and start_ns is not None,
+        traces=traces,
+        relay_locations=recording.relay_locations,
+        findings=recording.findings,
+    )
+
+
+def select_signals(recording: Recording, binding: Binding) -> Signals:
+    names = {str(role): listed for role, listed in (binding.recorder.channels or {}).items()}
+    names = names or recognise(Header.of(recording).channels)
+    by_name = {folded(channel.name): channel for channel in reversed(recording.analog)}
+    chosen = {role: [by_name[folded(name)] for name in listed] for role, listed in names.items()}
+    time_s = recording.time_s
+    step_s = float(time_s[-1]) / (len(time_s) - 1)
+    even_s = np.arange(len(time_s)) * step_s
+    is_even = np.abs(time_s - even_s).max() < _EVEN_SPACING * step_s
+    if not is_even:
+        # With several rates, the fault is in the fastest stretch.
+        step_s = max(float(np.quantile(np.diff(time_s), 0.1)), step_s / 20)
+        even_s = np.arange(int(time_s[-1] / step_s) + 1) * step_s
+    samples, missing = {}, {}
+    for role, channels in chosen.items():
+        parts = [_evenly(channel, time_s, even_s, is_even) for channel in channels]
+        samples[role] = sum((values for values, _ in parts[1:]), parts[0][0])
+        if gaps := [mask for _, mask in parts if mask is not None]:
+            missing[role] = np.any(gaps, axis=0)
+    return Signals(1 / step_s, samples, missing)
+
+
+def _evenly(
+    channel: AnalogChannel, time_s: Real, even_s: Real, is_even: bool
+) -> tuple[Real, Mask | None]:
+    with np.errstate(all="ignore"):
+        values = channel.values * (channel.to_primary * unit_scale(channel.unit))
+    known = np.abs(values) < _LARGEST_SANE_VALUE
+    if is_even and known.all() and channel.skew_s == 0:
+        return values, None
+    gaps = None if known.all() else np.interp(even_s, time_s, ~known) > 0.5
+    known &= np.diff(time_s, prepend=-1) > 0
+    if known.sum() < 4:
+        return np.zeros(len(even_s)), None
+    from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
+
+    taken_s = time_s[known] + math.copysign(min(abs(channel.skew_s), time_s[-1]), channel.skew_s)
+    curve = CubicSpline(taken_s, values[known])(
+        np.clip(even_s, taken_s[0] - even_s[1], taken_s[-1] + even_s[1])
+    )
+    span = np.ptp(values[known])
+    return np.clip(curve, values[known].min() - span / 4, values[known].max() + span / 4), gaps
+
+
+def _trace(signals: Signals, frequency_hz: float, recording: Recording) -> Trace:
+    if not signals.samples:
+        return Trace(quiet_reason="it holds magnitudes and angles, not waveforms")
+    is_wave = signals.rate_hz >= MIN_WAVE_RATE_HZ
+    waves = wave_trace(signals.samples, signals.rate_hz) if is_wave else None
+    per_cycle, count = signals.rate_hz / frequency_hz, len(next(iter(signals.samples.values())))
+    if per_cycle < MIN_SAMPLES_PER_CYCLE:
+        return Trace(
+            quiet_reason=f"at {signals.rate_hz:.3g} samples a second it is a trend, not a waveform"
+        )
+    if count < MIN_CYCLES * per_cycle + 2:
+        return waves or Trace(quiet_reason="it is too short for phasors and too slow for waves")
+    if not _alternates(signals, frequency_hz):
+        return waves or Trace(quiet_reason=f"it holds no waveform at {frequency_hz:g} Hz")
+    slow = _slowed(signals, frequency_hz)
+    trace = slow_trace(slow.samples, slow.missing, slow.rate_hz, frequency_hz, recording.filtered)
+    findings = [replace(finding, recording=recording.name) for finding in trace.findings]
+    return replace(trace, fronts=waves.fronts if waves else [], is_wave=is_wave, findings=findings)
+
+
+def _alternates(signals: Signals, frequency_hz: float) -> bool:
+    stride = max(int(signals.rate_hz / frequency_hz / 32), 1)
+    per_cycle = signals.rate_hz / frequency_hz / stride
+    cycle = round(per_cycle)
+    for values in signals.samples.values():
+        thinned = values[::stride]
+        cycles = thinned[: len(thinned) // cycle * cycle].reshape(-1, cycle)
+        swings = cycles - cycles.mean(axis=1, keepdims=True)
+        power = (
+            2 * np.abs(swings @ np.exp(-1j * math.tau * np.arange(cycle) / per_cycle) / cycle) ** 2
+        )
+        if (
+            power.sum() < _MIN_POWER_FREQUENCY_SHARE * cycles.var(axis=1).sum()
+            or power.max() <= 0.01 * (cycles**2).mean()
+        ):
+            continue
+        # A wave coupler lets a trace of the power frequency through, too small to measure by.
+        if signals.rate_hz < MIN_WAVE_RATE_HZ or power[0] > 0.01 * np.abs(values).max() ** 2:
+            return True
+    return False
+
+
+def _slowed(signals: Signals, frequency_hz: float) -> Signals:
+    factor = math.ceil(signals.rate_hz / frequency_hz / _MAX_SAMPLES_PER_CYCLE - 1e-9)
+    if factor == 1:
+        return signals
+
+    def thinned(values: Real) -> Real:
+        # Two moving means make a triangle centred on the kept sample, so no time is lost.
+        padded = np.pad(values, factor - 1, mode="reflect", reflect_type="odd")
+        return moving_mean(moving_mean(padded, factor), factor)[::factor]
+
+    return Signals(
+        signals.rate_hz / factor,
+        {role: thinned(values) for role, values in signals.samples.items()},
+        {role: mask[::factor] for role, mask in signals.missing.items()},
+    )

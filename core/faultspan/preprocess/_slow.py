@@ -1,0 +1,219 @@
+"""Preprocesses the power-frequency content of one set of channels."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from faultspan._findings import Finding
+from faultspan.preprocess._digest import CURRENTS, VOLTAGES, Shot, Trace
+from faultspan.preprocess._distortion import (
+    Mask,
+    clipped_samples,
+    has_cvt_transient,
+    saturated_samples,
+)
+from faultspan.preprocess._disturbances import Disturbance, find_disturbances
+from faultspan.preprocess._nature import change_from_before, classify, fingerprint
+from faultspan.preprocess._phasors import Real, measure_frequency_hz
+from faultspan.preprocess._wiring import Wiring, repair_wiring
+
+MIN_SAMPLES_PER_CYCLE = 3.5
+MIN_CYCLES = 2.5
+_KEPT_CYCLES_BEFORE = 4
+_KEPT_CYCLES_AFTER = 2
+_MAX_KEPT_CYCLES = 90
+_DEVICE_FILTER_CYCLES = 1.25  # a relay's full-cycle cosine filter, and its anti-alias filter
+_LESSER_SHOT_SHARE = 0.3
+_DEAD_LINE_SHARE = 0.03  # of the fault current, and half the other poles' or the later voltage
+
+
+def slow_trace(
+    samples: dict[str, Real],
+    missing: dict[str, Mask],
+    rate_hz: float,
+    nominal_hz: float,
+    filtered: bool,
+) -> Trace:
+    wiring = repair_wiring(samples, rate_hz / nominal_hz)
+    voltages, currents = _groups(wiring.samples)
+    groups = [group for group in (currents, voltages) if group is not None]
+    if not groups:
+        return Trace(quiet_reason="it has no three-phase, residual or sheath channel")
+    frequency_hz = _frequency_hz(groups[-1], round(2 * rate_hz / nominal_hz), rate_hz, nominal_hz)
+    shots, findings = [], list(wiring.findings)
+    for disturbance in find_disturbances(groups, currents, rate_hz / frequency_hz):
+        shot, remarks = _shot(wiring, missing, disturbance, rate_hz, nominal_hz, filtered)
+        shots.append(shot)
+        findings += remarks if shot.nature == "fault" else []
+    return Trace(
+        shots=_faults_among(shots) or shots[:1],
+        rotation_reversed=wiring.rotation_reversed,
+        quiet_reason="" if shots else "nothing changes in it, as after a manual trigger",
+        findings=list(dict.fromkeys(findings)),
+    )
+
+
+def _faults_among(shots: list[Shot]) -> list[Shot]:
+    """Leaves out the small change that poles opening and closing nearby cause after a fault."""
+    faults = [shot for shot in shots if shot.nature == "fault"]
+    sizes = [_severity(shot) for shot in faults]
+    return [
+        shot
+        for shot, size in zip(faults, sizes, strict=True)
+        if size >= min(_LESSER_SHOT_SHARE * max(sizes), max(sizes))
+    ]
+
+
+def _severity(shot: Shot) -> float:
+    voltages, currents = _groups(shot.samples)
+    group = currents if currents is not None else voltages
+    assert group is not None
+    onset, end = shot.index(shot.inception_s), shot.index(shot.clearing_s)
+    return float(
+        np.ptp(group[:, onset : end + 1], axis=1).max()
+        - (currents is not None) * np.ptp(group[:, :onset], axis=1).max()
+    )
+
+
+def _groups(samples: dict[str, Real]) -> tuple[Real | None, Real | None]:
+    """The three phases of each quantity, or else its one residual or sheath channel."""
+
+    def group(*choices: tuple[str, ...]) -> Real | None:
+        roles = next((roles for roles in choices if all(role in samples for role in roles)), None)
+        return np.array([samples[role] for role in roles]) if roles else None
+
+    return group(VOLTAGES, ("v_residual",)), group(CURRENTS, ("i_residual",), ("i_sheath",))
+
+
+def _frequency_hz(group: Real, until: int, rate_hz: float, nominal_hz: float) -> float:
+    """Measured on the steady cycles before `until`; a residual channel has none."""
+    steady = group[:, max(until - round(8 * rate_hz / nominal_hz), 0) : until]
+    is_live = len(group) == 3 and steady.std() > 0.02 * group.std()
+    return measure_frequency_hz(steady, rate_hz, nominal_hz) if is_live else nominal_hz
+
+
+def _shot(
+    wiring: Wiring,
+    missing: dict[str, Mask],
+    disturbance: Disturbance,
+    rate_hz: float,
+    nominal_hz: float,
+    filtered: bool,
+) -> tuple[Shot, list[Finding]]:
+    cycle = round(rate_hz / nominal_hz)
+    first = max(disturbance.onset - (_KEPT_CYCLES_BEFORE * 2) * cycle, 0)
+    end = min(disturbance.end, disturbance.onset + _MAX_KEPT_CYCLES * cycle)
+    kept = slice(first, end + _KEPT_CYCLES_AFTER * cycle)
+    samples = {role: values[kept] for role, values in wiring.samples.items()}
+    onset, end = disturbance.onset - first, end - first
+    voltages, currents = _groups(samples)
+    reference = voltages if voltages is not None else currents
+    assert reference is not None
+    if len(reference) == 3:
+        until = end - cycle // 4 if disturbance.already_faulted else onset - cycle // 4
+        frequency_hz = _frequency_hz(reference, until, rate_hz, nominal_hz)
+    else:
+        frequency_hz = measure_frequency_hz(
+            reference[:, onset + cycle : end - cycle // 2][:, : 8 * cycle], rate_hz, nominal_hz
+        )
+    per_cycle = rate_hz / frequency_hz
+    unusable, findings = _spoiled_samples(
+        samples, wiring.dead_channels, onset, end, per_cycle, filtered
+    )
+    for role in missing.keys() & samples.keys():
+        unusable[role] = unusable.get(role, np.False_) | missing[role][kept]
+    cut = max(onset - _KEPT_CYCLES_BEFORE * cycle, 0)
+    shot = Shot(
+        start_s=(first + cut) / rate_hz,
+        rate_hz=rate_hz,
+        frequency_hz=frequency_hz,
+        samples={role: values[cut:].astype(np.float32) for role, values in samples.items()},
+        inception_s=(first + onset) / rate_hz,
+        clearing_s=(first + end) / rate_hz,
+        nature=classify(voltages, currents, onset, end, disturbance.tripped, per_cycle),
+        tripped=disturbance.tripped,
+        ended=disturbance.ended,
+        filter_delay_s=filtered * _DEVICE_FILTER_CYCLES / frequency_hz,
+        unusable={role: mask[cut:] for role, mask in unusable.items() if mask[cut:].any()},
+        dead_channels=wiring.dead_channels,
+    )
+    if disturbance.already_faulted:
+        return replace(shot, prefault="faulted"), findings
+    if _was_dead(voltages, currents, onset, end, cycle):
+        return replace(shot, prefault="dead"), findings
+    return (
+        shot
+        if filtered
+        else replace(shot, fingerprint=fingerprint(voltages, currents, onset, end, per_cycle))
+    ), findings
+
+
+def _was_dead(
+    voltages: Real | None, currents: Real | None, onset: int, end: int, cycle: int
+) -> bool:
+    """Whether the breaker closed onto the fault: the faulted pole carried nothing at all before."""
+    if currents is None or len(currents) < 3:
+        return False
+    before = slice(max(onset - cycle - cycle // 4, 0), onset - cycle // 4)
+    during = currents[:, onset:end].std(axis=1) if end > onset + 1 else np.zeros(3)
+    pole = int(during.argmax())
+    if currents[pole, before].std() > _DEAD_LINE_SHARE * during[pole]:
+        return False
+    if (
+        voltages is not None
+        and len(voltages) == 3
+        and voltages[pole, before].std() < 0.5 * voltages[:, onset:].std(axis=1).max()
+    ):
+        return True
+    # An energised line draws at least its charging current, which is a sinusoid, not noise.
+    idle = currents[pole, before] - currents[pole, before].mean()
+    fundamental = abs(idle @ np.exp(-1j * math.tau * np.arange(len(idle)) / cycle)) / len(idle)
+    return bool(
+        fundamental <= 0.35 * idle.std() and currents[pole, before].std() < 0.003 * during[pole]
+    )
+
+
+def _spoiled_samples(
+    samples: dict[str, Real],
+    dead_channels: list[str],
+    onset: int,
+    end: int,
+    per_cycle: float,
+    filtered: bool,
+) -> tuple[dict[str, Mask], list[Finding]]:
+    unusable, findings = {}, []
+    for role, values in samples.items():
+        if (
+            role in (*VOLTAGES, *CURRENTS)
+            and (mask := clipped_samples(values, per_cycle)) is not None
+        ):
+            unusable[role] = mask
+            findings.append(
+                Finding(
+                    "clipped",
+                    f"Channel {role} ran out of range; its flat tops are left out. Have the range widened.",
+                )
+            )
+    voltages, currents = _groups(samples)
+    if (
+        filtered
+        or voltages is None
+        or currents is None
+        or len(voltages) + len(currents) < 6
+        or end - onset < per_cycle
+    ):
+        return unusable, findings
+    if has_cvt_transient(voltages, currents, onset, end, per_cycle):
+        message = "The voltage swings slowly after the sag, as a capacitive VT's does. The swing is fitted out and late windows are preferred. Have the CVT's damping circuit checked."
+        findings.append(Finding("cvt-transient", message))
+    before, _ = change_from_before(voltages, onset, onset, onset + round(per_cycle), per_cycle)
+    turning = np.exp(1j * math.tau * (np.arange(voltages.shape[1]) - onset) / per_cycle)
+    changes = voltages - math.sqrt(2) * (before[:, None] * turning).real
+    for phase, mask in saturated_samples(currents, changes, onset, end, per_cycle).items():
+        role = CURRENTS[phase]
+        if role not in unusable and role not in dead_channels:
+            unusable[role] = mask
+            message = f"The CT of {role} saturated. Its unsaturated stretches are used, and the other channels count for more. Have its burden and knee point checked."
+            findings.append(Finding("ct-saturation", message))
+    return unusable, findings

@@ -1,0 +1,108 @@
+"""Repairs what one recording shows to be miswired or dead, from its steady first cycle."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from faultspan._findings import Finding
+from faultspan.preprocess._digest import CURRENTS, VOLTAGES
+from faultspan.preprocess._phasors import TO_SEQUENCES, Complex, Real, fit_phasors
+
+_DEAD_SHARE = 0.03  # of the other phases, throughout the recording
+_BALANCED = 0.25  # at most this share of negative and zero sequence
+_CLEAR_OF_NOISE = 10.0
+
+
+@dataclass
+class Wiring:
+    samples: dict[str, Real]
+    dead_channels: list[str] = field(default_factory=list)
+    rotation_reversed: bool = False
+    findings: list[Finding] = field(default_factory=list)
+
+    def note(self, code: str, message: str) -> None:
+        self.findings.append(Finding(code, message))
+
+
+def repair_wiring(samples: dict[str, Real], per_cycle: float) -> Wiring:
+    wiring = Wiring(dict(samples))
+    exchanged = []
+    for roles, residual, device in ((VOLTAGES, "v_residual", "VT"), (CURRENTS, "i_residual", "CT")):
+        if sum(role in samples for role in roles) < 2:
+            continue
+        _replace_dead(wiring, roles, residual, device)
+        steady = _steady_phasors(wiring, roles, per_cycle)
+        if steady is None:
+            # With no load the currents cannot show their rotation; they are wired as the voltages.
+            if device == "CT" and exchanged:
+                _exchange_b_and_c(wiring, roles)
+            continue
+        steady = _turn_reversed_phase(wiring, roles, steady, device)
+        _, positive, negative = np.abs(TO_SEQUENCES @ steady)
+        if positive < 0.6 * negative:
+            _exchange_b_and_c(wiring, roles)
+            exchanged.append("voltages" if device == "VT" else "currents")
+            wiring.rotation_reversed |= device == "VT" or "va" not in samples
+    if exchanged:
+        message = f"The {' and '.join(exchanged)} rotate A-C-B, which was allowed for. If the grid rotates A-B-C, have the wiring checked."
+        wiring.note("phase-rotation", message)
+    return wiring
+
+
+def _replace_dead(wiring: Wiring, roles: tuple[str, ...], residual: str, device: str) -> None:
+    samples = wiring.samples
+    swing = {role: float(samples[role].std()) if role in samples else 0.0 for role in roles}
+    weakest, second, _ = sorted(roles, key=swing.__getitem__)
+    if swing[weakest] >= _DEAD_SHARE * swing[second] or swing[second] == 0:
+        return
+    others = sum(samples[role] for role in roles if role != weakest)
+    # The healthy phase of an unloaded line carries next to nothing, and is not dead for that.
+    lead = len(samples[second]) // 8 + 2
+    if weakest in samples and swing[weakest] > _DEAD_SHARE * 3 * float(
+        samples[second][:lead].std()
+    ):
+        return
+    message = f"Channel {weakest} is dead or absent. Have its {device} circuit checked. "
+    if residual in samples and float((samples[residual] - others).std()) > 0.1 * float(
+        samples[second][:lead].std()
+    ):
+        samples[weakest] = samples[residual] - others
+        wiring.note("dead-channel", message + "It was rebuilt from the residual channel.")
+    else:
+        samples[weakest] = -np.asarray(others)  # right before the fault, and a first guess in it
+        wiring.dead_channels.append(weakest)
+        wiring.note("dead-channel", message + "Its value in the fault is treated as unknown.")
+
+
+def _steady_phasors(wiring: Wiring, roles: tuple[str, ...], per_cycle: float) -> Complex | None:
+    first_cycle = np.array([wiring.samples[role][: round(per_cycle)] for role in roles])
+    fit = fit_phasors(first_cycle, per_cycle, steady=True)
+    size = np.abs(fit.phasors)
+    is_live = size.min() > max(_CLEAR_OF_NOISE * fit.sigma.max(), 0.4 * size.max())
+    return fit.phasors if is_live else None
+
+
+def _imbalance(phasors: Complex) -> float:
+    zero, *rotating = np.abs(TO_SEQUENCES @ phasors)
+    return float((zero + min(rotating)) / max(rotating))
+
+
+def _turn_reversed_phase(
+    wiring: Wiring, roles: tuple[str, ...], steady: Complex, device: str
+) -> Complex:
+    if _imbalance(steady) < 3 * _BALANCED:
+        return steady
+    for index, role in enumerate(roles):
+        turned = steady * np.where(np.arange(3) == index, -1, 1)
+        if _imbalance(turned) < _BALANCED:
+            wiring.samples[role] = -wiring.samples[role]
+            message = f"Channel {role} is reversed against the other phases and was turned round. Have its {device} polarity checked."
+            wiring.note(f"reversed-{device.lower()}", message)
+            return turned
+    return steady
+
+
+def _exchange_b_and_c(wiring: Wiring, roles: tuple[str, ...]) -> None:
+    _, b, c = roles
+    wiring.samples[b], wiring.samples[c] = wiring.samples[c], wiring.samples[b]
+    wiring.dead_channels = [{b: c, c: b}.get(role, role) for role in wiring.dead_channels]

@@ -1,0 +1,98 @@
+"""Sorts files into recordings: which belong together, and which reader takes them."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from faultspan.errors import InputError
+from faultspan.files._archives import NamedFile, Rejection, extension, unpack
+from faultspan.recordings._cev import read_cev
+from faultspan.recordings._comtrade import read_cff, read_comtrade
+from faultspan.recordings._csv import read_waveform_table
+from faultspan.recordings._model import Recording
+
+_SINGLE_FILE_READERS = {
+    "cff": read_cff,
+    "cev": read_cev,
+    "csv": read_waveform_table,
+    "tsv": read_waveform_table,
+}
+_COMPANIONS = {"hdr", "inf", "rio", "dg4", "dmf"}
+OTHER_HALF = {"cfg": "dat", "dat": "cfg"}
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """The files of one recording, by extension. It is named after its main file."""
+
+    name: str
+    parts: dict[str, NamedFile]
+
+    @property
+    def missing_half(self) -> str | None:
+        """`dat` for a .cfg that is alone, and the other way round."""
+        wanted = OTHER_HALF.get(extension(self.name))
+        return None if wanted in self.parts else wanted
+
+    def load(self) -> dict[str, bytes]:
+        if self.missing_half:
+            raise InputError(f"there is no .{self.missing_half} file of the same name beside it")
+        return {kind: file.read() for kind, file in self.parts.items()}
+
+
+def stem(name: str) -> str:
+    """What the files of one recording have in common."""
+    return (name.rpartition(".")[0] if extension(name) else name).casefold()
+
+
+def is_companion(name: str) -> bool:
+    return extension(name) in _COMPANIONS
+
+
+def bundle_files(files: Iterable[NamedFile]) -> Iterator[Bundle | Rejection]:
+    groups: dict[str, dict[str, list[NamedFile]]] = defaultdict(lambda: defaultdict(list))
+    for file in files:
+        for item in unpack(file):
+            if isinstance(item, Rejection):
+                yield item
+            else:
+                groups[stem(item.name)][extension(item.name)].append(item)
+    for group in groups.values():
+        bundles = list(_bundles_of(group))
+        yield from bundles
+        if not bundles:
+            reason = (
+                "not a recording: Faultspan reads .cfg with .dat, .cff, .cev, .csv, .tsv and .zip"
+            )
+            strangers = (file for same in group.values() for file in same)
+            yield from (
+                Rejection(file.name, reason) for file in strangers if not is_companion(file.name)
+            )
+
+
+def _bundles_of(group: Mapping[str, list[NamedFile]]) -> Iterator[Bundle]:
+    # An archive may hold one name twice; the n-th .cfg then goes with the n-th .dat.
+    for index in range(max(len(group.get(kind, [])) for kind in OTHER_HALF)):
+        kinds = [kind for kind in ("cfg", "dat", "hdr") if index < len(group.get(kind, []))]
+        parts = {kind: group[kind][index] for kind in kinds}
+        yield Bundle(parts[kinds[0]].name, parts)
+    for kind in _SINGLE_FILE_READERS:
+        yield from (Bundle(file.name, {kind: file}) for file in group.get(kind, []))
+
+
+def parse_parts(name: str, parts: Mapping[str, bytes]) -> Recording:
+    if "cfg" in parts:
+        return read_comtrade(name, parts["cfg"], parts["dat"], parts.get("hdr", b""))
+    ((kind, data),) = parts.items()
+    return _SINGLE_FILE_READERS[kind](name, data)
+
+
+def content_hash(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def recording_id(part_hashes: Mapping[str, str]) -> str:
+    """A recording is the same under any name, with or without its header."""
+    essential = sorted(digest for kind, digest in part_hashes.items() if kind != "hdr")
+    return content_hash(" ".join(essential).encode())[:32]

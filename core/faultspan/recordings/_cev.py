@@ -1,0 +1,180 @@
+"""SEL compressed event reports: rows of labels, each followed by its values."""
+
+import csv
+import math
+import re
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from faultspan._findings import Finding
+from faultspan._time import seconds_to_ns, to_ns
+from faultspan.errors import InputError
+from faultspan.files._limits import MAX_CHANNELS, check_limit
+from faultspan.files._text import decode_text
+from faultspan.recordings._model import AnalogChannel, Recording, StatusChannel
+from faultspan.recordings._relay_location import locations_in_header
+
+# Relays filter reports of 4 or 8 samples a cycle; raw ones have 16 or more.
+_MAX_FILTERED_SAMPLES_PER_CYCLE = 8
+_COLUMN = re.compile(r"(.*?)\s?\((.*)\)|(V\w{1,5}?)(kV)")
+_SUMMARY_LABELS = {"FID", "MONTH", "SAM/CYC_A"}
+
+
+def read_cev(name: str, data: bytes) -> Recording:
+    rows = _rows(decode_text(data))
+    at = next((n for n, (_, cells) in enumerate(rows) if "TRIG" in cells), None)
+    if at is None:
+        raise InputError("no row names the report's columns (it ends in TRIG)")
+    summary: dict[str, str] = {}
+    for (_, labels), (_, cells) in zip(rows[:at], rows[1:at], strict=False):
+        if _SUMMARY_LABELS & set(labels):
+            summary |= dict(zip(labels, cells, strict=False))
+    labels = rows[at][1]
+    width = labels.index("TRIG")
+    check_limit("the number of channels", width, MAX_CHANNELS)
+    body = []
+    for number, cells in rows[at + 1 :]:
+        if len(cells) <= width:
+            break
+        body.append((number, cells))
+    if len(body) < 2 or width == 0:
+        raise InputError(f"the report holds {len(body)} whole samples; it may be truncated")
+    table = np.array([[_value(number, cell) for cell in cells[:width]] for number, cells in body])
+    per_cycle = _positive(summary, "SAM/CYC_A")
+    time_s = np.arange(len(body)) / (per_cycle * _positive(summary, "FREQ", "NFREQ"))
+    columns = [_name_and_unit(label) for label in labels[:width]]
+    filtered = _is_filtered(
+        summary, per_cycle, dict(zip((n for n, _ in columns), table.T, strict=True))
+    )
+    marks = [cells[width] for _, cells in body]
+    trigger_row = next((marks.index(mark) for mark in ">*" if mark in marks), 0)
+    trigger_ns = _trigger_ns(summary)
+    located = "\n".join(
+        f"{k.replace('_', ' ')}: {v}" for k, v in summary.items() if "LOCATION" in k
+    )
+    return Recording(
+        name=name,
+        station=summary.get("SID", summary.get("TID", "")),
+        device=summary.get("RID", summary.get("FID", "")),
+        time_s=time_s,
+        analog=[
+            AnalogChannel(channel, unit, values, "", _to_primary(summary, channel, filtered))
+            for (channel, unit), values in zip(columns, table.T, strict=True)
+        ],
+        status=_status(labels[width + 1 :], [cells[width + 1 :] for _, cells in body]),
+        start_ns=None if trigger_ns is None else trigger_ns - seconds_to_ns(time_s[trigger_row]),
+        trigger_ns=trigger_ns,
+        clock_is_precise=False,  # stamped to the millisecond
+        filtered=filtered,
+        relay_locations=locations_in_header(located),
+        findings=_count_finding(name, summary, per_cycle, len(body)),
+    )
+
+
+def _rows(text: str) -> list[tuple[int, list[str]]]:
+    rows = []
+    for number, line in enumerate(text.split("\n"), 1):
+        line = line.strip("\x02\x03 \t")
+        if line.startswith('"SETTINGS"'):
+            break
+        try:
+            cells = next(csv.reader([line]), [])
+        except csv.Error as error:
+            raise InputError(f"line {number}: {error}") from None
+        if cells:
+            rows.append((number, [cell.strip() for cell in cells]))
+    return rows
+
+
+def _value(line_number: int, cell: str) -> float:
+    try:
+        value = float(cell) if cell.strip("$") else math.nan
+    except ValueError:
+        raise InputError(f"line {line_number}: {cell[:20]!r} is not a number") from None
+    return value if math.isfinite(value) else math.nan
+
+
+def _optional(summary: dict[str, str], *labels: str) -> float | None:
+    for label in labels:
+        if (
+            re.fullmatch(r"\d{1,9}(\.\d{0,9})?", summary.get(label, ""))
+            and float(summary[label]) >= 1
+        ):
+            return float(summary[label])
+    return None
+
+
+def _positive(summary: dict[str, str], *labels: str) -> float:
+    value = _optional(summary, *labels)
+    if value is None:
+        raise InputError(f"the report's summary gives no usable {labels[0]}")
+    return value
+
+
+def _name_and_unit(label: str) -> tuple[str, str]:
+    found = _COLUMN.fullmatch(label[:100])
+    if found:
+        return found[1] or found[3] or label, found[2] or found[4] or ""
+    return label, "A" if re.fullmatch(r"I[ABCGNPR]", label) else ""
+
+
+def _is_filtered(
+    summary: dict[str, str], per_cycle: float, columns: dict[str, NDArray[np.float64]]
+) -> bool:
+    """The summary's pre-fault RMS voltage shows the scale; without it, the sample rate does."""
+    stated_rms = _optional(summary, "VA_PF")
+    if stated_rms and "VA" in columns:
+        with np.errstate(all="ignore"):
+            peak = np.sqrt(2 * np.mean(columns["VA"][: int(per_cycle)] ** 2))
+        if 0.8 < peak / stated_rms < 1.7:
+            return bool(peak / stated_rms < 2**0.25)
+    return per_cycle <= _MAX_FILTERED_SAMPLES_PER_CYCLE
+
+
+def _to_primary(summary: dict[str, str], channel: str, filtered: bool) -> float:
+    ratio = None
+    if summary.get("PRIM_VAL", "").upper() == "NO":
+        ratio = _optional(summary, f"CTR_{channel}", f"PTR_{channel}")
+    return (ratio or 1.0) * (math.sqrt(2) if filtered else 1.0)
+
+
+def _trigger_ns(summary: dict[str, str]) -> int | None:
+    try:
+        year, month, day, hour, minute, second = (
+            int(summary[label]) for label in ("YEAR", "MONTH", "DAY", "HOUR", "MIN", "SEC")
+        )
+        moment = datetime(year + 2000 * (year < 100), month, day, hour, minute, second)
+        return to_ns(moment, round(float(summary["MSEC"]) % 1000 * 1e6))
+    except (KeyError, ValueError, OverflowError):
+        return None
+
+
+def _status(label: list[str], rows: list[list[str]]) -> list[StatusChannel]:
+    """Relay word bits, as hexadecimal text. Some relays give them on every few rows only."""
+    names = label[0].split() if label else []
+    check_limit("the number of channels", len(names), MAX_CHANNELS)
+    size = -(-len(names) // 8)
+    given, packed = [], []
+    for index, cells in enumerate(rows):
+        if cells and len(cells[0]) == 2 * size and re.fullmatch(r"[0-9a-fA-F]+", cells[0]):
+            given.append(index)
+            packed.append(bytes.fromhex(cells[0]))
+    if not given:
+        return []
+    bits = np.unpackbits(np.frombuffer(b"".join(packed), "u1").reshape(len(given), size), axis=1)
+    held = bits[np.maximum(np.searchsorted(given, np.arange(len(rows)), "right") - 1, 0)] == 1
+    return [StatusChannel(name, held[:, n]) for n, name in enumerate(names) if name != "*"]
+
+
+def _count_finding(
+    name: str, summary: dict[str, str], per_cycle: float, count: int
+) -> list[Finding]:
+    declared = round((_optional(summary, "NUM_OF_CYC") or 0) * per_cycle)
+    if count >= declared:
+        return []
+    message = (
+        f"The report declares {declared} samples and holds {count} whole ones; those are used."
+    )
+    return [Finding("sample-count", message, name)]
