@@ -9,7 +9,7 @@ import numpy as np
 from faultspan._findings import Finding
 from faultspan._time import to_iso
 from faultspan.crosscheck._result import Event, MethodEstimate, QuietRecording, RelayEstimate
-from faultspan.crosscheck._weigh import COVERAGE_SIGMAS, Conclusion, Weighed, weigh
+from faultspan.crosscheck._weigh import Conclusion, Weighed, interval_km, weigh
 from faultspan.crosscheck._words import summary
 from faultspan.grid._geography import coordinates, towers_around
 from faultspan.grid._schema import Grid
@@ -113,7 +113,7 @@ def _located(
         resistance_ohm=None
         if sectioning.resistance_ohm is None
         else round(sectioning.resistance_ohm, 2),
-        estimates=[_shown(weighed) for weighed in conclusion.weighed],
+        estimates=[_shown(tree, weighed) for weighed in conclusion.weighed],
         relay_estimates=_relay_estimates(tree, region),
         findings=findings,
         evidence=event.evidence
@@ -137,23 +137,10 @@ def _medium(tree: Tree, conclusion: Conclusion) -> Literal["overhead", "cable", 
     return kinds.pop() if len(kinds) == 1 else "near-joint"
 
 
-def _shown(weighed: Weighed) -> MethodEstimate:
+def _shown(tree: Tree, weighed: Weighed) -> MethodEstimate:
     e = weighed.estimate
-    km, reach_km = e.place.distance_km, COVERAGE_SIGMAS * e.sigma_km
-    interval_km = (round(km - reach_km, 4), round(km + reach_km, 4))
-    return MethodEstimate(
-        e.method,
-        e.from_node,
-        e.place.section,
-        round(km, 4),
-        interval_km,
-        weighed.used,
-        weighed.reason,
-        e.shot,
-        e.metallic,
-        e.remark,
-        e.details,
-    )
+    low_km, high_km = interval_km(tree, e.place, e.physics, e.errors)
+    return MethodEstimate(e.method, e.from_node, e.place.section, round(e.place.distance_km, 4), (round(low_km, 4), round(high_km, 4)), weighed.used, weighed.reason, e.shot, e.metallic, e.remark, e.details)
 
 
 def _budget(errors: Errors) -> dict[str, float]:

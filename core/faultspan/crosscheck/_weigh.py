@@ -7,12 +7,14 @@ from typing import Literal
 
 from faultspan._findings import Finding
 from faultspan.crosscheck._combine import combine
+from faultspan.crosscheck._reach import measure_per_km, reach_km
 from faultspan.grid._tree import Place, Tree
-from faultspan.locators._locator import Estimate
-from faultspan.physics._variants import Errors, sigma_km
+from faultspan.locators._locator import Estimate, Physics
+from faultspan.physics._variants import Errors, sigma_km, weighted_sum
 
 COVERAGE_SIGMAS = 2.2  # 1.96 for normal errors; real ones have longer tails
 _DISPUTE_SIGMAS = 3.5
+_SURVEY_SIGMA = 6e-4  # of the line's length, at its middle
 # A witness vaguer than this share of the line would agree with almost any answer.
 _CONFIRMING_HALF_WIDTH = 0.2
 # What a single-ended estimate may be off by beyond its own error model, as a share of its distance
@@ -62,9 +64,25 @@ def _agree(tree: Tree, one: Estimate, other: Estimate) -> bool:
         for near, far in one.also_possible
     ):
         return True
-    return tree.apart_km(one.place, other.place) <= _DISPUTE_SIGMAS * math.hypot(
-        one.sigma_km, other.sigma_km
-    )
+    allowed_km = math.hypot(_allowance_km(tree, one, other.place), _allowance_km(tree, other, one.place))
+    return tree.apart_km(one.place, other.place) <= allowed_km
+
+
+def _allowance_km(tree: Tree, estimate: Estimate, toward: Place) -> float:
+    bounds_km = reach_km(tree, estimate.place, estimate.physics, _DISPUTE_SIGMAS * estimate.sigma_km)
+    return abs(bounds_km[int(toward.distance_km > estimate.place.distance_km)] - estimate.place.distance_km)
+
+
+def interval_km(tree: Tree, place: Place, physics: Physics, errors: Errors) -> tuple[float, float]:
+    """The 95% interval. Sag differs from span to span, which no electrical method can see."""
+    share = min(max(place.distance_km / tree.reach_km(place.section), 0.0), 1.0)
+    survey_km = _SURVEY_SIGMA * tree.reach_km(place.section) * 2 * math.sqrt(share * (1 - share))
+    return reach_km(tree, place, physics, COVERAGE_SIGMAS * math.hypot(sigma_km(errors), survey_km))
+
+
+def _vagueness(tree: Tree, estimate: Estimate) -> float:
+    """In the method's own measure, so that it does not depend on which side of a joint it falls."""
+    return estimate.sigma_km * measure_per_km(tree, estimate.place.section, estimate.physics)
 
 
 def _mutually_agree(tree: Tree, one: Estimate, other: Estimate) -> bool:
@@ -76,8 +94,8 @@ def _with_single_ended_doubt(tree: Tree, estimates: list[Estimate]) -> list[Esti
     doubted = []
     for e in estimates:
         if e.physics == "phasors" and e.from_node:
-            reach_km = tree.apart_km(tree.node_place(e.from_node), e.place) + 0.1 * tree.length_km
-            doubt_km = _SINGLE_ENDED_DOUBT[judged.get((e.from_node, e.shot))] * reach_km
+            away_km = tree.apart_km(tree.node_place(e.from_node), e.place) + 0.1 * tree.length_km
+            doubt_km = _SINGLE_ENDED_DOUBT[judged.get((e.from_node, e.shot))] * away_km
             e = replace(
                 e, errors=e.errors | {f"fault resistance|{e.from_node}|{e.shot}": [doubt_km]}
             )
@@ -97,7 +115,7 @@ def _contains(one: Estimate, other: Estimate) -> bool:
     same_kind = one.physics == other.physics and ("echoes" in one.details) == (
         "echoes" in other.details
     )
-    return same_kind and set(one.witnesses) > set(other.witnesses) and one.sigma_km < other.sigma_km
+    return same_kind and set(one.witnesses) > set(other.witnesses)
 
 
 def _anchor(tree: Tree, witnesses: list[Estimate]) -> Estimate:
@@ -123,7 +141,7 @@ def weigh(tree: Tree, given: list[Estimate]) -> Conclusion:
     rank = {"firm": 0, "tentative": 1, "advisory": 2}
     witnesses: list[Estimate] = []
     reasons: dict[int, str] = {}
-    for estimate in sorted(estimates, key=lambda e: (rank[e.standing], e.sigma_km)):
+    for estimate in sorted(estimates, key=lambda e: (rank[e.standing], _vagueness(tree, e))):
         if twin := next((w for w in witnesses if _same_evidence(w, estimate)), None):
             reasons[id(estimate)] = (
                 f"Rests on the same evidence as {label(twin)}, which is more certain."
@@ -211,18 +229,16 @@ def _conclude(
     pair: tuple[Estimate, ...],
     disputing: list[Estimate],
 ) -> Conclusion:
-    reach_km = COVERAGE_SIGMAS * sigma_km(errors)
-    bounds_km = [place.distance_km - reach_km, place.distance_km + reach_km]
     findings, sections = [], []
     leader = max(weighed, key=lambda w: w.weight).estimate
+    own_measure = measure_per_km(tree, leader.place.section, leader.physics) / measure_per_km(tree, place.section, leader.physics)
+    bounds_km = [*interval_km(tree, place, leader.physics, weighted_sum([errors], [own_measure]))]
     for near, far in leader.also_possible:
         bounds_km += [near.distance_km, far.distance_km]
         if tree.fork_km(near.section, place.section) is not None:
             sections.append(near.section)
     for rival in disputing:
-        bounds_km += [
-            rival.place.distance_km + side * COVERAGE_SIGMAS * rival.sigma_km for side in (-1, 1)
-        ]
+        bounds_km += interval_km(tree, rival.place, rival.physics, rival.errors)
         if tree.fork_km(rival.place.section, place.section) is not None:
             sections.append(rival.place.section)
     if sections:
@@ -235,12 +251,10 @@ def _conclude(
         message = f"The phasors fit the line's data {misfit:.0f} times worse than their errors explain, so intervals were widened. Check the impedances, and for reactors or series capacitors."
         findings.append(Finding("model-misfit", message))
     farthest_km = max(tree.reach_km(section) for section in (place.section, *sections))
-    interval_km = (max(min(bounds_km), 0.0), min(max(bounds_km), farthest_km))
+    spanned_km = (max(min(bounds_km), 0.0), min(max(bounds_km), farthest_km))
     conclusion = Conclusion(
         "probable",
-        "nothing independent checks it",
-        place,
-        interval_km,
+        "nothing independent checks it", place, spanned_km,
         errors,
         weighed,
         findings,

@@ -11,6 +11,7 @@ from faultspan.preprocess._phasors import TO_PHASES, Complex
 
 _INVOLVED_SHARE = 0.12  # of the largest conductor's fault current
 _EARTHED_SHARE = 0.04  # zero sequence against positive
+_LEAST_EARTH_SHARE = 0.012  # of the fault current, with perfectly matched CTs
 _UNTOUCHED_LOOP_SHARE = 0.25
 _BALANCED_SHARE = 0.2  # negative sequence against positive
 _NAMES = {
@@ -31,12 +32,10 @@ def faulted_conductors(system: System) -> Conductors:
     if all_ends_recorded(system) and is_whole:
         lost_a = balance(system).lost_a
         faulted = np.abs(lost_a) > _INVOLVED_SHARE * np.abs(lost_a).max()
-        return Conductors(
-            faulted.tolist(),
-            bool(
-                faulted.sum() == 1 or abs(lost_a.sum()) > 2 * _EARTHED_SHARE * np.abs(lost_a).max()
-            ),
-        )
+        # Unequal CTs fake an earth current, in the share that they do at load.
+        faked = max(abs(m.phasors[BEFORE, 1:].sum()) / (np.abs(m.phasors[BEFORE, 1:]).max() + 1e-9) for m in ends)
+        threshold = min(_LEAST_EARTH_SHARE + 3 * faked, 2 * _EARTHED_SHARE)
+        return Conductors(faulted.tolist(), bool(faulted.sum() == 1 or abs(lost_a.sum()) > threshold * np.abs(lost_a).max()))
     sound = [t for t in system.complete if t.measurement and not t.measurement.impaired]
     fed = [
         t.i[DURING] if system.reading.prefault == "dead" else change(t.i)

@@ -33,6 +33,9 @@ _BUS_REFLECTION = -1.0  # a bus's capacitance and its other lines are a low impe
 _OPEN_BUS_CREDIT = 0.25  # for the opposite polarity, as a line that ends in a transformer gives
 _WRONG_POLARITY_CREDIT = -0.5
 _FIXED_ECHO_CREDIT = 0.2  # for an echo that two nodes explain without any fault
+_BUS_DELAY_SIGMA_S = 0.8e-6  # a bus's capacitance and its own length hold an echo back
+_ROUNDING_SIGMA = 1e-3  # of the delay: losses round a front, which then seems late
+_MAX_ECHO_HEIGHT = 1.2  # one bounce cannot gain, but for echoes that coincide
 _MATCH_SIGMAS = 3.0
 _MAX_ECHOES_TRIED = 10
 _SAME_PLACE_SIGMAS = 4.0
@@ -94,7 +97,7 @@ class Lattice:
             travel_s(tree, tree.legs(*pair)) for pair in combinations(tree.ends, 2)
         )
         self._heard = [
-            (a, [echo for echo in a.front.echoes if echo.delay_s < longest_s]) for a in arrivals
+            (a, [echo for echo in a.front.echoes if echo.delay_s < longest_s and abs(echo.height) < _MAX_ECHO_HEIGHT]) for a in arrivals
         ]
         routes = [tree.legs(*pair) for pair in combinations(self._mirrors, 2)]
         self._fixed_s = [
@@ -153,7 +156,7 @@ class Lattice:
                     e
                     for e in echoes
                     if abs(e.delay_s - expected_s)
-                    < _MATCH_SIGMAS * math.hypot(e.sigma_s, seed.sigma_s, speed_doubt_s)
+                    < _MATCH_SIGMAS * math.hypot(e.sigma_s, seed.sigma_s, speed_doubt_s, _BUS_DELAY_SIGMA_S / 2)
                 ]
                 if near:
                     echo = max(near, key=lambda e: abs(e.height))
@@ -184,7 +187,7 @@ class Lattice:
             place.section,
             place.distance_km + km_per_s * (echo.delay_s / 2 - time_over_s(tree, way)),
         )
-        timing = {f"echo timing|{arrival.witness}|{echo.delay_s:.9f}": [echo.sigma_s / 2]}
+        timing = {f"echo timing|{arrival.witness}|{echo.delay_s:.9f}": [echo.sigma_s / 2], f"echo delay|at {node}": [(_BUS_DELAY_SIGMA_S if node in tree.ends else 0) / 2], "echo delay|rounding": [_ROUNDING_SIGMA * echo.delay_s / 2]}
         return Match(
             arrival,
             echo,

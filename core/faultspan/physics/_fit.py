@@ -27,6 +27,7 @@ from faultspan.preprocess._phasors import Complex, Real
 # What the model leaves out, as a share of the line's voltage drop and of its currents.
 _VOLTAGE_FLOOR = 1e-3
 _CURRENT_FLOOR = 1e-3
+_UNSEEN_EARTH_SHARE = 0.02
 _FAULT_ANGLE_SIGMA_RAD = math.radians(1.5)  # arcs and tower footings are nearly pure resistance
 _MAX_STEPS = 12
 _SETTLED_SHARE_OF_SIGMA = 0.003
@@ -134,7 +135,8 @@ def _conditions(
     fault_a, fault_v = drawn[DURING][faulted], to_conductors(v[DURING])[faulted]
     conditions.append((drawn[DURING][~faulted], floor_a[DURING]))
     if not conductors.earthed:
-        conditions.append((fault_a.sum(axis=0, keepdims=True), floor_a[DURING]))
+        # An earth current too small to show in the fault's type may still be there.
+        conditions.append((fault_a.sum(axis=0, keepdims=True), _UNSEEN_EARTH_SHARE / _CURRENT_FLOOR * floor_a[DURING]))
     rows, row_floors = stack(conditions)
     size_a = np.linalg.norm(fault_a, axis=0) + 1e-9
     loop_v = (fault_v * fault_a.conj()).sum(axis=0) / size_a

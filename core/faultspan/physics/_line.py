@@ -144,6 +144,11 @@ def series_ohm(tree: Tree) -> complex:
     )
 
 
+def overhead_earth_ohm(tree: Tree) -> float:
+    types = [(tree.type_of(s), s.length_km) for s in tree.line.sections]
+    return sum(math.hypot(t.r0_ohm_km, t.x0_ohm_km) * km for t, km in types if t.kind == "overhead")
+
+
 def charging_siemens(tree: Tree) -> float:
     total_nf = sum(
         capacitances_nf_km(tree.type_of(s), tree.frequency_hz)[0] * s.length_km

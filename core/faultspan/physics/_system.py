@@ -13,7 +13,7 @@ from faultspan.physics._line import (
     POSITIVE,
     ZERO,
     LineModel,
-    charging_siemens,
+    charging_siemens, overhead_earth_ohm,
     series_ohm,
     to_modes,
 )
@@ -24,6 +24,10 @@ from faultspan.preprocess._phasors import TO_SEQUENCES, Complex, Real
 _GPS_ANGLE_SIGMA_RAD = math.radians(0.3)  # mostly the devices' anti-alias filters
 _FREE_ANGLE_SIGMA_RAD = 0.5
 _MAX_GPS_MISALIGNMENT_RAD = math.radians(2)
+_FAULT_LEVEL_SHARE = 0.6
+# Lines alongside that the grid does not tell of, and the station's earth potential rise, add to the
+# zero-sequence voltage: this share of the line's own zero-sequence drop.
+_INDUCED_SHARE = 0.02
 _REACTOR_LINE_KM = 150  # longer lines often have shunt reactors inside their CTs
 _REACTOR_SIGMA = 0.25  # of the line's charging, at each end
 # A source that nobody measured is taken as like the local one, within these bounds.
@@ -113,10 +117,10 @@ class System:
             3 if m.has_phases else 1,
         )
         gain = 1 + m.ratio_sigma * draw(f"instruments|{m.instrument}|ratio", rows, phases)
-        # A CT errs differently at fault current than at load, so the pre-fault flow cannot calibrate it fully.
+        # Transformers err differently in a fault than at load, so the pre-fault flow cannot calibrate them fully.
         overload = np.zeros((2, rows, 1, 1))
-        overload[DURING, 1:] = m.ratio_sigma / 2
-        gain = gain + overload * draw(f"instruments|{m.instrument}|overcurrent", rows, phases)
+        overload[DURING] = m.ratio_sigma * _FAULT_LEVEL_SHARE
+        gain = gain + overload * draw(f"instruments|{m.instrument}|in the fault", rows, phases)
         if any(m.scale_sigma):
             doubt = np.array(m.scale_sigma)[:, None] * self.variants.draw(
                 f"instruments|{m.instrument}|scale", 2
@@ -127,6 +131,9 @@ class System:
         )
         sequences = TO_SEQUENCES @ (m.phasors[..., None] * gain + noise)
         v, i = to_modes(np.repeat(sequences[:, :1], rows - 1, axis=1)), to_modes(sequences[:, 1:])
+        if self.tree.line.earthing == "solid":
+            earth_a = abs(change(m.phasors)[1:].sum()) / 3
+            v[DURING, COMMON, ZERO] += _INDUCED_SHARE * earth_a * overhead_earth_ohm(self.tree) * draw(f"induced voltage|{self.tree.line.id}|{m.node}")
         if self.tree.length_km > _REACTOR_LINE_KM:
             reactor = self.variants.draw(f"line data|{self.tree.line.id}|reactor at {m.node}")
             i = i + 1j * _REACTOR_SIGMA * charging_siemens(self.tree) * reactor * v

@@ -13,7 +13,7 @@ _CABLE_SPEEDS_KM_MS = (70.0, 200.0)
 _SPEED_SIGMA = {
     ("overhead", True): 0.002,
     ("overhead", False): 0.005,
-    ("cable", True): 0.015,
+    ("cable", True): 0.02,
     ("cable", False): 0.2,
 }
 GPS_SIGMA_S = 0.15e-6  # the receiver, and unequal lengths of secondary wiring

@@ -36,17 +36,16 @@ def find_disturbances(
     floors = [
         _threshold(change, group, per_cycle) for change, group in zip(changes, groups, strict=True)
     ]
-    best = max(
-        range(len(groups)),
-        # Currents mark a fault more sharply, so they lead unless they barely move.
-        key=lambda n: min(changes[n].max() / floors[n], 4.0) + (groups[n] is currents) * 0.1,
-    )
+    peaks = [float(moving_mean(change, round(per_cycle)).max()) for change in changes]
+    # Phase currents mark a fault most sharply; a residual current beyond the fault barely moves.
+    sharpest = currents if currents is not None and len(currents) == 3 else groups[-1]
+    best = max(range(len(groups)), key=lambda n: (min(peaks[n] / floors[n], 3.0), groups[n] is sharpest))
     change = changes[best]
     moving = [
-        group for n, group in enumerate(groups) if n == best or changes[n].max() > 2 * floors[n]
+        group for n, group in enumerate(groups) if n == best or peaks[n] > 2 * floors[n]
     ]
     poles = next((group for group in moving if group is currents), None)
-    threshold = max(floors[best], _ONSET_SHARE_OF_PEAK * float(change.max()))
+    threshold = max(floors[best], _ONSET_SHARE_OF_PEAK * peaks[best])
     cycle, found, position = round(per_cycle), list[Disturbance](), 0
     if currents is not None and (growing := _growing_from_the_start(currents, per_cycle)):
         found, position = [growing], growing.end + 2 * cycle

@@ -19,6 +19,7 @@ TO_SEQUENCES: Complex = TO_PHASES.conj().T / 3  # zero, positive, negative
 _DECAY_CYCLES = np.array([0.35, 0.6, 1.0, 1.7, 3.0, 7.0])
 # Noise is read this many window-bandwidths above the power frequency: as near as the fit allows.
 _NOISE_PROBES = np.array([1.5, 2.0, 2.5, 3.0, 3.5])
+_LEAKAGE = 0.005
 _MIN_SAMPLES = 6
 
 
@@ -63,6 +64,8 @@ def fit_phasors(
     left = np.maximum(design.weight @ data**2 - explained[best, columns], 0)
     near = design.probes @ data - (design.probes @ design.basis @ terms)[best, :, columns].T
     sigma = np.sqrt(np.mean(np.abs(near) ** 2, axis=0)) * design.noise_gain[best]
+    # What the fit missed elsewhere in the spectrum leaks in a little.
+    sigma = np.hypot(sigma, _LEAKAGE * np.sqrt(left))
     shape = windows.shape[:-1]
     phasors = (chosen[:, 0] - 1j * chosen[:, 1]) / math.sqrt(2)
     return PhasorFit(phasors.reshape(shape), sigma.reshape(shape), np.sqrt(left).reshape(shape))

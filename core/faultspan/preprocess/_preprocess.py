@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from faultspan._findings import Finding
 from faultspan._time import NS_PER_S
 from faultspan.errors import InputError
 from faultspan.grid._schema import Grid
@@ -36,12 +37,12 @@ def preprocess(grid: Grid, recording: Recording, recording_id: str) -> Digest:
     """Raises InputError if no recorder fits, or if the channels cannot be told apart."""
     header = Header.of(recording)
     selections = {binding.selection: binding for binding in require_bindings(grid, header)}
-    traces, errors = {}, []
+    traces, errors, findings = {}, [], list(recording.findings)
     for selection, binding in selections.items():
         try:
-            traces[selection] = _trace(
-                select_signals(recording, binding), grid.frequency_hz, recording
-            )
+            signals = select_signals(recording, binding)
+            traces[selection] = _trace(signals, grid.frequency_hz, recording)
+            findings += [Finding("missing-samples", f"{gaps.sum()} samples of {role} are missing, and left out.", recording.name) for role, gaps in signals.missing.items()]
         except InputError as error:
             errors.append(error)
     # An entry without channels may fit a device's other files, whose channels another entry names.
@@ -68,7 +69,7 @@ def preprocess(grid: Grid, recording: Recording, recording_id: str) -> Digest:
         clock_is_precise=recording.clock_is_precise and start_ns is not None,
         traces=traces,
         relay_locations=recording.relay_locations,
-        findings=recording.findings,
+        findings=list(dict.fromkeys(findings)),
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from faultspan.preprocess._digest import CURRENTS, VOLTAGES, Echo, Trace, Wavefront
 from faultspan.preprocess._phasors import Real, moving_mean
@@ -19,6 +20,11 @@ _BURST_LEAD_S = 1.5e-3  # the first front can precede the largest by a long line
 _BURST_LENGTH_S = 3e-3
 _FIRST_FRONT_SHARE = 0.08  # of the burst's largest step
 _MAX_BURSTS = 16
+_BURSTS_WITH_ECHOES = 3
+_FRONT_LENGTH_S = 60e-6
+_CLIPPED_FOR_S = 1.5e-6
+_TOE_SHARE = 0.1  # of the front's height, as a pulse's rise time is defined
+_STEEPER_SEQUEL = 1.6  # an edge this much steeper just after the first makes the front compound
 _CLEAN_CURRENT_FRONT = 30.0  # above this the currents are used: VTs pass waves poorly
 _SMOOTHING_S = (0.4e-6, 1e-6, 2.5e-6, 6e-6)
 _CLEAR_SLOPE = 25.0  # in multiples of the noise
@@ -40,6 +46,7 @@ class _Front:
     sigma: float
     smoothing: float
     direction: Real
+    is_simple: bool  # one edge, so that its echoes can be known by their own edges
 
 
 def wave_trace(samples: dict[str, Real], rate_hz: float) -> Trace:
@@ -52,7 +59,7 @@ def wave_trace(samples: dict[str, Real], rate_hz: float) -> Trace:
                 if len(present) == 3
                 else np.array([present[0], 0 * present[0]])
             )
-            fronts = find_wavefronts(modes, rate_hz, roles is CURRENTS)
+            fronts = find_wavefronts(modes, rate_hz, roles is CURRENTS, _clipped(present, rate_hz))
             best = max(best, fronts, key=_strongest)
         if _strongest(best) > _CLEAN_CURRENT_FRONT:
             break
@@ -61,20 +68,30 @@ def wave_trace(samples: dict[str, Real], rate_hz: float) -> Trace:
     )
 
 
+def _clipped(channels: list[Real], rate_hz: float) -> NDArray[np.intp]:
+    """The samples at which a channel rests at the end of its range."""
+    run, found = max(round(_CLIPPED_FOR_S * rate_hz), 4), [np.zeros(0, np.intp)]
+    for values in channels:
+        for limit in (values.min(), values.max()):
+            at = np.flatnonzero(values == limit)
+            if len(at) < len(values) / 20:  # more is an idle channel
+                found.append(at[run - 1 :][at[run - 1 :] - at[: max(len(at) - run + 1, 0)] == run - 1])
+    return np.concatenate(found)
+
+
 def _strongest(fronts: list[Wavefront]) -> float:
     return max((front.strength for front in fronts), default=0.0)
 
 
-def find_wavefronts(modes: Real, rate_hz: float, is_current: bool) -> list[Wavefront]:
+def find_wavefronts(modes: Real, rate_hz: float, is_current: bool, clipped: NDArray[np.intp]) -> list[Wavefront]:
     bursts = _bursts(modes, rate_hz)
     fronts = []
     for rank, (position, strength) in enumerate(bursts):
-        front = _time_front(modes, position, rate_hz)
+        is_clipped = bool(np.any(np.abs(clipped - position) < _FRONT_LENGTH_S * rate_hz))
+        front = _time_front(modes, position, rate_hz, is_clipped)
         if front is None:
             continue
-        watched = min(round(_ECHO_HORIZON_S * rate_hz), modes.shape[1] - int(front.peak)) * (
-            rank < 3
-        )
+        watched = min(round(_ECHO_HORIZON_S * rate_hz), modes.shape[1] - int(front.peak)) * (rank < _BURSTS_WITH_ECHOES and front.is_simple)
         fronts.append(
             Wavefront(
                 onset_s=front.onset / rate_hz,
@@ -141,7 +158,7 @@ def _slope(signal: Real, smoothing: float) -> Real:
     return np.convolve(padded, kernel, "valid")
 
 
-def _time_front(modes: Real, position: int, rate_hz: float) -> _Front | None:
+def _time_front(modes: Real, position: int, rate_hz: float, is_clipped: bool) -> _Front | None:
     per_us = rate_hz * 1e-6
     start = max(position - round(250 * per_us), 0)
     window = modes[:, start : position + round(80 * per_us)]
@@ -184,7 +201,18 @@ def _time_front(modes: Real, position: int, rate_hz: float) -> _Front | None:
     sigma = math.hypot(
         0.08, 0.25 * max(rise - filter_rise, 0), 0.2 * toe, 2 * rise * noise / height
     )
-    return _Front(start + onset, start + peak, sigma, smoothing, direction)
+    if is_clipped:
+        return _Front(start + onset, start + peak, sigma, smoothing, direction, False)
+    # If the wave has crept up before its edge, the onset lies between the creeping and the edge.
+    risen = np.cumsum(along[: top + round(_FRONT_LENGTH_S / 2 * rate_hz)])
+    risen -= np.median(risen[max(search_from - round(40 * per_us), 0) : search_from])
+    level = max(_TOE_SHARE * risen[top:].max(), 4 * risen[:search_from].std())
+    low = np.flatnonzero(risen[: top + 1] < level)
+    crept = max(onset - low[-1] - 1.5 * filter_rise, 0) if len(low) else 0.0
+    sequel = int(along[top : top + round(_FRONT_LENGTH_S * rate_hz)].argmax())
+    is_compound = along[top + sequel] > _STEEPER_SEQUEL * height and along[top : top + sequel].min() > 0.15 * height
+    sigma = math.hypot(sigma, crept / 3, is_compound * sequel / 8)
+    return _Front(start + onset - crept / 2, start + peak, sigma, smoothing, direction, not (is_compound or crept > 2 * rise))
 
 
 def _vertex(values: Real, top: int) -> tuple[float, float]:

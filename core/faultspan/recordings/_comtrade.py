@@ -104,9 +104,6 @@ def _findings(name: str, config: Config, samples: Samples) -> list[Finding]:
             f"The file declares {declared} samples and holds {count} whole ones; those are used."
         )
         found.append(Finding("sample-count", message, name))
-    missing = sum(int(np.isnan(values).sum()) for values in samples.analog)
-    if missing:
-        found.append(Finding("missing-samples", f"{missing} values are marked as missing.", name))
     if config.start_ns is None:
         message = f"{config.start_text[:60]!r} is no valid time. Have the device's clock checked."
         found.append(Finding("no-date", message, name))

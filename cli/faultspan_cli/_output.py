@@ -1,0 +1,81 @@
+"""Tables, JSON and progress bars for the terminal."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from faultspan import Result
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, allow_nan=False))
+
+
+def print_table(headings: list[str], rows: Iterable[Iterable[object]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text("" if cell is None else str(cell)) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+    """One bar for each stage, on standard error, and only for a person at a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda stage, done, total: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress, TaskID
+
+    tasks: dict[str, TaskID] = {}
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bars:
+
+        def show(stage: str, done: int, total: int) -> None:
+            if stage not in tasks:
+                tasks[stage] = bars.add_task(stage)
+            bars.update(tasks[stage], completed=done, total=total)
+
+        yield show
+
+
+def print_result(result: "Result", miles: bool) -> None:
+    from faultspan.crosscheck._words import interval, length, summary
+
+    print_table(
+        ["Time", "Line", "Section", "Distance", "95% interval", "Type", "Verdict", "Files"],
+        (
+            [
+                (event.time or "unknown")[:23].replace("T", " "),
+                event.line or event.bus,
+                event.section,
+                None if event.distance_km is None else length(event.distance_km, miles),
+                event.interval_km and interval(event.interval_km, miles),
+                event.fault_type,
+                event.verdict,
+                len(event.recordings),
+            ]
+            for event in result.events
+        ),
+    )
+    for event in result.events:
+        print(f"{(event.time or 'Undated')[:19].replace('T', ' ')}  {summary(event, miles)}")
+        for relay in event.relay_estimates:
+            print(f"    The relay at {relay.from_node} says {relay.stated}")
+        for finding in event.findings:
+            source = f" {finding.recording}:" if finding.recording else ""
+            print(f"    [{finding.code}]{source} {finding.message}")
+    for quiet in result.no_fault:
+        print(f"No fault in {quiet.file}: {quiet.reason}")
+    for rejection in result.rejected:
+        print(f"Rejected {rejection.file}: {rejection.reason}")
