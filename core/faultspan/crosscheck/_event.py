@@ -140,7 +140,19 @@ def _medium(tree: Tree, conclusion: Conclusion) -> Literal["overhead", "cable", 
 def _shown(tree: Tree, weighed: Weighed) -> MethodEstimate:
     e = weighed.estimate
     low_km, high_km = interval_km(tree, e.place, e.physics, e.errors)
-    return MethodEstimate(e.method, e.from_node, e.place.section, round(e.place.distance_km, 4), (round(low_km, 4), round(high_km, 4)), weighed.used, weighed.reason, e.shot, e.metallic, e.remark, e.details)
+    return MethodEstimate(
+        e.method,
+        e.from_node,
+        e.place.section,
+        round(e.place.distance_km, 4),
+        (round(low_km, 4), round(high_km, 4)),
+        weighed.used,
+        weighed.reason,
+        e.shot,
+        e.metallic,
+        e.remark,
+        e.details,
+    )
 
 
 def _budget(errors: Errors) -> dict[str, float]:

@@ -26,7 +26,13 @@ def reach_km(tree: Tree, place: Place, physics: Physics, error_km: float) -> tup
         path.append(onward[0])
     far_km = abs(place.distance_km) + 1e3 * (tree.length_km + error_km)  # the ends run straight on
     bounds_km = np.array([-far_km, *(tree.node_km[s.to_node] for s in path[:-1]), far_km])
-    measure = np.cumsum([0, *np.diff(bounds_km) * [measure_per_km(tree, s.id, physics) for s in path]])
+    measure = np.cumsum(
+        [0, *np.diff(bounds_km) * [measure_per_km(tree, s.id, physics) for s in path]]
+    )
     error = error_km * measure_per_km(tree, place.section, physics)
-    low_km, high_km = np.interp(np.interp(place.distance_km, bounds_km, measure) + np.array([-error, error]), measure, bounds_km)
+    low_km, high_km = np.interp(
+        np.interp(place.distance_km, bounds_km, measure) + np.array([-error, error]),
+        measure,
+        bounds_km,
+    )
     return float(low_km), float(high_km)

@@ -20,6 +20,9 @@ _CONFIRMING_HALF_WIDTH = 0.2
 # What a single-ended estimate may be off by beyond its own error model, as a share of its distance
 # from its end: by whether the fault is metallic, resistive, or could not be judged.
 _SINGLE_ENDED_DOUBT = {True: 0.002, False: 0.02, None: 0.02}
+# Real lines are not uniform, and have equipment that no grid file tells of: phasors land 0.5% to 3%
+# of the line from the waves' answer. This is that doubt, in lengths of the line per unit of ratio error.
+_REAL_LINE_DOUBT = 0.6
 _MIN_WEIGHT = 0.02
 _MISFIT_ALARM = 3.0
 
@@ -64,13 +67,19 @@ def _agree(tree: Tree, one: Estimate, other: Estimate) -> bool:
         for near, far in one.also_possible
     ):
         return True
-    allowed_km = math.hypot(_allowance_km(tree, one, other.place), _allowance_km(tree, other, one.place))
+    allowed_km = math.hypot(
+        _allowance_km(tree, one, other.place), _allowance_km(tree, other, one.place)
+    )
     return tree.apart_km(one.place, other.place) <= allowed_km
 
 
 def _allowance_km(tree: Tree, estimate: Estimate, toward: Place) -> float:
-    bounds_km = reach_km(tree, estimate.place, estimate.physics, _DISPUTE_SIGMAS * estimate.sigma_km)
-    return abs(bounds_km[int(toward.distance_km > estimate.place.distance_km)] - estimate.place.distance_km)
+    bounds_km = reach_km(
+        tree, estimate.place, estimate.physics, _DISPUTE_SIGMAS * estimate.sigma_km
+    )
+    return abs(
+        bounds_km[int(toward.distance_km > estimate.place.distance_km)] - estimate.place.distance_km
+    )
 
 
 def interval_km(tree: Tree, place: Place, physics: Physics, errors: Errors) -> tuple[float, float]:
@@ -89,17 +98,19 @@ def _mutually_agree(tree: Tree, one: Estimate, other: Estimate) -> bool:
     return _agree(tree, one, other) or _agree(tree, other, one)
 
 
-def _with_single_ended_doubt(tree: Tree, estimates: list[Estimate]) -> list[Estimate]:
+def _with_phasor_doubts(tree: Tree, estimates: list[Estimate]) -> list[Estimate]:
     judged = {(e.from_node, e.shot): e.metallic for e in estimates if e.metallic is not None}
+    ratio_sigma = max((recorder._ratio_sigma for recorder in tree.line.recorders), default=0)
     doubted = []
     for e in estimates:
+        doubts: Errors = {}
+        if e.physics == "phasors":
+            doubts["line model|real line"] = [_REAL_LINE_DOUBT * ratio_sigma * tree.length_km]
         if e.physics == "phasors" and e.from_node:
             away_km = tree.apart_km(tree.node_place(e.from_node), e.place) + 0.1 * tree.length_km
             doubt_km = _SINGLE_ENDED_DOUBT[judged.get((e.from_node, e.shot))] * away_km
-            e = replace(
-                e, errors=e.errors | {f"fault resistance|{e.from_node}|{e.shot}": [doubt_km]}
-            )
-        doubted.append(e)
+            doubts[f"fault resistance|{e.from_node}|{e.shot}"] = [doubt_km]
+        doubted.append(replace(e, errors=e.errors | doubts))
     return doubted
 
 
@@ -137,7 +148,7 @@ def _anchor(tree: Tree, witnesses: list[Estimate]) -> Estimate:
 
 
 def weigh(tree: Tree, given: list[Estimate]) -> Conclusion:
-    estimates = _with_single_ended_doubt(tree, given)
+    estimates = _with_phasor_doubts(tree, given)
     rank = {"firm": 0, "tentative": 1, "advisory": 2}
     witnesses: list[Estimate] = []
     reasons: dict[int, str] = {}
@@ -167,6 +178,8 @@ def weigh(tree: Tree, given: list[Estimate]) -> Conclusion:
         if e is anchor
         or (
             e.standing != "advisory"
+            # An echo may have been misread, so it does not move what first arrivals have settled.
+            and (e.standing == anchor.standing or e.physics != anchor.physics)
             and not any(_contains(o, e) for o in agreeing)
             and (tree.fork_km(anchor.place.section, e.place.section) is None)
         )
@@ -231,7 +244,9 @@ def _conclude(
 ) -> Conclusion:
     findings, sections = [], []
     leader = max(weighed, key=lambda w: w.weight).estimate
-    own_measure = measure_per_km(tree, leader.place.section, leader.physics) / measure_per_km(tree, place.section, leader.physics)
+    own_measure = measure_per_km(tree, leader.place.section, leader.physics) / measure_per_km(
+        tree, place.section, leader.physics
+    )
     bounds_km = [*interval_km(tree, place, leader.physics, weighted_sum([errors], [own_measure]))]
     for near, far in leader.also_possible:
         bounds_km += [near.distance_km, far.distance_km]
@@ -254,7 +269,9 @@ def _conclude(
     spanned_km = (max(min(bounds_km), 0.0), min(max(bounds_km), farthest_km))
     conclusion = Conclusion(
         "probable",
-        "nothing independent checks it", place, spanned_km,
+        "nothing independent checks it",
+        place,
+        spanned_km,
         errors,
         weighed,
         findings,

@@ -14,6 +14,10 @@ Longitude = Annotated[float, Field(ge=-180, le=180)]
 Role = Literal["va", "vb", "vc", "ia", "ib", "ic", "v_residual", "i_residual", "i_sheath"]
 
 
+# The 95% bound on a protection-class transformer's error, where the grid gives none.
+_PROTECTION_CLASS_PERCENT = 3.0
+
+
 class _Model(BaseModel):
     model_config = ConfigDict(
         frozen=True,
@@ -93,6 +97,10 @@ class Recorder(_Model):
     circuit: Annotated[int, Field(ge=1, le=2)] = 1
     channels: dict[Role, Annotated[list[Name], Field(min_length=1)]] | None = None
     ratio_error_percent: Annotated[float, Field(gt=0, le=50)] | None = None
+
+    @property
+    def _ratio_sigma(self) -> float:
+        return (self.ratio_error_percent or _PROTECTION_CLASS_PERCENT) / 100 / 1.96
 
     @field_validator("channels", mode="before")
     @classmethod

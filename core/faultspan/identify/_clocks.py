@@ -132,7 +132,8 @@ def _findings(
     lost_gps = (
         sighting.on_gps
         and not clock.synchronised
-        and not sighting.is_quiet and abs(offset_s) > SAME_SHOT_S
+        and not sighting.is_quiet
+        and abs(offset_s) > SAME_SHOT_S
     )
     if abs(offset_s) < _NOTABLE_FREE_OFFSET_S and not lost_gps:
         return []

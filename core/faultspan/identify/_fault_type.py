@@ -33,9 +33,15 @@ def faulted_conductors(system: System) -> Conductors:
         lost_a = balance(system).lost_a
         faulted = np.abs(lost_a) > _INVOLVED_SHARE * np.abs(lost_a).max()
         # Unequal CTs fake an earth current, in the share that they do at load.
-        faked = max(abs(m.phasors[BEFORE, 1:].sum()) / (np.abs(m.phasors[BEFORE, 1:]).max() + 1e-9) for m in ends)
+        faked = max(
+            abs(m.phasors[BEFORE, 1:].sum()) / (np.abs(m.phasors[BEFORE, 1:]).max() + 1e-9)
+            for m in ends
+        )
         threshold = min(_LEAST_EARTH_SHARE + 3 * faked, 2 * _EARTHED_SHARE)
-        return Conductors(faulted.tolist(), bool(faulted.sum() == 1 or abs(lost_a.sum()) > threshold * np.abs(lost_a).max()))
+        return Conductors(
+            faulted.tolist(),
+            bool(faulted.sum() == 1 or abs(lost_a.sum()) > threshold * np.abs(lost_a).max()),
+        )
     sound = [t for t in system.complete if t.measurement and not t.measurement.impaired]
     fed = [
         t.i[DURING] if system.reading.prefault == "dead" else change(t.i)

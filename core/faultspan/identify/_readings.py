@@ -222,7 +222,7 @@ def _measurement(
         instrument=f"{header.station} {header.device} on {main.view.line} at {main.view.recorder.node}",
         phasors=phasors,
         sigma=sigma,
-        ratio_sigma=main.view.ratio_sigma,
+        ratio_sigma=main.view.recorder._ratio_sigma,
         circuits=sorted(row for row in filled if row),
         has_voltage=0 in filled,
         has_phases=has_phases,
@@ -318,7 +318,10 @@ def sheath_peaks(views: list[View]) -> list[SheathPeak]:
             )
             peaks.append(
                 SheathPeak(
-                    view.recorder.node, view.witness, view.ratio_sigma, float(smooth.max()) / 1e3
+                    view.recorder.node,
+                    view.witness,
+                    view.recorder._ratio_sigma,
+                    float(smooth.max()) / 1e3,
                 )
             )
     return peaks

@@ -7,8 +7,6 @@ from faultspan.identify._clocks import Clock
 from faultspan.identify._sightings import SAME_SHOT_S, traces_of
 from faultspan.preprocess._digest import Digest, Shot, Trace, Wavefront
 
-# The 95% bound on a protection-class transformer's error, where the grid gives none.
-_PROTECTION_CLASS_PERCENT = 3.0
 _MANUAL_FRONT_SIGMA_S = 0.3e-6
 
 
@@ -39,10 +37,6 @@ class View:
     @property
     def witness(self) -> str:
         return f"{self.digest.id}#{self.shot_number}"
-
-    @property
-    def ratio_sigma(self) -> float:
-        return (self.recorder.ratio_error_percent or _PROTECTION_CLASS_PERCENT) / 100 / 1.96
 
 
 def views_of(

@@ -97,7 +97,15 @@ class Lattice:
             travel_s(tree, tree.legs(*pair)) for pair in combinations(tree.ends, 2)
         )
         self._heard = [
-            (a, [echo for echo in a.front.echoes if echo.delay_s < longest_s and abs(echo.height) < _MAX_ECHO_HEIGHT]) for a in arrivals
+            (
+                a,
+                [
+                    echo
+                    for echo in a.front.echoes
+                    if echo.delay_s < longest_s and abs(echo.height) < _MAX_ECHO_HEIGHT
+                ],
+            )
+            for a in arrivals
         ]
         routes = [tree.legs(*pair) for pair in combinations(self._mirrors, 2)]
         self._fixed_s = [
@@ -156,7 +164,8 @@ class Lattice:
                     e
                     for e in echoes
                     if abs(e.delay_s - expected_s)
-                    < _MATCH_SIGMAS * math.hypot(e.sigma_s, seed.sigma_s, speed_doubt_s, _BUS_DELAY_SIGMA_S / 2)
+                    < _MATCH_SIGMAS
+                    * math.hypot(e.sigma_s, seed.sigma_s, speed_doubt_s, _BUS_DELAY_SIGMA_S / 2)
                 ]
                 if near:
                     echo = max(near, key=lambda e: abs(e.height))
@@ -187,7 +196,11 @@ class Lattice:
             place.section,
             place.distance_km + km_per_s * (echo.delay_s / 2 - time_over_s(tree, way)),
         )
-        timing = {f"echo timing|{arrival.witness}|{echo.delay_s:.9f}": [echo.sigma_s / 2], f"echo delay|at {node}": [(_BUS_DELAY_SIGMA_S if node in tree.ends else 0) / 2], "echo delay|rounding": [_ROUNDING_SIGMA * echo.delay_s / 2]}
+        timing = {
+            f"echo timing|{arrival.witness}|{echo.delay_s:.9f}": [echo.sigma_s / 2],
+            f"echo delay|at {node}": [(_BUS_DELAY_SIGMA_S if node in tree.ends else 0) / 2],
+            "echo delay|rounding": [_ROUNDING_SIGMA * echo.delay_s / 2],
+        }
         return Match(
             arrival,
             echo,

@@ -136,7 +136,12 @@ def _conditions(
     conditions.append((drawn[DURING][~faulted], floor_a[DURING]))
     if not conductors.earthed:
         # An earth current too small to show in the fault's type may still be there.
-        conditions.append((fault_a.sum(axis=0, keepdims=True), _UNSEEN_EARTH_SHARE / _CURRENT_FLOOR * floor_a[DURING]))
+        conditions.append(
+            (
+                fault_a.sum(axis=0, keepdims=True),
+                _UNSEEN_EARTH_SHARE / _CURRENT_FLOOR * floor_a[DURING],
+            )
+        )
     rows, row_floors = stack(conditions)
     size_a = np.linalg.norm(fault_a, axis=0) + 1e-9
     loop_v = (fault_v * fault_a.conj()).sum(axis=0) / size_a

@@ -13,7 +13,8 @@ from faultspan.physics._line import (
     POSITIVE,
     ZERO,
     LineModel,
-    charging_siemens, overhead_earth_ohm,
+    charging_siemens,
+    overhead_earth_ohm,
     series_ohm,
     to_modes,
 )
@@ -26,8 +27,9 @@ _FREE_ANGLE_SIGMA_RAD = 0.5
 _MAX_GPS_MISALIGNMENT_RAD = math.radians(2)
 _FAULT_LEVEL_SHARE = 0.6
 # Lines alongside that the grid does not tell of, and the station's earth potential rise, add to the
-# zero-sequence voltage: this share of the line's own zero-sequence drop.
-_INDUCED_SHARE = 0.02
+# zero-sequence voltage: this share of the line's own zero-sequence drop. Where the grid vouches for
+# better instruments than the default, the site is taken to be better known in proportion.
+_INDUCED_SHARE_PER_RATIO_SIGMA = 3.5
 _REACTOR_LINE_KM = 150  # longer lines often have shunt reactors inside their CTs
 _REACTOR_SIGMA = 0.25  # of the line's charging, at each end
 # A source that nobody measured is taken as like the local one, within these bounds.
@@ -133,7 +135,11 @@ class System:
         v, i = to_modes(np.repeat(sequences[:, :1], rows - 1, axis=1)), to_modes(sequences[:, 1:])
         if self.tree.line.earthing == "solid":
             earth_a = abs(change(m.phasors)[1:].sum()) / 3
-            v[DURING, COMMON, ZERO] += _INDUCED_SHARE * earth_a * overhead_earth_ohm(self.tree) * draw(f"induced voltage|{self.tree.line.id}|{m.node}")
+            share = _INDUCED_SHARE_PER_RATIO_SIGMA * m.ratio_sigma
+            induced_v = share * earth_a * overhead_earth_ohm(self.tree)
+            v[DURING, COMMON, ZERO] += induced_v * draw(
+                f"induced voltage|{self.tree.line.id}|{m.node}"
+            )
         if self.tree.length_km > _REACTOR_LINE_KM:
             reactor = self.variants.draw(f"line data|{self.tree.line.id}|reactor at {m.node}")
             i = i + 1j * _REACTOR_SIGMA * charging_siemens(self.tree) * reactor * v

@@ -39,7 +39,9 @@ def saturated_samples(
     network = np.linalg.norm(fit.residual_rms[3:], axis=0) / (
         np.linalg.norm(size[3:], axis=0) + 1e-30
     )
-    network = np.maximum(network, fit.residual_rms[3:] / (size[3:] + 0.1 * size[3:].max(axis=0) + 1e-30))
+    network = np.maximum(
+        network, fit.residual_rms[3:] / (size[3:] + 0.1 * size[3:].max(axis=0) + 1e-30)
+    )
     distortion = fit.residual_rms[:3] / (size[:3] + 1e-30)
     load = np.abs(currents[:, :onset]).max(initial=0)
     carries_fault = (size[:3] > 0.4 * size[:3].max(axis=0)) & (size[:3] > _MIN_OVERCURRENT * load)

@@ -39,11 +39,11 @@ def find_disturbances(
     peaks = [float(moving_mean(change, round(per_cycle)).max()) for change in changes]
     # Phase currents mark a fault most sharply; a residual current beyond the fault barely moves.
     sharpest = currents if currents is not None and len(currents) == 3 else groups[-1]
-    best = max(range(len(groups)), key=lambda n: (min(peaks[n] / floors[n], 3.0), groups[n] is sharpest))
+    best = max(
+        range(len(groups)), key=lambda n: (min(peaks[n] / floors[n], 3.0), groups[n] is sharpest)
+    )
     change = changes[best]
-    moving = [
-        group for n, group in enumerate(groups) if n == best or peaks[n] > 2 * floors[n]
-    ]
+    moving = [group for n, group in enumerate(groups) if n == best or peaks[n] > 2 * floors[n]]
     poles = next((group for group in moving if group is currents), None)
     threshold = max(floors[best], _ONSET_SHARE_OF_PEAK * peaks[best])
     cycle, found, position = round(per_cycle), list[Disturbance](), 0
@@ -106,14 +106,17 @@ def _follow(groups: list[Real], currents: Real | None, onset: int, per_cycle: fl
     """The steady part ends when a pole opens, or a quantity falls back towards its old value."""
     cycle, count = round(per_cycle), groups[0].shape[1]
     first = max(onset - cycle - cycle // 8, 0)
-    end = count
+    ends = []
     for group in groups:
         phasors = sliding_phasors(group[:, first:], per_cycle)
         departure = np.linalg.norm(phasors[:, onset - first :] - phasors[:, :1], axis=0)
         peak = np.maximum.accumulate(departure)
         telling = peak > _MIN_CHANGE_OF_LOAD * np.linalg.norm(phasors[:, 0])
         fallen = np.flatnonzero(telling & (departure < _OVER_SHARE_OF_PEAK * peak))
-        end = min(end, onset + int(fallen[0]) + cycle // 2) if len(fallen) else end
+        ends.append(min(onset + int(fallen[0]) + cycle // 2, count) if len(fallen) else count)
+    # Beyond the fault, a residual current shows the inception's transient and nothing more.
+    lasting = [end for end in ends if end > onset + cycle]
+    end = min(lasting if lasting and len(groups[0]) == 1 else ends)
     opening = (
         None
         if currents is None

@@ -64,8 +64,9 @@ def fit_phasors(
     left = np.maximum(design.weight @ data**2 - explained[best, columns], 0)
     near = design.probes @ data - (design.probes @ design.basis @ terms)[best, :, columns].T
     sigma = np.sqrt(np.mean(np.abs(near) ** 2, axis=0)) * design.noise_gain[best]
-    # What the fit missed elsewhere in the spectrum leaks in a little.
-    sigma = np.hypot(sigma, _LEAKAGE * np.sqrt(left))
+    # What the fit missed elsewhere in the spectrum leaks in a little, less so in a long window.
+    leakage = _LEAKAGE * min(1.5 * per_cycle / count, 1.0) ** 2
+    sigma = np.hypot(sigma, leakage * np.sqrt(left))
     shape = windows.shape[:-1]
     phasors = (chosen[:, 0] - 1j * chosen[:, 1]) / math.sqrt(2)
     return PhasorFit(phasors.reshape(shape), sigma.reshape(shape), np.sqrt(left).reshape(shape))

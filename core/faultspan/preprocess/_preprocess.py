@@ -42,7 +42,14 @@ def preprocess(grid: Grid, recording: Recording, recording_id: str) -> Digest:
         try:
             signals = select_signals(recording, binding)
             traces[selection] = _trace(signals, grid.frequency_hz, recording)
-            findings += [Finding("missing-samples", f"{gaps.sum()} samples of {role} are missing, and left out.", recording.name) for role, gaps in signals.missing.items()]
+            findings += [
+                Finding(
+                    "missing-samples",
+                    f"{gaps.sum()} samples of {role} are missing, and left out.",
+                    recording.name,
+                )
+                for role, gaps in signals.missing.items()
+            ]
         except InputError as error:
             errors.append(error)
     # An entry without channels may fit a device's other files, whose channels another entry names.

@@ -115,7 +115,7 @@ def _shot(
         frequency_hz = _frequency_hz(reference, until, rate_hz, nominal_hz)
     else:
         frequency_hz = measure_frequency_hz(
-            reference[:, onset + cycle : end - cycle // 2][:, : 8 * cycle], rate_hz, nominal_hz
+            reference[:, onset + cycle : end - cycle][:, : 8 * cycle], rate_hz, nominal_hz
         )
     per_cycle = rate_hz / frequency_hz
     unusable, findings = _spoiled_samples(

@@ -23,6 +23,7 @@ _MAX_BURSTS = 16
 _BURSTS_WITH_ECHOES = 3
 _FRONT_LENGTH_S = 60e-6
 _CLIPPED_FOR_S = 1.5e-6
+_CLIPPED_APPROACH_SHARE = 0.15
 _TOE_SHARE = 0.1  # of the front's height, as a pulse's rise time is defined
 _STEEPER_SEQUEL = 1.6  # an edge this much steeper just after the first makes the front compound
 _CLEAN_CURRENT_FRONT = 30.0  # above this the currents are used: VTs pass waves poorly
@@ -74,8 +75,13 @@ def _clipped(channels: list[Real], rate_hz: float) -> NDArray[np.intp]:
     for values in channels:
         for limit in (values.min(), values.max()):
             at = np.flatnonzero(values == limit)
-            if len(at) < len(values) / 20:  # more is an idle channel
-                found.append(at[run - 1 :][at[run - 1 :] - at[: max(len(at) - run + 1, 0)] == run - 1])
+            if len(at) >= len(values) / 20:  # an idle channel
+                continue
+            starts = at[: max(len(at) - run + 1, 0)]
+            starts = starts[at[run - 1 :] - starts == run - 1]
+            # A coarsely quantised crest is flat too, but is reached gently.
+            approach = np.abs(values[np.maximum(starts - run, 0)] - limit)
+            found.append(starts[approach > _CLIPPED_APPROACH_SHARE * abs(limit - values[0])])
     return np.concatenate(found)
 
 
@@ -83,7 +89,9 @@ def _strongest(fronts: list[Wavefront]) -> float:
     return max((front.strength for front in fronts), default=0.0)
 
 
-def find_wavefronts(modes: Real, rate_hz: float, is_current: bool, clipped: NDArray[np.intp]) -> list[Wavefront]:
+def find_wavefronts(
+    modes: Real, rate_hz: float, is_current: bool, clipped: NDArray[np.intp]
+) -> list[Wavefront]:
     bursts = _bursts(modes, rate_hz)
     fronts = []
     for rank, (position, strength) in enumerate(bursts):
@@ -91,7 +99,9 @@ def find_wavefronts(modes: Real, rate_hz: float, is_current: bool, clipped: NDAr
         front = _time_front(modes, position, rate_hz, is_clipped)
         if front is None:
             continue
-        watched = min(round(_ECHO_HORIZON_S * rate_hz), modes.shape[1] - int(front.peak)) * (rank < _BURSTS_WITH_ECHOES and front.is_simple)
+        watched = min(round(_ECHO_HORIZON_S * rate_hz), modes.shape[1] - int(front.peak)) * (
+            rank < _BURSTS_WITH_ECHOES and front.is_simple
+        )
         fronts.append(
             Wavefront(
                 onset_s=front.onset / rate_hz,
@@ -203,16 +213,26 @@ def _time_front(modes: Real, position: int, rate_hz: float, is_clipped: bool) ->
     )
     if is_clipped:
         return _Front(start + onset, start + peak, sigma, smoothing, direction, False)
-    # If the wave has crept up before its edge, the onset lies between the creeping and the edge.
+    # A wave that creeps up before its edge is timed at the edge, which all ends see, but less surely.
     risen = np.cumsum(along[: top + round(_FRONT_LENGTH_S / 2 * rate_hz)])
     risen -= np.median(risen[max(search_from - round(40 * per_us), 0) : search_from])
     level = max(_TOE_SHARE * risen[top:].max(), 4 * risen[:search_from].std())
     low = np.flatnonzero(risen[: top + 1] < level)
     crept = max(onset - low[-1] - 1.5 * filter_rise, 0) if len(low) else 0.0
     sequel = int(along[top : top + round(_FRONT_LENGTH_S * rate_hz)].argmax())
-    is_compound = along[top + sequel] > _STEEPER_SEQUEL * height and along[top : top + sequel].min() > 0.15 * height
-    sigma = math.hypot(sigma, crept / 3, is_compound * sequel / 8)
-    return _Front(start + onset - crept / 2, start + peak, sigma, smoothing, direction, not (is_compound or crept > 2 * rise))
+    is_compound = (
+        along[top + sequel] > _STEEPER_SEQUEL * height
+        and along[top : top + sequel].min() > 0.15 * height
+    )
+    sigma = math.hypot(sigma, crept / 5, is_compound * sequel / 8)
+    return _Front(
+        start + onset,
+        start + peak,
+        sigma,
+        smoothing,
+        direction,
+        not (is_compound or crept > 2 * rise),
+    )
 
 
 def _vertex(values: Real, top: int) -> tuple[float, float]:
