@@ -1,0 +1,168 @@
+"""A grid as a circuit of coupled pi-sections: E dx/dt + G x = sources.
+
+The unknowns x are the voltages of nodes and the currents of branches.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from faultspan.grid._schema import Line, LineType, Section
+from faultspan.grid._tree import lines_within, trees
+from faultspan.simulate._world import Fault, World
+
+Rows = NDArray[np.intp]
+Matrix = NDArray[Any]
+
+BUS_CAPACITANCE_F = 8e-9
+_LONGEST_PI_KM = {"overhead": 30.0, "cable": 6.0}
+_USUAL_C1_NF_KM = {"overhead": 9.0, "cable": 200.0}
+_LEAK_SIEMENS = 1e-9  # gives every node a path to earth
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Where a line's voltages and currents at one node are among the unknowns."""
+
+    voltages: Rows
+    currents: list[Rows]  # summed
+
+
+def balanced(zero: complex, positive: complex) -> Matrix:
+    return np.eye(3) * positive + (zero - positive) / 3
+
+
+def capacitances_f_km(line_type: LineType) -> tuple[float, float]:
+    c1 = line_type.c1_nf_km or _USUAL_C1_NF_KM[line_type.kind]
+    return (line_type.c0_nf_km or 0.65 * c1) * 1e-9, c1 * 1e-9
+
+
+def connected_lines(world: World, line_id: str) -> list[Line]:
+    reached = lines_within(world.grid, line_id, len(world.grid.lines))
+    return [line for line in world.grid.lines if line.id in reached]
+
+
+class Circuit:
+    def __init__(self, world: World, fault: Fault) -> None:
+        self._world, self._fault, self._size = world, fault, 0
+        self.omega = math.tau * world.grid.frequency_hz
+        self._e: list[tuple[Rows, Rows, Matrix]] = []
+        self._g: list[tuple[Rows, Rows, Matrix]] = []
+        self._emfs: list[tuple[Rows, Matrix]] = []
+        self.buses: dict[str, Rows] = {}
+        self.probes: dict[tuple[str, str], Probe] = {}
+        self.breakers: dict[tuple[str, str], Rows] = {}
+        self.fault_nodes = self._new(0)
+        for line in connected_lines(world, fault.line):
+            self._add_line(line)
+        if fault.bus:
+            self.fault_nodes = self.buses[fault.bus]
+        self.e, self.g = (self._assembled(stamps) for stamps in (self._e, self._g))
+        self.emf = np.zeros(self._size, complex)
+        for rows, volts in self._emfs:
+            self.emf[rows] = volts
+
+    def _new(self, count: int) -> Rows:
+        self._size += count
+        return np.arange(self._size - count, self._size)
+
+    def _nodes(self, count: int) -> Rows:
+        nodes = self._new(count)
+        self._g.append((nodes, nodes, np.eye(count) * _LEAK_SIEMENS))
+        return nodes
+
+    def _assembled(self, stamps: list[tuple[Rows, Rows, Matrix]]) -> Matrix:
+        matrix = np.zeros((self._size, self._size))
+        for rows, columns, values in stamps:
+            np.add.at(matrix, np.ix_(rows, columns), values)
+        return matrix
+
+    def _branch(self, start: Rows | None, end: Rows, z_ohm: Matrix) -> Rows:
+        """R i + L di/dt = v_start - v_end. With no impedance it is an ammeter, or a breaker."""
+        currents, unit = self._new(len(end)), np.eye(len(end))
+        self._g.append((currents, currents, z_ohm.real))
+        self._e.append((currents, currents, z_ohm.imag / self.omega))
+        for nodes, sign in ((start, 1), (end, -1)):
+            if nodes is not None:
+                self._g += [(nodes, currents, sign * unit), (currents, nodes, -sign * unit)]
+        return currents
+
+    def _bus(self, name: str, kv: float) -> Rows:
+        if name not in self.buses:
+            nodes = self.buses[name] = self._nodes(3)
+            self._e.append((nodes, nodes, np.eye(3) * BUS_CAPACITANCE_F))
+            if infeed := self._world.infeeds.get(name):
+                rows = self._branch(None, nodes, balanced(infeed.z0_ohm, infeed.z1_ohm))
+                angles = np.radians(infeed.angle_deg - np.array([0, 120, 240]))
+                crest_v = infeed.voltage_pu * kv * 1e3 * math.sqrt(2 / 3)
+                self._emfs.append((rows, crest_v * np.exp(1j * angles)))
+            if load_mva := self._world.loads_mva.get(name):
+                unearthed_star = self._nodes(1).repeat(3)
+                self._branch(unearthed_star, nodes, np.eye(3) * kv**2 / load_mva.conjugate())
+        return self.buses[name]
+
+    def _add_line(self, line: Line) -> None:
+        tree, count = trees(self._world.grid)[line.id], 3 * line.circuits
+        nodes, no_ohm = (
+            {name: self._nodes(count) for name in tree.node_km},
+            np.zeros((count, count)),
+        )
+        for end in tree.ends:
+            bus = np.tile(self._bus(end, line.kv), line.circuits)
+            self.breakers[line.id, end] = self._branch(bus, nodes[end], no_ohm)
+            self.probes[line.id, end] = Probe(nodes[end], [self.breakers[line.id, end]])
+        measured = {recorder.node for recorder in line.recorders} - set(tree.ends)
+        for section in line.sections:
+            start = nodes[section.from_node]
+            if section.from_node in measured:
+                probe = self.probes.setdefault((line.id, section.from_node), Probe(start, []))
+                start = self._nodes(count)
+                probe.currents.append(self._branch(probe.voltages, start, no_ohm))
+            self._add_section(line, section, start, nodes[section.to_node])
+
+    def _add_section(self, line: Line, section: Section, start: Rows, end: Rows) -> None:
+        line_type, fault = self._world.grid.line_types[section.type], self._fault
+        z_ohm_km, c_f_km = self._per_km(section.type, line.circuits)
+        stops = [(0.0, start), (section.length_km, end)]
+        if (line.id, section.id) == (fault.line, fault.section):
+            into_km = fault.distance_km - trees(self._world.grid)[line.id].span_km(section.id)[0]
+            self.fault_nodes = self._nodes(len(start))
+            stops.insert(1, (min(max(into_km, 1e-4), section.length_km - 1e-4), self.fault_nodes))
+        for (near_km, near), (far_km, far) in pairwise(stops):
+            pieces = math.ceil((far_km - near_km) / _LONGEST_PI_KM[line_type.kind])
+            km = (far_km - near_km) / pieces
+            for one, other in pairwise(
+                [near, *(self._nodes(len(near)) for _ in range(pieces - 1)), far]
+            ):
+                self._branch(one, other, z_ohm_km * km)
+                self._e += [(one, one, c_f_km * km / 2), (other, other, c_f_km * km / 2)]
+
+    def _per_km(self, type_name: str, circuits: int) -> tuple[Matrix, Matrix]:
+        t = self._world.grid.line_types[type_name]
+        z = balanced(complex(t.r0_ohm_km, t.x0_ohm_km), complex(t.r1_ohm_km, t.x1_ohm_km))
+        flat_tower = np.array([[0, 1, -2], [1, 0, 1], [-2, 1, 0]]) / 3
+        z = z + 1j * t.x1_ohm_km * self._world.untransposed.get(type_name, 0.0) * flat_tower
+        same, across = np.eye(circuits), 1 - np.eye(circuits)
+        mutual_z = balanced(complex(t.rm0_ohm_km or 0, t.xm0_ohm_km or 0), 0)
+        mutual_c = balanced(-(t.cm0_nf_km or 0) * 1e-9, 0)
+        return (
+            np.kron(same, z) + np.kron(across, mutual_z),
+            np.kron(same, balanced(*capacitances_f_km(t))) + np.kron(across, mutual_c),
+        )
+
+
+def fault_siemens(fault: Fault, conductors: list[int], resistance_ohm: float, count: int) -> Matrix:
+    """Arcs from each conductor to a common point, which may have a path to earth."""
+    resistance_ohm = max(resistance_ohm, 1e-3)
+    if len(conductors) == 1:
+        arc_ohm, earth_ohm = resistance_ohm / 2, resistance_ohm / 2
+    elif fault.earthed:
+        arc_ohm, earth_ohm = min(resistance_ohm / 4, 1.0), resistance_ohm
+    else:
+        arc_ohm, earth_ohm = resistance_ohm / 2, math.inf
+    arcs = np.isin(np.arange(count), conductors) / arc_ohm
+    return np.asarray(np.diag(arcs) - np.outer(arcs, arcs) / (arcs.sum() + 1 / earth_ohm))

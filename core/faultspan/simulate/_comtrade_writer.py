@@ -1,0 +1,66 @@
+"""Writes primary waveforms as a COMTRADE 2013 pair with 16-bit samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from faultspan._time import NS_PER_S, to_datetime
+from faultspan.simulate._circuit import Matrix
+
+_FULL_SCALE = 32000
+
+
+@dataclass(frozen=True)
+class Capture:
+    station: str
+    device: str
+    frequency_hz: float
+    rate_hz: float
+    start_ns: int
+    trigger_ns: int
+    analog: list[tuple[str, str, Matrix]]  # name, unit, samples
+    status: list[tuple[str, Matrix]]
+
+
+def _stamp(instant_ns: int) -> str:
+    return f"{to_datetime(instant_ns):%d/%m/%Y,%H:%M:%S}.{instant_ns % NS_PER_S:09d}"
+
+
+def comtrade_pair(capture: Capture, as_text: bool = False) -> tuple[bytes, bytes]:
+    """The .cfg and the .dat."""
+    values = np.array([samples for _, _, samples in capture.analog])
+    analog, count = values.shape
+    gains = np.maximum(np.abs(values).max(axis=1), 1.0) / _FULL_SCALE
+    lines = [
+        f"{capture.station},{capture.device},2013",
+        f"{analog + len(capture.status)},{analog}A,{len(capture.status)}D",
+        *(
+            f"{n + 1},{name},,,{unit},{gains[n]:.9g},0,0,-32767,32767,1,1,P"
+            for n, (name, unit, _) in enumerate(capture.analog)
+        ),
+        *(f"{n},{name},,,0" for n, (name, _) in enumerate(capture.status, 1)),
+        f"{capture.frequency_hz:g}",
+        "1",
+        f"{capture.rate_hz:.9g},{count}",
+        _stamp(capture.start_ns),
+        _stamp(capture.trigger_ns),
+        "ASCII" if as_text else "BINARY",
+        "1",
+        "0,0",
+        "0,0",
+    ]
+    numbers, stamps = (
+        np.arange(1, count + 1),
+        np.round(np.arange(count) * NS_PER_S / capture.rate_hz),
+    )
+    samples = np.round(values / gains[:, None]).T
+    bits = np.array([states for _, states in capture.status], dtype=bool).reshape(-1, count).T
+    config = ("\r\n".join(lines) + "\r\n").encode()
+    if as_text:
+        table = np.column_stack([numbers, stamps, samples, bits]).astype(int).tolist()
+        return config, "".join(",".join(map(str, row)) + "\r\n" for row in table).encode()
+    words = np.packbits(np.pad(bits, ((0, 0), (0, -bits.shape[1] % 16))), axis=1, bitorder="little")
+    parts = (np.column_stack([numbers, stamps]).astype("<u4"), samples.astype("<i2"))
+    return config, np.hstack(
+        [*(np.ascontiguousarray(p).view("u1") for p in parts), words]
+    ).tobytes()

@@ -1,0 +1,103 @@
+"""The demo's world, and a year of faults in it."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from faultspan._time import NS_PER_S
+from faultspan.grid._load import grid_as_plain, load_grid
+from faultspan.grid._schema import Grid, SheathCurve, Tower
+from faultspan.simulate._chance import random_fault, with_instrument_errors
+from faultspan.simulate._record import capture_fault
+from faultspan.simulate._transient import CYCLES_BEFORE
+from faultspan.simulate._world import Fault, Flaws, Infeed, World
+
+_SPAN_KM = 0.35
+_INFEEDS = {
+    "Northgate": Infeed(0.8 + 11j, 1.5 + 14j, 0, 1.03),
+    "Eastmoor": Infeed(1.6 + 19j, 2.5 + 22j, -9, 1.02),
+    "Southfell": Infeed(2 + 26j, 3 + 30j, -15),
+    "Westmere": Infeed(1.5 + 17j, 2 + 19j, -8, 1.01),
+    "Harbour": Infeed(4 + 38j, 5 + 33j, -11),
+    "Quarry": Infeed(6 + 60j, 5 + 45j, -17),
+    "Summit": Infeed(5 + 55j, 6 + 42j, -19),
+    "Mill": Infeed(0.1 + 1.6j, 60 + 2j),  # earthed through 20 ohms
+    "Depot": Infeed(0.3 + 3j, 0.3 + 3j),
+}
+_LOADS_MVA = {"Orchard": 2 + 0.6j, "Dairy": 1 + 0.3j, "Docks": 25 + 8j}
+_YEAR_START_NS = 1_767_225_600 * NS_PER_S
+_DAY_NS = 86_400 * NS_PER_S
+
+
+@cache
+def demo_world() -> World:
+    """With exact line data and flawless instruments."""
+    grid = load_grid(Path(__file__).with_name("demo_grid.yaml"))
+    world = World(grid, _INFEEDS, _LOADS_MVA, frozenset({"Ridge-TW", "Lake-TW"}))
+    plain = grid_as_plain(grid)
+    for line in plain["lines"]:
+        number = 1
+        for section in line["sections"]:
+            if grid.line_types[section["type"]].kind == "overhead" and line["kv"] > 100:
+                spans = round(section["length_km"] / _SPAN_KM)
+                positions_km = np.linspace(0, section["length_km"], spans + 1).round(3)
+                section["towers"] = [
+                    Tower(name=str(n), km=km) for n, km in enumerate(positions_km, number)
+                ]
+                number += spans + 1
+    plain["lines"][-1]["sections"][0]["sheath_curve"] = _sheath_curve(world)
+    return replace(world, grid=Grid.model_validate(plain))
+
+
+def _sheath_curve(world: World) -> SheathCurve:
+    """Calibrated as a utility would: by simulating solid faults along the cable."""
+    positions_km, peaks_ka = [0.1, 1.0, 2.0, 3.5, 5.0, 6.5, 7.9], []
+    for km in positions_km:
+        (capture,) = capture_fault(
+            world, Fault("Quay", "s1", km, resistance_ohm=0.01, inception_deg=0)
+        )
+        cycle = round(capture.rate_hz / capture.frequency_hz)
+        first_lobe = capture.analog[0][2][CYCLES_BEFORE * cycle :][: cycle // 2]
+        peaks_ka.append(round(float(-first_lobe.min()) / 1e3, 3))
+    return SheathCurve(km=positions_km, first_peak_ka=peaks_ka)
+
+
+def demo_faults() -> list[tuple[World, Fault]]:
+    """Each with the world of its day: now and then a device is at fault."""
+    random = np.random.default_rng(7)
+    world = with_instrument_errors(demo_world(), random)
+
+    def flawed(device: str, flaws: Flaws) -> World:
+        return replace(world, flaws=world.flaws | {device: flaws})
+
+    reversed_cts = Flaws(gains=dict.fromkeys(("ia", "ib", "ic"), -1))
+    chosen = [
+        (world, Fault("Ridge", "s1", 61.3, "A", resistance_ohm=8)),
+        (world, Fault("Ridge", "s1", 61.5, "C", resistance_ohm=14, reclose_after_s=0.9)),
+        (world, Fault("Ridge", "s1", 61.2, "A", resistance_ohm=3, spreads_to="B", cycles=6)),
+        (world, Fault("Lake", "cable", 28.4, "B", resistance_ohm=0.5)),
+        (world, Fault("Lake", "south", 47.0, "BC", earthed=False)),
+        (world, Fault("Twin", "s1", 22.7, "A", second_circuit_phases="B")),
+        (world, Fault("Valley", "spur", 45.5, "C", resistance_ohm=20)),
+        (world, Fault("Pass", "s1", 18.9, "B", resistance_ohm=0.1)),
+        (world, Fault("Farms", "c", 7.4, "A", resistance_ohm=30)),
+        (world, Fault("Quay", "s1", 4.2, "A", resistance_ohm=0.01, inception_deg=0)),
+        (world, Fault("Valley", "west", 69, "A", bus="Westmere")),
+        (flawed("Harbour/Coast-Relay", reversed_cts), Fault("Coast", "s1", 30.2, "B")),
+        (flawed("Harbour/Coast-Relay", Flaws(3600.4)), Fault("Coast", "s1", 12.6, "CA")),
+        (
+            flawed("Northgate/Ridge-DFR", Flaws(ct_knee_ka=9)),
+            Fault("Ridge", "s1", 9.8, inception_deg=65),
+        ),
+        (flawed("Eastmoor/Ridge-TW", Flaws(60e-6)), Fault("Ridge", "s1", 35.0, "B")),
+        (flawed("Quarry/Valley-Relay", Flaws(silent=True)), Fault("Valley", "east", 15.1, "AB")),
+    ]
+    lines = ["Ridge", "Twin", "Valley", "Lake", "Coast", "Pass", "Ridge", "Farms"] * 2
+    chosen += [(world, random_fault(world, random, line)) for line in lines]
+    days = random.permutation(np.linspace(3, 330, len(chosen)) + random.uniform(0, 5, len(chosen)))
+    return [
+        (its_world, replace(fault, time_ns=_YEAR_START_NS + round(day * _DAY_NS)))
+        for (its_world, fault), day in zip(chosen, days, strict=True)
+    ]

@@ -1,0 +1,104 @@
+"""Steps a circuit through a fault and its clearing, by the second-order backward formula."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from faultspan.grid._tree import trees
+from faultspan.simulate._circuit import Circuit, Matrix, Rows, fault_siemens
+from faultspan.simulate._world import Fault, World
+
+STEPS_PER_CYCLE = 256
+CYCLES_BEFORE = 5
+_CYCLES_AFTER = 3
+_GROWTH = 6.0  # a growing fault's first resistance over its last
+
+
+@dataclass(frozen=True)
+class Transient:
+    """Every unknown at every step. The fault begins CYCLES_BEFORE cycles in."""
+
+    states: Matrix  # step, unknown
+    steady: Matrix  # crest phasors before the fault, at the instant of inception
+    opened_at: dict[int, int]  # the step at which each breaker pole opened
+
+
+def run_fault(world: World, circuit: Circuit, fault: Fault, reclosing: bool = False) -> Transient:
+    """With `reclosing`, the line starts dead, and its first end closes onto the fault."""
+    step_s = math.tau / circuit.omega / STEPS_PER_CYCLE
+    onset = CYCLES_BEFORE * STEPS_PER_CYCLE
+    parting = onset + round(fault.cycles * STEPS_PER_CYCLE)
+    count = parting + _CYCLES_AFTER * STEPS_PER_CYCLE
+    tripping = [
+        rows
+        for (line, end), rows in circuit.breakers.items()
+        if (end == fault.bus if fault.bus else line == fault.line)
+    ]
+    poles: Rows = np.concatenate(tripping)
+    is_open = np.full(len(poles), reclosing)
+    faults = _fault_stages(fault, len(circuit.fault_nodes), 0 if reclosing else onset, parting)
+
+    def conductances(siemens: Matrix | None) -> Matrix:
+        g = circuit.g.copy()
+        if siemens is not None:
+            g[np.ix_(circuit.fault_nodes, circuit.fault_nodes)] += siemens
+        g[poles[is_open]] = 0
+        g[poles[is_open], poles[is_open]] = 1
+        return g
+
+    turn = np.exp(1j * circuit.omega * step_s)
+    derivative = (1.5 - 2 / turn + 0.5 / turn**2) / step_s
+    siemens = faults.get(0)
+    steady = np.linalg.solve(derivative * circuit.e + conductances(siemens), circuit.emf)
+    phase = _inception_turn(circuit, fault, steady, reclosing)
+    turns = phase * turn ** (np.arange(count) - onset)
+    first = 2 if fault.grows else onset
+    states = np.empty((count, len(steady)))
+    states[:first] = np.outer(turns[:first], steady).real
+
+    opened_at, changed = dict[int, int](), True
+    for step in range(first, count):
+        if step in faults:
+            siemens, changed = faults[step], True
+        if reclosing and step == onset:
+            closing = circuit.breakers[fault.line, trees(world.grid)[fault.line].root]
+            is_open[np.isin(poles, closing)] = False
+        if step > parting and not is_open.all():
+            # A breaker's arc goes out only at a current zero.
+            at_zero = ~is_open & (states[step - 1, poles] * states[step - 2, poles] <= 0)
+            opened_at |= dict.fromkeys(poles[at_zero].tolist(), step)
+            is_open |= at_zero
+            changed |= bool(at_zero.any())
+        if changed:
+            inverse = np.linalg.inv(1.5 / step_s * circuit.e + conductances(siemens))
+            memory, driven, changed = inverse @ circuit.e / step_s, inverse @ circuit.emf, False
+        states[step] = memory @ (2 * states[step - 1] - 0.5 * states[step - 2])
+        states[step] += (driven * turns[step]).real
+    return Transient(states, steady * phase, opened_at)
+
+
+def _fault_stages(fault: Fault, count: int, onset: int, parting: int) -> dict[int, Matrix]:
+    """The fault's conductances, from each step at which they change."""
+    if fault.grows:
+        return {
+            step: fault_siemens(
+                fault,
+                fault.conductors,
+                fault.resistance_ohm * _GROWTH ** (1 - step / parting),
+                count,
+            )
+            for step in range(0, parting, STEPS_PER_CYCLE // 4)
+        }
+    stages = {onset: fault_siemens(fault, fault.conductors, fault.resistance_ohm, count)}
+    if fault.spreads_to and onset:
+        spread = fault.conductors + ["ABC".index(phase) for phase in fault.spreads_to]
+        stages[(onset + parting) // 2] = fault_siemens(fault, spread, fault.resistance_ohm, count)
+    return stages
+
+
+def _inception_turn(circuit: Circuit, fault: Fault, steady: Matrix, reclosing: bool) -> complex:
+    first, *others = (steady[circuit.fault_nodes[n]] for n in fault.conductors)
+    loop_v = first if fault.earthed or not others else first - others[0]
+    angle_rad = 0.0 if reclosing else float(np.angle(loop_v))
+    return complex(np.exp(1j * (math.radians(fault.inception_deg) - angle_rad)))

@@ -1,0 +1,61 @@
+"""The truth that is simulated: a grid, what feeds it, its instruments, and a fault."""
+
+from dataclasses import dataclass, field
+
+from faultspan.grid._schema import Grid
+
+
+@dataclass(frozen=True)
+class Infeed:
+    z1_ohm: complex
+    z0_ohm: complex
+    angle_deg: float = 0.0
+    voltage_pu: float = 1.0
+
+
+@dataclass(frozen=True)
+class Flaws:
+    """What is wrong with one device. Channels are named by role, such as `ia`."""
+
+    clock_offset_s: float = 0.0
+    gains: dict[str, complex] = field(default_factory=dict)  # -1 is reversed, and 0 is dead
+    rotates_acb: bool = False
+    ct_knee_ka: float | None = None  # the symmetrical RMS current that just saturates its CTs
+    has_cvt: bool = False
+    silent: bool = False
+
+
+@dataclass(frozen=True)
+class World:
+    grid: Grid  # as it really is
+    infeeds: dict[str, Infeed]
+    loads_mva: dict[str, complex] = field(default_factory=dict)
+    wave_devices: frozenset[str] = frozenset()  # those that record travelling waves
+    # How much less the outer phases of a line type couple than neighbouring ones, as a share of x1.
+    untransposed: dict[str, float] = field(default_factory=dict)
+    flaws: dict[str, Flaws] = field(default_factory=dict)  # by "station/device"
+    noise_share: float = 2e-4  # of the rated voltage, and of a kiloampere
+
+
+@dataclass(frozen=True)
+class Fault:
+    line: str
+    section: str
+    distance_km: float  # from the line's first node
+    phases: str = "A"
+    earthed: bool = True
+    resistance_ohm: float = 1.0  # to earth, or between two phases
+    time_ns: int = 1_767_225_600 * 10**9
+    inception_deg: float = 20.0  # after the crest of the faulted loop's voltage
+    cycles: float = 4.0  # until the breakers part
+    second_circuit_phases: str = ""
+    spreads_to: str = ""  # phases that join half-way through
+    grows: bool = False  # its resistance falls throughout, from before the recordings start
+    reclose_after_s: float | None = None  # onto the same fault
+    bus: str | None = None  # puts the fault on this end's busbar instead
+
+    @property
+    def conductors(self) -> list[int]:
+        """Numbered 0 to 2 on the first circuit, and 3 to 5 on the second."""
+        first, second = self.phases, self.second_circuit_phases
+        return ["ABC".index(p) for p in first] + [3 + "ABC".index(p) for p in second]
