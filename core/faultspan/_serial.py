@@ -1,6 +1,7 @@
 """Stage results as JSON. Nothing that is stored or sent is ever unpickled."""
 
 import base64
+from collections.abc import Callable
 from functools import cache
 from typing import Annotated, Any, TypeVar
 
@@ -28,9 +29,7 @@ def _array_from_plain(plain: dict[str, Any]) -> NDArray[Any]:
 Array = Annotated[NDArray[Any], PlainValidator(_array_from_plain), PlainSerializer(_array_to_plain)]
 
 
-@cache
-def _adapter(kind: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(lambda kind: TypeAdapter(kind))
 
 
 def to_json(value: object) -> bytes:

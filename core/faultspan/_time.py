@@ -1,11 +1,15 @@
 """Instants, held as integer nanoseconds since 1970: a float would lose 70 m of line."""
 
+import re
 from datetime import datetime, timedelta
 
 NS_PER_S = 1_000_000_000
 _EPOCH = datetime(1970, 1, 1)
 # What a signed 64-bit count of nanoseconds can hold, with room to spare.
 _YEARS = range(1700, 2250)
+_ISO_TIME = re.compile(
+    r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?)(?:[.,](\d{1,9}))? ?(Z|[+-]\d\d:?\d\d)?"
+)
 
 
 def to_ns(moment: datetime, fraction_ns: int = 0) -> int:
@@ -30,3 +34,14 @@ def to_iso(instant_ns: int | None) -> str | None:
 
 def seconds_to_ns(seconds: float) -> int:
     return round(seconds * NS_PER_S)
+
+
+def iso_to_ns(text: str) -> int | None:
+    found = _ISO_TIME.fullmatch(text)
+    if not found:
+        return None
+    try:
+        moment = datetime.fromisoformat(found[1] + (found[3] or ""))
+        return to_ns(moment, int((found[2] or "").ljust(9, "0")))
+    except (ValueError, OverflowError):
+        return None

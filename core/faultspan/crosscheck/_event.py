@@ -88,7 +88,10 @@ def _located(
     conclusion = weigh(tree, outcome.estimates)
     place, findings = conclusion.place, event.findings + conclusion.findings
     if not region.on_line_is_proven and conclusion.verdict != "confirmed":
-        message = f"One recorder alone cannot prove that the fault is on line {tree.line.id}. Check that this line tripped."
+        message = (
+            f"One recorder alone cannot prove that the fault is on line {tree.line.id}. Check "
+            "that this line tripped."
+        )
         findings.append(Finding("line-unproven", message))
     point = coordinates(grid, tree, place)
     span = towers_around(tree, place, place.distance_km, place.distance_km)
@@ -180,7 +183,10 @@ def _relay_estimates(tree: Tree, region: Region) -> list[RelayEstimate]:
             place: Place | None = (
                 tree.place_along(legs, stated.distance * km_per_unit) if km_per_unit else None
             )
-            text = f"{stated.label}: {stated.distance:g} {stated.unit or '(in the unit of its settings)'}"
+            text = (
+                f"{stated.label}: {stated.distance:g} "
+                f"{stated.unit or '(in the unit of its settings)'}"
+            )
             estimates.append(
                 RelayEstimate(
                     source.name, node, text, round(place.distance_km, 3) if place else None
@@ -204,6 +210,7 @@ def _evidence(region: Region, sectioning: Sectioning) -> dict[str, Any]:
                 "positions": [list(position) for position in s.positions],
                 "is_wave": s.is_wave,
                 "excluded": s.clock is None,
+                "synchronised": bool(s.clock and s.clock.synchronised),
                 "origin_s": s.clock.origin_s if s.clock else None,
                 "clock_offset_s": s.clock.offset_s if s.clock else None,
                 "window_s": list(windows_s[s.id]) if s.id in windows_s else None,

@@ -20,7 +20,8 @@ def measure_per_km(tree: Tree, section_id: str, physics: Physics) -> float:
 
 
 def reach_km(tree: Tree, place: Place, physics: Physics, error_km: float) -> tuple[float, float]:
-    """The distances that lie within an error of a place, the error being given in its own section."""
+    """The distances that lie within an error of a place, the error being given in its own
+    section."""
     path = tree.path_to(tree.sections[place.section].to_node)
     while len(onward := tree.leaving[path[-1].to_node]) == 1:
         path.append(onward[0])

@@ -21,7 +21,8 @@ _CONFIRMING_HALF_WIDTH = 0.2
 # from its end: by whether the fault is metallic, resistive, or could not be judged.
 _SINGLE_ENDED_DOUBT = {True: 0.002, False: 0.02, None: 0.02}
 # Real lines are not uniform, and have equipment that no grid file tells of: phasors land 0.5% to 3%
-# of the line from the waves' answer. This is that doubt, in lengths of the line per unit of ratio error.
+# of the line from the waves' answer. This is that doubt, in lengths of the line per unit of ratio
+# error.
 _REAL_LINE_DOUBT = 0.6
 _MIN_WEIGHT = 0.02
 _MISFIT_ALARM = 3.0
@@ -115,7 +116,8 @@ def _with_phasor_doubts(tree: Tree, estimates: list[Estimate]) -> list[Estimate]
 
 
 def _same_evidence(one: Estimate, other: Estimate) -> bool:
-    """Formulas on the same phasors are one witness. First arrivals and echoes are different measurements."""
+    """Formulas on the same phasors are one witness. First arrivals and echoes are different
+    measurements."""
     same_kind = one.physics == other.physics and ("echoes" in one.details) == (
         "echoes" in other.details
     )
@@ -144,7 +146,16 @@ def _anchor(tree: Tree, witnesses: list[Estimate]) -> Estimate:
     def opposition(estimate: Estimate) -> int:
         return sum(o is not estimate and not _mutually_agree(tree, estimate, o) for o in eligible)
 
-    return min(eligible, key=lambda estimate: (opposition(estimate), estimate.sigma_km))
+    def backing(estimate: Estimate) -> int:
+        """Echoes that phasors did not pick settle a tie: they need neither clocks nor line data."""
+        unguided = [
+            o for o in witnesses if o.standing == "tentative" and not o.details.get("guided")
+        ]
+        return sum(_mutually_agree(tree, estimate, o) for o in unguided) * bool(
+            opposition(estimate)
+        )
+
+    return min(eligible, key=lambda e: (opposition(e), -backing(e), e.sigma_km))
 
 
 def weigh(tree: Tree, given: list[Estimate]) -> Conclusion:
@@ -257,13 +268,20 @@ def _conclude(
         if tree.fork_km(rival.place.section, place.section) is not None:
             sections.append(rival.place.section)
     if sections:
-        message = f"The fault may be on section {place.section}, or on {' or '.join(dict.fromkeys(sections))}. A recording from the end of each would tell."
+        message = (
+            f"The fault may be on section {place.section}, or on "
+            f"{' or '.join(dict.fromkeys(sections))}. A recording from the end of each would tell."
+        )
         findings.append(Finding("branch-ambiguous", message))
     misfit = max(
         (w.estimate.details.get("misfit", 0) for w in weighed if w.estimate.shot == 1), default=0
     )
     if misfit > _MISFIT_ALARM:
-        message = f"The phasors fit the line's data {misfit:.0f} times worse than their errors explain, so intervals were widened. Check the impedances, and for reactors or series capacitors."
+        message = (
+            f"The phasors fit the line's data {misfit:.0f} times worse than their errors explain, "
+            "so intervals were widened. Check the impedances, and for reactors or series "
+            "capacitors."
+        )
         findings.append(Finding("model-misfit", message))
     farthest_km = max(tree.reach_km(section) for section in (place.section, *sections))
     spanned_km = (max(min(bounds_km), 0.0), min(max(bounds_km), farthest_km))

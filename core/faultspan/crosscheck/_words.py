@@ -40,4 +40,7 @@ def summary(event: Event, miles: bool = False) -> str:
     span = f", {event.span}" if event.span else ""
     first_end = next(iter(event.distance_from_km), "")
     where = f"{fault} on line {event.line}, section {event.section}, {ends}{span}."
-    return f"{where} Search {interval(event.interval_km, miles)} from {first_end}. {_MEDIA.get(event.medium or '', '')} {why}"
+    return (
+        f"{where} Search {interval(event.interval_km, miles)} from {first_end}. "
+        f"{_MEDIA.get(event.medium or '', '')} {why}"
+    )

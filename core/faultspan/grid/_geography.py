@@ -47,7 +47,7 @@ def stretch_of(route: Sequence[Point], start: float, end: float) -> list[Point]:
     inside = (chainage > start * chainage[-1]) & (chainage < end * chainage[-1])
     return [
         point_at(route, start),
-        *(route[n] for n in np.flatnonzero(inside)),
+        *(route[int(n)] for n in np.flatnonzero(inside)),
         point_at(route, end),
     ]
 
@@ -64,7 +64,8 @@ def nearest_on(route: Sequence[Point], point: Point) -> tuple[float, float]:
 
 
 def node_points(grid: Grid, tree: Tree) -> dict[str, Point]:
-    """Nodes from stations and routes; a joint or tap without either is put between its neighbours."""
+    """Nodes from stations and routes; a joint or tap without either is put between its
+    neighbours."""
     points = {n: (s.lat, s.lon) for n in tree.node_km if (s := grid.stations.get(n))}
     for section in tree.line.sections:
         if section.route:

@@ -1,5 +1,6 @@
 """Reads routes from GeoJSON and KML, and lays them along a line's sections."""
 
+import itertools
 import json
 import re
 from collections.abc import Iterator
@@ -100,7 +101,7 @@ def lay_route(
                 grid, [section], _joined(own[section.id]), joins if index else []
             )
         return laid
-    if any(near.to_node != far.from_node for near, far in zip(run, run[1:], strict=False)):
+    if any(near.to_node != far.from_node for near, far in itertools.pairwise(run)):
         raise InputError("a branched line needs a route feature named after each section")
     route = _oriented(
         grid,
@@ -128,7 +129,8 @@ def _joined(parts: list[list[Point]]) -> list[Point]:
 
 
 def runs_backwards(grid: Grid, run: list[Section], first: Point, last: Point) -> bool:
-    """Whether something drawn from `first` to `last` goes against the sections, by their stations."""
+    """Whether something drawn from `first` to `last` goes against the sections, by their
+    stations."""
     for node, near, far in ((run[0].from_node, first, last), (run[-1].to_node, last, first)):
         if station := grid.stations.get(node):
             return ground_km((station.lat, station.lon), far) < ground_km(

@@ -125,7 +125,8 @@ def _conductor_km(
         whole_km = max(whole_km, sum(float(chainage_km(section.route)[-1]) for section in run))
     if abs(whole_km / starts_km[-1] - 1) > _MAX_STRETCH:
         raise InputError(
-            f"the towers reach {whole_km:.2f} km, but the conductor is {starts_km[-1]:.2f} km long; "
+            f"the towers reach {whole_km:.2f} km, but the conductor is {starts_km[-1]:.2f} km "
+            "long; "
             "list them from end to end, or give a route as well"
         )
     return [float(km * starts_km[-1] / whole_km) for km in route_km]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import TypeVar, cast
 
+from faultspan.errors import InputError
 from faultspan.grid._schema import Grid, Line, LineType, Section
 
 _Derived = TypeVar("_Derived")
@@ -74,6 +75,12 @@ class Tree:
             node = path[-1].from_node
         return path[::-1]
 
+    def route_through(self, section_id: str) -> list[Section]:
+        """From the first node through a section, and on to the farthest end beyond it."""
+        node = self.sections[section_id].to_node
+        beyond = [node, *(section.to_node for section in self.below(node))]
+        return self.path_to(max(beyond, key=self.node_km.__getitem__))
+
     def below(self, node: str) -> list[Section]:
         """Every section beyond a node, as seen from the first."""
         sections = list(self.leaving[node])
@@ -133,8 +140,23 @@ class Tree:
 
     def reach_km(self, section_id: str) -> float:
         """The farthest that one can get from the first node by way of this section."""
-        node = self.sections[section_id].to_node
-        return max(self.node_km[s.to_node] for s in (self.feeding[node], *self.below(node)))
+        return self.node_km[self.route_through(section_id)[-1].to_node]
+
+
+def place_on(tree: Tree, distance_km: float, section_id: str | None) -> Place:
+    """A place that a person gave. The section is needed only where branches leave a choice."""
+    holding = [
+        name
+        for name in tree.sections
+        if tree.span_km(name)[0] <= distance_km <= tree.span_km(name)[1]
+        and section_id in (None, name)
+    ]
+    if not holding:
+        where = f"section {section_id!r} of line" if section_id else "line"
+        raise InputError(f"{where} {tree.line.id} has no place at {distance_km:g} km")
+    if any(tree.fork_km(holding[0], other) is not None for other in holding):
+        raise InputError(f"{distance_km:g} km could be on {' or '.join(holding)}; name the section")
+    return Place(holding[0], distance_km)
 
 
 def once_per_grid(derive: Callable[[Grid], _Derived]) -> Callable[[Grid], _Derived]:

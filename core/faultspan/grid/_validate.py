@@ -83,7 +83,7 @@ def _cross_problems(raw: dict[str, Any]) -> Iterator[Problem]:
 def _place(raw: Any, path: tuple[str | int, ...], rows: dict[int, str]) -> str:
     """Such as `line L1, section s2, length_km (file line 14)`."""
     words: list[str] = []
-    origin, value, previous = None, raw, None
+    origin, value, previous = None, raw, ""
     for step in path:
         try:
             value = value[step]
@@ -93,9 +93,10 @@ def _place(raw: Any, path: tuple[str | int, ...], rows: dict[int, str]) -> str:
         name = step + 1 if isinstance(step, int) else step
         if previous in _MEMBER_NAMES:
             words[-1] = (
-                f"{_MEMBER_NAMES[previous]} {value.get('id', name) if isinstance(value, dict) else name}"
+                f"{_MEMBER_NAMES[previous]} "
+                f"{value.get('id', name) if isinstance(value, dict) else name}"
             )
-            previous = None
+            previous = ""
         else:
             words.append(str(name))
             previous = str(step)

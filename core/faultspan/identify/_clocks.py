@@ -139,5 +139,8 @@ def _findings(
         return []
     amount = f"{abs(offset_s) / 3600:.3g} h" if abs(offset_s) > 1700 else f"{abs(offset_s):.3g} s"
     check = "time zone" if shift_ns else "time source"
-    message = f"Its clock is {amount} {'ahead of' if offset_s > 0 else 'behind'} the others, which was corrected. Have its {check} checked."
+    message = (
+        f"Its clock is {amount} {'ahead of' if offset_s > 0 else 'behind'} the others, which was "
+        f"corrected. Have its {check} checked."
+    )
     return [Finding("clock-offset", message, name)]

@@ -26,7 +26,8 @@ _NAMES = {
 
 
 def faulted_conductors(system: System) -> Conductors:
-    """From the current that leaves the line if all ends are known; else from the ends' own changes."""
+    """From the current that leaves the line if all ends are known; else from the ends' own
+    changes."""
     ends = [t.measurement for t in system.complete if t.measurement]
     is_whole = all(len(m.circuits) == system.tree.line.circuits and not m.impaired for m in ends)
     if all_ends_recorded(system) and is_whole:

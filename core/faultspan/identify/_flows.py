@@ -114,7 +114,10 @@ def repair_polarity(tree: Tree, reading: Reading) -> tuple[System, list[Finding]
             new_before, new_during = _implausibility(turned)
             if new_before + new_during < best_cost and new_before < min(before + 0.02, 0.5):
                 best, best_cost = turned, new_before + new_during
-                message = f"The currents of line {tree.line.id} at {m.node} flow the wrong way and were turned round. Have the CT polarity checked."
+                message = (
+                    f"The currents of line {tree.line.id} at {m.node} flow the wrong way and were "
+                    "turned round. Have the CT polarity checked."
+                )
                 findings = [Finding("reversed-ct", message, m.recordings[0])]
     return best, findings
 
@@ -127,7 +130,8 @@ def _with(reading: Reading, changed: Measurement) -> Reading:
 
 
 def check_ratios(system: System) -> tuple[Reading, list[Finding]]:
-    """Names a mismatch of the ends' pre-fault flows, and lets the fit doubt their ratios as much."""
+    """Names a mismatch of the ends' pre-fault flows, and lets the fit doubt their ratios as
+    much."""
     reading, tree, findings = system.reading, system.tree, []
     if reading.prefault != "clean":
         return reading, []
@@ -136,7 +140,10 @@ def check_ratios(system: System) -> tuple[Reading, list[Finding]]:
     for m in reading.measurements:
         level = float(np.abs(m.phasors[BEFORE, 0]).mean()) / nominal_v
         if m.has_voltage and m.has_phases and not _VOLTAGE_LEVELS[0] < level < _VOLTAGE_LEVELS[1]:
-            message = f"The voltage at {m.node} before the fault is {level:.3g} times the line's rating. Have the VT ratio and the line's kv checked."
+            message = (
+                f"The voltage at {m.node} before the fault is {level:.3g} times the line's "
+                "rating. Have the VT ratio and the line's kv checked."
+            )
             findings.append(Finding("ratio-mismatch", message, m.recordings[0]))
             doubts[m.node][0] = min(abs(1 / max(level, 1e-6) - 1), 1.0)
     if all_ends_recorded(system):
@@ -149,7 +156,11 @@ def check_ratios(system: System) -> tuple[Reading, list[Finding]]:
         ):
             if mismatch > alarm and not any(doubt[kind] for doubt in doubts.values()):
                 nodes = " and ".join(m.node for m in ends)
-                message = f"Before the fault, the {'voltages' if kind == 0 else 'flows'} of line {tree.line.id} at {nodes} disagree by {mismatch:.0%}. Have the {device} ratios checked."
+                message = (
+                    f"Before the fault, the {'voltages' if kind == 0 else 'flows'} of line "
+                    f"{tree.line.id} at {nodes} disagree by {mismatch:.0%}. Have the {device} "
+                    "ratios checked."
+                )
                 findings += [Finding("ratio-mismatch", message, m.recordings[0]) for m in ends]
                 for m in ends:
                     doubts[m.node][kind] = mismatch

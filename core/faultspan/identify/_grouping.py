@@ -58,7 +58,8 @@ _Cluster = list[tuple[Sighting, int]]  # each with its shift
 def group_sightings(
     grid: Grid, sightings: Iterable[Sighting], declared: Iterable[Iterable[str]] = ()
 ) -> list[Group]:
-    """`declared` lists sets of recordings that a user says are one event each, whatever their clocks."""
+    """`declared` lists sets of recordings that a user says are one event each, whatever their
+    clocks."""
     ordered = sorted(sightings, key=lambda s: s.key)
     party = {recording: n for n, recordings in enumerate(declared) for recording in recordings}
     parties = defaultdict(list)
@@ -209,7 +210,8 @@ def _contradict(one: Sighting, one_shift_ns: int, other: Sighting, other_shift_n
         return True
     apart = _gap_s(one, other, other_shift_ns - one_shift_ns) > SAME_SHOT_S
     if one.device == other.device:
-        # One device has one clock. Twin relays can share a header, and then see the very same waveform.
+        # One device has one clock. Twin relays can share a header, and then see the very same
+        # waveform.
         twins = not (one.on_gps and other.on_gps) and sum(_unlikeness(one, other) or (1,)) < 0.1
         return one_shift_ns != other_shift_ns or (apart and not twins)
     unlike = _unlikeness(one, other)

@@ -50,7 +50,7 @@ def _channels(view: View, voltages_only: bool = False) -> Channels | None:
         roles = [role for role in ("v_residual", "i_residual") if role in samples]
         for group, residual in ((VOLTAGES, "v_residual"), (CURRENTS, "i_residual")):
             if roles and group[0] in phases and residual not in samples:
-                samples = samples | {residual: sum(samples[role] for role in group)}
+                samples = samples | {residual: np.sum([samples[role] for role in group], axis=0)}
         roles = (
             [role for role in ("v_residual", "i_residual") if role in samples] if roles else phases
         )
@@ -111,7 +111,8 @@ def borrowed_voltages(node: str, neighbours: list[View]) -> Channels | None:
 def take_reading(
     tree: Tree, channels: list[Channels], careful: bool, window: Window | None = None
 ) -> Reading | None:
-    """`careful` searches for the best window and keeps waveforms. None if the ends share no window."""
+    """`careful` searches for the best window and keeps waveforms. None if the ends share no
+    window."""
     frequency_hz = median(c.shot.frequency_hz for c in channels)
     span = fault_span(channels, frequency_hz)
     chosen = (
@@ -146,7 +147,7 @@ def take_reading(
             for n, role in enumerate(c.roles)
             if role[0] == "i"
         ]
-        or [[1.0, 1.0]],
+        or [np.ones(2)],
         axis=0,
     )
     measurements = [
@@ -205,7 +206,8 @@ def _measurement(
                             unknown[phase],
                         )
     if len(filled) == 2 and 0 in filled and rows == 3:
-        # An unrecorded parallel circuit most likely carries what its twin did, and some of the fault.
+        # An unrecorded parallel circuit most likely carries what its twin did, and some of the
+        # fault.
         recorded = max(filled)
         phasors[:, 3 - recorded], sigma[DURING, 3 - recorded] = (
             phasors[BEFORE, recorded],
@@ -214,12 +216,12 @@ def _measurement(
         sigma[BEFORE, 3 - recorded] = largest_a[BEFORE]
     used = list({id(channel): channel for channel, _ in filled.values()}.values())
     shots = [channel.shot for channel in used]
-    header = main.view.digest.header
+    device = f"{main.view.digest.header.station} {main.view.digest.header.device}"
     measurement = Measurement(
         node=main.view.recorder.node,
         recordings=sorted({c.view.name for c in used}),
         witnesses=sorted({c.view.witness for c in used}),
-        instrument=f"{header.station} {header.device} on {main.view.line} at {main.view.recorder.node}",
+        instrument=f"{device} on {main.view.line} at {main.view.recorder.node}",
         phasors=phasors,
         sigma=sigma,
         ratio_sigma=main.view.recorder._ratio_sigma,

@@ -226,7 +226,8 @@ def _shows_no_fault(views: list[View], best: Screened) -> bool:
 
 
 def _only_suspect(best: Screened, lines: list[Screened]) -> bool:
-    """A wave at a bus came along one of its lines; it is this one only if no other is in question."""
+    """A wave at a bus came along one of its lines; it is this one only if no other is in
+    question."""
     return all(
         line is best
         or (line.judgement.proof == Proof.LONE_WAVE and len(line.arrivals) < len(best.arrivals))
@@ -235,7 +236,7 @@ def _only_suspect(best: Screened, lines: list[Screened]) -> bool:
 
 
 def _on_line(grid: Grid, region: Region, line: Screened, shots: list[list[View]]) -> Region:
-    tree, readings, findings = line.tree, [], region.findings + line.judgement.findings
+    tree, readings, findings = line.tree, list[Reading](), region.findings + line.judgement.findings
     for views in shots:
         for channels in channel_sets([view for view in views if view.line == tree.line.id]):
             system, remarks = _measured(grid, tree, channels, views, careful=True)
@@ -303,7 +304,10 @@ def _off_line(grid: Grid, region: Region, lines: list[Screened]) -> Region:
     away = {bus for line in lines for bus in line.judgement.away_from}
     terminals = [(t, line.system) for line in lines if line.system for t in line.system.complete]
     if not toward and not any(line.judgement.proof == Proof.CLEARED for line in lines):
-        message = "No recording shows which line is faulted. That takes phase voltages and currents at one end, or waves at two ends on GPS."
+        message = (
+            "No recording shows which line is faulted. That takes phase voltages and currents at "
+            "one end, or waves at two ends on GPS."
+        )
         return replace(region, findings=[*region.findings, Finding("no-evidence", message)])
     sag = {
         t.node: abs(change(t.v)[COMMON, POSITIVE, 0]) / system.tree.line.kv
@@ -318,7 +322,10 @@ def _off_line(grid: Grid, region: Region, lines: list[Screened]) -> Region:
     if bus is not None:
         judged = {line.tree.line.id for line in lines if line.judgement.toward}
         unseen = [line for line in lines_at_bus(grid).get(bus, []) if line not in judged]
-        message = f"The recorded lines carry the fault towards bus {bus}. It is on that busbar, or on a feeder or transformer beyond it"
+        message = (
+            f"The recorded lines carry the fault towards bus {bus}. It is on that busbar, or on a "
+            "feeder or transformer beyond it"
+        )
         message += (
             f", such as line {' or '.join(unseen)}, which has no usable recording."
             if unseen

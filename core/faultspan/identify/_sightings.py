@@ -1,6 +1,6 @@
 """The little that grouping needs to know of each disturbance in a recording."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from faultspan._time import seconds_to_ns
 from faultspan.grid._schema import Grid
@@ -29,7 +29,7 @@ class Sighting:
     onset_is_sharp: bool = True
     was_dead: bool = False
     ended: bool = False
-    fingerprint: Fingerprint = Fingerprint()
+    fingerprint: Fingerprint = field(default_factory=Fingerprint)
 
     @property
     def key(self) -> tuple[str, int]:

@@ -101,7 +101,10 @@ def _judge_reach(system: System, inward: list[str]) -> Judgement:
         return Judgement(Proof.NOTHING, toward=[fit.exit_node] * is_open_end, away_from=inward)
     findings = []
     if depth_km < doubt_km:
-        message = f"The line tripped, but with no recording from {fit.exit_node} a fault on that bus or just beyond cannot be ruled out."
+        message = (
+            f"The line tripped, but with no recording from {fit.exit_node} a fault on that bus or "
+            "just beyond cannot be ruled out."
+        )
         findings.append(Finding("near-end", message))
     proof = Proof.IN_REACH_AND_TRIPPED if tripped else Proof.IN_REACH
     return Judgement(
@@ -123,13 +126,17 @@ def judge_by_waves(tree: Tree, arrivals: list[Arrival]) -> Judgement:
     depth_km = -origin.beyond_km(tree)
     doubt_km = _WAVE_END_SIGMAS * sigma_km(origin.errors) + _WAVE_END_MARGIN_KM
     first, second = origin.first.front, origin.second.front
-    # A current wave from inside the line leaves through both ends alike; one passing through does not.
+    # A current wave from inside the line leaves through both ends alike; one passing through does
+    # not.
     alike = (
         first.is_current and second.is_current and np.dot(first.direction, second.direction) > 0.7
     )
     if depth_km > doubt_km or (alike and depth_km > -doubt_km):
         return Judgement(Proof.WAVES, depth_km / doubt_km)
-    message = f"The wave took the whole of line {tree.line.id} to pass, so it came from beyond {origin.first.node}, or from within {doubt_km:.1f} km of it."
+    message = (
+        f"The wave took the whole of line {tree.line.id} to pass, so it came from beyond "
+        f"{origin.first.node}, or from within {doubt_km:.1f} km of it."
+    )
     return Judgement(
         Proof.CLEARED,
         toward=[origin.first.node],

@@ -113,12 +113,8 @@ def measure(
 ) -> tuple[Complex, Real]:
     """One window's phasors, without the samples that saturation, clipping or gaps spoiled."""
     shot = channels.shot
-    phasors, sigma = (
-        part[:, 0]
-        for part in phasors_in(
-            channels, np.array(window[:1]), window[1] - window[0], frequency_hz, steady
-        )
-    )
+    fitted = phasors_in(channels, np.array(window[:1]), window[1] - window[0], frequency_hz, steady)
+    phasors, sigma = fitted[0][:, 0], fitted[1][:, 0]
     first = max(channels.first_sample(window[0]), 0)
     inside = slice(first, first + round((window[1] - window[0]) * shot.rate_hz))
     for row, role in enumerate(channels.roles):

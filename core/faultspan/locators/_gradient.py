@@ -75,7 +75,8 @@ class _Trial:
         )
 
     def position_ohm(self, node: str) -> float | None:
-        """Zero-sequence ohms from the reference to where a point's way leaves the fault's, so a point
+        """Zero-sequence ohms from the reference to where a point's way leaves the fault's, so a
+        point
         on a side branch stands for its branch point. None for a point downstream."""
         ours = [leg.section for leg in self.legs]
         theirs = [leg.section for leg in self.system.tree.legs(self.nodes[0], node)]
@@ -244,7 +245,10 @@ def _beyond_last_point(
         {"no point downstream|": [longest.length_km / 4]},
         "phasors",
         witnesses,
-        remark=f"The fault is beyond the last measuring point, {sections[0].from_node}, so only its section is known.",
+        remark=(
+            f"The fault is beyond the last measuring point, {sections[0].from_node}, so only its "
+            "section is known."
+        ),
         also_possible=[_whole(evidence, section) for section in sections],
     )
 

@@ -212,7 +212,8 @@ class Lattice:
 
 
 def refine(matches: list[Match]) -> tuple[Place, Errors]:
-    """The least-variance mean. Echoes from both sides of the fault cancel the wave speed's error."""
+    """The least-variance mean. Echoes from both sides of the fault cancel the wave speed's
+    error."""
     strong = [match for match in matches if match.credit >= 0.3 * max(m.credit for m in matches)]
     spread = np.array(
         [[covariance(one.errors, other.errors) for other in strong] for one in strong]

@@ -35,7 +35,10 @@ def _estimate(evidence: Evidence) -> list[Estimate]:
             "phasors",
             witnesses_of(recorded),
             from_node=recorded[0].node if len(recorded) == 1 else None,
-            remark=f"The voltage at {' and '.join(borrowed)} was recorded without this line's currents."
+            remark=(
+                f"The voltage at {' and '.join(borrowed)} was recorded without this line's "
+                "currents."
+            )
             if borrowed
             else "",
             also_possible=[

@@ -137,7 +137,8 @@ def infeed_errors(evidence: Evidence, node: str, km: float, source: str) -> Erro
 
 
 def from_each_end(evidence: Evidence, estimate: Callable[[Terminal], Estimate]) -> list[Estimate]:
-    """Runs a method at every end that records the faulted circuit; fails only if it fails at all."""
+    """Runs a method at every end that records the faulted circuit; fails only if it fails at
+    all."""
     circuit = faulted_loop(evidence)[1] + 1
     estimates, reasons = [], ["needs the faulted circuit's currents"]
     for terminal in evidence.nominal.complete:

@@ -30,8 +30,8 @@ def locate(evidence: Evidence) -> list[Estimate]:
             for t in system.complete
         ]
         return [
-            np.abs(system.model.carry(*state, *route)[0][COMMON, sequence])
-            for state, route in zip(states, routes, strict=True)
+            np.abs(system.model.carry(v, i, way, way_km)[0][COMMON, sequence])
+            for (v, i), (way, way_km) in zip(states, routes, strict=True)
         ]
 
     if was_dead and sequence == POSITIVE:

@@ -1,4 +1,5 @@
-"""Novosel's method: Eriksson's, for a radial line, whose far end is the load seen before the fault."""
+"""Novosel's method: Eriksson's, for a radial line, whose far end is the load seen before the
+fault."""
 
 import numpy as np
 

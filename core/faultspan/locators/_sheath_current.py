@@ -27,7 +27,10 @@ def locate(evidence: Evidence) -> list[Estimate]:
                 <= peak.peak_ka
                 <= (1 + _CURVE_MARGIN) * peaks_ka[-1]
             ):
-                reason = f"the first peak, {peak.peak_ka:.2f} kA, is off the curve of {leg.section.id}: the fault is elsewhere, or not solid"
+                reason = (
+                    f"the first peak, {peak.peak_ka:.2f} kA, is off the curve of "
+                    f"{leg.section.id}: the fault is elsewhere, or not solid"
+                )
                 continue
             km_per_share = (
                 float(np.interp(peak.peak_ka, peaks_ka, np.gradient(km, peaks_ka))) * peak.peak_ka
@@ -47,7 +50,10 @@ def locate(evidence: Evidence) -> list[Estimate]:
                     [peak.witness],
                     from_node=peak.node,
                     standing="advisory",
-                    remark="It assumes a solid fault near voltage peak, and its interval allows for that.",
+                    remark=(
+                        "It assumes a solid fault near voltage peak, and its interval allows for "
+                        "that."
+                    ),
                     details={"first_peak_ka": round(peak.peak_ka, 3)},
                 )
             )

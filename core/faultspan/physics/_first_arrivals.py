@@ -36,7 +36,8 @@ class Origin:
 
 
 def origin_of(tree: Tree, one: Arrival, other: Arrival) -> Origin:
-    """The wave had run (T + t1 - t2) / 2 when it reached the first end, T being the whole travel time."""
+    """The wave had run (T + t1 - t2) / 2 when it reached the first end, T being the whole
+    travel time."""
     first, second = sorted((one, other), key=lambda arrival: arrival.time_s)
     legs = tree.legs(first.node, second.node)
     place = place_after(tree, legs, (travel_s(tree, legs) + first.time_s - second.time_s) / 2)

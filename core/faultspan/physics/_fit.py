@@ -162,7 +162,8 @@ def _fit_branch(nominal: System, start: System, legs: list[Leg], conductors: Con
         slope = (
             _conditions(system, meeting, km + _STEP_KM, conductors, floors)[0][:, 0] - rows[:, 0]
         ) / _STEP_KM
-        # The first step only brings the unknown ends' phasors into line, as the fault current rests on them.
+        # The first step only brings the unknown ends' phasors into line, as the fault current rests
+        # on them.
         holds_place = has_unknowns and step == 0
         if holds_place:
             floor[-1] *= 1e6

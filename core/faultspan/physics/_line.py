@@ -39,7 +39,8 @@ _USUAL_C0_SHARE = {"overhead": 0.65, "cable": 1.0}
 
 
 def _unit_asymmetries() -> Complex:
-    """In sequence terms: one phase's self reactance, then one pair's mutual, against the average."""
+    """In sequence terms: one phase's self reactance, then one pair's mutual, against the
+    average."""
     own = [np.diag(row) - np.eye(3) / 3 for row in np.eye(3)]
     pairs = [
         np.outer(1 - row, 1 - row) - np.diag(1 - row) - (1 - np.eye(3)) / 3 for row in np.eye(3)
@@ -54,6 +55,11 @@ def capacitances_nf_km(line_type: LineType, frequency_hz: float) -> tuple[float,
     inductance_h_km = line_type.x1_ohm_km / (math.tau * frequency_hz)
     c1 = line_type.c1_nf_km or 1e9 / (inductance_h_km * _USUAL_SPEED_KM_S[line_type.kind] ** 2)
     return c1, line_type.c0_nf_km or c1 * _USUAL_C0_SHARE[line_type.kind]
+
+
+def data_sigmas(line_type: LineType) -> dict[str, float]:
+    guessed = [c for c in ("c1", "c0") if not getattr(line_type, f"{c}_nf_km")]
+    return _SIGMA | dict.fromkeys(guessed, _GUESSED_CAPACITANCE_SIGMA)
 
 
 @dataclass(frozen=True)
@@ -72,9 +78,7 @@ class LineModel:
 
     def _constants(self, name: str, variants: Variants) -> Constants:
         given, modes = self.tree.types[name], self.tree.line.circuits
-        sigma = _SIGMA | {
-            c: _GUESSED_CAPACITANCE_SIGMA for c in ("c1", "c0") if not getattr(given, f"{c}_nf_km")
-        }
+        sigma = data_sigmas(given)
         scale = {
             part: 1 + sigma[part] * variants.draw(f"line data|{name}|{part}") for part in sigma
         }

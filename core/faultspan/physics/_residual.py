@@ -56,7 +56,8 @@ class ZeroSequenceFeeder:
 
 
 def feeding_points(system: System) -> dict[str, float] | None:
-    """The nodes through which earth-fault current passes, with its size. None without such points."""
+    """The nodes through which earth-fault current passes, with its size. None without such
+    points."""
     points = measuring_points(system)
     if not points:
         return None

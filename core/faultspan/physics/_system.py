@@ -119,7 +119,8 @@ class System:
             3 if m.has_phases else 1,
         )
         gain = 1 + m.ratio_sigma * draw(f"instruments|{m.instrument}|ratio", rows, phases)
-        # Transformers err differently in a fault than at load, so the pre-fault flow cannot calibrate them fully.
+        # Transformers err differently in a fault than at load, so the pre-fault flow cannot
+        # calibrate them fully.
         overload = np.zeros((2, rows, 1, 1))
         overload[DURING] = m.ratio_sigma * _FAULT_LEVEL_SHARE
         gain = gain + overload * draw(f"instruments|{m.instrument}|in the fault", rows, phases)
@@ -159,7 +160,7 @@ class System:
             )
             trusted = _on_gps(reference) and _on_gps(terminal)
             if trusted and reference.is_complete and self.reading.prefault != "dead":
-                trusted = abs(np.angle(turn)) < _MAX_GPS_MISALIGNMENT_RAD
+                trusted = abs(float(np.angle(turn))) < _MAX_GPS_MISALIGNMENT_RAD
             rotations[terminal.node] = None if trusted else turn
         return rotations
 
@@ -223,7 +224,8 @@ class System:
         return np.asarray((1 + size) * np.exp(-1j * angle_rad) / magnitude_ohm)
 
     def _end(self, node: str) -> Terminal:
-        """The terminal at an end; for one that is missing, unknowns tied by its source impedance."""
+        """The terminal at an end; for one that is missing, unknowns tied by its source
+        impedance."""
         known = self.terminals.get(node)
         if known and known.measurement and known.measurement.has_phases:
             return known
@@ -248,7 +250,8 @@ class System:
         dv = on_bus * 2 * volts * unknown(f"missing end|{node}|sag", 3)
         di = -self.source_admittance(node, near) * dv
         if modes == 2 or self.reading.prefault == "dead":
-            # The circuits exchange current at the bus whatever its source; a reclose leaves it unknown.
+            # The circuits exchange current at the bus whatever its source; a reclose leaves it
+            # unknown.
             free = ~on_bus if self.reading.prefault != "dead" else 0.02
             di = di * (self.reading.prefault != "dead") + free * 3 * plain[
                 DURING, 1:

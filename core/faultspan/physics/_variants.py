@@ -20,7 +20,8 @@ Errors = dict[str, list[float]]
 
 
 class Variants:
-    """Hands out the sources of error. Without a layout it has one column, and notes what is asked."""
+    """Hands out the sources of error. Without a layout it has one column, and notes what is
+    asked."""
 
     def __init__(self, layout: dict[str, slice] | None = None, shifts: Real | None = None) -> None:
         self.layout = {} if layout is None else layout

@@ -9,10 +9,10 @@ from faultspan.errors import InputError
 from faultspan.preprocess._digest import CURRENTS, VOLTAGES, ChannelLabel
 
 _UNITS = {
-    **{unit: ("v", 1.0) for unit in ("v", "volt", "volts", "в", "伏")},
-    **{unit: ("v", 1e3) for unit in ("kv", "кв", "kв", "千伏")},
-    **{unit: ("i", 1.0) for unit in ("a", "amp", "amps", "а", "安")},
-    **{unit: ("i", 1e3) for unit in ("ka", "ка", "kа", "千安")},
+    **dict.fromkeys(("v", "volt", "volts", "в", "伏"), ("v", 1.0)),
+    **dict.fromkeys(("kv", "кв", "kв", "千伏"), ("v", 1000.0)),
+    **dict.fromkeys(("a", "amp", "amps", "а", "安"), ("i", 1.0)),
+    **dict.fromkeys(("ka", "ка", "kа", "千安"), ("i", 1000.0)),
     "mv": ("v", 1e-3),
     "ma": ("i", 1e-3),
 }
@@ -72,7 +72,8 @@ def recognise(labels: Sequence[ChannelLabel]) -> dict[str, list[str]]:
     if not found and not any(map(is_derived, labels)):
         names = ", ".join(label.name for label in labels[:12])
         raise InputError(
-            f"no voltage or current is recognised among {names}. Name the channels in the grid's recorder entry"
+            f"no voltage or current is recognised among {names}. Name the channels in the "
+            "grid's recorder entry"
         )
     return found
 

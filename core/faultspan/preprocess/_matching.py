@@ -68,7 +68,8 @@ def _same_device(grid: Grid, header: Header) -> list[Binding]:
 
 
 def _path_fits(pattern: str | None, name: str) -> bool:
-    """The pattern may start at any folder, so that it still fits from above or inside an archive."""
+    """The pattern may start at any folder, so that it still fits from above or inside an
+    archive."""
     glob = folded(pattern or "*").replace("\\", "/")
     return fnmatchcase(folded(name), glob) or fnmatchcase(folded(name), f"*/{glob}")
 

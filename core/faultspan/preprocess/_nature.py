@@ -18,7 +18,8 @@ _TELLING_SAG = 0.02
 def change_from_before(
     group: Real, onset: int, first: int, last: int, per_cycle: float
 ) -> tuple[Complex, Complex]:
-    """Phasors just before the onset and their change in a later window, both at the onset's time."""
+    """Phasors just before the onset and their change in a later window, both at the onset's
+    time."""
     cycle = round(per_cycle)
     start = max(onset - cycle - cycle // 8, 0)
     before = fit_phasors(group[:, start : start + cycle], per_cycle, steady=True).phasors

@@ -68,7 +68,7 @@ def fit_phasors(
     leakage = _LEAKAGE * min(1.5 * per_cycle / count, 1.0) ** 2
     sigma = np.hypot(sigma, leakage * np.sqrt(left))
     shape = windows.shape[:-1]
-    phasors = (chosen[:, 0] - 1j * chosen[:, 1]) / math.sqrt(2)
+    phasors = np.asarray(chosen[:, 0] - 1j * chosen[:, 1], complex) / math.sqrt(2)
     return PhasorFit(phasors.reshape(shape), sigma.reshape(shape), np.sqrt(left).reshape(shape))
 
 
@@ -103,13 +103,13 @@ def sliding_phasors(samples: NDArray[Any], per_cycle: float) -> Complex:
     """Plain one-cycle Fourier phasors, one for each first sample, all referred to sample 0."""
     width = round(per_cycle)
     turned = samples * np.exp(-1j * math.tau * np.arange(samples.shape[-1]) / per_cycle)
-    return moving_mean(turned, width) * math.sqrt(2)
+    return np.asarray(moving_mean(turned, width) * math.sqrt(2))
 
 
 def moving_mean(values: NDArray[Any], width: int) -> NDArray[Any]:
     total = np.cumsum(values, axis=-1, dtype=np.result_type(values, np.float64))
     total = np.concatenate([np.zeros_like(total[..., :1]), total], axis=-1)
-    return (total[..., width:] - total[..., :-width]) / width
+    return np.asarray((total[..., width:] - total[..., :-width]) / width)
 
 
 def measure_frequency_hz(samples: NDArray[Any], rate_hz: float, nominal_hz: float) -> float:

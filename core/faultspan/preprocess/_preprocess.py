@@ -87,12 +87,12 @@ def select_signals(recording: Recording, binding: Binding) -> Signals:
     chosen = {role: [by_name[folded(name)] for name in listed] for role, listed in names.items()}
     time_s = recording.time_s
     step_s = float(time_s[-1]) / (len(time_s) - 1)
-    even_s = np.arange(len(time_s)) * step_s
+    even_s: Real = np.arange(len(time_s), dtype=np.float64) * step_s
     is_even = np.abs(time_s - even_s).max() < _EVEN_SPACING * step_s
     if not is_even:
         # With several rates, the fault is in the fastest stretch.
         step_s = max(float(np.quantile(np.diff(time_s), 0.1)), step_s / 20)
-        even_s = np.arange(int(time_s[-1] / step_s) + 1) * step_s
+        even_s = np.arange(int(time_s[-1] / step_s) + 1, dtype=np.float64) * step_s
     samples, missing = {}, {}
     for role, channels in chosen.items():
         parts = [_evenly(channel, time_s, even_s, is_even) for channel in channels]

@@ -192,7 +192,8 @@ def _spoiled_samples(
             findings.append(
                 Finding(
                     "clipped",
-                    f"Channel {role} ran out of range; its flat tops are left out. Have the range widened.",
+                    f"Channel {role} ran out of range; its flat tops are left out. Have the "
+                    "range widened.",
                 )
             )
     voltages, currents = _groups(samples)
@@ -205,7 +206,10 @@ def _spoiled_samples(
     ):
         return unusable, findings
     if has_cvt_transient(voltages, currents, onset, end, per_cycle):
-        message = "The voltage swings slowly after the sag, as a capacitive VT's does. The swing is fitted out and late windows are preferred. Have the CVT's damping circuit checked."
+        message = (
+            "The voltage swings slowly after the sag, as a capacitive VT's does. The swing is "
+            "fitted out and late windows are preferred. Have the CVT's damping circuit checked."
+        )
         findings.append(Finding("cvt-transient", message))
     before, _ = change_from_before(voltages, onset, onset, onset + round(per_cycle), per_cycle)
     turning = np.exp(1j * math.tau * (np.arange(voltages.shape[1]) - onset) / per_cycle)
@@ -214,6 +218,9 @@ def _spoiled_samples(
         role = CURRENTS[phase]
         if role not in unusable and role not in dead_channels:
             unusable[role] = mask
-            message = f"The CT of {role} saturated. Its unsaturated stretches are used, and the other channels count for more. Have its burden and knee point checked."
+            message = (
+                f"The CT of {role} saturated. Its unsaturated stretches are used, and the other "
+                "channels count for more. Have its burden and knee point checked."
+            )
             findings.append(Finding("ct-saturation", message))
     return unusable, findings

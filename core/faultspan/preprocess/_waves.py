@@ -161,7 +161,7 @@ def _bursts(modes: Real, rate_hz: float) -> list[tuple[int, float]]:
 def _slope(signal: Real, smoothing: float) -> Real:
     """The derivative through a Gaussian filter, with no delay."""
     reach = math.ceil(4 * smoothing)
-    offsets = np.arange(-reach, reach + 1)
+    offsets = np.arange(-reach, reach + 1, dtype=np.float64)
     kernel = -offsets * np.exp(-0.5 * (offsets / smoothing) ** 2)
     kernel /= -(kernel @ offsets)
     padded = np.concatenate([np.full(reach, signal[0]), signal, np.full(reach, signal[-1])])
@@ -203,7 +203,8 @@ def _time_front(modes: Real, position: int, rate_hz: float, is_clipped: bool) ->
         return None
     half_way = _crossing(along, int(below[-1]), height / 2)
     rise, filter_rise = max(peak - half_way, 1e-3), _HALF_HEIGHT * smoothing
-    # A ramp's slope reaches half its height at the onset. A step's does so early, by the filter's rise.
+    # A ramp's slope reaches half its height at the onset. A step's does so early, by the filter's
+    # rise.
     onset = half_way + filter_rise * min(filter_rise / rise, 1.0)
     # A rounded front leaves its onset in doubt, and more so if something stirred before it.
     stirred = np.flatnonzero(size[: int(half_way) + 1] < max(3 * noise, 0.03 * height))
@@ -213,7 +214,8 @@ def _time_front(modes: Real, position: int, rate_hz: float, is_clipped: bool) ->
     )
     if is_clipped:
         return _Front(start + onset, start + peak, sigma, smoothing, direction, False)
-    # A wave that creeps up before its edge is timed at the edge, which all ends see, but less surely.
+    # A wave that creeps up before its edge is timed at the edge, which all ends see, but less
+    # surely.
     risen = np.cumsum(along[: top + round(_FRONT_LENGTH_S / 2 * rate_hz)])
     risen -= np.median(risen[max(search_from - round(40 * per_us), 0) : search_from])
     level = max(_TOE_SHARE * risen[top:].max(), 4 * risen[:search_from].std())
@@ -252,7 +254,8 @@ def _crossing(values: Real, below: int, level: float) -> float:
 
 
 def _echoes(modes: Real, front: _Front, watched: int, rate_hz: float) -> list[Echo]:
-    """Later fronts in the first one's mode. Ringing dies away; an echo rises above what came before."""
+    """Later fronts in the first one's mode. Ringing dies away; an echo rises above what came
+    before."""
     smoothing = max(front.smoothing, _ECHO_SMOOTHING_S * rate_hz)
     rise = max(front.peak - front.onset, 0) + _HALF_HEIGHT * smoothing
     start = max(int(front.peak) - round(_BURST_LEAD_S / 2 * rate_hz), 0)

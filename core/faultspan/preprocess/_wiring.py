@@ -26,7 +26,7 @@ class Wiring:
 
 def repair_wiring(samples: dict[str, Real], per_cycle: float) -> Wiring:
     wiring = Wiring(dict(samples))
-    exchanged = []
+    exchanged: list[str] = []
     for roles, residual, device in ((VOLTAGES, "v_residual", "VT"), (CURRENTS, "i_residual", "CT")):
         if sum(role in samples for role in roles) < 2:
             continue
@@ -44,7 +44,10 @@ def repair_wiring(samples: dict[str, Real], per_cycle: float) -> Wiring:
             exchanged.append("voltages" if device == "VT" else "currents")
             wiring.rotation_reversed |= device == "VT" or "va" not in samples
     if exchanged:
-        message = f"The {' and '.join(exchanged)} rotate A-C-B, which was allowed for. If the grid rotates A-B-C, have the wiring checked."
+        message = (
+            f"The {' and '.join(exchanged)} rotate A-C-B, which was allowed for. If the grid "
+            "rotates A-B-C, have the wiring checked."
+        )
         wiring.note("phase-rotation", message)
     return wiring
 
@@ -96,7 +99,10 @@ def _turn_reversed_phase(
         turned = steady * np.where(np.arange(3) == index, -1, 1)
         if _imbalance(turned) < _BALANCED:
             wiring.samples[role] = -wiring.samples[role]
-            message = f"Channel {role} is reversed against the other phases and was turned round. Have its {device} polarity checked."
+            message = (
+                f"Channel {role} is reversed against the other phases and was turned round. Have "
+                f"its {device} polarity checked."
+            )
             wiring.note(f"reversed-{device.lower()}", message)
             return turned
     return steady

@@ -1,6 +1,7 @@
 """SEL compressed event reports: rows of labels, each followed by its values."""
 
 import csv
+import itertools
 import math
 import re
 from datetime import datetime
@@ -28,7 +29,7 @@ def read_cev(name: str, data: bytes) -> Recording:
     if at is None:
         raise InputError("no row names the report's columns (it ends in TRIG)")
     summary: dict[str, str] = {}
-    for (_, labels), (_, cells) in zip(rows[:at], rows[1:at], strict=False):
+    for (_, labels), (_, cells) in itertools.pairwise(rows):
         if _SUMMARY_LABELS & set(labels):
             summary |= dict(zip(labels, cells, strict=False))
     labels = rows[at][1]

@@ -1,13 +1,12 @@
 """Waveforms in CSV or TSV: a time column, and a column for each channel."""
 
 import re
-from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
 
 from faultspan._findings import Finding
-from faultspan._time import NS_PER_S, to_ns
+from faultspan._time import NS_PER_S, iso_to_ns
 from faultspan.errors import InputError
 from faultspan.files._limits import MAX_CHANNELS, check_limit
 from faultspan.files._tables import Row, Table, column_key, is_blank, is_number, read_csv
@@ -33,7 +32,6 @@ _SECONDS_PER_UNIT = {
 _UNIT_IN_HEADING = re.compile(
     r"(.+?)\s?(?:[(\[](.*)[)\]]|[_/ ](kV|kA|ms|us|µs|ns|s))", re.IGNORECASE
 )
-_ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d{1,9}))?(Z|[+-]\d\d:?\d\d)?")
 
 
 def read_waveform_table(name: str, data: bytes) -> Recording:
@@ -67,7 +65,7 @@ def read_waveform_table(name: str, data: bytes) -> Recording:
             for index, (channel, unit) in enumerate(columns)
             if index != at and channel
         ],
-        start_ns=_iso_ns(about.get("start", "")) if start_ns is None else start_ns,
+        start_ns=iso_to_ns(about.get("start", "")) if start_ns is None else start_ns,
         findings=findings,
     )
 
@@ -92,7 +90,7 @@ def _columns_and_rows(table: Table, time_at: int) -> tuple[list[tuple[str, str]]
     if (
         len(first) >= len(columns)
         and not any(map(is_number, first))
-        and not _iso_ns(first[time_at])
+        and not iso_to_ns(first[time_at])
     ):
         units = [cell.strip("()[]") for cell in first]
         return [
@@ -118,24 +116,13 @@ def _numbers(table: Table, rows: list[Row], index: int) -> NDArray[np.float64]:
     )
 
 
-def _iso_ns(text: str) -> int | None:
-    found = _ISO_TIME.fullmatch(text)
-    if not found:
-        return None
-    try:
-        moment = datetime.fromisoformat(found[1] + (found[3] or ""))
-        return to_ns(moment, int((found[2] or "").ljust(9, "0")))
-    except (ValueError, OverflowError):
-        return None
-
-
 @np.errstate(all="ignore")
 def _times(
     table: Table, rows: list[Row], at: int, unit: str
 ) -> tuple[int | None, NDArray[np.float64]]:
-    start_ns = _iso_ns(rows[0][1][at])
+    start_ns = iso_to_ns(rows[0][1][at])
     if start_ns is not None:
-        instants = (_iso_ns(cells[at]) for _, cells in rows)
+        instants = (iso_to_ns(cells[at]) for _, cells in rows)
         time_s = np.array([np.nan if ns is None else (ns - start_ns) / NS_PER_S for ns in instants])
     elif unit.casefold() in _SECONDS_PER_UNIT:
         time_s = _numbers(table, rows, at) * _SECONDS_PER_UNIT[unit.casefold()]

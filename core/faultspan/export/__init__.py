@@ -1,0 +1,1 @@
+"""Events as reports, spreadsheets and map files. Text from users and files stays text in all."""

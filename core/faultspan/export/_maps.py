@@ -1,0 +1,71 @@
+"""Places for a crew's map application, as GeoJSON and KML."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+from xml.etree import ElementTree
+
+from faultspan.crosscheck._result import Event
+from faultspan.export._spreadsheets import xml_safe
+from faultspan.grid._geography import Point, coordinates
+from faultspan.grid._schema import Grid
+from faultspan.grid._tree import Place, trees
+
+_STRETCH_POINTS = 24
+
+
+@dataclass(frozen=True)
+class Feature:
+    name: str
+    points: list[Point]  # one for a place, more for a stretch
+    properties: dict[str, Any]
+
+
+def event_features(grid: Grid, event: Event) -> list[Feature]:
+    """The fault, and the stretch of line to search."""
+    if event.lat is None or event.lon is None:
+        return []
+    about = {"id": event.id, "time": event.time, "verdict": event.verdict, "summary": event.summary}
+    features = [Feature(f"Fault on {event.line or event.bus}", [(event.lat, event.lon)], about)]
+    if event.line and event.section and event.interval_km:
+        tree, (low_km, high_km) = trees(grid)[event.line], event.interval_km
+        steps_km = (
+            low_km + (high_km - low_km) * n / _STRETCH_POINTS for n in range(_STRETCH_POINTS + 1)
+        )
+        points = (coordinates(grid, tree, tree.settle(Place(event.section, km))) for km in steps_km)
+        if len(known := [point for point in points if point]) > 1:
+            features.append(Feature("Stretch to search", known, {"id": event.id}))
+    return features
+
+
+def geojson(features: Iterable[Feature]) -> dict[str, Any]:
+    listed = []
+    for feature in features:
+        path = [[round(lon, 6), round(lat, 6)] for lat, lon in feature.points]
+        is_place = len(path) == 1
+        geometry = {
+            "type": "Point" if is_place else "LineString",
+            "coordinates": path[0] if is_place else path,
+        }
+        properties = {"name": feature.name, **feature.properties}
+        listed.append({"type": "Feature", "geometry": geometry, "properties": properties})
+    return {"type": "FeatureCollection", "features": listed}
+
+
+def kml(features: Iterable[Feature]) -> bytes:
+    """Facts go in ExtendedData, as map applications render a description as HTML."""
+    add = ElementTree.SubElement
+    root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = add(root, "Document")
+    for feature in features:
+        placemark = add(document, "Placemark")
+        add(placemark, "name").text = xml_safe(feature.name)
+        facts = add(placemark, "ExtendedData")
+        for name, value in feature.properties.items():
+            if value is not None:
+                add(add(facts, "Data", name=name), "value").text = xml_safe(str(value))
+        shape = add(placemark, "Point" if len(feature.points) == 1 else "LineString")
+        add(shape, "coordinates").text = " ".join(
+            f"{lon:.6f},{lat:.6f}" for lat, lon in feature.points
+        )
+    return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True))

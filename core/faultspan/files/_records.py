@@ -1,0 +1,70 @@
+"""A table whose rows are records with named fields, as patrol logs and lightning data are."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from faultspan._time import iso_to_ns
+from faultspan.errors import InputError
+from faultspan.files._archives import extension
+from faultspan.files._tables import Table, column_key, is_blank, read_csv, read_workbook
+
+
+@dataclass(frozen=True)
+class Record:
+    table: Table
+    row: int
+    cells: dict[str, str]
+
+    @property
+    def where(self) -> str:
+        return f"{self.table.name}, row {self.row}"
+
+    def text(self, column: str) -> str:
+        return self.cells.get(column, "")
+
+    def number(self, column: str) -> float:
+        return self.table.number(self.row, column, self.text(column))
+
+    def optional_number(self, column: str) -> float | None:
+        return None if is_blank(self.text(column)) else self.number(column)
+
+    def instant_ns(self, column: str) -> int:
+        found = iso_to_ns(self.text(column))
+        if found is None:
+            raise InputError(
+                f"{self.where}, column {column}: {self.text(column)[:40]!r} is not a time "
+                "such as 2026-03-14 09:26:53.589"
+            )
+        return found
+
+
+def read_records(
+    name: str, data: bytes, needed: Sequence[str], other_headings: Mapping[str, str] | None = None
+) -> list[Record]:
+    def keys(cells: list[str]) -> list[str]:
+        return [(other_headings or {}).get(key, key) for key in map(column_key, cells)]
+
+    def is_header(cells: list[str]) -> bool:
+        return set(needed) <= set(keys(cells))
+
+    try:
+        is_workbook = extension(name) in ("xlsx", "xlsm")
+        tables = (
+            read_workbook(name, data, is_header)
+            if is_workbook
+            else [read_csv(name, data, is_header)]
+        )
+        if not tables:
+            raise InputError(f"{name}: no row looks like the table's header")
+    except InputError as error:
+        raise InputError(f"{error}; it needs the columns {', '.join(needed)}") from None
+    records = []
+    for table in tables:
+        columns = keys(table.header)
+        for number, cells in table.rows:
+            if any(cells[len(columns) :]):
+                raise InputError(
+                    f"{table.name}, row {number}: more cells than the header has columns"
+                )
+            records.append(Record(table, number, dict(zip(columns, cells, strict=False))))
+    return records
