@@ -5,7 +5,7 @@ import sys
 import typer
 
 from faultspan.errors import FaultspanError
-from faultspan_cli import _analysis
+from faultspan_cli import _administration, _analysis, _grid, _reprocess, _sending, _services
 
 app = typer.Typer(
     help="Locates faults on power lines from their recordings.",
@@ -13,13 +13,25 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (_analysis.locate, _analysis.inspect):
-    app.command(rich_help_panel="On files")(command)
+for panel, commands in {
+    "On files": [_analysis.locate, _analysis.inspect, _analysis.calibrate],
+    "On one machine": [_services.demo, _services.serve],
+    "With a running platform": [_sending.upload, _sending.import_, _sending.watch, _reprocess.reprocess],
+    "As separate services": [_services.migrate, _services.web, _services.worker, _services.scheduler],
+    "Administration": [_administration.doctor, _administration.backup, _administration.restore],
+}.items():
+    for command in commands:
+        app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
+app.add_typer(_grid.commands, name="grid", rich_help_panel="On files")
+app.add_typer(_administration.users, name="user", rich_help_panel="Administration")
+app.add_typer(_administration.tokens, name="token", rich_help_panel="Administration")
 
 
 def run() -> None:
+    for stream in (sys.stdout, sys.stderr):  # a Windows console may lack a station's letters
+        getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
     try:
         app(prog_name="faultspan")
-    except FaultspanError as error:
+    except (FaultspanError, OSError) as error:
         print(error, file=sys.stderr)
         sys.exit(2)

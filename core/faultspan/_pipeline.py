@@ -30,6 +30,10 @@ from faultspan.preprocess._preprocess import preprocess
 from faultspan.recordings._bundles import content_hash, parse_parts, recording_id
 from faultspan.recordings._paths import DiskFile, bundles_on_disk, find_file_groups
 
+# Raise the first whenever answers may change, and the second too whenever digests may.
+ANALYSIS_VERSION = 1
+PREPROCESSING_VERSION = 1
+
 # Told the stage's name, how much of it is done, and how much there is.
 Progress = Callable[[str, int, int], None]
 _Item = TypeVar("_Item")

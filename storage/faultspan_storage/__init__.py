@@ -1,0 +1,1 @@
+"""What an installation keeps: objects by content, tables, and the queries on them. All private."""

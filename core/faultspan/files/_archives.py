@@ -76,11 +76,15 @@ def _unpack(file: NamedFile, depth: int, budget: _Budget) -> Iterator[NamedFile 
     except InputError as error:
         yield Rejection(file.name, str(error))
         return
-    for member in members:
+    for inner in members_of(file.name, archive):
+        yield from _unpack(inner, depth + 1, budget)
+
+
+def members_of(archive_name: str, archive: zipfile.ZipFile) -> Iterator[NamedFile]:
+    for member in archive.infolist():
         name = safe_name(_member_name(member))
-        if not is_system_file(name):
-            inner = NamedFile(f"{file.name}/{name}", partial(_read_member, archive, member))
-            yield from _unpack(inner, depth + 1, budget)
+        if not member.filename.endswith("/") and not is_system_file(name):
+            yield NamedFile(f"{archive_name}/{name}", partial(_read_member, archive, member))
 
 
 def _open(data: bytes) -> zipfile.ZipFile:

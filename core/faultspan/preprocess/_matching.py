@@ -10,6 +10,7 @@ from faultspan.grid._tree import once_per_grid
 from faultspan.preprocess._digest import Header
 
 RECOGNISED = "recognised"
+NO_RECORDER = "no recorder in the grid fits"
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def bindings_of(grid: Grid, header: Header) -> list[Binding]:
 def require_bindings(grid: Grid, header: Header) -> list[Binding]:
     if bindings := bindings_of(grid, header):
         return bindings
-    reason = f"no recorder in the grid fits station {header.station!r}, device {header.device!r}"
+    reason = f"{NO_RECORDER} station {header.station!r}, device {header.device!r}"
     if near := _same_device(grid, header):
         absent = _absent(near[0].recorder, {folded(channel.name) for channel in header.channels})
         reason += (

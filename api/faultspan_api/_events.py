@@ -1,0 +1,108 @@
+"""One event: its answer, its evidence, and the engineer's changes to it."""
+
+import shutil
+import tempfile
+
+from apiflask import APIBlueprint
+from flask import Response, send_file
+from pydantic import BaseModel, Field
+
+from faultspan_api._context import Done, caller, download, site
+from faultspan_storage import _corrections as corrections
+from faultspan_storage._event_detail import EventDetail, event_detail, raw_file
+from faultspan_storage._fleet import Words
+from faultspan_storage._waveforms import WaveformQuery, Waveforms, waveforms
+
+routes = APIBlueprint("events", __name__)
+
+
+class WhichRevision(BaseModel):
+    revision: int | None = Field(None, ge=1, description="By default, the latest")
+
+
+class Corrections(BaseModel):
+    recordings: dict[Words, corrections.RecordingCorrection] = Field({}, description="By recording id")
+
+
+class Split(BaseModel):
+    recordings: list[Words] = Field(description="Those that leave, to be an event of their own")
+
+
+class Merge(BaseModel):
+    other: Words
+
+
+@routes.get("/events/<event_id>")
+@routes.input(WhichRevision, location="query")
+@routes.output(EventDetail)
+def event(event_id: str, query_data: WhichRevision) -> EventDetail:
+    """One event, with its revisions, patrol finding, lightning and files"""
+    with site().read() as session:
+        return event_detail(session, event_id, query_data.revision)
+
+
+@routes.get("/events/<event_id>/waveforms")
+@routes.input(WaveformQuery, location="query")
+@routes.output(Waveforms)
+def event_waveforms(event_id: str, query_data: WaveformQuery) -> Waveforms:
+    """The terminals' waveforms on one time axis; a short stretch gives every sample"""
+    with site().read() as session:
+        detail = event_detail(session, event_id)
+    return waveforms(site(), detail, query_data)
+
+
+@routes.put("/events/<event_id>/corrections")
+@routes.input(Corrections)
+@routes.output(Done, 202)
+def correct(event_id: str, json_data: Corrections) -> Done:
+    """Exclude recordings, move windows or wavefronts, and run again as a new revision"""
+    corrections.correct(site(), event_id, json_data.recordings, caller().name)
+    return Done(message="The event is being analysed again.")
+
+
+@routes.post("/events/<event_id>/split")
+@routes.input(Split)
+@routes.output(Done, 202)
+def split(event_id: str, json_data: Split) -> Done:
+    """Split an event in two"""
+    corrections.split(site(), event_id, json_data.recordings, caller().name)
+    return Done(message="The event is being split.")
+
+
+@routes.post("/events/<event_id>/merge")
+@routes.input(Merge)
+@routes.output(Done, 202)
+def merge(event_id: str, json_data: Merge) -> Done:
+    """Merge two events"""
+    corrections.merge(site(), event_id, json_data.other.strip(), caller().name)
+    return Done(message="The events are being merged.")
+
+
+@routes.post("/events/<event_id>/regroup")
+@routes.output(Done, 202)
+def regroup(event_id: str) -> Done:
+    """Undo a split or a merge for this event's recordings"""
+    corrections.ungroup(site(), event_id, caller().name)
+    return Done(message="Its recordings are being grouped automatically.")
+
+
+@routes.put("/events/<event_id>/patrol")
+@routes.input(corrections.PatrolFinding)
+@routes.output(Done)
+def patrol(event_id: str, json_data: corrections.PatrolFinding) -> Done:
+    """Record what the patrol found"""
+    corrections.record_patrol(site(), event_id, json_data, caller().name)
+    return Done(message="The finding is recorded.")
+
+
+@routes.get("/files/<int:file_id>")
+@routes.doc(responses=download("application/octet-stream", "The file, as it was uploaded"))
+def file(file_id: int) -> Response:
+    """Download a raw file"""
+    with site().read() as session:
+        name, key = raw_file(session, file_id)
+    copy = tempfile.SpooledTemporaryFile(8 * 1024**2)  # noqa: SIM115 (the response closes it)
+    with site().objects.open(key) as stored:
+        shutil.copyfileobj(stored, copy)
+    copy.seek(0)
+    return send_file(copy, "application/octet-stream", as_attachment=True, download_name=name.rpartition("/")[2])

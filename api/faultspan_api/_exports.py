@@ -1,0 +1,130 @@
+"""Tables as CSV and Excel, places as GeoJSON and KML, and an event's report."""
+
+import json
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from typing import Any, Literal
+
+from apiflask import APIBlueprint
+from flask import Response
+from pydantic import BaseModel, Field
+
+from faultspan.export._maps import Feature, event_features, geojson, kml
+from faultspan.export._report import report_html
+from faultspan.export._spreadsheets import csv_lines, workbook
+from faultspan_api._context import download, required_grid, site
+from faultspan_api._events import WhichRevision
+from faultspan_storage import _agreement, _fleet, _lines, _recorders, _runs
+from faultspan_storage._event_detail import event_detail
+from faultspan_storage._grids import current_grid, grid_of
+from faultspan_storage._installation import Installation
+
+routes = APIBlueprint("exports", __name__)
+
+_TYPES = {
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "geojson": "application/geo+json",
+    "kml": "application/vnd.google-earth.kml+xml",
+}
+_MAPS = download(f"{_TYPES['geojson']} {_TYPES['kml']}", "The places")
+
+
+class TableQuery(_agreement.AgreementQuery):
+    table: Literal["events", "methods", "pairs", "lines", "recorders", "run"] = "events"
+    format: Literal["csv", "xlsx"] = "csv"
+    run: int = Field(0, ge=0, lt=2**31, description="For the table `run`")
+
+
+class MapFormat(BaseModel):
+    format: Literal["geojson", "kml"] = "geojson"
+
+
+class MapQuery(_fleet.EventFilter, MapFormat):
+    pass
+
+
+def _attachment(body: bytes | Iterator[str], name: str, kind: str) -> Response:
+    return Response(body, mimetype=_TYPES[kind], headers={"Content-Disposition": f"attachment; filename={name}.{kind}"})
+
+
+def _streamed(installation: Installation, chosen: _fleet.EventFilter) -> Iterator[_fleet.EventBrief]:
+    with installation.read() as session:
+        yield from _fleet.all_briefs(session, chosen)
+
+
+def _table(query: TableQuery) -> tuple[type[BaseModel], Iterable[BaseModel]]:
+    if query.table == "events":
+        return _fleet.EventBrief, _streamed(site(), query)
+    grid = required_grid() if query.table == "lines" else current_grid(site())
+    with site().read() as session:
+        if query.table == "lines" and grid:
+            return _lines.LineRecord, _lines.line_records(session, grid)
+        if query.table == "recorders":
+            return _recorders.Device, _recorders.recorder_health(session, grid).devices
+        if query.table == "run":
+            return _runs.Difference, _runs.comparison(session, query.run, most=None).differences
+        found = _agreement.agreement(session, query)
+    return (_agreement.Pair, found.pairs) if query.table == "pairs" else (_agreement.MethodRecord, found.methods)
+
+
+def _cell(value: Any) -> object:
+    if isinstance(value, list):
+        return "; ".join(f"{trouble.code} x{trouble.count}" for trouble in value)
+    return value.isoformat(" ") if isinstance(value, datetime) else value
+
+
+@routes.get("/exports/table")
+@routes.input(TableQuery, location="query")
+@routes.doc(responses=download(f"{_TYPES['csv']} {_TYPES['xlsx']}", "The table"))
+def table(query_data: TableQuery) -> Response:
+    """Any filtered table, whole"""
+    model, records = _table(query_data)
+    headings = [name for name in model.model_fields if name != "offsets"]
+    rows = ([_cell(getattr(record, name)) for name in headings] for record in records)
+    body = csv_lines(headings, rows) if query_data.format == "csv" else workbook(headings, rows)
+    return _attachment(body, query_data.table, query_data.format)
+
+
+def _map(features: Iterable[Feature], name: str, kind: str) -> Response:
+    return _attachment(kml(features) if kind == "kml" else json.dumps(geojson(features)).encode(), name, kind)
+
+
+@routes.get("/exports/map")
+@routes.input(MapQuery, location="query")
+@routes.doc(responses=_MAPS)
+def places(query_data: MapQuery) -> Response:
+    """The places of filtered events"""
+    shown = {"id", "time", "verdict", "fault_type", "distance_km", "low_km", "high_km", "span"}
+    features = (
+        Feature(f"Fault on {e.line or e.bus}", [(e.lat, e.lon)], e.model_dump(mode="json", include=shown))
+        for e in _streamed(site(), query_data)
+        if e.lat is not None and e.lon is not None
+    )
+    return _map(features, "faults", query_data.format)
+
+
+@routes.get("/events/<event_id>/map")
+@routes.input(MapFormat, location="query")
+@routes.doc(responses=_MAPS)
+def place(event_id: str, query_data: MapFormat) -> Response:
+    """One fault's place and the stretch to search, for the crew"""
+    with site().read() as session:
+        detail = event_detail(session, event_id)
+    return _map(event_features(grid_of(site(), detail.grid_id), detail.event), f"fault-{event_id}", query_data.format)
+
+
+@routes.get("/events/<event_id>/report")
+@routes.input(WhichRevision, location="query")
+@routes.doc(responses=download("text/html", "The report"))
+def report(event_id: str, query_data: WhichRevision) -> Response:
+    """A self-contained, printable page"""
+    with site().read() as session:
+        detail = event_detail(session, event_id, query_data.revision)
+    remarks = [f"Revision {detail.revision}."]
+    remarks += [f"Lightning struck {s.away_km} km away at that instant." for s in detail.lightning[:1]]
+    if patrol := detail.patrol:
+        place = None if patrol.distance_km is None else f"at {patrol.distance_km:g} km"
+        remarks.append(f"The patrol found: {'; '.join(p for p in (place, patrol.cause, patrol.note) if p)}")
+    page = report_html(grid_of(site(), detail.grid_id), detail.event, site().settings.miles, remarks)
+    return Response(page, mimetype="text/html")

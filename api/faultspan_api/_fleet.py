@@ -1,0 +1,122 @@
+"""The fleet as a whole: events, methods, lines, recorders and lightning."""
+
+from apiflask import APIBlueprint
+from pydantic import BaseModel
+
+from faultspan.files import _limits
+from faultspan.files._archives import safe_name
+from faultspan_api._context import Done, caller, required_grid, site
+from faultspan_api._uploads import Files
+from faultspan_storage import _calibrations as calibrations
+from faultspan_storage import _fleet as fleet
+from faultspan_storage._agreement import Agreement, AgreementQuery, agreement
+from faultspan_storage._grids import current_grid
+from faultspan_storage._lightning import import_strokes
+from faultspan_storage._lines import LineDetail, LineRecord, line_detail, line_records
+from faultspan_storage._recorders import Recorders, recorder_health
+
+routes = APIBlueprint("fleet", __name__)
+
+
+class Lines(BaseModel):
+    lines: list[LineRecord]
+
+
+class LineWithCalibration(LineDetail):
+    calibration: calibrations.Calibration | None
+
+
+class WhichLine(BaseModel):
+    line: fleet.Words
+
+
+@routes.get("/events")
+@routes.input(fleet.EventQuery, location="query")
+@routes.output(fleet.EventPage)
+def events(query_data: fleet.EventQuery) -> fleet.EventPage:
+    """List events"""
+    with site().read() as session:
+        return fleet.event_page(session, query_data)
+
+
+@routes.get("/overview")
+@routes.input(fleet.EventFilter, location="query")
+@routes.output(fleet.Overview)
+def overview(query_data: fleet.EventFilter) -> fleet.Overview:
+    """Events counted by day or month, and by verdict"""
+    with site().read() as session:
+        return fleet.overview(session, query_data)
+
+
+@routes.get("/agreement")
+@routes.input(AgreementQuery, location="query")
+@routes.output(Agreement)
+def method_agreement(query_data: AgreementQuery) -> Agreement:
+    """How the methods agree with each other and with patrols"""
+    with site().read() as session:
+        return agreement(session, query_data)
+
+
+@routes.get("/lines")
+@routes.output(Lines)
+def lines() -> Lines:
+    """Each line's fault rate"""
+    grid = required_grid()
+    with site().read() as session:
+        return Lines(lines=line_records(session, grid))
+
+
+@routes.get("/lines/<path:line_id>")
+@routes.output(LineWithCalibration)
+def line(line_id: str) -> LineWithCalibration:
+    """One line's faults, the places that fault repeatedly, and its latest calibration"""
+    grid = required_grid()
+    with site().read() as session:
+        detail = line_detail(session, grid, line_id)
+        return LineWithCalibration(**dict(detail), calibration=calibrations.latest_calibration(session, line_id))
+
+
+@routes.post("/calibrations")
+@routes.input(WhichLine)
+@routes.output(calibrations.Calibration, 202)
+def calibrate(json_data: WhichLine) -> calibrations.Calibration:
+    """Work out proposals for a line's data"""
+    return calibrations.start_calibration(site(), json_data.line, caller().name)
+
+
+@routes.post("/calibrations/<int:calibration_id>/adopt")
+@routes.output(Done)
+def adopt(calibration_id: int) -> Done:
+    """Adopt the proposals, as a new version of the grid"""
+    calibrations.decide(site(), calibration_id, True, caller().name)
+    return Done(message="New faults use these values. Reprocess to apply them to old ones.")
+
+
+@routes.post("/calibrations/<int:calibration_id>/dismiss")
+@routes.output(Done)
+def dismiss(calibration_id: int) -> Done:
+    """Dismiss the proposals"""
+    calibrations.decide(site(), calibration_id, False, caller().name)
+    return Done(message="The grid stays as it is.")
+
+
+@routes.get("/recorders")
+@routes.output(Recorders)
+def recorders() -> Recorders:
+    """Each device's clock and troubles, and recordings that match no recorder"""
+    grid = current_grid(site())
+    with site().read() as session:
+        return recorder_health(session, grid)
+
+
+@routes.post("/lightning")
+@routes.input(Files, location="files")
+@routes.output(Done, 201)
+def lightning(files_data: Files) -> Done:
+    """Import lightning strokes from tables of time, lat, lon and peak_ka"""
+    count = 0
+    for file in files_data.files:
+        name, data = safe_name(file.filename or ""), file.stream.read(_limits.MAX_GRID_BYTES + 1)
+        _limits.check_limit(f"{name}: the size", len(data), _limits.MAX_GRID_BYTES)
+        count += import_strokes(site(), name, data, caller().name)
+    return Done(message=f"{count} strokes are stored.")

@@ -1,0 +1,112 @@
+"""Uploads, and the jobs that they cause."""
+
+from typing import Annotated
+
+from apiflask import APIBlueprint
+from apiflask.fields import UploadFile
+from pydantic import BaseModel, Field
+
+from faultspan_api._access import needs
+from faultspan_api._context import Done, caller, site
+from faultspan_storage import _upload_status as status
+from faultspan_storage import _uploads as uploads
+from faultspan_storage._fleet import Words
+
+routes = APIBlueprint("uploads", __name__)
+
+
+class Files(BaseModel):
+    files: list[UploadFile] = Field(description="Each named by its path below the folder that was sent")
+
+
+class UploadOptions(BaseModel):
+    one_event: bool = Field(False, description="They all show one fault, whatever their clocks say")
+    party: Words | None = Field(None, description="Uploads that give the same text here are one event")
+    history: bool = Field(False, description="They wait behind live faults, and are not announced")
+
+
+class Page(BaseModel):
+    offset: int = Field(0, ge=0, le=10**9)
+
+
+class Receipt(Done):
+    id: str
+
+
+class Uploads(BaseModel):
+    uploads: list[status.UploadStatus]
+
+
+class Hashes(BaseModel):
+    sha256: list[Annotated[str, Field(pattern="^[0-9a-f]{64}$")]] = Field(max_length=2000)
+
+
+@routes.post("/uploads")
+@needs("uploader")
+@routes.input(Files, location="files")
+@routes.input(UploadOptions, location="query")
+@routes.output(Receipt, 201)
+def upload(files_data: Files, query_data: UploadOptions) -> Receipt:
+    """Upload recordings
+
+    The answer comes once the files are durable.
+    """
+    party = query_data.party or (uploads.new_id() if query_data.one_event else None)
+    files = ((file.filename or "", file.stream) for file in files_data.files)
+    key = uploads.receive(site(), files, caller().name, "history" if query_data.history else "live", party)
+    return Receipt(id=key, message=f"{len(files_data.files)} files are stored.")
+
+
+@routes.post("/uploads/unknown")
+@needs("uploader")
+@routes.input(Hashes)
+@routes.output(Hashes)
+def unknown(json_data: Hashes) -> Hashes:
+    """Of some files, those that have not been uploaded yet"""
+    with site().read() as session:
+        return Hashes(sha256=uploads.unknown_hashes(session, json_data.sha256))
+
+
+@routes.get("/uploads")
+@routes.input(Page, location="query")
+@routes.output(Uploads)
+def recent(query_data: Page) -> Uploads:
+    """The newest uploads, each with its first files"""
+    with site().read() as session:
+        return Uploads(uploads=status.recent_uploads(session, query_data.offset, 20, 50))
+
+
+@routes.get("/uploads/<upload_id>")
+@needs("sender")
+@routes.input(Page, location="query")
+@routes.output(status.UploadStatus)
+def upload_status(upload_id: str, query_data: Page) -> status.UploadStatus:
+    """How far an upload's files have got, 500 at a time"""
+    with site().read() as session:
+        return status.upload_status(session, upload_id, query_data.offset)
+
+
+@routes.post("/uploads/<upload_id>/retry")
+@routes.output(Done)
+def retry_upload(upload_id: str) -> Done:
+    """Try an upload's rejected recordings again"""
+    uploads.retry_upload(site(), upload_id)
+    return Done(message="Its rejected recordings are being tried again.")
+
+
+@routes.get("/jobs")
+@needs("sender")
+@routes.output(status.Jobs)
+def jobs() -> status.Jobs:
+    """The work that is waiting, and the jobs that were set aside"""
+    with site().read() as session:
+        overview = status.job_overview(session)
+    return status.Jobs(counts=overview.counts, failed=[]) if caller().role == "upload" else overview
+
+
+@routes.post("/jobs/<int:job_id>/retry")
+@routes.output(Done)
+def retry_job(job_id: int) -> Done:
+    """Try again a job that was set aside"""
+    uploads.retry_job(site(), job_id)
+    return Done(message="It is being tried again.")

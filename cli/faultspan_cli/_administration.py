@@ -1,0 +1,154 @@
+"""Commands that work on an installation's database and objects directly."""
+
+import getpass
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from faultspan.errors import FaultspanError, InputError
+from faultspan_cli._options import DataFolder
+from faultspan_cli._output import print_table, progress_bars
+
+if TYPE_CHECKING:
+    from faultspan_storage._installation import Installation
+
+users = typer.Typer(help="People who may log in.", no_args_is_help=True)
+tokens = typer.Typer(help="Tokens for devices and scripts.", no_args_is_help=True)
+_Folder = Annotated[Path, typer.Argument(help="The backup's folder.")]
+
+
+@contextmanager
+def installation(data: Path | None, migrate: bool = False) -> Iterator["Installation"]:
+    if sys.platform == "win32":
+        raise FaultspanError("The platform runs on Linux and macOS. On Windows, use `locate`, or `upload` to a server.")
+    from pydantic import ValidationError
+
+    from faultspan_storage._errors import OUTAGES
+    from faultspan_storage._installation import Installation
+    from faultspan_storage._settings import load_settings
+
+    try:
+        site = Installation(load_settings(data))
+        if migrate:
+            site.migrate()
+        yield site
+    except OUTAGES as error:
+        cause = str(getattr(error, "orig", error)).splitlines()[0]
+        raise FaultspanError(f"{cause}\n`faultspan doctor` says what to mend.") from None
+    except ValidationError as error:
+        raise InputError("\n".join(f"{p['loc'][0]}: {p['msg']}" for p in error.errors())) from None
+
+
+def operator() -> str:
+    try:
+        return f"{getpass.getuser()} (command line)"
+    except (KeyError, OSError):
+        return "command line"
+
+
+def doctor(
+    data: DataFolder = None,
+    connections: Annotated[bool, typer.Option("--connections", help="Check those alone, as a container's health check.")] = False,
+) -> None:
+    """Check each connection, and say what to mend."""
+    with installation(data) as site:
+        from faultspan_storage._grids import current_version
+        from faultspan_workers._broker import redis_client
+        from faultspan_workers._health import Check, check_services, check_workers
+
+        broker = redis_client(site.settings)
+        checks = check_services(site, broker)
+        if not connections and not any(check.problem for check in checks):
+            checks += [check_workers(broker, lane) for lane in ("live", "history")]
+            has_grid = current_version(site) is not None
+            checks.append(Check("grid") if has_grid else Check("grid", "there is none", "Run `faultspan grid upload FILE`."))
+    for check in checks:
+        print(f"FAILED  {check.part}: {check.problem}\n        {check.advice}" if check.problem else f"ok      {check.part}")
+    raise typer.Exit(int(any(check.problem for check in checks)))
+
+
+def backup(folder: _Folder, data: DataFolder = None) -> None:
+    """Copy the whole installation to a folder, while it runs."""
+    with installation(data) as site, progress_bars() as progress:
+        from faultspan_storage._backup import back_up
+
+        back_up(site, folder, progress)
+    print(f"The backup is in {folder}.")
+
+
+def restore(folder: _Folder, data: DataFolder = None) -> None:
+    """Fill an empty installation, embedded or large, from a backup."""
+    with installation(data) as site, progress_bars() as progress:
+        from faultspan_storage import _backup
+
+        _backup.restore(site, folder, progress)
+    print("The installation is restored.")
+
+
+@users.command("add")
+def add_user(
+    name: str,
+    role: Annotated[str, typer.Option(help="viewer, engineer or admin.")],
+    data: DataFolder = None,
+) -> None:
+    """Add a person, or reset one's role and password. The password is asked for, or piped in."""
+    password = typer.prompt("Password", hide_input=True, confirmation_prompt=True) if sys.stdin.isatty() else sys.stdin.readline().rstrip("\r\n")
+    with installation(data, migrate=True) as site:
+        from faultspan_storage._accounts import NewUser, set_user
+
+        set_user(site, NewUser.model_validate({"name": name, "role": role, "password": password}), operator())
+    print(f"{name} can log in as {role}.")
+
+
+@users.command("list")
+def list_users(data: DataFolder = None) -> None:
+    """List people."""
+    with installation(data, migrate=True) as site, site.read() as session:
+        from faultspan_storage import _accounts
+
+        print_table(["Name", "Role"], ([user.name, user.role] for user in _accounts.users(session)))
+
+
+@users.command("remove")
+def remove_user(name: str, data: DataFolder = None) -> None:
+    """Remove a person, and end their logins."""
+    with installation(data, migrate=True) as site:
+        from faultspan_storage import _accounts
+
+        _accounts.remove_user(site, name, operator())
+
+
+@tokens.command("add")
+def add_token(
+    name: str,
+    role: Annotated[str, typer.Option(help="upload, viewer, engineer or admin.")] = "upload",
+    data: DataFolder = None,
+) -> None:
+    """Print a new token. It is shown this once."""
+    with installation(data, migrate=True) as site:
+        from faultspan_storage._accounts import NewToken, issue_token
+
+        print(issue_token(site, NewToken.model_validate({"name": name, "role": role}), operator()).secret)
+
+
+@tokens.command("list")
+def list_tokens(data: DataFolder = None) -> None:
+    """List tokens."""
+    with installation(data, migrate=True) as site, site.read() as session:
+        from faultspan_storage import _accounts
+
+        rows = ([t.id, t.name, t.role, f"{t.created_at:%Y-%m-%d}", "revoked" * t.revoked] for t in _accounts.tokens(session))
+        print_table(["Number", "Name", "Role", "Issued", ""], rows)
+
+
+@tokens.command("revoke")
+def revoke_token(number: int, data: DataFolder = None) -> None:
+    """Revoke a token by its number."""
+    with installation(data, migrate=True) as site:
+        from faultspan_storage import _accounts
+
+        _accounts.revoke_token(site, number, operator())

@@ -1,0 +1,75 @@
+"""Talks to a running platform. It needs none of the platform's packages."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+from urllib.parse import urlsplit
+
+import httpx
+
+from faultspan.errors import FaultspanError
+
+_PATIENCE_S = 60  # with a platform that answered before, or that says it is recovering
+_POLL_S = 0.2
+
+
+class PlatformError(FaultspanError):
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Client:
+    def __init__(self, url: str, token: str | None) -> None:
+        self._url, self._has_answered = url.rstrip("/"), False
+        self._http = httpx.Client(
+            base_url=f"{self._url}/api/v1",
+            headers={"Authorization": f"Bearer {token}"} if token else {},
+            timeout=httpx.Timeout(600, connect=10),
+            trust_env=urlsplit(url).hostname not in ("127.0.0.1", "localhost", "::1"),
+        )
+
+    def call(self, method: str, path: str, **options: Any) -> Any:
+        """Repeating an upload is safe, as the same file twice changes nothing."""
+        deadline = time.monotonic() + _PATIENCE_S
+        is_repeatable = method == "GET" or path.startswith("/uploads")
+        while True:
+            try:
+                response = self._http.request(method, path, **options)
+            except httpx.HTTPError as error:
+                problem, may_pass = PlatformError(f"{self._url} does not answer ({error})."), self._has_answered
+            else:
+                self._has_answered = True
+                if response.is_success and "json" in response.headers.get("Content-Type", ""):
+                    return response.json()
+                problem, may_pass = self._refusal(response), response.status_code in (502, 503, 504)
+            if not (may_pass and is_repeatable) or time.monotonic() > deadline:
+                raise problem
+            time.sleep(1)
+
+    def _refusal(self, response: httpx.Response) -> PlatformError:
+        try:
+            body = response.json()
+            message = f"{body['message']} {body['detail'] or ''}".strip()
+        except (ValueError, LookupError, TypeError):
+            message = f"status {response.status_code}; is that a Faultspan?"
+        return PlatformError(f"{self._url}: {message}", response.status_code)
+
+    def files_of(self, upload_id: str) -> Iterator[dict[str, Any]]:
+        offset, total = 0, 1
+        while offset < total:
+            status = self.call("GET", f"/uploads/{upload_id}", params={"offset": offset})
+            yield from status["files"]
+            offset, total = offset + max(len(status["files"]), 1), status["total"]
+
+    def wait_for(self, upload_ids: list[str], progress: Callable[[str, int, int], None]) -> None:
+        """Twice over, as a later upload can reopen an earlier one's events."""
+        for _ in range(2):
+            for done, key in enumerate(upload_ids):
+                pause_s = _POLL_S / 4
+                while not (status := self.call("GET", f"/uploads/{key}"))["done"]:
+                    files = status["files"]
+                    busy = sum(f["stage"] in ("received", "preprocessing", "grouping", "locating") for f in files)
+                    progress("Analysing", 100 * done + 100 - 100 * busy // max(len(files), 1), 100 * len(upload_ids))
+                    time.sleep(pause_s)
+                    pause_s = min(1.3 * pause_s, 5 * _POLL_S)

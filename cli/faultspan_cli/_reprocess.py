@@ -1,0 +1,81 @@
+"""The `reprocess` command."""
+
+import time
+from datetime import datetime
+from typing import Annotated, Any
+
+import typer
+
+from faultspan_cli._options import DEFAULT_URL, AsJson, Token, Url
+from faultspan_cli._output import print_json, print_table, progress_bars
+
+_Day = Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], rich_help_panel="To start a run")]
+_Choice = Annotated[str | None, typer.Option(rich_help_panel="To start a run")]
+_STEERING = "To steer a run"
+
+
+def reprocess(
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+    since: _Day = None,
+    until: _Day = None,
+    line: _Choice = None,
+    verdict: _Choice = None,
+    outdated: Annotated[
+        bool, typer.Option("--outdated", help="Only those made with an older grid or analysis.", rich_help_panel="To start a run")
+    ] = False,
+    run: Annotated[int | None, typer.Option(help="The run to follow or steer.", rich_help_panel=_STEERING)] = None,
+    pause: Annotated[bool, typer.Option("--pause", rich_help_panel=_STEERING)] = False,
+    resume: Annotated[bool, typer.Option("--resume", rich_help_panel=_STEERING)] = False,
+    cancel: Annotated[bool, typer.Option("--cancel", rich_help_panel=_STEERING)] = False,
+    publish: Annotated[bool, typer.Option("--publish", rich_help_panel=_STEERING)] = False,
+    discard: Annotated[bool, typer.Option("--discard", rich_help_panel=_STEERING)] = False,
+    wait: Annotated[bool, typer.Option(help="Follow the run to its end.")] = True,
+    as_json: AsJson = False,
+) -> None:
+    """Analyse stored events again and compare. Nothing changes until the run is published."""
+    from faultspan_cli._client import Client
+
+    flags = {"pause": pause, "resume": resume, "cancel": cancel, "publish": publish, "discard": discard}
+    actions = [name for name, is_given in flags.items() if is_given]
+    chosen = {"since": since and f"{since:%Y-%m-%d}", "until": until and f"{until:%Y-%m-%d}", "line": line, "verdict": verdict, "outdated": outdated}
+    if len(actions) > (run is not None) or (run is not None and any(chosen.values())):
+        raise typer.BadParameter("either choose events for a new run, or give --run and at most one action")
+    client = Client(url, token)
+    if run is None:
+        state = client.call("POST", "/runs", json=chosen)
+    elif actions:
+        state = client.call("POST", f"/runs/{run}", json={"action": actions[0]})
+    else:
+        state = client.call("GET", f"/runs/{run}")
+    with progress_bars() as progress:
+        pause_s = 0.05
+        while wait and state["state"] in ("running", "publishing"):
+            progress(f"Run {state['id']}", state["done"], state["total"])
+            time.sleep(pause_s)
+            state, pause_s = client.call("GET", f"/runs/{state['id']}"), min(1.3 * pause_s, 2)
+    if as_json:
+        print_json(state)
+    else:
+        _print_comparison(state)
+
+
+def _metres(km: float | None) -> str:
+    return "" if km is None else f"{km * 1e3:.0f} m"
+
+
+def _print_comparison(run: dict[str, Any]) -> None:
+    print(f"Run {run['id']} is {run['state']}: {run['done']} of {run['total']} events done, {run['failed']} failed.")
+    print(f"{run['moved']} moved" + f", by a median of {_metres(run['median_move_km'])}" * bool(run["median_move_km"]) + ".")
+    for change in run["verdict_changes"]:
+        print(f"{change['count']} went from {change['old']} to {change['new'] or 'no fault'}.")
+    if run["patrols"]:
+        before, after = _metres(run["old_patrol_error_km"]), _metres(run["new_patrol_error_km"])
+        print(f"The median error against {run['patrols']} patrol findings goes from {before} to {after}.")
+    if run["differences"]:
+        print_table(
+            ["Event", "Line", "Was, km", "Now, km", "Moved", "Was", "Now"],
+            ([d["event_id"], d["new_line"], d["old_km"], d["new_km"], _metres(d["moved_km"]), d["old_verdict"], d["new_verdict"]] for d in run["differences"][:20]),
+        )
+    if run["state"] == "finished":
+        print(f"Next: faultspan reprocess --run {run['id']} --publish (or --discard)")

@@ -1,0 +1,105 @@
+"""Commands that run the platform: all of it on one machine, or one service each."""
+
+import os
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from faultspan_cli._administration import installation, operator
+from faultspan_cli._analysis import open_grid
+from faultspan_cli._options import DEFAULT_PORT, DataFolder, Processes
+
+_Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")]
+_Host = Annotated[str, typer.Option(help="The address to listen on. Others are served only once there is an account.")]
+
+
+def serve(
+    data: DataFolder = None,
+    port: _Port = DEFAULT_PORT,
+    grid: Annotated[Path | None, typer.Option(metavar="FILE", help="Stored, unless it has been before.")] = None,
+    host: _Host = "127.0.0.1",
+    processes: Processes = 0,
+) -> None:
+    """Run broker, workers, storage, API and dashboard on this machine."""
+    loaded = open_grid(grid) if grid else None
+    with installation(data, migrate=True) as site:
+        from faultspan_cli._supervisor import supervise
+        from faultspan_storage._grids import add_grid
+
+        if loaded and grid:
+            add_grid(site, loaded, operator(), grid.name, unless_known=True)
+        supervise(site, host, port, processes, lambda url: print(f"Faultspan is ready at {url}", flush=True))
+
+
+def demo(
+    data: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the demo's data there.")] = None,
+    port: _Port = DEFAULT_PORT,
+    browser: Annotated[bool, typer.Option(help="Open the dashboard.")] = True,
+) -> None:
+    """Serve a simulated grid with a year of its faults."""
+    # The demo must never land in a real installation, whatever the environment names.
+    for name in [name for name in os.environ if name.upper().startswith("FAULTSPAN_")]:
+        del os.environ[name]
+    with ExitStack() as stack:
+        folder = data or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="faultspan-")))
+        site = stack.enter_context(installation(folder, migrate=True))
+        from faultspan_cli._demo import add_demo_grid, fill
+        from faultspan_cli._supervisor import supervise
+
+        add_demo_grid(site)
+        supervise(site, "127.0.0.1", port, 0, lambda url: fill(url, browser))
+
+
+def migrate(data: DataFolder = None) -> None:
+    """Create or upgrade the database's tables, and the bucket."""
+    with installation(data, migrate=True) as site:
+        print(f"The database has schema {site.schema_version()}.")
+
+
+def web(
+    host: _Host = "127.0.0.1",
+    port: _Port = DEFAULT_PORT,
+    processes: Annotated[int, typer.Option(min=1)] = 1,
+    socket_fd: Annotated[int | None, typer.Option(hidden=True)] = None,
+) -> None:
+    """Run the API and the dashboard."""
+    with installation(None) as site:
+        from faultspan_cli._web_server import run_web
+
+        address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        run_web(site.settings, address if socket_fd is None else f"fd://{socket_fd}", processes)
+
+
+def worker(
+    lane: Annotated[list[str] | None, typer.Option(help="live or history; by default both.")] = None,
+    processes: Processes = 0,
+) -> None:
+    """Run a Celery worker."""
+    if set(lane or []) - {"live", "history"}:
+        raise typer.BadParameter("--lane is live or history")
+    with installation(None):
+        from faultspan._pipeline import all_cores
+        from faultspan_workers._worker import run_worker
+
+        run_worker(sorted(set(lane or ["live", "history"]), reverse=True), processes or all_cores())
+
+
+def scheduler() -> None:
+    """Queue again the work that a broker or a worker lost. One is enough, and more do no harm."""
+    with installation(None) as site:
+        import signal
+
+        from faultspan_workers._broker import connect, redis_client
+        from faultspan_workers._scheduler import PERIOD_S, call_for_waiting_jobs
+        from faultspan_workers._telemetry import log_as_json
+
+        log_as_json()
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        broker = redis_client(connect(site).settings)
+        while True:
+            call_for_waiting_jobs(site, broker)
+            time.sleep(PERIOD_S)

@@ -1,0 +1,1 @@
+from faultspan_api._app import create_api as create_app

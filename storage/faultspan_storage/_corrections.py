@@ -1,0 +1,130 @@
+"""The engineer's last word on an event: corrections, splits, merges, and the patrol's finding."""
+
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+from sqlalchemy import select, update
+from sqlalchemy.orm import Session
+
+from faultspan.errors import InputError
+from faultspan.grid._tree import place_on, trees
+from faultspan_storage import _jobs as jobs
+from faultspan_storage._errors import ConflictError
+from faultspan_storage._event_detail import event_row
+from faultspan_storage._fleet import Words
+from faultspan_storage._grids import grid_of
+from faultspan_storage._installation import Installation, serialise
+from faultspan_storage._revisions import urgency
+from faultspan_storage._tables import ChangeRow, EventRow, MemberRow, RecordingRow, now
+from faultspan_storage._uploads import new_id
+
+_LONGEST_RECORDING_S = 86_400
+
+
+class RecordingCorrection(BaseModel):
+    """Times are seconds from the recording's first sample."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    excluded: bool = False
+    window_start_s: float | None = Field(None, ge=0, le=_LONGEST_RECORDING_S)
+    window_end_s: float | None = Field(None, ge=0, le=_LONGEST_RECORDING_S)
+    wavefront_s: float | None = Field(None, ge=0, le=_LONGEST_RECORDING_S)
+
+    @model_validator(mode="after")
+    def _window_is_whole(self) -> Self:
+        start_s, end_s = self.window_start_s, self.window_end_s
+        if (start_s is None) != (end_s is None) or (end_s is not None and end_s < (start_s or 0) + 0.01):
+            raise ValueError("a window needs a start, and an end at least 0.01 s later")
+        return self
+
+
+class PatrolFinding(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    line: Words | None = Field(None, description="By default, the event's")
+    section: Words | None = None
+    distance_km: float | None = Field(None, ge=0, description="From the line's first node")
+    cause: Words | None = None
+    note: Words | None = None
+
+
+def _members(session: Session, event_id: str) -> set[str]:
+    return set(session.scalars(select(MemberRow.recording_id).filter_by(event_id=event_id)))
+
+
+def _changed(session: Session, event_id: str, action: str, author: str) -> EventRow:
+    serialise(session, "grouping")
+    row = event_row(session, event_id, for_update=True)
+    if row.merged_into:
+        raise ConflictError(f"Event {event_id} was merged into {row.merged_into}.")
+    row.updated_at = now()
+    session.add(ChangeRow(subject=f"event {event_id}", action=action, author=author))
+    return row
+
+
+def correct(site: Installation, event_id: str, corrections: dict[str, RecordingCorrection], author: str) -> None:
+    """Replaces the event's corrections, and analyses it again."""
+    made = {key: c.model_dump(exclude_defaults=True) for key, c in corrections.items()}
+    made = {key: fields for key, fields in made.items() if fields}
+    action = f"corrected {len(made)} of its recordings" if made else "ran it with no corrections"
+    with site.write() as session:
+        row = _changed(session, event_id, action, author)
+        if strangers := corrections.keys() - _members(session, event_id):
+            raise InputError(f"Recording {min(strangers)} is not in this event.")
+        row.corrections, row.next_cause, row.next_author = made, action, author
+        jobs.enqueue(session, "analyse", [event_id], "live")
+
+
+def _regroup(session: Session, parties: dict[str | None, set[str]]) -> None:
+    batch = new_id()
+    for party, recordings in parties.items():
+        session.execute(
+            update(RecordingRow).where(RecordingRow.id.in_(recordings)).values(party=party, state="read", batch=batch, lane="live")
+        )
+    jobs.enqueue(session, "group", [batch], "live")
+
+
+def split(site: Installation, event_id: str, leaving: list[str], author: str) -> None:
+    with site.write() as session:
+        row = _changed(session, event_id, f"split off {len(set(leaving))} of its recordings", author)
+        members = _members(session, event_id)
+        if not set() < set(leaving) < members:
+            raise InputError("Choose some of the event's recordings to split off, but not all.")
+        row.next_cause, row.next_author = "split", author
+        _regroup(session, {new_id(): set(leaving), new_id(): members - set(leaving)})
+
+
+def merge(site: Installation, event_id: str, other_id: str, author: str) -> None:
+    if event_id == other_id:
+        raise InputError("An event cannot be merged with itself.")
+    with site.write() as session:
+        for ours, theirs in ((event_id, other_id), (other_id, event_id)):
+            row = _changed(session, ours, f"merged it with {theirs}", author)
+            row.next_cause, row.next_author = "merged", author
+        _regroup(session, {new_id(): _members(session, event_id) | _members(session, other_id)})
+
+
+def ungroup(site: Installation, event_id: str, author: str) -> None:
+    """Undoes a split, a merge or `--one-event`: clocks and waveforms decide again."""
+    with site.write() as session:
+        _changed(session, event_id, "let its recordings be grouped automatically", author)
+        _regroup(session, {None: _members(session, event_id)})
+
+
+def record_patrol(site: Installation, event_id: str, finding: PatrolFinding, author: str) -> None:
+    if finding.distance_km is None and not finding.cause and not finding.note:
+        raise InputError("Give a place, a cause or a note.")
+    with site.read() as session:
+        known = event_row(session, event_id)
+    line, section = finding.line or known.line, None
+    if finding.distance_km is not None:
+        tree = trees(grid_of(site, known.grid_id or 0)).get(line or "")
+        if tree is None:
+            raise InputError("Name a line of the grid, for the distance to be measured along.")
+        section = place_on(tree, finding.distance_km, finding.section or None).section
+    place = "" if finding.distance_km is None else f"{line} at {finding.distance_km:g} km"
+    found = "; ".join(part for part in (place, finding.cause, finding.note) if part)
+    with site.write() as session:
+        row = _changed(session, event_id, f"recorded the patrol's finding: {found}", author)
+        row.patrol_line, row.patrol_section, row.patrol_km = line, section, finding.distance_km
+        row.patrol_cause, row.patrol_note, row.patrol_author = finding.cause, finding.note, author
+        row.urgency = urgency(row)

@@ -1,0 +1,25 @@
+"""What can go wrong in storage, as callers must tell it apart."""
+
+from sqlalchemy import exc
+
+from faultspan.errors import FaultspanError
+
+
+class NotFoundError(FaultspanError):
+    pass
+
+
+class ConflictError(FaultspanError):
+    """The request is sound, but does not fit the present state."""
+
+
+class StoreAwayError(FaultspanError):
+    """The object store cannot be reached; trying again later may work."""
+
+
+class StoreFullError(StoreAwayError):
+    pass
+
+
+# Failures that are no fault of the work in hand.
+OUTAGES = (StoreAwayError, exc.OperationalError, exc.InterfaceError, exc.TimeoutError)

@@ -1,0 +1,137 @@
+"""Lists, counts and filters events."""
+
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, timedelta
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from sqlalchemy import ColumnElement, Text, cast, func, select
+from sqlalchemy.orm import Session
+
+from faultspan.crosscheck._result import Verdict
+from faultspan_storage._tables import EventRow
+
+
+def _storable(text: str) -> str:
+    if "\x00" in text or text.encode("utf-8", "ignore").decode() != text:
+        raise ValueError("holds a character that cannot be stored")
+    return text
+
+
+def _in_utc(moment: datetime) -> datetime:
+    if not 1700 < moment.year < 2250:
+        raise ValueError("is out of range")
+    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+
+
+Words = Annotated[str, Field(max_length=2000), AfterValidator(_storable)]
+Moment = Annotated[datetime, AfterValidator(_in_utc)]
+_DAILY_BARS_UP_TO = timedelta(days=120)
+
+
+class EventFilter(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+    since: date | None = Field(None, description="The first day")
+    until: date | None = Field(None, description="The last day")
+    line: Words | None = None
+    kv: float | None = None
+    fault_type: Words | None = None
+    verdict: Verdict | None = None
+
+    def conditions(self) -> list[ColumnElement[bool]]:
+        found: list[ColumnElement[bool]] = [EventRow.verdict.is_not(None)]
+        if self.since:
+            found.append(EventRow.time >= datetime.combine(self.since, datetime.min.time()))
+        if self.until:
+            found.append(EventRow.time <= datetime.combine(self.until, datetime.max.time()))
+        wanted = self.model_dump(include={"line", "kv", "fault_type", "verdict"}, exclude_none=True)
+        return found + [getattr(EventRow, name) == value for name, value in wanted.items()]
+
+
+class EventQuery(EventFilter):
+    order: Literal["attention", "newest", "oldest"] = Field(
+        "attention", description="`attention` puts first what needs a person"
+    )
+    offset: int = Field(0, ge=0, le=10**9)
+    limit: int = Field(50, ge=1, le=2000)
+
+
+class EventBrief(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+    id: str
+    time: datetime | None
+    verdict: Verdict
+    line: str | None
+    kv: float | None
+    bus: str | None
+    section: str | None
+    distance_km: float | None
+    low_km: float | None
+    high_km: float | None
+    fault_type: str | None
+    medium: str | None
+    span: str | None
+    lat: float | None
+    lon: float | None
+    urgency: int
+    patrol_km: float | None
+    patrol_cause: str | None
+    patrol_note: str | None
+    revision: int
+
+
+class EventPage(BaseModel):
+    total: int
+    events: list[EventBrief]
+
+
+class Bar(BaseModel):
+    period: str  # a day or a month
+    verdict: Verdict
+    count: int
+
+
+class Overview(BaseModel):
+    needing_a_person: int
+    timeline: list[Bar]
+
+
+BRIEF_COLUMNS = [getattr(EventRow, name) for name in EventBrief.model_fields]
+
+
+def briefs(session: Session, query: EventQuery) -> list[EventBrief]:
+    newest = EventRow.time.desc().nulls_last()
+    order = {"attention": (EventRow.urgency.desc(), newest), "newest": (newest,), "oldest": (EventRow.time,)}
+    chosen = select(*BRIEF_COLUMNS).where(*query.conditions()).order_by(*order[query.order], EventRow.id)
+    rows = session.execute(chosen.offset(query.offset).limit(query.limit))
+    return [EventBrief.model_validate(row) for row in rows]
+
+
+def event_page(session: Session, query: EventQuery) -> EventPage:
+    total = session.scalar(select(func.count()).where(*query.conditions()))
+    return EventPage(total=total or 0, events=briefs(session, query))
+
+
+def all_briefs(session: Session, chosen: EventFilter) -> Iterator[EventBrief]:
+    query = select(*BRIEF_COLUMNS).where(*chosen.conditions()).order_by(EventRow.time, EventRow.id)
+    return map(EventBrief.model_validate, session.execute(query.execution_options(yield_per=1000)))
+
+
+def overview(session: Session, chosen: EventFilter) -> Overview:
+    where = chosen.conditions()
+    dated = select(EventRow.time).where(*where, EventRow.time.is_not(None)).limit(1)
+    first, last = (session.scalar(dated.order_by(way)) for way in (EventRow.time, EventRow.time.desc()))
+    is_short = first and last and last - first < _DAILY_BARS_UP_TO
+    period = func.substr(cast(EventRow.time, Text), 1, 10 if is_short else 7).label("period")
+    rows = session.execute(select(period, EventRow.verdict, func.count()).where(*where).group_by("period", EventRow.verdict))
+    return Overview(
+        timeline=[Bar(period=p or "undated", verdict=v, count=n) for p, v, n in rows],
+        needing_a_person=session.scalar(select(func.count()).where(*where, EventRow.urgency > 0)) or 0,
+    )
+
+
+def last_change(session: Session) -> str:
+    """Differs whenever the list of events does."""
+    newest = select(EventRow.updated_at).order_by(EventRow.updated_at.desc()).limit(200)
+    # Transactions do not commit in the order of their stamps, so the newest alone could miss one.
+    return str(sum(moment.microsecond + moment.second for moment in session.scalars(newest)))

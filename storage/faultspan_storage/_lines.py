@@ -1,0 +1,96 @@
+"""Each line's record: how often it faults, and where it does so again and again."""
+
+from bisect import bisect_left, bisect_right
+from itertools import groupby
+from math import exp
+
+from pydantic import BaseModel
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from faultspan.grid._schema import Grid
+from faultspan.grid._tree import Tree, trees
+from faultspan_storage._errors import NotFoundError
+from faultspan_storage._fleet import EventBrief, EventQuery, briefs
+from faultspan_storage._tables import EventRow
+
+_SPOT_KM = 1.0  # about three spans
+_MIN_SPOT_FAULTS = 3
+_BY_CHANCE = 0.05  # how often a line with evenly strewn faults may show a spot
+
+
+class LineRecord(BaseModel):
+    id: str
+    kv: float
+    length_km: float
+    faults: int
+    years: float  # from the fleet's first event to its last, and at least one
+    per_100_km_year: float
+
+
+class Spot(BaseModel):
+    section: str
+    low_km: float
+    high_km: float
+    faults: int
+
+
+class LineDetail(LineRecord):
+    spots: list[Spot]
+    events: list[EventBrief]  # the newest 2000
+
+
+def line_records(session: Session, grid: Grid) -> list[LineRecord]:
+    shown = EventRow.verdict.is_not(None)
+    counts = {line: n for line, n in session.execute(select(EventRow.line, func.count()).where(shown).group_by(EventRow.line))}
+    first, last = session.execute(select(func.min(EventRow.time), func.max(EventRow.time)).where(shown)).one()
+    years = max((last - first).days / 365.25, 1.0) if first and last else 1.0
+    return [
+        LineRecord(
+            id=key,
+            kv=tree.line.kv,
+            length_km=tree.length_km,
+            faults=counts.get(key, 0),
+            years=round(years, 2),
+            per_100_km_year=round(100 * counts.get(key, 0) / tree.length_km / years, 2),
+        )
+        for key, tree in trees(grid).items()
+    ]
+
+
+def line_detail(session: Session, grid: Grid, line_id: str) -> LineDetail:
+    record = next((record for record in line_records(session, grid) if record.id == line_id), None)
+    if record is None:
+        raise NotFoundError(f"The grid has no line {line_id}.")
+    events = briefs(session, EventQuery(line=line_id, order="newest", limit=2000))
+    return LineDetail(**record.model_dump(), spots=repeat_spots(trees(grid)[line_id], events), events=events)
+
+
+def repeat_spots(tree: Tree, events: list[EventBrief]) -> list[Spot]:
+    """Stretches with more faults than chance would put anywhere on the line."""
+    places = sorted(
+        (e.section, e.distance_km if e.patrol_km is None else e.patrol_km)
+        for e in events
+        if e.section and e.distance_km is not None and (e.verdict != "disputed" or e.patrol_km is not None)
+    )
+    stretches = max(tree.length_km / _SPOT_KM, 1)
+    needed, spots = _improbable_count(len(places) / stretches, _BY_CHANCE / stretches), []
+    for section, own in groupby(places, key=lambda place: place[0]):
+        km = [distance_km for _, distance_km in own]
+        while km:
+            start_km = max(km, key=lambda at: bisect_right(km, at + _SPOT_KM) - bisect_left(km, at))
+            near = km[bisect_left(km, start_km) : bisect_right(km, start_km + _SPOT_KM)]
+            if len(near) < needed:
+                break
+            spots.append(Spot(section=section, low_km=near[0], high_km=near[-1], faults=len(near)))
+            km = [at for at in km if not near[0] <= at <= near[-1]]
+    return spots
+
+
+def _improbable_count(mean: float, chance: float) -> int:
+    """The least count that a Poisson variable reaches less often than `chance`."""
+    count, term, below = 0, exp(-min(mean, 700)), 0.0
+    while 1 - below > chance and count < 10 * mean + 50:
+        below, count = below + term, count + 1
+        term *= mean / count
+    return max(count, _MIN_SPOT_FAULTS)

@@ -1,0 +1,1 @@
+"""Alembic's migrations. `Installation.migrate` runs them."""

@@ -1,0 +1,115 @@
+"""Stores an analysis as an event's next revision. Nothing is overwritten."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import delete, insert, select, update
+from sqlalchemy.orm import Session
+
+from faultspan._serial import from_json, to_json
+from faultspan._time import iso_to_ns, to_datetime
+from faultspan.crosscheck._result import Event
+from faultspan.identify._grouping import Group, Member
+from faultspan_storage._tables import (
+    EstimatesRow,
+    EventRow,
+    MemberRow,
+    RecordingRow,
+    RemarkRow,
+    RevisionRow,
+    now,
+)
+
+_URGENCY = {"disputed": 3, "unlocated": 2}
+_BRIEF_FIELDS = ("verdict", "line", "bus", "section", "distance_km", "fault_type", "medium", "span", "lat", "lon")
+
+
+@dataclass(frozen=True)
+class Remark:
+    station: str
+    device: str
+    code: str
+    clock_offset_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Answer:
+    """An event's analysis, with what it was made from."""
+
+    inputs: str
+    grid_id: int
+    analysis_version: int
+    unchanged: bool = False  # its inputs are those of the latest revision, so it was not redone
+    event: Event | None = None  # None where the recordings show no fault
+    kv: float | None = None
+    quiet: dict[str, str] = field(default_factory=dict)  # why not, by recording
+    remarks: list[Remark] = field(default_factory=list)
+
+
+def urgency(event: EventRow) -> int:
+    """Once a patrol has reported, nobody else is needed."""
+    in_cable = event.verdict is not None and event.medium in ("cable", "near-joint")
+    return 0 if event.patrol_author else _URGENCY.get(event.verdict or "", int(in_cable))
+
+
+def groups_of(session: Session, event_ids: list[str]) -> dict[str, Group]:
+    shots: dict[str, dict[int, list[Member]]] = {}
+    for m in session.execute(
+        select(MemberRow.__table__).where(MemberRow.event_id.in_(event_ids)).order_by(MemberRow.shot, MemberRow.position)
+    ):
+        member = Member(m.recording_id, m.sighting, m.onset_s, m.shift_ns)
+        shots.setdefault(m.event_id, {}).setdefault(m.shot, []).append(member)
+    return {key: Group(list(by_shot.values())) for key, by_shot in shots.items()}
+
+
+def stored_event(session: Session, event_id: str, number: int) -> Event:
+    return from_json(Event, session.get_one(RevisionRow, (event_id, number)).result)
+
+
+def store_answer(session: Session, row: EventRow, answer: Answer, cause: str | None = None, author: str | None = None) -> None:
+    cause, author = cause or row.next_cause or "recordings arrived", author or row.next_author
+    row.inputs, row.grid_id, row.analysis_version = answer.inputs, answer.grid_id, answer.analysis_version
+    row.next_cause = row.next_author = None
+    if answer.unchanged:
+        return
+    for recording_id, reason in answer.quiet.items():
+        session.execute(update(RecordingRow).filter_by(id=recording_id).values(reason=reason))
+    withdraw(session, row)
+    if (event := answer.event) is None:
+        return
+    for name in _BRIEF_FIELDS:
+        setattr(row, name, getattr(event, name))
+    instant_ns = iso_to_ns(event.time or "")
+    row.time = None if instant_ns is None else to_datetime(instant_ns)
+    row.low_km, row.high_km = event.interval_km or (None, None)
+    row.kv, row.revision = answer.kv, row.revision + 1
+    row.urgency = urgency(row)
+    connection = session.connection()
+    connection.execute(
+        insert(RevisionRow),
+        {
+            "event_id": row.id,
+            "number": row.revision,
+            "result": to_json(event).decode(),
+            "grid_id": answer.grid_id,
+            "analysis_version": answer.analysis_version,
+            "cause": cause,
+            "author": author,
+        },
+    )
+    connection.execute(insert(EstimatesRow), {"event_id": row.id, "by_method": _by_method(event)})
+    if answer.remarks:
+        connection.execute(insert(RemarkRow), [{"event_id": row.id, **vars(r)} for r in answer.remarks])
+
+
+def withdraw(session: Session, row: EventRow) -> None:
+    """Takes an event off the lists. Its revisions stay."""
+    if row.revision:
+        for table in (EstimatesRow, RemarkRow):
+            session.connection().execute(delete(table).where(table.event_id == row.id))
+    row.verdict, row.urgency, row.updated_at = None, 0, now()
+
+
+def _by_method(event: Event) -> dict[str, Any]:
+    widest_first = sorted(event.estimates, key=lambda e: e.interval_km[0] - e.interval_km[1])
+    return {e.method: [e.distance_km, *e.interval_km] for e in widest_first}

@@ -1,0 +1,117 @@
+"""Analyses events whole, and stores an answer however it was reached."""
+
+import logging
+from dataclasses import dataclass, replace
+
+from sqlalchemy import delete, select
+from sqlalchemy.orm import Session
+
+from faultspan._findings import Finding
+from faultspan._pipeline import ANALYSIS_VERSION, analyse, failed_event
+from faultspan._serial import from_plain
+from faultspan._time import to_iso
+from faultspan.crosscheck._result import Event, QuietRecording
+from faultspan.grid._schema import Grid
+from faultspan.grid._tree import trees
+from faultspan.identify._sightings import Sighting
+from faultspan.preprocess._digest import Header
+from faultspan.preprocess._matching import bindings_of
+from faultspan_storage import _jobs as jobs
+from faultspan_storage._grids import eras, version_at
+from faultspan_storage._installation import Installation
+from faultspan_storage._revisions import Answer, Remark, store_answer
+from faultspan_storage._tables import EventRow, MemberRow, RecordingRow, StageRow
+from faultspan_workers._announcing import announce_later
+from faultspan_workers._cases import Case, load_cases
+from faultspan_workers._telemetry import logging_about
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What turns an event into an answer, once the digests are no longer at hand."""
+
+    inputs: str
+    grid_id: int
+    headers: dict[str, Header]
+    left_out: list[Finding]
+
+    @staticmethod
+    def of(case: Case) -> "Basis":
+        headers = {key: digest.header for key, digest in case.digests.items()}
+        return Basis(case.inputs, case.grid_id, headers, case.left_out)
+
+    def answer(self, grid: Grid, outcome: Event | list[QuietRecording]) -> Answer:
+        answer = Answer(self.inputs, self.grid_id, ANALYSIS_VERSION)
+        if isinstance(outcome, list):
+            reasons = {quiet.file: quiet.reason for quiet in outcome}
+            return replace(answer, quiet={key: reasons[h.name] for key, h in self.headers.items()})
+        tree = trees(grid).get(outcome.line or "")
+        event = replace(outcome, findings=[*outcome.findings, *self.left_out])
+        return replace(answer, event=event, kv=tree.line.kv if tree else None, remarks=self._remarks(grid, outcome))
+
+    def _remarks(self, grid: Grid, event: Event) -> list[Remark]:
+        remarks, sources = [], event.evidence.get("recordings", [])
+        for source in sources:
+            header = self.headers[source["id"]]
+            offset_s = source["clock_offset_s"] if len(sources) > 1 else None
+            codes = {finding.code for finding in event.findings if finding.recording == header.name}
+            remarks.append(Remark(header.station, header.device, "recorded", offset_s))
+            remarks += [Remark(header.station, header.device, code) for code in sorted(codes)]
+        heard = [binding.recorder for header in self.headers.values() for binding in bindings_of(grid, header)]
+        expected = trees(grid)[event.line].line.recorders if event.line else []
+        remarks += [Remark(r.station or r.node, r.device or "", "silent") for r in expected if r not in heard]
+        return list({(r.station, r.device, r.code): r for r in reversed(remarks)}.values())
+
+
+def shortcut(case: Case) -> Answer | None:
+    """The answer, where no stage needs to run for it."""
+    if case.inputs == case.row.inputs:
+        return Answer(case.inputs, case.grid_id, ANALYSIS_VERSION, unchanged=True)
+    if not case.group.shots:
+        time = case.row.time.isoformat() if case.row.time else None
+        event = failed_event(case.row.id, time, [], "none of its recordings fits the grid")
+        return Basis.of(case).answer(case.grid, event)
+    return None
+
+
+def answer_case(case: Case) -> Answer:
+    with logging_about(event=case.row.id):
+        if answer := shortcut(case):
+            return answer
+        outcome = analyse(case.grid, case.group, case.digests, case.corrections)
+        return Basis.of(case).answer(case.grid, outcome if isinstance(outcome, list) else replace(outcome, id=case.row.id))
+
+
+def analyse_batch(site: Installation, claims: list[jobs.Claim]) -> None:
+    answers = {case.row.id: answer_case(case) for case in load_cases(site, [c.key for c in claims])}
+    conclude(site, claims, answers)
+
+
+def conclude(site: Installation, claims: list[jobs.Claim], answers: dict[str, Answer]) -> None:
+    keys = [claim.key for claim in claims]
+    with site.write(durable=False) as session:
+        locked = select(EventRow).where(EventRow.id.in_(keys)).order_by(EventRow.id).with_for_update()
+        rows = {row.id: row for row in session.scalars(locked)}
+        for claim in claims:
+            if not jobs.finish(session, claim) or claim.key not in answers:
+                continue
+            row = rows[claim.key]
+            store_answer(session, row, answers[claim.key])
+            if claim.lane == "live":
+                session.execute(delete(StageRow).filter_by(event_id=claim.key))
+                announce_later(site, session, row)
+            with logging_about(event=row.id):
+                _log.info("revision %d: %s on line %s", row.revision, row.verdict or "no fault", row.line)
+
+
+def give_up(site: Installation, session: Session, event_id: str, reason: str) -> None:
+    members = select(MemberRow.recording_id).filter_by(event_id=event_id)
+    recordings = session.scalars(select(RecordingRow).where(RecordingRow.id.in_(members))).all()
+    if recordings:
+        instant_ns = from_plain(Sighting, (recordings[0].sightings or [])[0]).instant_ns
+        event = failed_event(event_id, to_iso(instant_ns), sorted(r.name for r in recordings), f"it was {reason}")
+        answer = Answer("", version_at(eras(session), instant_ns) or 0, ANALYSIS_VERSION, event=event)
+        store_answer(session, session.get_one(EventRow, event_id), answer)
+    session.execute(delete(StageRow).filter_by(event_id=event_id))

@@ -1,0 +1,48 @@
+"""Calibrates a line on the newest events on it and around it."""
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from faultspan._serial import to_plain
+from faultspan.calibrate._observations import observe
+from faultspan.calibrate._proposals import propose
+from faultspan.grid._tree import Place, lines_within, trees
+from faultspan.identify._grouping import Group
+from faultspan_storage import _jobs as jobs
+from faultspan_storage._grids import eras, grid_of
+from faultspan_storage._installation import Installation
+from faultspan_storage._tables import CalibrationRow, EventRow
+from faultspan_workers._cases import load_cases
+
+_NEWEST_EVENTS = 300
+
+
+def calibrate(site: Installation, claims: list[jobs.Claim]) -> None:
+    (claim,) = claims
+    with site.read() as session:
+        task = session.get_one(CalibrationRow, int(claim.key))
+        grid = grid_of(site, task.grid_id)
+        tree = trees(grid)[task.line]
+        near = EventRow.line.in_(lines_within(grid, task.line, 2)) | EventRow.bus.in_(tree.ends)
+        # Events from before a line was rebuilt say nothing of it as it is.
+        since = next((start for start, key in eras(session) if key == task.grid_id), task.created_at)
+        newest = select(EventRow.id).where(near, EventRow.verdict.is_not(None), EventRow.time >= since)
+        event_ids = list(session.scalars(newest.order_by(EventRow.time.desc()).limit(_NEWEST_EVENTS)))
+    observations = []
+    for case in load_cases(site, event_ids, task.grid_id):
+        row, excluded = case.row, {key for key, made in case.corrections.items() if made.excluded}
+        shots = [[m for m in shot if m.recording not in excluded] for shot in case.group.shots]
+        found = None
+        if row.patrol_line and row.patrol_section and row.patrol_km is not None:
+            found = row.patrol_line, Place(row.patrol_section, row.patrol_km)
+        if shots and shots[0]:
+            observations += observe(grid, Group([shot for shot in shots if shot]), case.digests, found)
+    proposals = [to_plain(p) for p in propose(grid, observations) if p.line_type in tree.types]
+    with site.write() as session:
+        if jobs.finish(session, claim):
+            task = session.get_one(CalibrationRow, task.id)
+            task.state, task.events, task.proposals = "proposed", len(event_ids), proposals
+
+
+def give_up(site: Installation, session: Session, calibration_id: str, reason: str) -> None:
+    session.get_one(CalibrationRow, int(calibration_id)).state = "dismissed"

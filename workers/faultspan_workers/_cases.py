@@ -1,0 +1,97 @@
+"""Loads all that one event's analysis rests on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from sqlalchemy import select
+
+from faultspan._findings import Finding
+from faultspan._pipeline import ANALYSIS_VERSION
+from faultspan._serial import from_plain
+from faultspan.errors import InputError
+from faultspan.grid._schema import Grid
+from faultspan.grid._tree import trees
+from faultspan.identify._grouping import Group
+from faultspan.identify._sightings import Sighting, sightings_of
+from faultspan.identify._views import Correction
+from faultspan.preprocess._digest import Digest
+from faultspan.preprocess._matching import bindings_of
+from faultspan.recordings._bundles import content_hash
+from faultspan_storage._grids import eras, grid_of, version_at
+from faultspan_storage._installation import Installation
+from faultspan_storage._revisions import groups_of
+from faultspan_storage._tables import EventRow, RecordingRow
+from faultspan_workers._preprocessing import current_digest
+
+
+@dataclass(frozen=True)
+class Case:
+    row: EventRow
+    grid_id: int
+    grid: Grid
+    group: Group  # with no shots if no recording fits the grid any more
+    digests: dict[str, Digest]
+    corrections: dict[str, Correction]
+    left_out: list[Finding]
+    inputs: str
+
+
+def load_cases(site: Installation, event_ids: list[str], grid_id: int | None = None) -> Iterator[Case]:
+    """Each on the grid of its day, unless one is given. A merged event has no case."""
+    with site.read() as session:
+        in_force, groups = eras(session), groups_of(session, event_ids)
+        rows = {row.id: row for row in session.scalars(select(EventRow).where(EventRow.id.in_(event_ids)))}
+        keys = {key for group in groups.values() for key in group.recordings}
+        recordings = {r.id: r for r in session.scalars(select(RecordingRow).where(RecordingRow.id.in_(keys)))}
+    for key in event_ids:
+        if group := groups.get(key):
+            first = group.shots[0][0]
+            start_ns = from_plain(Sighting, (recordings[first.recording].sightings or [])[0]).start_ns
+            its_grid = grid_id or version_at(in_force, start_ns and start_ns + first.shift_ns) or 0
+            yield _case(site, rows[key], group, recordings, its_grid)
+
+
+def _case(site: Installation, row: EventRow, group: Group, recordings: dict[str, RecordingRow], grid_id: int) -> Case:
+    grid, digests, left_out = grid_of(site, grid_id), {}, []
+    for key in group.recordings:
+        try:
+            digests[key] = current_digest(site, grid, recordings[key])
+        except InputError as error:
+            left_out.append(Finding("left-out", f"It is left out, as {error}.", recordings[key].name))
+    corrections = {
+        key: Correction(
+            made.get("excluded", False),
+            (made["window_start_s"], made["window_end_s"]) if "window_end_s" in made else None,
+            made.get("wavefront_s"),
+        )
+        for key, made in sorted((row.corrections or {}).items())
+        if key in digests
+    }
+    group = _as_now_seen(grid, group, digests)
+    lines = sorted({b.line for digest in digests.values() for b in bindings_of(grid, digest.header)})
+    inputs = (ANALYSIS_VERSION, group, corrections, [_line_hash(grid, line) for line in lines])
+    return Case(row, grid_id, grid, group, digests, corrections, left_out, content_hash(repr(inputs).encode())[:24])
+
+
+def _as_now_seen(grid: Grid, group: Group, digests: dict[str, Digest]) -> Group:
+    """Other channels or a newer preprocessing may number a recording's disturbances differently."""
+    seen = {key: sightings_of(grid, digest) for key, digest in digests.items()}
+    shots = [
+        [
+            replace(m, index=min(seen[m.recording], key=lambda s: abs(s.onset_s - m.onset_s)).index)
+            for m in shot
+            if m.recording in seen
+        ]
+        for shot in group.shots
+    ]
+    return Group([shot for shot in shots if shot])
+
+
+def _line_hash(grid: Grid, line_id: str) -> str:
+    """Of one line's part of the grid, so that a change elsewhere leaves its events alone."""
+    key = ("line_hash", line_id)
+    if key not in grid._cache:
+        tree = trees(grid)[line_id]
+        stations = [grid.stations.get(node) for node in tree.node_km]
+        grid._cache[key] = content_hash(repr((grid.frequency_hz, tree.line, tree.types, stations)).encode())
+    return str(grid._cache[key])

@@ -1,0 +1,162 @@
+"""Files new recordings in events, by grouping them afresh with all that could belong with them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import count
+
+from sqlalchemy import delete, insert, select, update
+from sqlalchemy.orm import Session
+
+from faultspan._pipeline import event_id
+from faultspan._serial import from_plain
+from faultspan.identify._grouping import MAX_GAP_S, MAX_ZONE_S, ZONE_STEP_S, Group, group_sightings
+from faultspan.identify._sightings import Sighting
+from faultspan_storage import _jobs as jobs
+from faultspan_storage._grids import eras, grid_of, version_at
+from faultspan_storage._installation import Installation, serialise
+from faultspan_storage._revisions import groups_of, urgency, withdraw
+from faultspan_storage._tables import EventRow, InstantRow, JobRow, MemberRow, RecordingRow
+from faultspan_workers._preprocessing import seconds_of
+
+_SEEDS_AT_ONCE = 400  # bounds how long other writers wait
+_GAP_S = int(MAX_GAP_S) + 2
+_PATROL_FIELDS = [name for name in EventRow.__table__.columns.keys() if name.startswith("patrol_")]  # noqa: SIM118
+
+
+def group(site: Installation, claims: list[jobs.Claim]) -> None:
+    (claim,) = claims
+    with site.write(durable=False) as session:
+        # Two ends of one fault may be read at the same instant; the second to get here sees the first.
+        serialise(session, "grouping")
+        if not jobs.finish(session, claim):
+            return
+        waiting = select(RecordingRow).filter_by(state="read", batch=claim.key).order_by(RecordingRow.name)
+        seeds = list(session.scalars(waiting.limit(_SEEDS_AT_ONCE)))
+        if len(seeds) == _SEEDS_AT_ONCE:
+            jobs.enqueue(session, "group", [claim.key], claim.lane)
+        if seeds:
+            recordings, event_ids = _neighbourhood(session, seeds)
+            changed = _file(session, _regrouped(site, session, recordings), groups_of(session, sorted(event_ids)))
+            jobs.enqueue(session, "analyse", changed, claim.lane)
+            filed = RecordingRow.id.in_([seed.id for seed in seeds]) & (RecordingRow.state == "read")
+            session.execute(update(RecordingRow).where(filed).values(state="filed"))
+
+
+def _sightings(row: RecordingRow) -> list[Sighting]:
+    return [from_plain(Sighting, plain) for plain in row.sightings or []]
+
+
+def _near_in_time(session: Session, seconds: set[int]) -> Iterator[str]:
+    """Recordings of the same minute, in any time zone."""
+    runs: list[list[int]] = []
+    for second in sorted(seconds):
+        if runs and second - runs[-1][0] < 2 * MAX_ZONE_S:
+            runs[-1].append(second)
+        else:
+            runs.append([second])
+    reach_s = MAX_ZONE_S + _GAP_S
+    for run in runs:
+        window = InstantRow.second.between(run[0] - reach_s, run[-1] + reach_s)
+        for key, theirs in session.execute(select(InstantRow.recording_id, InstantRow.second).where(window)):
+            if any(abs(theirs - ours) <= reach_s and (theirs - ours + _GAP_S) % ZONE_STEP_S <= 2 * _GAP_S for ours in run):
+                yield key
+
+
+def _neighbourhood(session: Session, seeds: list[RecordingRow]) -> tuple[list[RecordingRow], set[str]]:
+    """The seeds, what is near them in time, and the whole of every event or party among those."""
+    found = {seed.id: seed for seed in seeds}
+    fresh = set(found) | set(_near_in_time(session, seconds_of([s for seed in seeds for s in _sightings(seed)])))
+    seen, event_ids = set[str](), set[str]()
+    while fresh:
+        seen |= fresh
+        found |= {r.id: r for r in session.scalars(select(RecordingRow).where(RecordingRow.id.in_(fresh - found.keys())))}
+        events = set(session.scalars(select(MemberRow.event_id).where(MemberRow.recording_id.in_(fresh))))
+        parties = {found[key].party for key in fresh} - {None}
+        event_ids |= events
+        fresh = set(session.scalars(select(MemberRow.recording_id).where(MemberRow.event_id.in_(events))))
+        fresh |= set(session.scalars(select(RecordingRow.id).where(RecordingRow.party.in_(parties))))
+        fresh -= seen
+    members = set(session.scalars(select(MemberRow.recording_id).where(MemberRow.event_id.in_(event_ids))))
+    # Those of a batch that is still being read wait for the rest of it.
+    batch = seeds[0].batch
+    return [r for r in found.values() if r.id in members or (r.state == "read" and r.batch == batch)], event_ids
+
+
+def _regrouped(site: Installation, session: Session, recordings: list[RecordingRow]) -> list[Group]:
+    in_force, by_grid, parties = eras(session), defaultdict(list), defaultdict(list)
+    grid_of_party: dict[str, int | None] = {}
+    for row in sorted(recordings, key=lambda row: row.id):
+        sightings = _sightings(row)
+        grid_id = version_at(in_force, sightings[0].start_ns)
+        if row.party:
+            parties[row.party].append(row.id)
+            grid_id = grid_of_party.setdefault(row.party, grid_id)
+        by_grid[grid_id or 0] += sightings
+    return [
+        group
+        for grid_id, sightings in by_grid.items()
+        for group in group_sightings(grid_of(site, grid_id), sightings, parties.values())
+    ]
+
+
+def _keys(group: Group) -> list[tuple[str, int]]:
+    return [(member.recording, member.index) for shot in group.shots for member in shot]
+
+
+def _file(session: Session, groups: list[Group], old: dict[str, Group]) -> list[str]:
+    """Each group takes over the event that it shares most with. Returns the events that changed."""
+    rows = {r.id: r for r in session.scalars(select(EventRow).where(EventRow.id.in_(old)).order_by(EventRow.id).with_for_update())}
+    owner = {key: name for name, group in old.items() for key in _keys(group)}
+    shared = Counter((n, owner[key]) for n, group in enumerate(groups) for key in _keys(group) if key in owner)
+    names: dict[int, str] = {}
+    for n, name in sorted(shared, key=lambda pair: (rows[pair[1]].verdict is None, -shared[pair], pair)):
+        if n not in names and name not in names.values():
+            names[n] = name
+    newcomers = [n for n in range(len(groups)) if n not in names]
+    for n, name in zip(newcomers, _free_ids(session, [groups[n] for n in newcomers]), strict=True):
+        names[n], rows[name] = name, EventRow(id=name, revision=0)
+        session.add(rows[name])
+    changed = {names[n]: group for n, group in enumerate(groups) if group != old.get(names[n])}
+    for n, name in shared:
+        if name != names[n]:
+            _inherit(rows[names[n]], rows[name], groups[n], is_absorbed=name not in names.values())
+    gone = [name for name in old if name not in names.values()]
+    for name in gone:
+        withdraw(session, rows[name])
+    session.execute(delete(JobRow).where(JobRow.kind == "analyse", JobRow.key.in_(gone)))
+    session.execute(delete(MemberRow).where(MemberRow.event_id.in_([*gone, *changed])))
+    members = [
+        {"event_id": name, "recording_id": m.recording, "sighting": m.index, "shot": shot, "position": position, "onset_s": m.onset_s, "shift_ns": m.shift_ns}
+        for name, group in changed.items()
+        for shot, listed in enumerate(group.shots)
+        for position, m in enumerate(listed)
+    ]
+    if members:
+        session.connection().execute(insert(MemberRow), members)
+    return list(changed)
+
+
+def _free_ids(session: Session, groups: Iterable[Group]) -> Iterator[str]:
+    """As `locate` names them, unless an event that was split or merged has that name."""
+    wanted = [event_id(group) for group in groups]
+    taken = set(session.scalars(select(EventRow.id).where(EventRow.id.in_(wanted))))
+    for name in wanted:
+        others = (f"{name}-{n}" for n in count(2))
+        yield next(other for other in others if not session.get(EventRow, other)) if name in taken else name
+
+
+def _inherit(heir: EventRow, former: EventRow, group: Group, is_absorbed: bool) -> None:
+    """Corrections follow their recordings; a patrol's finding follows an event that is absorbed."""
+    theirs = {key: made for key, made in (former.corrections or {}).items() if key in group.recordings}
+    heir.corrections = theirs | (heir.corrections or {})
+    heir.next_cause, heir.next_author = heir.next_cause or former.next_cause, heir.next_author or former.next_author
+    if is_absorbed:
+        former.merged_into = heir.id
+        if former.patrol_author and not heir.patrol_author:
+            for name in _PATROL_FIELDS:
+                setattr(heir, name, getattr(former, name))
+            heir.urgency = urgency(heir)
+
+
+def give_up(site: Installation, session: Session, batch: str, reason: str) -> None:
+    session.execute(update(RecordingRow).filter_by(state="read", batch=batch).values(state="rejected", reason=f"its grouping was {reason}"))

@@ -1,0 +1,51 @@
+"""Checks each connection, and says what to mend."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import redis
+
+from faultspan.errors import FaultspanError
+from faultspan_storage._errors import OUTAGES, ConflictError
+from faultspan_storage._installation import SCHEMA_VERSION, Installation
+from faultspan_workers._worker import has_worker
+
+
+@dataclass(frozen=True)
+class Check:
+    part: str
+    problem: str | None = None
+    advice: str | None = None
+
+
+def _checked(part: str, probe: Callable[[], object], advice: str) -> Check:
+    try:
+        probe()
+    except (*OUTAGES, FaultspanError, redis.RedisError) as error:
+        return Check(part, str(getattr(error, "orig", error)).splitlines()[0], advice)
+    return Check(part)
+
+
+def check_services(site: Installation, broker: redis.Redis) -> list[Check]:
+    settings, start = site.settings, "Start `faultspan serve` on this data folder."
+
+    def schema() -> None:
+        if (found := site.schema_version()) != SCHEMA_VERSION:
+            raise ConflictError(f"its schema is {found or 'missing'}, not {SCHEMA_VERSION}")
+
+    database = "Check FAULTSPAN_DATABASE_URL, that PostgreSQL runs, and run `faultspan migrate`."
+    s3 = "Check FAULTSPAN_S3_URL and its keys, that the server runs, and run `faultspan migrate`."
+    folder = "Check the data folder's permissions and free space, and run `faultspan migrate`."
+    return [
+        _checked("database", schema, database if settings.database_url else start),
+        _checked("objects", site.objects.check, s3 if settings.s3_url else folder),
+        _checked("broker", broker.ping, "Check FAULTSPAN_BROKER_URL, and that Redis runs." if settings.broker_url else start),
+    ]
+
+
+def check_workers(broker: redis.Redis, lane: str) -> Check:
+    def alive() -> None:
+        if not has_worker(broker, lane):
+            raise ConflictError("none is running")
+
+    return _checked(f"{lane} workers", alive, f"Start `faultspan worker --lane {lane}`, or `faultspan serve`.")

@@ -1,0 +1,65 @@
+"""Structured logs, and the counters behind /metrics. Those live in the broker, shared by all."""
+
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from datetime import UTC, datetime
+from typing import cast
+
+import redis
+
+STAGE_BUCKETS_S = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, float("inf"))
+_COUNTERS = "faultspan:counters"
+_context: ContextVar[dict[str, str] | None] = ContextVar("log_context", default=None)
+
+
+class _JsonLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": record.getMessage(),
+            **(_context.get() or {}),
+        }
+        if record.exc_info:
+            entry["traceback"] = self.formatException(record.exc_info)
+        return json.dumps(entry)
+
+
+def log_as_json() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_JsonLines())
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    for package in ("faultspan", "faultspan_workers", "faultspan_api", "faultspan_cli"):
+        logging.getLogger(package).setLevel(logging.INFO)
+
+
+@contextmanager
+def logging_about(**subjects: str) -> Iterator[None]:
+    """Every entry logged meanwhile carries these fields, such as the event's id."""
+    token = _context.set((_context.get() or {}) | subjects)
+    try:
+        yield
+    finally:
+        _context.reset(token)
+
+
+def count_stage(broker: redis.Redis, stage: str, seconds: float, failed: bool) -> None:
+    bucket = next(n for n, limit_s in enumerate(STAGE_BUCKETS_S) if seconds <= limit_s)
+    with suppress(redis.RedisError), broker.pipeline(transaction=False) as pipe:
+        pipe.hincrbyfloat(_COUNTERS, f"{stage} seconds", seconds)
+        pipe.hincrbyfloat(_COUNTERS, f"{stage} {bucket}", 1)
+        pipe.hincrbyfloat(_COUNTERS, f"{stage} failures", int(failed))
+        pipe.execute()
+
+
+def stage_counters(broker: redis.Redis) -> dict[str, dict[str, float]]:
+    """By stage: `seconds`, `failures`, and the count in each bucket by its number."""
+    stages: dict[str, dict[str, float]] = {}
+    for field, value in cast(dict[str, str], broker.hgetall(_COUNTERS)).items():
+        stage, _, name = field.rpartition(" ")
+        stages.setdefault(stage, {})[name] = float(value)
+    return stages
