@@ -5,7 +5,7 @@ A route needs a viewer to read and an engineer to change, unless `needs` says ot
 
 from collections.abc import Callable
 from ipaddress import ip_address
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, cast
 from urllib.parse import quote, urlsplit
 
 from apiflask import abort
@@ -49,8 +49,7 @@ def _need() -> Need:
     # Dash's callbacks are POSTs, but only read: pages make their changes through the API.
     only_reads = request.method in ("GET", "HEAD", "OPTIONS") or not request.path.startswith(PREFIX)
     view = current_app.view_functions.get(request.endpoint or "")
-    need: Need = getattr(view, "needs", "viewer" if only_reads else "engineer")
-    return need
+    return cast(Need, getattr(view, "needs", "viewer" if only_reads else "engineer"))
 
 
 def is_loopback(host: str | None) -> bool:
@@ -69,7 +68,11 @@ def _host_name() -> str | None:
 
 def _is_own_origin() -> bool:
     origin, public = request.headers.get("Origin"), (site().settings.public_url or "").rstrip("/")
-    return origin is None or origin.partition("://")[2] == request.host or bool(public and origin == public)
+    return (
+        origin is None
+        or origin.partition("://")[2] == request.host
+        or bool(public and origin == public)
+    )
 
 
 def presented_secret() -> str | None:
@@ -95,12 +98,22 @@ def admit() -> Response | None:
     if need == "nothing":
         return None
     if identity is None:
-        if request.method == "GET" and not request.path.startswith(PREFIX) and "text/html" in request.headers.get("Accept", ""):
+        if (
+            request.method == "GET"
+            and not request.path.startswith(PREFIX)
+            and "text/html" in request.headers.get("Accept", "")
+        ):
             return redirect(f"/login?next={quote(request.full_path.rstrip('?'), safe='')}")
-        abort(401, "Log in, or send a token as `Authorization: Bearer`.", headers={"WWW-Authenticate": "Bearer"})
+        abort(
+            401,
+            "Log in, or send a token as `Authorization: Bearer`.",
+            headers={"WWW-Authenticate": "Bearer"},
+        )
     if not may(identity, need):
         abort(403, f"The role {identity.role} does not allow this.")
-    if "\x00" in request.path or any(isinstance(v, int) and v > _LARGEST_ID for v in (request.view_args or {}).values()):
+    if "\x00" in request.path or any(
+        isinstance(v, int) and v > _LARGEST_ID for v in (request.view_args or {}).values()
+    ):
         abort(404, "There is no such thing.")
     if request.mimetype == "multipart/form-data" and need != "viewer":
         request.max_content_length = _FILES_BYTES

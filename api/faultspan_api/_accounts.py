@@ -25,15 +25,21 @@ class Accounts(BaseModel):
 def login() -> Response:
     if request.method != "POST":
         return make_response(render_template("login.html"))
-    name = "".join(letter for letter in request.form.get("name", "").strip()[:64] if letter.isprintable())
+    name = "".join(
+        letter for letter in request.form.get("name", "").strip()[:64] if letter.isprintable()
+    )
     try:
         secret = accounts.log_in(site(), name, request.form.get("password", ""))
     except accounts.LoginError as error:
-        return make_response(render_template("login.html", error=error), 429 if error.wait_s else 401)
+        return make_response(
+            render_template("login.html", error=error), 429 if error.wait_s else 401
+        )
     wanted = request.args.get("next", "")
     response = redirect(wanted if re.fullmatch(r"/(?![/\\])[!-~]*", wanted) else "/", 303)
     is_secure = request.is_secure or (site().settings.public_url or "").startswith("https:")
-    response.set_cookie(COOKIE, secret, accounts.LOGIN_LIFETIME, httponly=True, samesite="Lax", secure=is_secure)
+    response.set_cookie(
+        COOKIE, secret, accounts.LOGIN_LIFETIME, httponly=True, samesite="Lax", secure=is_secure
+    )
     return response
 
 

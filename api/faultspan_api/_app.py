@@ -10,14 +10,26 @@ from flask import Response
 from flask_compress import Compress
 
 from faultspan.errors import FaultspanError, GridError
-from faultspan_api import _access, _accounts, _context, _docs, _events, _exports, _fleet, _grids, _monitoring, _runs, _uploads
+from faultspan_api import (
+    _access,
+    _accounts,
+    _context,
+    _docs,
+    _events,
+    _exports,
+    _fleet,
+    _grids,
+    _monitoring,
+    _runs,
+    _uploads,
+)
 from faultspan_api._context import PREFIX, Problem
 from faultspan_storage._accounts import LoginError
 from faultspan_storage._errors import OUTAGES, ConflictError, NotFoundError, StoreFullError
 from faultspan_storage._installation import Installation
 from faultspan_workers._broker import redis_client
 
-_STATUSES = {NotFoundError: 404, ConflictError: 409, StoreFullError: 507}
+_STATUSES: dict[type, int] = {NotFoundError: 404, ConflictError: 409, StoreFullError: 507}
 _ERRORS = {
     "400": "The request is malformed",
     "401": "No valid login or token",
@@ -34,8 +46,21 @@ _FULL = "The disk is full. Free some space, and send again."
 
 
 def create_api(site: Installation) -> APIFlask:
-    app = APIFlask(__name__, title="Faultspan", version=version("faultspan"), docs_path=None, spec_path=f"{PREFIX}/openapi.json", static_folder=None)
-    app.config.update(OPENAPI_VERSION="3.1.0", AUTO_SERVERS=False, MAX_FORM_PARTS=20_000, COMPRESS_ALGORITHM="gzip", COMPRESS_STREAMS=False)
+    app = APIFlask(
+        __name__,
+        title="Faultspan",
+        version=version("faultspan"),
+        docs_path=None,
+        spec_path=f"{PREFIX}/openapi.json",
+        static_folder=None,  # type: ignore[arg-type]
+    )
+    app.config.update(
+        OPENAPI_VERSION="3.1.0",
+        AUTO_SERVERS=False,
+        MAX_FORM_PARTS=20_000,
+        COMPRESS_ALGORITHM="gzip",
+        COMPRESS_STREAMS=False,
+    )
     app.extensions.update(site=site, broker=redis_client(site.settings))
     Compress(app)
     app.before_request(_access.admit)
@@ -55,10 +80,17 @@ def _refusal(error: Exception) -> tuple[dict[str, Any], int, dict[str, str]]:
     if isinstance(error, LoginError):
         headers = {"Retry-After": str(error.wait_s)} if error.wait_s else {}
         return {"message": message, "detail": {}}, 429 if error.wait_s else 401, headers
-    if status == 507 or getattr(error, "errno", None) == errno.ENOSPC or any(words in message for words in ("disk is full", "DiskFull")):
+    if (
+        status == 507
+        or getattr(error, "errno", None) == errno.ENOSPC
+        or any(words in message for words in ("disk is full", "DiskFull"))
+    ):
         message, status = _FULL, 507
     elif isinstance(error, OUTAGES):
-        message, status = "The database or the object store is away. Nothing was taken; try again.", 503
+        message, status = (
+            "The database or the object store is away. Nothing was taken; try again.",
+            503,
+        )
     elif isinstance(error, OSError):
         raise error
     detail = {"problems": error.problems} if isinstance(error, GridError) else {}
@@ -78,11 +110,13 @@ def _guarded(response: Response) -> Response:
     return response
 
 
-def _with_errors(spec: dict[str, Any]) -> dict[str, Any]:
+def _with_errors(spec: Any) -> Any:
     spec["components"]["schemas"]["Problem"] = Problem.model_json_schema()
     spec["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     spec["security"] = [{"token": []}, {}]
     content = {"application/json": {"schema": {"$ref": "#/components/schemas/Problem"}}}
     for operation in (o for path in spec["paths"].values() for o in path.values()):
-        operation["responses"] |= {code: {"description": text, "content": content} for code, text in _ERRORS.items()}
+        operation["responses"] |= {
+            code: {"description": text, "content": content} for code, text in _ERRORS.items()
+        }
     return spec

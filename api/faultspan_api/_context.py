@@ -43,7 +43,7 @@ def required_grid() -> Grid:
     return grid
 
 
-def download(content_type: str, description: str) -> dict[int, dict[str, Any]]:
+def download(content_type: str, description: str) -> Any:
     """Documents a route that answers with a file."""
-    types = {name: {"schema": {}} for name in content_type.split()}
+    types: dict[str, Any] = {name: {"schema": {}} for name in content_type.split()}
     return {200: {"description": description, "content": types}}

@@ -17,11 +17,13 @@ routes = APIBlueprint("events", __name__)
 
 
 class WhichRevision(BaseModel):
-    revision: int | None = Field(None, ge=1, description="By default, the latest")
+    revision: int | None = Field(default=None, ge=1, description="By default, the latest")
 
 
 class Corrections(BaseModel):
-    recordings: dict[Words, corrections.RecordingCorrection] = Field({}, description="By recording id")
+    recordings: dict[Words, corrections.RecordingCorrection] = Field(
+        {}, description="By recording id"
+    )
 
 
 class Split(BaseModel):
@@ -105,4 +107,6 @@ def file(file_id: int) -> Response:
     with site().objects.open(key) as stored:
         shutil.copyfileobj(stored, copy)
     copy.seek(0)
-    return send_file(copy, "application/octet-stream", as_attachment=True, download_name=name.rpartition("/")[2])
+    return send_file(
+        copy, "application/octet-stream", as_attachment=True, download_name=name.rpartition("/")[2]
+    )

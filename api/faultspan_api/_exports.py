@@ -33,7 +33,7 @@ _MAPS = download(f"{_TYPES['geojson']} {_TYPES['kml']}", "The places")
 class TableQuery(_agreement.AgreementQuery):
     table: Literal["events", "methods", "pairs", "lines", "recorders", "run"] = "events"
     format: Literal["csv", "xlsx"] = "csv"
-    run: int = Field(0, ge=0, lt=2**31, description="For the table `run`")
+    run: int = Field(default=0, ge=0, lt=2**31, description="For the table `run`")
 
 
 class MapFormat(BaseModel):
@@ -45,10 +45,16 @@ class MapQuery(_fleet.EventFilter, MapFormat):
 
 
 def _attachment(body: bytes | Iterator[str], name: str, kind: str) -> Response:
-    return Response(body, mimetype=_TYPES[kind], headers={"Content-Disposition": f"attachment; filename={name}.{kind}"})
+    return Response(
+        body,
+        mimetype=_TYPES[kind],
+        headers={"Content-Disposition": f"attachment; filename={name}.{kind}"},
+    )
 
 
-def _streamed(installation: Installation, chosen: _fleet.EventFilter) -> Iterator[_fleet.EventBrief]:
+def _streamed(
+    installation: Installation, chosen: _fleet.EventFilter
+) -> Iterator[_fleet.EventBrief]:
     with installation.read() as session:
         yield from _fleet.all_briefs(session, chosen)
 
@@ -65,7 +71,11 @@ def _table(query: TableQuery) -> tuple[type[BaseModel], Iterable[BaseModel]]:
         if query.table == "run":
             return _runs.Difference, _runs.comparison(session, query.run, most=None).differences
         found = _agreement.agreement(session, query)
-    return (_agreement.Pair, found.pairs) if query.table == "pairs" else (_agreement.MethodRecord, found.methods)
+    return (
+        (_agreement.Pair, found.pairs)
+        if query.table == "pairs"
+        else (_agreement.MethodRecord, found.methods)
+    )
 
 
 def _cell(value: Any) -> object:
@@ -87,7 +97,9 @@ def table(query_data: TableQuery) -> Response:
 
 
 def _map(features: Iterable[Feature], name: str, kind: str) -> Response:
-    return _attachment(kml(features) if kind == "kml" else json.dumps(geojson(features)).encode(), name, kind)
+    return _attachment(
+        kml(features) if kind == "kml" else json.dumps(geojson(features)).encode(), name, kind
+    )
 
 
 @routes.get("/exports/map")
@@ -97,7 +109,11 @@ def places(query_data: MapQuery) -> Response:
     """The places of filtered events"""
     shown = {"id", "time", "verdict", "fault_type", "distance_km", "low_km", "high_km", "span"}
     features = (
-        Feature(f"Fault on {e.line or e.bus}", [(e.lat, e.lon)], e.model_dump(mode="json", include=shown))
+        Feature(
+            f"Fault on {e.line or e.bus}",
+            [(e.lat, e.lon)],
+            e.model_dump(mode="json", include=shown),
+        )
         for e in _streamed(site(), query_data)
         if e.lat is not None and e.lon is not None
     )
@@ -111,7 +127,11 @@ def place(event_id: str, query_data: MapFormat) -> Response:
     """One fault's place and the stretch to search, for the crew"""
     with site().read() as session:
         detail = event_detail(session, event_id)
-    return _map(event_features(grid_of(site(), detail.grid_id), detail.event), f"fault-{event_id}", query_data.format)
+    return _map(
+        event_features(grid_of(site(), detail.grid_id), detail.event),
+        f"fault-{event_id}",
+        query_data.format,
+    )
 
 
 @routes.get("/events/<event_id>/report")
@@ -122,9 +142,15 @@ def report(event_id: str, query_data: WhichRevision) -> Response:
     with site().read() as session:
         detail = event_detail(session, event_id, query_data.revision)
     remarks = [f"Revision {detail.revision}."]
-    remarks += [f"Lightning struck {s.away_km} km away at that instant." for s in detail.lightning[:1]]
+    remarks += [
+        f"Lightning struck {s.away_km} km away at that instant." for s in detail.lightning[:1]
+    ]
     if patrol := detail.patrol:
         place = None if patrol.distance_km is None else f"at {patrol.distance_km:g} km"
-        remarks.append(f"The patrol found: {'; '.join(p for p in (place, patrol.cause, patrol.note) if p)}")
-    page = report_html(grid_of(site(), detail.grid_id), detail.event, site().settings.miles, remarks)
+        remarks.append(
+            f"The patrol found: {'; '.join(p for p in (place, patrol.cause, patrol.note) if p)}"
+        )
+    page = report_html(
+        grid_of(site(), detail.grid_id), detail.event, site().settings.miles, remarks
+    )
     return Response(page, mimetype="text/html")

@@ -73,7 +73,9 @@ def line(line_id: str) -> LineWithCalibration:
     grid = required_grid()
     with site().read() as session:
         detail = line_detail(session, grid, line_id)
-        return LineWithCalibration(**dict(detail), calibration=calibrations.latest_calibration(session, line_id))
+        return LineWithCalibration(
+            **dict(detail), calibration=calibrations.latest_calibration(session, line_id)
+        )
 
 
 @routes.post("/calibrations")

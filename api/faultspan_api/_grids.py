@@ -21,12 +21,16 @@ routes = APIBlueprint("grid", __name__)
 
 
 class GridOptions(BaseModel):
-    valid_from: date | None = Field(None, description="By default it replaces the version valid today")
+    valid_from: date | None = Field(
+        default=None, description="By default it replaces the version valid today"
+    )
     note: Words = ""
 
 
 class WhichGrid(BaseModel):
-    version: int | None = Field(None, ge=1, lt=2**31, description="By default, the one valid today")
+    version: int | None = Field(
+        default=None, ge=1, lt=2**31, description="By default, the one valid today"
+    )
 
 
 class GridDocument(BaseModel):
@@ -67,11 +71,21 @@ def add_grid(files_data: Files, query_data: GridOptions) -> GridReceipt:
 
     Send the grid file or its tables, with any routes and tower lists that it names.
     """
-    files = {safe_name(f.filename or ""): f.stream.read(_limits.MAX_GRID_BYTES + 1) for f in files_data.files}
+    files = {
+        safe_name(f.filename or ""): f.stream.read(_limits.MAX_GRID_BYTES + 1)
+        for f in files_data.files
+    }
     loaded = grid_from_files(files)
-    valid_from = query_data.valid_from and datetime.combine(query_data.valid_from, datetime.min.time())
-    added, warnings = grids.add_grid(site(), loaded, caller().name, query_data.note, valid_from), grid_warnings(loaded)
-    message = "\n".join([f"The grid is stored as version {added.id}.", *(f"Warning: {w}" for w in warnings)])
+    valid_from = (
+        datetime.combine(day, datetime.min.time()) if (day := query_data.valid_from) else None
+    )
+    added, warnings = (
+        grids.add_grid(site(), loaded, caller().name, query_data.note, valid_from),
+        grid_warnings(loaded),
+    )
+    message = "\n".join(
+        [f"The grid is stored as version {added.id}.", *(f"Warning: {w}" for w in warnings)]
+    )
     return GridReceipt(version=added.id, warnings=warnings, message=message)
 
 
@@ -80,7 +94,9 @@ def add_grid(files_data: Files, query_data: GridOptions) -> GridReceipt:
 def versions() -> Versions:
     """Every version of the grid, and who added it"""
     with site().read() as session:
-        return Versions(versions=[grids.GridVersion.model_validate(row) for row in grids.versions(session)])
+        return Versions(
+            versions=[grids.GridVersion.model_validate(row) for row in grids.versions(session)]
+        )
 
 
 @routes.get("/changes")

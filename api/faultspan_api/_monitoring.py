@@ -9,7 +9,12 @@ import redis
 from apiflask import APIBlueprint
 from flask import Response
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
@@ -44,11 +49,21 @@ class _Platform(Collector):
     def collect(self) -> Iterator[Metric]:
         with site().read() as session:
             counts = {(kind, lane, state): n for kind, lane, state, n in jobs.depths(session)}
-        depth = GaugeMetricFamily("faultspan_jobs", "Jobs that are open, paused or failed", labels=["kind", "lane", "state"])
-        for labels in sorted({(kind, lane, "open") for kind in jobs.KINDS for lane in jobs.LANES} | counts.keys()):
+        depth = GaugeMetricFamily(
+            "faultspan_jobs",
+            "Jobs that are open, paused or failed",
+            labels=["kind", "lane", "state"],
+        )
+        for labels in sorted(
+            {(kind, lane, "open") for kind in jobs.KINDS for lane in jobs.LANES} | counts.keys()
+        ):
             depth.add_metric(labels, counts.get(labels, 0))
-        times = HistogramMetricFamily("faultspan_stage_seconds", "Time of each task", labels=["stage"])
-        failures = CounterMetricFamily("faultspan_stage_failures", "Tasks that failed", labels=["stage"])
+        times = HistogramMetricFamily(
+            "faultspan_stage_seconds", "Time of each task", labels=["stage"]
+        )
+        failures = CounterMetricFamily(
+            "faultspan_stage_failures", "Tasks that failed", labels=["stage"]
+        )
         with suppress(redis.RedisError):
             for stage, counters in stage_counters(broker()).items():
                 totals = accumulate(counters.get(str(n), 0) for n in range(len(STAGE_BUCKETS_S)))

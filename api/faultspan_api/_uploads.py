@@ -16,17 +16,25 @@ routes = APIBlueprint("uploads", __name__)
 
 
 class Files(BaseModel):
-    files: list[UploadFile] = Field(description="Each named by its path below the folder that was sent")
+    files: list[UploadFile] = Field(
+        description="Each named by its path below the folder that was sent"
+    )
 
 
 class UploadOptions(BaseModel):
-    one_event: bool = Field(False, description="They all show one fault, whatever their clocks say")
-    party: Words | None = Field(None, description="Uploads that give the same text here are one event")
-    history: bool = Field(False, description="They wait behind live faults, and are not announced")
+    one_event: bool = Field(
+        default=False, description="They all show one fault, whatever their clocks say"
+    )
+    party: Words | None = Field(
+        default=None, description="Uploads that give the same text here are one event"
+    )
+    history: bool = Field(
+        default=False, description="They wait behind live faults, and are not announced"
+    )
 
 
 class Page(BaseModel):
-    offset: int = Field(0, ge=0, le=10**9)
+    offset: int = Field(default=0, ge=0, le=10**9)
 
 
 class Receipt(Done):
@@ -53,7 +61,9 @@ def upload(files_data: Files, query_data: UploadOptions) -> Receipt:
     """
     party = query_data.party or (uploads.new_id() if query_data.one_event else None)
     files = ((file.filename or "", file.stream) for file in files_data.files)
-    key = uploads.receive(site(), files, caller().name, "history" if query_data.history else "live", party)
+    key = uploads.receive(
+        site(), files, caller().name, "history" if query_data.history else "live", party
+    )
     return Receipt(id=key, message=f"{len(files_data.files)} files are stored.")
 
 

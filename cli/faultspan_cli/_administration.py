@@ -24,7 +24,10 @@ _Folder = Annotated[Path, typer.Argument(help="The backup's folder.")]
 @contextmanager
 def installation(data: Path | None, migrate: bool = False) -> Iterator["Installation"]:
     if sys.platform == "win32":
-        raise FaultspanError("The platform runs on Linux and macOS. On Windows, use `locate`, or `upload` to a server.")
+        raise FaultspanError(
+            "The platform runs on Linux and macOS. On Windows, use `locate`, or `upload` to "
+            "a server."
+        )
     from pydantic import ValidationError
 
     from faultspan_storage._errors import OUTAGES
@@ -52,7 +55,10 @@ def operator() -> str:
 
 def doctor(
     data: DataFolder = None,
-    connections: Annotated[bool, typer.Option("--connections", help="Check those alone, as a container's health check.")] = False,
+    connections: Annotated[
+        bool,
+        typer.Option("--connections", help="Check those alone, as a container's health check."),
+    ] = False,
 ) -> None:
     """Check each connection, and say what to mend."""
     with installation(data) as site:
@@ -65,9 +71,17 @@ def doctor(
         if not connections and not any(check.problem for check in checks):
             checks += [check_workers(broker, lane) for lane in ("live", "history")]
             has_grid = current_version(site) is not None
-            checks.append(Check("grid") if has_grid else Check("grid", "there is none", "Run `faultspan grid upload FILE`."))
+            checks.append(
+                Check("grid")
+                if has_grid
+                else Check("grid", "there is none", "Run `faultspan grid upload FILE`.")
+            )
     for check in checks:
-        print(f"FAILED  {check.part}: {check.problem}\n        {check.advice}" if check.problem else f"ok      {check.part}")
+        print(
+            f"FAILED  {check.part}: {check.problem}\n        {check.advice}"
+            if check.problem
+            else f"ok      {check.part}"
+        )
     raise typer.Exit(int(any(check.problem for check in checks)))
 
 
@@ -96,11 +110,19 @@ def add_user(
     data: DataFolder = None,
 ) -> None:
     """Add a person, or reset one's role and password. The password is asked for, or piped in."""
-    password = typer.prompt("Password", hide_input=True, confirmation_prompt=True) if sys.stdin.isatty() else sys.stdin.readline().rstrip("\r\n")
+    password = (
+        typer.prompt("Password", hide_input=True, confirmation_prompt=True)
+        if sys.stdin.isatty()
+        else sys.stdin.readline().rstrip("\r\n")
+    )
     with installation(data, migrate=True) as site:
         from faultspan_storage._accounts import NewUser, set_user
 
-        set_user(site, NewUser.model_validate({"name": name, "role": role, "password": password}), operator())
+        set_user(
+            site,
+            NewUser.model_validate({"name": name, "role": role, "password": password}),
+            operator(),
+        )
     print(f"{name} can log in as {role}.")
 
 
@@ -132,7 +154,11 @@ def add_token(
     with installation(data, migrate=True) as site:
         from faultspan_storage._accounts import NewToken, issue_token
 
-        print(issue_token(site, NewToken.model_validate({"name": name, "role": role}), operator()).secret)
+        print(
+            issue_token(
+                site, NewToken.model_validate({"name": name, "role": role}), operator()
+            ).secret
+        )
 
 
 @tokens.command("list")
@@ -141,7 +167,10 @@ def list_tokens(data: DataFolder = None) -> None:
     with installation(data, migrate=True) as site, site.read() as session:
         from faultspan_storage import _accounts
 
-        rows = ([t.id, t.name, t.role, f"{t.created_at:%Y-%m-%d}", "revoked" * t.revoked] for t in _accounts.tokens(session))
+        rows = (
+            [t.id, t.name, t.role, f"{t.created_at:%Y-%m-%d}", "revoked" * t.revoked]
+            for t in _accounts.tokens(session)
+        )
         print_table(["Number", "Name", "Role", "Issued", ""], rows)
 
 

@@ -61,10 +61,14 @@ def locate(
 def calibrate(
     paths: Paths,
     grid: GridFile,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The proposed grid file.")] = Path("grid.proposed.yaml"),
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The proposed grid file.")] = Path(
+        "grid.proposed.yaml"
+    ),
     patrols: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", exists=True, help="A table of time, line, section and distance_km."),
+        typer.Option(
+            metavar="FILE", exists=True, help="A table of time, line, section and distance_km."
+        ),
     ] = None,
     as_json: AsJson = False,
     processes: Processes = 0,
@@ -82,20 +86,43 @@ def calibrate(
     loaded = open_grid(grid)
     found = _from_files.read_patrols(loaded, patrols) if patrols else []
     with progress_bars() as progress:
-        proposals, rejected = _from_files.calibrate(loaded, paths, found, processes or all_cores(), progress)
-    rows = [[p.line_type, p.field, f"{p.present:.5g}", p.proposed, f"± {2 * p.sigma:g}", evidence_text(p)] for p in proposals]
+        proposals, rejected = _from_files.calibrate(
+            loaded, paths, found, processes or all_cores(), progress
+        )
+    rows = [
+        [
+            p.line_type,
+            p.field,
+            f"{p.present:.5g}",
+            p.proposed,
+            f"± {2 * p.sigma:g}",
+            evidence_text(p),
+        ]
+        for p in proposals
+    ]
     if proposals:
-        remarks = "".join(f"# {t}, {field}: was {was}; now {now} {doubt}, from {why}\n" for t, field, was, now, doubt, why in rows)
-        document = yaml.safe_dump(adopted(loaded, proposals), sort_keys=False, allow_unicode=True, default_flow_style=None)
+        remarks = "".join(
+            f"# {t}, {field}: was {was}; now {now} {doubt}, from {why}\n"
+            for t, field, was, now, doubt, why in rows
+        )
+        document = yaml.safe_dump(
+            adopted(loaded, proposals), sort_keys=False, allow_unicode=True, default_flow_style=None
+        )
         out.write_text(remarks + document, "utf-8")
     if as_json:
-        print_json({"proposals": list(map(to_plain, proposals)), "rejected": list(map(to_plain, rejected))})
+        print_json(
+            {"proposals": list(map(to_plain, proposals)), "rejected": list(map(to_plain, rejected))}
+        )
     else:
         for rejection in rejected:
             print(f"Rejected {rejection.file}: {rejection.reason}")
         if proposals:
             print_table(["Line type", "Field", "Now", "Proposed", "95%", "Evidence"], rows)
-        print(f"The proposed grid is in {out}." if proposals else "These recordings give no reason to change the grid.")
+        print(
+            f"The proposed grid is in {out}."
+            if proposals
+            else "These recordings give no reason to change the grid."
+        )
     raise typer.Exit(1 if rejected else 0)
 
 

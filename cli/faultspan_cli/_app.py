@@ -1,6 +1,7 @@
 """Lists the commands. Each imports what it needs when it runs, so that all start quickly."""
 
 import sys
+from collections.abc import Callable
 
 import typer
 
@@ -13,13 +14,24 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for panel, commands in {
+_PANELS: dict[str, list[Callable[..., None]]] = {
     "On files": [_analysis.locate, _analysis.inspect, _analysis.calibrate],
     "On one machine": [_services.demo, _services.serve],
-    "With a running platform": [_sending.upload, _sending.import_, _sending.watch, _reprocess.reprocess],
-    "As separate services": [_services.migrate, _services.web, _services.worker, _services.scheduler],
+    "With a running platform": [
+        _sending.upload,
+        _sending.import_,
+        _sending.watch,
+        _reprocess.reprocess,
+    ],
+    "As separate services": [
+        _services.migrate,
+        _services.web,
+        _services.worker,
+        _services.scheduler,
+    ],
     "Administration": [_administration.doctor, _administration.backup, _administration.restore],
-}.items():
+}
+for panel, commands in _PANELS.items():
     for command in commands:
         app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
 app.add_typer(_grid.commands, name="grid", rich_help_panel="On files")

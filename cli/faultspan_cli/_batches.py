@@ -62,7 +62,13 @@ def _batches(groups: Iterable[FileGroup], sent: Sent) -> Iterator[list[list[tupl
         yield batch
 
 
-def send(client: Client, groups: Iterable[FileGroup], sent: Sent, options: dict[str, Any], skip_known: bool) -> Iterator[int]:
+def send(
+    client: Client,
+    groups: Iterable[FileGroup],
+    sent: Sent,
+    options: dict[str, Any],
+    skip_known: bool,
+) -> Iterator[int]:
     """Yields the number of groups dealt with so far, after each upload."""
     done = 0
     for batch in _batches(groups, sent):
@@ -71,7 +77,9 @@ def send(client: Client, groups: Iterable[FileGroup], sent: Sent, options: dict[
             hashes = [[content_hash(data) for _, data in group] for group in batch]
             asked = {"sha256": [key for keys in hashes for key in keys]}
             unknown = set(client.call("POST", "/uploads/unknown", json=asked)["sha256"])
-            batch = [group for group, keys in zip(batch, hashes, strict=True) if unknown & set(keys)]
+            batch = [
+                group for group, keys in zip(batch, hashes, strict=True) if unknown & set(keys)
+            ]
         if files := [("files", file) for group in batch for file in group]:
             sent.uploads.append(client.call("POST", "/uploads", params=options, files=files)["id"])
         sent.files, sent.skipped = sent.files + len(files), sent.skipped + count - len(files)

@@ -37,7 +37,10 @@ class Client:
             try:
                 response = self._http.request(method, path, **options)
             except httpx.HTTPError as error:
-                problem, may_pass = PlatformError(f"{self._url} does not answer ({error})."), self._has_answered
+                problem, may_pass = (
+                    PlatformError(f"{self._url} does not answer ({error})."),
+                    self._has_answered,
+                )
             else:
                 self._has_answered = True
                 if response.is_success and "json" in response.headers.get("Content-Type", ""):
@@ -69,7 +72,14 @@ class Client:
                 pause_s = _POLL_S / 4
                 while not (status := self.call("GET", f"/uploads/{key}"))["done"]:
                     files = status["files"]
-                    busy = sum(f["stage"] in ("received", "preprocessing", "grouping", "locating") for f in files)
-                    progress("Analysing", 100 * done + 100 - 100 * busy // max(len(files), 1), 100 * len(upload_ids))
+                    busy = sum(
+                        f["stage"] in ("received", "preprocessing", "grouping", "locating")
+                        for f in files
+                    )
+                    progress(
+                        "Analysing",
+                        100 * done + 100 - 100 * busy // max(len(files), 1),
+                        100 * len(upload_ids),
+                    )
                     time.sleep(pause_s)
                     pause_s = min(1.3 * pause_s, 5 * _POLL_S)

@@ -23,7 +23,9 @@ _SAME_FAULT_NS = 5 * 10**9
 def add_demo_grid(site: Installation) -> None:
     with site.read() as session:
         if any(version.author != _AUTHOR for version in versions(session)):
-            raise FaultspanError(f"{site.settings.data} holds a real grid. Give the demo another folder.")
+            raise FaultspanError(
+                f"{site.settings.data} holds a real grid. Give the demo another folder."
+            )
     add_grid(site, demo_world().grid, _AUTHOR, "a simulated grid", unless_known=True)
 
 
@@ -36,7 +38,9 @@ def fill(url: str, open_browser: bool) -> None:
             uploads.append(client.call("POST", "/uploads", files=files)["id"])
             progress("Simulating", done, len(faults))
         client.wait_for(uploads, progress)
-    _report_patrols(client, [fault for _, fault in faults[15:] if not fault.bus][::2] + [faults[0][1]])
+    _report_patrols(
+        client, [*[fault for _, fault in faults[15:] if not fault.bus][::2], faults[0][1]]
+    )
     print(f"The demo is ready at {url}. Ctrl-C stops it.", flush=True)
     if open_browser and sys.stdout.isatty():
         webbrowser.open(url)
@@ -51,8 +55,16 @@ def _report_patrols(client: Client, faults: list[Fault]) -> None:
         point = coordinates(grid, trees(grid)[fault.line], Place(fault.section, fault.distance_km))
         if cause == "lightning" and point:
             strokes.append(f"{to_iso(fault.time_ns)},{point[0] + 0.002:.4f},{point[1]:.4f},-31.5")
-        finding = {"line": fault.line, "section": fault.section, "distance_km": fault.distance_km, "cause": cause, "note": "simulated"}
+        finding = {
+            "line": fault.line,
+            "section": fault.section,
+            "distance_km": fault.distance_km,
+            "cause": cause,
+            "note": "simulated",
+        }
         for event in events:
             if abs((iso_to_ns(event["time"]) or 0) - fault.time_ns) < _SAME_FAULT_NS:
                 client.call("PUT", f"/events/{event['id']}/patrol", json=finding)
-    client.call("POST", "/lightning", files=[("files", ("strokes.csv", "\n".join(strokes).encode()))])
+    client.call(
+        "POST", "/lightning", files=[("files", ("strokes.csv", "\n".join(strokes).encode()))]
+    )

@@ -34,7 +34,15 @@ def check(file: _File, miles: Miles = False) -> None:
     print_table(
         ["Line", "kV", "Ends", "Length", "Sections", "Recorders", "Towers"],
         (
-            [key, f"{t.line.kv:g}", ", ".join(t.ends), length(t.length_km, miles), len(t.sections), len(t.line.recorders), len({tower.name for s in t.line.sections for tower in s.towers})]
+            [
+                key,
+                f"{t.line.kv:g}",
+                ", ".join(t.ends),
+                length(t.length_km, miles),
+                len(t.sections),
+                len(t.line.recorders),
+                len({tower.name for s in t.line.sections for tower in s.towers}),
+            ]
             for key, t in trees(open_grid(file)).items()
         ),
     )
@@ -76,7 +84,9 @@ def upload(
     token: Token = None,
     valid_from: Annotated[
         datetime | None,
-        typer.Option(formats=["%Y-%m-%d"], help="For a rebuilt line. Older faults keep their grid."),
+        typer.Option(
+            formats=["%Y-%m-%d"], help="For a rebuilt line. Older faults keep their grid."
+        ),
     ] = None,
     note: Annotated[str, typer.Option(help="What changed, and why.")] = "",
 ) -> None:
@@ -86,5 +96,7 @@ def upload(
 
     document = json.dumps(grid_as_plain(open_grid(file))).encode()
     options = {"note": note} | ({"valid_from": f"{valid_from:%Y-%m-%d}"} if valid_from else {})
-    receipt = Client(url, token).call("POST", "/grid", params=options, files=[("files", ("grid.json", document))])
+    receipt = Client(url, token).call(
+        "POST", "/grid", params=options, files=[("files", ("grid.json", document))]
+    )
     print(f"The grid is stored as version {receipt['version']}.")

@@ -23,8 +23,19 @@ def die_with_parent() -> None:
 
 
 class Child:
-    def __init__(self, name: str, command: Sequence[str], environment: dict[str, str], keep_fds: Sequence[int] = ()) -> None:
-        self._name, self._command, self._environment, self._keep_fds = name, command, environment, keep_fds
+    def __init__(
+        self,
+        name: str,
+        command: Sequence[str],
+        environment: dict[str, str],
+        keep_fds: Sequence[int] = (),
+    ) -> None:
+        self._name, self._command, self._environment, self._keep_fds = (
+            name,
+            command,
+            environment,
+            keep_fds,
+        )
         self._start()
 
     def _start(self) -> None:
@@ -40,8 +51,15 @@ class Child:
         )
 
     def keep_alive(self) -> None:
-        if self._process.poll() is not None and time.monotonic() > self._started_s + _RESTART_PAUSE_S:
-            _log.warning("the %s ended with status %s, and is started again", self._name, self._process.returncode)
+        if (
+            self._process.poll() is not None
+            and time.monotonic() > self._started_s + _RESTART_PAUSE_S
+        ):
+            _log.warning(
+                "the %s ended with status %s, and is started again",
+                self._name,
+                self._process.returncode,
+            )
             self._kill_group()
             self._start()
 

@@ -9,7 +9,9 @@ import typer
 from faultspan_cli._options import DEFAULT_URL, AsJson, Token, Url
 from faultspan_cli._output import print_json, print_table, progress_bars
 
-_Day = Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], rich_help_panel="To start a run")]
+_Day = Annotated[
+    datetime | None, typer.Option(formats=["%Y-%m-%d"], rich_help_panel="To start a run")
+]
 _Choice = Annotated[str | None, typer.Option(rich_help_panel="To start a run")]
 _STEERING = "To steer a run"
 
@@ -22,9 +24,16 @@ def reprocess(
     line: _Choice = None,
     verdict: _Choice = None,
     outdated: Annotated[
-        bool, typer.Option("--outdated", help="Only those made with an older grid or analysis.", rich_help_panel="To start a run")
+        bool,
+        typer.Option(
+            "--outdated",
+            help="Only those made with an older grid or analysis.",
+            rich_help_panel="To start a run",
+        ),
     ] = False,
-    run: Annotated[int | None, typer.Option(help="The run to follow or steer.", rich_help_panel=_STEERING)] = None,
+    run: Annotated[
+        int | None, typer.Option(help="The run to follow or steer.", rich_help_panel=_STEERING)
+    ] = None,
     pause: Annotated[bool, typer.Option("--pause", rich_help_panel=_STEERING)] = False,
     resume: Annotated[bool, typer.Option("--resume", rich_help_panel=_STEERING)] = False,
     cancel: Annotated[bool, typer.Option("--cancel", rich_help_panel=_STEERING)] = False,
@@ -36,11 +45,25 @@ def reprocess(
     """Analyse stored events again and compare. Nothing changes until the run is published."""
     from faultspan_cli._client import Client
 
-    flags = {"pause": pause, "resume": resume, "cancel": cancel, "publish": publish, "discard": discard}
+    flags = {
+        "pause": pause,
+        "resume": resume,
+        "cancel": cancel,
+        "publish": publish,
+        "discard": discard,
+    }
     actions = [name for name, is_given in flags.items() if is_given]
-    chosen = {"since": since and f"{since:%Y-%m-%d}", "until": until and f"{until:%Y-%m-%d}", "line": line, "verdict": verdict, "outdated": outdated}
+    chosen = {
+        "since": since and f"{since:%Y-%m-%d}",
+        "until": until and f"{until:%Y-%m-%d}",
+        "line": line,
+        "verdict": verdict,
+        "outdated": outdated,
+    }
     if len(actions) > (run is not None) or (run is not None and any(chosen.values())):
-        raise typer.BadParameter("either choose events for a new run, or give --run and at most one action")
+        raise typer.BadParameter(
+            "either choose events for a new run, or give --run and at most one action"
+        )
     client = Client(url, token)
     if run is None:
         state = client.call("POST", "/runs", json=chosen)
@@ -65,17 +88,38 @@ def _metres(km: float | None) -> str:
 
 
 def _print_comparison(run: dict[str, Any]) -> None:
-    print(f"Run {run['id']} is {run['state']}: {run['done']} of {run['total']} events done, {run['failed']} failed.")
-    print(f"{run['moved']} moved" + f", by a median of {_metres(run['median_move_km'])}" * bool(run["median_move_km"]) + ".")
+    print(
+        f"Run {run['id']} is {run['state']}: {run['done']} of {run['total']} events done, "
+        f"{run['failed']} failed."
+    )
+    print(
+        f"{run['moved']} moved"
+        + f", by a median of {_metres(run['median_move_km'])}" * bool(run["median_move_km"])
+        + "."
+    )
     for change in run["verdict_changes"]:
         print(f"{change['count']} went from {change['old']} to {change['new'] or 'no fault'}.")
     if run["patrols"]:
         before, after = _metres(run["old_patrol_error_km"]), _metres(run["new_patrol_error_km"])
-        print(f"The median error against {run['patrols']} patrol findings goes from {before} to {after}.")
+        print(
+            f"The median error against {run['patrols']} patrol findings goes from {before} to "
+            f"{after}."
+        )
     if run["differences"]:
         print_table(
             ["Event", "Line", "Was, km", "Now, km", "Moved", "Was", "Now"],
-            ([d["event_id"], d["new_line"], d["old_km"], d["new_km"], _metres(d["moved_km"]), d["old_verdict"], d["new_verdict"]] for d in run["differences"][:20]),
+            (
+                [
+                    d["event_id"],
+                    d["new_line"],
+                    d["old_km"],
+                    d["new_km"],
+                    _metres(d["moved_km"]),
+                    d["old_verdict"],
+                    d["new_verdict"],
+                ]
+                for d in run["differences"][:20]
+            ),
         )
     if run["state"] == "finished":
         print(f"Next: faultspan reprocess --run {run['id']} --publish (or --discard)")

@@ -41,7 +41,12 @@ def _result(client: "Client", sent: "Sent", with_events: bool) -> "Result":
     events = [from_plain(Event, client.call("GET", f"/events/{key}")["event"]) for key in keys]
     return Result(
         sorted(events, key=lambda event: (event.time or "", event.id)),
-        sent.unreadable + [Rejection(f["name"], f["reason"]) for f in files if f["stage"] in ("rejected", "waiting")],
+        sent.unreadable
+        + [
+            Rejection(f["name"], f["reason"])
+            for f in files
+            if f["stage"] in ("rejected", "waiting")
+        ],
         [QuietRecording(f["name"], f["reason"] or "") for f in files if f["stage"] == "no-fault"],
     )
 
@@ -49,9 +54,19 @@ def _result(client: "Client", sent: "Sent", with_events: bool) -> "Result":
 def _report_sent(sent: "Sent", rejected: list[Any], as_json: bool) -> None:
     if as_json:
         listed = [{"file": r.file, "reason": r.reason} for r in rejected]
-        print_json({"uploads": sent.uploads, "files": sent.files, "skipped": sent.skipped, "rejected": listed})
+        print_json(
+            {
+                "uploads": sent.uploads,
+                "files": sent.files,
+                "skipped": sent.skipped,
+                "rejected": listed,
+            }
+        )
     else:
-        print(f"Sent {sent.files} files." + f" {sent.skipped} were there already." * bool(sent.skipped))
+        print(
+            f"Sent {sent.files} files."
+            + f" {sent.skipped} were there already." * bool(sent.skipped)
+        )
         for rejection in rejected:
             print(f"Rejected {rejection.file}: {rejection.reason}")
     raise typer.Exit(1 if rejected else 0)
@@ -81,20 +96,34 @@ def upload(
     raise typer.Exit(1 if result.rejected else 0)
 
 
-def import_(paths: Paths, url: Url = DEFAULT_URL, token: Token = None, wait: _Wait = False, as_json: AsJson = False) -> None:
+def import_(
+    paths: Paths,
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+    wait: _Wait = False,
+    as_json: AsJson = False,
+) -> None:
     """Send an archive of old recordings. Run it again to resume: what is there is skipped."""
     from faultspan_cli._client import Client
 
     client = Client(url, token)
     sent = _send(client, paths, {"history": True}, wait)
-    _report_sent(sent, _result(client, sent, with_events=False).rejected if wait else sent.unreadable, as_json)
+    _report_sent(
+        sent,
+        _result(client, sent, with_events=False).rejected if wait else sent.unreadable,
+        as_json,
+    )
 
 
 def watch(
-    folder: Annotated[Path, typer.Argument(exists=True, file_okay=False, help="Where devices drop files.")],
+    folder: Annotated[
+        Path, typer.Argument(exists=True, file_okay=False, help="Where devices drop files.")
+    ],
     url: Url = DEFAULT_URL,
     token: Token = None,
-    settle: Annotated[float, typer.Option(min=0.1, help="Seconds that a file must stay unchanged.")] = 5.0,
+    settle: Annotated[
+        float, typer.Option(min=0.1, help="Seconds that a file must stay unchanged.")
+    ] = 5.0,
 ) -> None:
     """Upload whatever appears in a folder, once it is written whole."""
     import time

@@ -14,13 +14,18 @@ from faultspan_cli._analysis import open_grid
 from faultspan_cli._options import DEFAULT_PORT, DataFolder, Processes
 
 _Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")]
-_Host = Annotated[str, typer.Option(help="The address to listen on. Others are served only once there is an account.")]
+_Host = Annotated[
+    str,
+    typer.Option(help="The address to listen on. Others are served only once there is an account."),
+]
 
 
 def serve(
     data: DataFolder = None,
     port: _Port = DEFAULT_PORT,
-    grid: Annotated[Path | None, typer.Option(metavar="FILE", help="Stored, unless it has been before.")] = None,
+    grid: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Stored, unless it has been before.")
+    ] = None,
     host: _Host = "127.0.0.1",
     processes: Processes = 0,
 ) -> None:
@@ -32,11 +37,19 @@ def serve(
 
         if loaded and grid:
             add_grid(site, loaded, operator(), grid.name, unless_known=True)
-        supervise(site, host, port, processes, lambda url: print(f"Faultspan is ready at {url}", flush=True))
+        supervise(
+            site,
+            host,
+            port,
+            processes,
+            lambda url: print(f"Faultspan is ready at {url}", flush=True),
+        )
 
 
 def demo(
-    data: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the demo's data there.")] = None,
+    data: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the demo's data there.")
+    ] = None,
     port: _Port = DEFAULT_PORT,
     browser: Annotated[bool, typer.Option(help="Open the dashboard.")] = True,
 ) -> None:
@@ -75,7 +88,9 @@ def web(
 
 
 def worker(
-    lane: Annotated[list[str] | None, typer.Option(help="live or history; by default both.")] = None,
+    lane: Annotated[
+        list[str] | None, typer.Option(help="live or history; by default both.")
+    ] = None,
     processes: Processes = 0,
 ) -> None:
     """Run a Celery worker."""

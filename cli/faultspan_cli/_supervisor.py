@@ -28,34 +28,63 @@ _STOP_WITHIN_S = 6
 _TAKE_OVER_S = 3  # how long what a killed `serve` held may take to come free
 
 
-def supervise(site: Installation, host: str, port: int, processes: int, when_ready: Callable[[str], None]) -> None:
+def supervise(
+    site: Installation, host: str, port: int, processes: int, when_ready: Callable[[str], None]
+) -> None:
     """`when_ready` is given the URL, on a thread of its own."""
     settings, stopping = site.settings, threading.Event()
     with site.read() as session:
         if host not in ("127.0.0.1", "localhost", "::1") and not has_accounts(session):
-            raise FaultspanError(f"To listen on {host}, first add an account: faultspan user add NAME --role admin")
+            raise FaultspanError(
+                f"To listen on {host}, first add an account: faultspan user add NAME --role admin"
+            )
     log_as_json()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda *_: stopping.set())
     with ExitStack() as stack:
         settings.data.mkdir(mode=0o700, parents=True, exist_ok=True)
         lock = stack.enter_context((settings.data / "serve.lock").open("w"))
-        _patiently(lambda: fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB), f"{settings.data} is being served already")
-        listener = stack.enter_context(socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET))
+        _patiently(
+            lambda: fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB),
+            f"{settings.data} is being served already",
+        )
+        listener = stack.enter_context(
+            socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+        )
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        _patiently(lambda: listener.bind((host, port)), f"Port {port} cannot be used; choose another with --port")
+        _patiently(
+            lambda: listener.bind((host, port)),
+            f"Port {port} cannot be used; choose another with --port",
+        )
         if settings.database_url is None:
             with site.write() as session:
                 jobs.free_all(session)
 
         environment = os.environ | {"FAULTSPAN_DATA": str(settings.data.resolve())}
-        brokers = [] if settings.broker_url else [Child("broker", _broker_command(settings.broker_socket), environment)]
+        brokers = (
+            []
+            if settings.broker_url
+            else [Child("broker", _broker_command(settings.broker_socket), environment)]
+        )
         stack.callback(_stop, brokers)
         count, own = processes or all_cores(), [sys.executable, "-m", "faultspan_cli"]
-        services = [Child("web server", [*own, "web", f"--socket-fd={listener.fileno()}"], environment, [listener.fileno()])]
+        services = [
+            Child(
+                "web server",
+                [*own, "web", f"--socket-fd={listener.fileno()}"],
+                environment,
+                [listener.fileno()],
+            )
+        ]
         stack.callback(_stop, services)
         for lane, its_count in (("live", min(count, _MOST_LIVE_PROCESSES)), ("history", count)):
-            services.append(Child(f"{lane} worker", [*own, "worker", f"--lane={lane}", f"--processes={its_count}"], environment))
+            services.append(
+                Child(
+                    f"{lane} worker",
+                    [*own, "worker", f"--lane={lane}", f"--processes={its_count}"],
+                    environment,
+                )
+            )
 
         near = {"0.0.0.0": "127.0.0.1", "::": "[::1]", "::1": "[::1]"}.get(host, host)
         url = f"http://{near}:{listener.getsockname()[1]}"
@@ -85,10 +114,21 @@ def _broker_command(socket_path: Path) -> list[str]:
     folder = socket_path.parent
     folder.mkdir(mode=0o700, exist_ok=True)
     if folder.is_symlink() or folder.stat().st_uid != os.getuid():
-        raise FaultspanError(f"{folder} belongs to another user, so the broker would not be private.")
+        raise FaultspanError(
+            f"{folder} belongs to another user, so the broker would not be private."
+        )
     folder.chmod(0o700)
     private = ["--port", "0", "--unixsocket", str(socket_path), "--unixsocketperm", "600"]
-    return [str(get_binary_path()), *private, "--save", "", "--dir", str(folder), "--locale-collate", "C"]
+    return [
+        str(get_binary_path()),
+        *private,
+        "--save",
+        "",
+        "--dir",
+        str(folder),
+        "--locale-collate",
+        "C",
+    ]
 
 
 def _stop(children: list[Child]) -> None:

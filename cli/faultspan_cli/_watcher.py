@@ -31,12 +31,18 @@ class Watcher:
         for group in find_file_groups([self._folder]):
             files = [file for file in group if extension(file.name) not in _IN_TRANSIT]
             try:
-                present[tuple((f.path, (s := f.path.stat()).st_size, s.st_mtime_ns) for f in files)] = files
+                present[
+                    tuple((f.path, (s := f.path.stat()).st_size, s.st_mtime_ns) for f in files)
+                ] = files
             except OSError:
                 continue  # renamed or removed just now
         self._sent &= present.keys()
         self._given_longer &= present.keys()
-        self._due_s = {key: self._due_s.get(key, now_s + self._settle_s) for key in present if key and key not in self._sent}
+        self._due_s = {
+            key: self._due_s.get(key, now_s + self._settle_s)
+            for key in present
+            if key and key not in self._sent
+        }
         ripe = []
         for key in [key for key, due_s in self._due_s.items() if due_s <= now_s]:
             if key in self._given_longer or _reads_whole(present[key]):
@@ -47,7 +53,9 @@ class Watcher:
         sent, groups = Sent(), ([NamedFile(f.name, f.read) for f in present[key]] for key in ripe)
         for done in send(self._client, groups, sent, {}, skip_known=True):
             failed = {rejection.file for rejection in sent.unreadable}
-            self._sent |= {key for key in ripe[:done] if not any(f.name in failed for f in present[key])}
+            self._sent |= {
+                key for key in ripe[:done] if not any(f.name in failed for f in present[key])
+            }
         return sent
 
 
@@ -55,7 +63,9 @@ def _reads_whole(files: list[DiskFile]) -> bool:
     try:
         return all(
             not isinstance(bundle, Rejection)
-            and all(f.code != "sample-count" for f in parse_parts(bundle.name, bundle.load()).findings)
+            and all(
+                f.code != "sample-count" for f in parse_parts(bundle.name, bundle.load()).findings
+            )
             for bundle in bundles_on_disk(files)
         )
     except InputError:

@@ -1,0 +1,1 @@
+"""The Dash pages. They read through storage's queries, and change things only through the API."""

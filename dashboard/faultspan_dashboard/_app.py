@@ -1,1 +1,170 @@
-from faultspan_api._app import create_api as create_app
+"""The dashboard's frame, and the callbacks that every page shares."""
+
+from pathlib import Path
+from typing import Any, cast
+from urllib.parse import parse_qsl, unquote
+
+from dash import ALL, Dash, Input, Output, State, dcc, html, no_update, set_props
+from flask import Flask
+from pydantic import ValidationError
+
+from faultspan.errors import FaultspanError
+from faultspan_api._access import LOCAL_USER
+from faultspan_api._app import create_api
+from faultspan_api._context import PREFIX, caller
+from faultspan_dashboard._page import Page
+from faultspan_dashboard._widgets import action, card
+from faultspan_dashboard.pages import (
+    _accounts,
+    _agreement,
+    _event,
+    _fleet,
+    _line,
+    _recorders,
+    _reprocess,
+    _upload,
+)
+from faultspan_storage._errors import OUTAGES
+from faultspan_storage._installation import Installation
+
+_PULSE_MS = 2000
+_PAGES: dict[str, tuple[str, type[Page]]] = {
+    "": ("Fleet", _fleet.FleetPage),
+    "event": ("", _event.EventPage),
+    "agreement": ("Methods", _agreement.AgreementPage),
+    "lines": ("Lines", _line.LinesPage),
+    "line": ("", _line.LinePage),
+    "recorders": ("Recorders", _recorders.RecordersPage),
+    "upload": ("Upload", _upload.UploadPage),
+    "reprocess": ("Reprocess", _reprocess.ReprocessPage),
+    "accounts": ("Accounts", _accounts.AccountsPage),
+}
+
+
+def create_app(site: Installation) -> Flask:
+    server: Any = create_api(site)
+    app: Any = Dash(
+        __name__,
+        server=server,
+        title="Faultspan",
+        update_title="",
+        assets_folder=str(Path(__file__).with_name("assets")),
+        suppress_callback_exceptions=True,
+    )
+    app.index_string = app.index_string.replace("<html>", '<html lang="en">').replace(
+        "{%favicon%}", '<link rel="icon" href="/assets/icon.svg">'
+    )
+    app.layout = html.Div(
+        [
+            dcc.Location(id="url", refresh=False),
+            dcc.Interval(id="pulse", interval=_PULSE_MS),
+            dcc.Store(id="shown"),
+            dcc.Store(id="heard"),
+            html.Header(id="header"),
+            html.Div(
+                "No contact with the server. What is shown may be out of date.",
+                id="offline",
+                role="alert",
+            ),
+            html.Main(id="page"),
+        ]
+    )
+    where = [State("url", "pathname"), State("url", "search")]
+    app.callback(
+        Output("header", "children"),
+        Output("page", "children"),
+        Output("shown", "data"),
+        Input("url", "pathname"),
+        Input("url", "search"),
+    )(_show)
+    app.callback(
+        Output("heard", "data"),
+        Input("pulse", "n_intervals"),
+        State("shown", "data"),
+        *where,
+        prevent_initial_call=True,
+    )(_refresh)
+    app.clientside_callback("function() { window.faultspan.heard(); }", Input("heard", "data"))
+    app.clientside_callback(
+        "function() { window.faultspan.followClick(); }",
+        Input({"linked": ALL}, "clickData"),
+        prevent_initial_call=True,
+    )
+    _event.register_callbacks(app)
+    return cast(Flask, server)
+
+
+def _page(path: str, search: str | None) -> Page:
+    section, _, subject = path.strip("/").partition("/")
+    if section not in _PAGES:
+        raise FaultspanError("There is no such page.")
+    return _PAGES[section][1](unquote(subject), dict(parse_qsl((search or "").lstrip("?"))))
+
+
+def _show(path: str, search: str | None) -> tuple[Any, Any, dict[str, str] | None]:
+    state = None
+    try:
+        page = _page(path, search)
+        state, body = page.state(), page.layout()
+    except ValidationError as error:
+        body = card(
+            "This address is wrong", [html.P(f"{p['loc'][0]}: {p['msg']}") for p in error.errors()]
+        )
+    except OUTAGES:
+        state, body = (
+            "away",
+            card("The database is away", html.P("This page comes back when it does.")),
+        )
+    except FaultspanError as error:
+        body = card("Not found", html.P(str(error)))
+    return (
+        _header(path),
+        body,
+        None if state is None else {"state": state, "url": f"{path}{search}"},
+    )
+
+
+def _refresh(pulse: int, shown: dict[str, str] | None, path: str, search: str | None) -> Any:
+    """Brings the page up to date if what it shows has changed, and leaves it alone otherwise."""
+    if shown and shown["url"] == f"{path}{search}":
+        try:
+            page = _page(path, search)
+            if (state := page.state()) != shown["state"]:
+                changes = (
+                    {"page": {"children": page.layout()}}
+                    if shown["state"] == "away"
+                    else page.updates(shown["state"])
+                )
+                for key, properties in changes.items():
+                    set_props(key, properties)
+                set_props("shown", {"data": shown | {"state": state}})
+        except (*OUTAGES, FaultspanError):
+            return no_update
+    return pulse
+
+
+def _header(path: str) -> list[Any]:
+    here, identity = path.strip("/").partition("/")[0], caller()
+    here = {"event": "", "line": "lines"}.get(here, here)
+    links = [
+        dcc.Link(title, href=f"/{section}", className="here" * (section == here))
+        for section, (title, _) in _PAGES.items()
+        if title and (section != "accounts" or identity.role == "admin")
+    ]
+    return [
+        dcc.Link(
+            [html.Img(src="/assets/icon.svg", alt=""), "Faultspan"], href="/", className="brand"
+        ),
+        html.Nav([*links, html.A("API", href=f"{PREFIX}/docs")]),
+        html.Div(
+            [
+                html.Button("◐ Theme", id="theme", title="Light or dark"),
+                None
+                if identity == LOCAL_USER
+                else action(
+                    f"Log out {identity.name}", "POST", "/logout", then="reload", need="viewer"
+                ),
+            ],
+            className="row",
+        ),
+    ]

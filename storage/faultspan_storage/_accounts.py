@@ -65,7 +65,9 @@ class IssuedToken(Token):
 
 
 def _hashed(secret: str) -> str:
-    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()  # too random to need a slow hash
+    return hashlib.sha256(
+        secret.encode(errors="replace")
+    ).hexdigest()  # too random to need a slow hash
 
 
 def has_accounts(session: Session) -> bool:
@@ -73,7 +75,9 @@ def has_accounts(session: Session) -> bool:
 
 
 def users(session: Session) -> list[User]:
-    return [User.model_validate(row) for row in session.scalars(select(UserRow).order_by(UserRow.name))]
+    return [
+        User.model_validate(row) for row in session.scalars(select(UserRow).order_by(UserRow.name))
+    ]
 
 
 def _log_out_everywhere(session: Session, name: str) -> None:
@@ -95,7 +99,9 @@ def set_user(site: Installation, user: NewUser, author: str) -> None:
         _log_out_everywhere(session, user.name)
         session.execute(delete(LoginFailureRow).filter_by(name=user.name))
         _require_an_admin(session)
-        session.add(ChangeRow(subject="accounts", action=f"set {user.name} as {user.role}", author=author))
+        session.add(
+            ChangeRow(subject="accounts", action=f"set {user.name} as {user.role}", author=author)
+        )
 
 
 def remove_user(site: Installation, name: str, author: str) -> None:
@@ -118,7 +124,16 @@ def issue_token(site: Installation, token: NewToken, author: str) -> IssuedToken
     secret = f"fs_{secrets.token_urlsafe(32)}"
     with site.write() as session:
         row = TokenRow(secret_hash=_hashed(secret), name=token.name, role=token.role)
-        session.add_all([row, ChangeRow(subject="accounts", action=f"issued {token.role} token {token.name}", author=author)])
+        session.add_all(
+            [
+                row,
+                ChangeRow(
+                    subject="accounts",
+                    action=f"issued {token.role} token {token.name}",
+                    author=author,
+                ),
+            ]
+        )
         session.flush()
         return IssuedToken(**dict(Token.model_validate(row)), secret=secret)
 
@@ -128,7 +143,9 @@ def revoke_token(site: Installation, token_id: int, author: str) -> None:
         if (row := session.get(TokenRow, token_id)) is None or row.role is None:
             raise NotFoundError(f"There is no token {token_id}.")
         row.revoked = True
-        session.add(ChangeRow(subject="accounts", action=f"revoked token {row.name}", author=author))
+        session.add(
+            ChangeRow(subject="accounts", action=f"revoked token {row.name}", author=author)
+        )
 
 
 def identify(session: Session, secret: str) -> Identity | None:
@@ -150,8 +167,12 @@ def log_in(site: Installation, name: str, password: str) -> str:
     """The login's secret. After a few failures, each doubles the wait before the next try."""
     with site.write() as session:
         serialise(session, "logins")
-        session.execute(delete(LoginFailureRow).where(LoginFailureRow.last_at < now() - timedelta(days=1)))
-        failures = session.get(LoginFailureRow, name) or LoginFailureRow(name=name, count=0, last_at=now())
+        session.execute(
+            delete(LoginFailureRow).where(LoginFailureRow.last_at < now() - timedelta(days=1))
+        )
+        failures = session.get(LoginFailureRow, name) or LoginFailureRow(
+            name=name, count=0, last_at=now()
+        )
         due_s = min(2 ** min(failures.count - _FREE_FAILURES + 1, 10), _LONGEST_WAIT_S)
         wait_s = due_s - (now() - failures.last_at).total_seconds()
         if failures.count >= _FREE_FAILURES and wait_s > 0:
@@ -167,10 +188,14 @@ def log_in(site: Installation, name: str, password: str) -> str:
     with site.write() as session:
         session.execute(delete(LoginFailureRow).filter_by(name=name))
         session.execute(delete(TokenRow).where(TokenRow.expires_at < now()))
-        session.add(TokenRow(secret_hash=_hashed(secret), name=name, expires_at=now() + LOGIN_LIFETIME))
+        session.add(
+            TokenRow(secret_hash=_hashed(secret), name=name, expires_at=now() + LOGIN_LIFETIME)
+        )
     return secret
 
 
 def log_out(site: Installation, secret: str) -> None:
     with site.write() as session:
-        session.execute(delete(TokenRow).where(TokenRow.secret_hash == _hashed(secret), TokenRow.role.is_(None)))
+        session.execute(
+            delete(TokenRow).where(TokenRow.secret_hash == _hashed(secret), TokenRow.role.is_(None))
+        )

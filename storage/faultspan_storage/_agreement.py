@@ -20,8 +20,10 @@ _Estimate = tuple[float, float, float]  # distance, low and high
 
 
 class AgreementQuery(EventFilter):
-    one: Words | None = Field(None, description="With `other`, lists the events of one cell")
-    other: Words | None = Field(None, description="A method, `answer` or `patrol`")
+    one: Words | None = Field(
+        default=None, description="With `other`, lists the events of one cell"
+    )
+    other: Words | None = Field(default=None, description="A method, `answer` or `patrol`")
 
 
 class Pair(BaseModel):
@@ -61,7 +63,9 @@ def _compare(one: _Estimate, other: _Estimate) -> tuple[float, bool]:
     return gap_km, abs(gap_km) <= hypot(one[2] - one[1], other[2] - other[1]) / 2
 
 
-def _estimates(session: Session, chosen: EventFilter) -> list[tuple[EventBrief, dict[str, _Estimate]]]:
+def _estimates(
+    session: Session, chosen: EventFilter
+) -> list[tuple[EventBrief, dict[str, _Estimate]]]:
     query = (
         select(*BRIEF_COLUMNS, EventRow.patrol_line, EstimatesRow.by_method)
         .join(EstimatesRow)
@@ -100,7 +104,9 @@ def agreement(session: Session, query: AgreementQuery) -> Agreement:
     ]
     return Agreement(
         events=len(events),
-        methods=[_record(method, offsets_km[method], patrols[method]) for method in sorted(offsets_km)],
+        methods=[
+            _record(method, offsets_km[method], patrols[method]) for method in sorted(offsets_km)
+        ],
         pairs=[
             Pair(
                 one=one,
@@ -115,7 +121,9 @@ def agreement(session: Session, query: AgreementQuery) -> Agreement:
     )
 
 
-def _record(method: str, offsets_km: list[float], patrols: list[tuple[float, bool]]) -> MethodRecord:
+def _record(
+    method: str, offsets_km: list[float], patrols: list[tuple[float, bool]]
+) -> MethodRecord:
     bias_km = median(offsets_km)
     return MethodRecord(
         method=method,

@@ -48,14 +48,18 @@ def back_up(site: Installation, folder: Path, progress: Progress) -> None:
     (folder / "next" / "faultspan.sqlite").replace(folder / "faultspan.sqlite")
     (folder / "next" / "faultspan.sqlite.lock").unlink()
     (folder / "next").rmdir()
-    (folder / _MANIFEST).write_text(json.dumps({"format": _FORMAT, "schema": version, "made": f"{now():%Y-%m-%dT%H:%M:%SZ}"}))
+    (folder / _MANIFEST).write_text(
+        json.dumps({"format": _FORMAT, "schema": version, "made": f"{now():%Y-%m-%dT%H:%M:%SZ}"})
+    )
 
 
 def restore(site: Installation, folder: Path, progress: Progress) -> None:
     try:
         manifest = json.loads((folder / _MANIFEST).read_text())
     except (OSError, ValueError):
-        raise InputError(f"{folder} has no readable {_MANIFEST}, so it is no finished backup") from None
+        raise InputError(
+            f"{folder} has no readable {_MANIFEST}, so it is no finished backup"
+        ) from None
     if manifest.get("format") != _FORMAT:
         raise InputError(f"{folder} was written by a later Faultspan. Upgrade.")
     site.migrate(manifest["schema"])
@@ -66,7 +70,8 @@ def restore(site: Installation, folder: Path, progress: Progress) -> None:
 
 
 def _copy(source: Installation, target: Installation, progress: Progress) -> None:
-    """From one snapshot, and in one transaction. Objects never change, so they match the snapshot."""
+    """From one snapshot, and in one transaction. Objects never change, so they match the
+    snapshot."""
     theirs, ours = MetaData(), MetaData()
     theirs.reflect(source.engine)
     ours.reflect(target.engine)
@@ -76,17 +81,29 @@ def _copy(source: Installation, target: Installation, progress: Progress) -> Non
         if snapshot != "SERIALIZABLE":
             reader.execution_options(isolation_level=snapshot)
         if any(session.execute(select(table).limit(1)).first() for table in tables):
-            raise ConflictError("The installation to restore into is not empty. Nothing was changed.")
+            raise ConflictError(
+                "The installation to restore into is not empty. Nothing was changed."
+            )
         for done, table in enumerate(tables, 1):
-            rows = reader.execute(select(theirs.tables[table.name]), execution_options={"yield_per": _ROWS_AT_ONCE})
+            rows = reader.execute(
+                select(theirs.tables[table.name]), execution_options={"yield_per": _ROWS_AT_ONCE}
+            )
             for chunk in rows.mappings().partitions(_ROWS_AT_ONCE):
                 session.execute(insert(table), [dict(row) for row in chunk])
-            if target.engine.dialect.name == "postgresql" and table.autoincrement_column is not None:
+            if (
+                target.engine.dialect.name == "postgresql"
+                and table.autoincrement_column is not None
+            ):
                 serial = table.autoincrement_column
                 sequence = func.pg_get_serial_sequence(table.name, serial.name)
-                session.execute(select(func.setval(sequence, func.coalesce(func.max(serial), 0) + 1, False)))
+                session.execute(
+                    select(func.setval(sequence, func.coalesce(func.max(serial), 0) + 1, False))
+                )
             progress("Tables", done, len(tables))
-        total = sum(reader.scalar(select(func.count(theirs.tables[t].c[c]))) or 0 for t, c in _OBJECT_COLUMNS)
+        total = sum(
+            reader.scalar(select(func.count(theirs.tables[t].c[c]))) or 0
+            for t, c in _OBJECT_COLUMNS
+        )
         for done, key in enumerate(_object_keys(reader, theirs), 1):
             if not target.objects.has(key) and target.objects.put(source.objects.get(key)) != key:
                 raise InputError(f"Object {key} is damaged: its content does not match its name.")
@@ -96,4 +113,7 @@ def _copy(source: Installation, target: Installation, progress: Progress) -> Non
 def _object_keys(reader: Connection, metadata: MetaData) -> Iterator[str]:
     for table, name in _OBJECT_COLUMNS:
         column = metadata.tables[table].c[name]
-        yield from reader.scalars(select(column).where(column.is_not(None)), execution_options={"yield_per": _ROWS_AT_ONCE})
+        yield from reader.scalars(
+            select(column).where(column.is_not(None)),
+            execution_options={"yield_per": _ROWS_AT_ONCE},
+        )

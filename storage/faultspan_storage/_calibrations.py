@@ -49,7 +49,9 @@ def calibration(session: Session, calibration_id: int) -> Calibration:
 
 
 def latest_calibration(session: Session, line: str) -> Calibration | None:
-    row = session.scalar(select(CalibrationRow).filter_by(line=line).order_by(CalibrationRow.id.desc()).limit(1))
+    row = session.scalar(
+        select(CalibrationRow).filter_by(line=line).order_by(CalibrationRow.id.desc()).limit(1)
+    )
     return Calibration.model_validate(row) if row else None
 
 
@@ -60,10 +62,14 @@ def decide(site: Installation, calibration_id: int, adopt: bool, author: str) ->
         raise ConflictError(f"Calibration {calibration_id} is {made.state}.")
     if adopt:
         if made.grid_id != current_version(site):
-            raise ConflictError("The grid has changed since these values were proposed. Calibrate again.")
+            raise ConflictError(
+                "The grid has changed since these values were proposed. Calibrate again."
+            )
         grid = Grid.model_validate(adopted(grid_of(site, made.grid_id), made.proposals))
         add_grid(site, grid, author, f"calibration {made.id}, of line {made.line}")
     with site.write() as session:
         row = session.get_one(CalibrationRow, calibration_id)
         row.state = "adopted" if adopt else "dismissed"
-        session.add(ChangeRow(subject="grid", action=f"{row.state} calibration {row.id}", author=author))
+        session.add(
+            ChangeRow(subject="grid", action=f"{row.state} calibration {row.id}", author=author)
+        )

@@ -26,23 +26,25 @@ class RecordingCorrection(BaseModel):
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
     excluded: bool = False
-    window_start_s: float | None = Field(None, ge=0, le=_LONGEST_RECORDING_S)
-    window_end_s: float | None = Field(None, ge=0, le=_LONGEST_RECORDING_S)
-    wavefront_s: float | None = Field(None, ge=0, le=_LONGEST_RECORDING_S)
+    window_start_s: float | None = Field(default=None, ge=0, le=_LONGEST_RECORDING_S)
+    window_end_s: float | None = Field(default=None, ge=0, le=_LONGEST_RECORDING_S)
+    wavefront_s: float | None = Field(default=None, ge=0, le=_LONGEST_RECORDING_S)
 
     @model_validator(mode="after")
     def _window_is_whole(self) -> Self:
         start_s, end_s = self.window_start_s, self.window_end_s
-        if (start_s is None) != (end_s is None) or (end_s is not None and end_s < (start_s or 0) + 0.01):
+        if (start_s is None) != (end_s is None) or (
+            end_s is not None and end_s < (start_s or 0) + 0.01
+        ):
             raise ValueError("a window needs a start, and an end at least 0.01 s later")
         return self
 
 
 class PatrolFinding(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
-    line: Words | None = Field(None, description="By default, the event's")
+    line: Words | None = Field(default=None, description="By default, the event's")
     section: Words | None = None
-    distance_km: float | None = Field(None, ge=0, description="From the line's first node")
+    distance_km: float | None = Field(default=None, ge=0, description="From the line's first node")
     cause: Words | None = None
     note: Words | None = None
 
@@ -61,7 +63,9 @@ def _changed(session: Session, event_id: str, action: str, author: str) -> Event
     return row
 
 
-def correct(site: Installation, event_id: str, corrections: dict[str, RecordingCorrection], author: str) -> None:
+def correct(
+    site: Installation, event_id: str, corrections: dict[str, RecordingCorrection], author: str
+) -> None:
     """Replaces the event's corrections, and analyses it again."""
     made = {key: c.model_dump(exclude_defaults=True) for key, c in corrections.items()}
     made = {key: fields for key, fields in made.items() if fields}
@@ -78,14 +82,18 @@ def _regroup(session: Session, parties: dict[str | None, set[str]]) -> None:
     batch = new_id()
     for party, recordings in parties.items():
         session.execute(
-            update(RecordingRow).where(RecordingRow.id.in_(recordings)).values(party=party, state="read", batch=batch, lane="live")
+            update(RecordingRow)
+            .where(RecordingRow.id.in_(recordings))
+            .values(party=party, state="read", batch=batch, lane="live")
         )
     jobs.enqueue(session, "group", [batch], "live")
 
 
 def split(site: Installation, event_id: str, leaving: list[str], author: str) -> None:
     with site.write() as session:
-        row = _changed(session, event_id, f"split off {len(set(leaving))} of its recordings", author)
+        row = _changed(
+            session, event_id, f"split off {len(set(leaving))} of its recordings", author
+        )
         members = _members(session, event_id)
         if not set() < set(leaving) < members:
             raise InputError("Choose some of the event's recordings to split off, but not all.")

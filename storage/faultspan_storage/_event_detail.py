@@ -11,7 +11,14 @@ from faultspan.crosscheck._result import Event
 from faultspan_storage._errors import NotFoundError
 from faultspan_storage._lightning import Stroke, matching_strokes
 from faultspan_storage._revisions import stored_event
-from faultspan_storage._tables import ChangeRow, EventRow, FileRow, JobRow, RecordingRow, RevisionRow
+from faultspan_storage._tables import (
+    ChangeRow,
+    EventRow,
+    FileRow,
+    JobRow,
+    RecordingRow,
+    RevisionRow,
+)
 
 
 class Patrol(BaseModel):
@@ -76,12 +83,17 @@ def event_state(session: Session, event_id: str) -> str:
 
 
 def _is_working(session: Session, event_id: str) -> bool:
-    return session.scalar(select(JobRow.id).filter_by(kind="analyse", key=event_id, state="open")) is not None
+    return (
+        session.scalar(select(JobRow.id).filter_by(kind="analyse", key=event_id, state="open"))
+        is not None
+    )
 
 
 def event_detail(session: Session, event_id: str, number: int | None = None) -> EventDetail:
     row = event_row(session, event_id)
-    history = session.scalars(select(RevisionRow).filter_by(event_id=event_id).order_by(RevisionRow.number)).all()
+    history = session.scalars(
+        select(RevisionRow).filter_by(event_id=event_id).order_by(RevisionRow.number)
+    ).all()
     answers = {r.number: stored_event(session, event_id, r.number) for r in history}
     number = number or row.revision
     if number not in answers:
@@ -117,21 +129,36 @@ def event_detail(session: Session, event_id: str, number: int | None = None) -> 
             for r in history
         ],
         changes=changes(session, f"event {event_id}"),
-        files=_raw_files(session, [r["id"] for r in answers[number].evidence.get("recordings", [])]),
+        files=_raw_files(
+            session, [r["id"] for r in answers[number].evidence.get("recordings", [])]
+        ),
     )
 
 
 def changes(session: Session, subject: str | None = None) -> list[Change]:
     query = select(ChangeRow).order_by(ChangeRow.id.desc()).limit(200)
-    return [Change.model_validate(row) for row in session.scalars(query.filter_by(subject=subject) if subject else query)]
+    return [
+        Change.model_validate(row)
+        for row in session.scalars(query.filter_by(subject=subject) if subject else query)
+    ]
 
 
 def _raw_files(session: Session, recording_ids: list[str]) -> list[RawFile]:
     files = []
-    for recording in session.scalars(select(RecordingRow).where(RecordingRow.id.in_(recording_ids))):
+    for recording in session.scalars(
+        select(RecordingRow).where(RecordingRow.id.in_(recording_ids))
+    ):
         for key in recording.parts.values():
-            first = select(FileRow).filter_by(recording_id=recording.id, object_key=key).order_by(FileRow.id).limit(1)
-            files += [RawFile(id=f.id, name=f.name, recording=recording.id) for f in session.scalars(first)]
+            first = (
+                select(FileRow)
+                .filter_by(recording_id=recording.id, object_key=key)
+                .order_by(FileRow.id)
+                .limit(1)
+            )
+            files += [
+                RawFile(id=f.id, name=f.name, recording=recording.id)
+                for f in session.scalars(first)
+            ]
     return files
 
 

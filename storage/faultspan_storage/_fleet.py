@@ -31,8 +31,8 @@ _DAILY_BARS_UP_TO = timedelta(days=120)
 
 class EventFilter(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
-    since: date | None = Field(None, description="The first day")
-    until: date | None = Field(None, description="The last day")
+    since: date | None = Field(default=None, description="The first day")
+    until: date | None = Field(default=None, description="The last day")
     line: Words | None = None
     kv: float | None = None
     fault_type: Words | None = None
@@ -50,10 +50,10 @@ class EventFilter(BaseModel):
 
 class EventQuery(EventFilter):
     order: Literal["attention", "newest", "oldest"] = Field(
-        "attention", description="`attention` puts first what needs a person"
+        default="attention", description="`attention` puts first what needs a person"
     )
-    offset: int = Field(0, ge=0, le=10**9)
-    limit: int = Field(50, ge=1, le=2000)
+    offset: int = Field(default=0, ge=0, le=10**9)
+    limit: int = Field(default=50, ge=1, le=2000)
 
 
 class EventBrief(BaseModel):
@@ -101,8 +101,14 @@ BRIEF_COLUMNS = [getattr(EventRow, name) for name in EventBrief.model_fields]
 
 def briefs(session: Session, query: EventQuery) -> list[EventBrief]:
     newest = EventRow.time.desc().nulls_last()
-    order = {"attention": (EventRow.urgency.desc(), newest), "newest": (newest,), "oldest": (EventRow.time,)}
-    chosen = select(*BRIEF_COLUMNS).where(*query.conditions()).order_by(*order[query.order], EventRow.id)
+    order = {
+        "attention": (EventRow.urgency.desc(), newest),
+        "newest": (newest,),
+        "oldest": (EventRow.time,),
+    }
+    chosen = (
+        select(*BRIEF_COLUMNS).where(*query.conditions()).order_by(*order[query.order], EventRow.id)
+    )
     rows = session.execute(chosen.offset(query.offset).limit(query.limit))
     return [EventBrief.model_validate(row) for row in rows]
 
@@ -120,13 +126,23 @@ def all_briefs(session: Session, chosen: EventFilter) -> Iterator[EventBrief]:
 def overview(session: Session, chosen: EventFilter) -> Overview:
     where = chosen.conditions()
     dated = select(EventRow.time).where(*where, EventRow.time.is_not(None)).limit(1)
-    first, last = (session.scalar(dated.order_by(way)) for way in (EventRow.time, EventRow.time.desc()))
+    first, last = (
+        session.scalar(dated.order_by(way)) for way in (EventRow.time, EventRow.time.desc())
+    )
     is_short = first and last and last - first < _DAILY_BARS_UP_TO
     period = func.substr(cast(EventRow.time, Text), 1, 10 if is_short else 7).label("period")
-    rows = session.execute(select(period, EventRow.verdict, func.count()).where(*where).group_by("period", EventRow.verdict))
+    rows = session.execute(
+        select(period, EventRow.verdict, func.count())
+        .where(*where)
+        .group_by("period", EventRow.verdict)
+    )
     return Overview(
-        timeline=[Bar(period=p or "undated", verdict=v, count=n) for p, v, n in rows],
-        needing_a_person=session.scalar(select(func.count()).where(*where, EventRow.urgency > 0)) or 0,
+        timeline=[
+            Bar.model_validate({"period": p or "undated", "verdict": v, "count": n})
+            for p, v, n in rows
+        ],
+        needing_a_person=session.scalar(select(func.count()).where(*where, EventRow.urgency > 0))
+        or 0,
     )
 
 

@@ -70,7 +70,9 @@ class Installation:
         self.objects.prepare()
         found = self.schema_version()
         if found and found > SCHEMA_VERSION:
-            raise ConflictError(f"The database has schema {found}, from a later Faultspan. Upgrade.")
+            raise ConflictError(
+                f"The database has schema {found}, from a later Faultspan. Upgrade."
+            )
         if found != version:
             from alembic import command
 

@@ -18,7 +18,16 @@ from faultspan_storage._tables import JobRow
 
 Lane = Literal["live", "history"]
 LANES: tuple[Lane, ...] = ("live", "history")
-KINDS = ("unpack", "preprocess", "group", "analyse", "announce", "reprocess", "publish", "calibrate")
+KINDS = (
+    "unpack",
+    "preprocess",
+    "group",
+    "analyse",
+    "announce",
+    "reprocess",
+    "publish",
+    "calibrate",
+)
 
 
 @dataclass(frozen=True)
@@ -33,14 +42,29 @@ class Claim:
 
 
 def enqueue(
-    session: Session, kind: str, keys: Iterable[str], lane: str, batch: str | None = None, delay_s: float = 0
+    session: Session,
+    kind: str,
+    keys: Iterable[str],
+    lane: str,
+    batch: str | None = None,
+    delay_s: float = 0,
 ) -> None:
-    """Asking again for a job that is being worked on voids that claim, as its inputs have changed."""
-    fresh = {"state": "open", "ready_at": time.time() + delay_s, "token": None, "attempts": 0, "error": None, "batch": batch}
+    """Asking again for a job that is being worked on voids that claim, as its inputs have
+    changed."""
+    fresh = {
+        "state": "open",
+        "ready_at": time.time() + delay_s,
+        "token": None,
+        "attempts": 0,
+        "error": None,
+        "batch": batch,
+    }
     rows = [{"kind": kind, "key": key, "lane": lane, **fresh} for key in sorted(set(keys))]
     if rows:
         again: dict[str, Any] = fresh | ({"lane": lane} if lane == "live" else {})
-        statement = upsert(session, JobRow).on_conflict_do_update(index_elements=["kind", "key"], set_=again)
+        statement = upsert(session, JobRow).on_conflict_do_update(
+            index_elements=["kind", "key"], set_=again
+        )
         session.connection().execute(statement, rows)
         if not delay_s:
             notify(session, kind, lane, len(rows))
@@ -51,13 +75,20 @@ def notify(session: Session, kind: str, lane: str, count: int = 1) -> None:
 
 
 def _ready(kind: str, lane: str) -> ColumnElement[bool]:
-    due = and_(JobRow.kind == kind, JobRow.lane == lane, JobRow.state == "open", JobRow.ready_at <= time.time())
+    due = and_(
+        JobRow.kind == kind,
+        JobRow.lane == lane,
+        JobRow.state == "open",
+        JobRow.ready_at <= time.time(),
+    )
     if kind != "group":
         return due
     # A batch is grouped once all of it is read, so that no answer rests on half an upload.
     earlier = aliased(JobRow)
     return due & ~exists().where(
-        earlier.batch == JobRow.key, earlier.kind.in_(("unpack", "preprocess")), earlier.state == "open"
+        earlier.batch == JobRow.key,
+        earlier.kind.in_(("unpack", "preprocess")),
+        earlier.state == "open",
     )
 
 
@@ -99,7 +130,9 @@ def release(session: Session, held: Claim, delay_s: float, error: str | None) ->
     """With no error, the attempt does not count."""
     outcome: dict[str, Any] = {"error": error} if error else {"attempts": JobRow.attempts - 1}
     session.execute(
-        update(JobRow).where(_held(held)).values(token=None, ready_at=time.time() + delay_s, **outcome)
+        update(JobRow)
+        .where(_held(held))
+        .values(token=None, ready_at=time.time() + delay_s, **outcome)
     )
 
 
@@ -116,4 +149,7 @@ def free_all(session: Session) -> None:
 def depths(session: Session) -> list[tuple[str, str, str, int]]:
     """How many jobs there are of each kind, lane and state."""
     columns = (JobRow.kind, JobRow.lane, JobRow.state)
-    return [(k, lane, s, n) for k, lane, s, n in session.execute(select(*columns, func.count()).group_by(*columns))]
+    return [
+        (k, lane, s, n)
+        for k, lane, s, n in session.execute(select(*columns, func.count()).group_by(*columns))
+    ]

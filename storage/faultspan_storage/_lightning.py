@@ -41,7 +41,9 @@ def parse_strokes(name: str, data: bytes) -> list[dict[str, object]]:
         if abs(lat) > 90 or abs(lon) > 180:
             raise InputError(f"{row.where}: lat and lon must be in degrees")
         time = to_datetime(row.instant_ns("time"))
-        strokes.append({"time": time, "lat": lat, "lon": lon, "peak_ka": row.optional_number("peak_ka")})
+        strokes.append(
+            {"time": time, "lat": lat, "lon": lon, "peak_ka": row.optional_number("peak_ka")}
+        )
     return strokes
 
 
@@ -50,7 +52,9 @@ def import_strokes(site: Installation, name: str, data: bytes, author: str) -> i
     strokes = parse_strokes(name, data)
     with site.write() as session:
         if strokes:
-            session.connection().execute(upsert(session, StrokeRow).on_conflict_do_nothing(), strokes)
+            session.connection().execute(
+                upsert(session, StrokeRow).on_conflict_do_nothing(), strokes
+            )
         session.add(ChangeRow(subject="lightning", action=f"imported {name}", author=author))
     return len(strokes)
 
@@ -64,8 +68,13 @@ def matching_strokes(session: Session, event: Event) -> list[Stroke]:
     if instant_ns is None or event.lat is None or event.lon is None:
         return []
     on_gps = any(recording["synchronised"] for recording in event.evidence.get("recordings", []))
-    moment, window = to_datetime(instant_ns), timedelta(seconds=_GPS_WINDOW_S if on_gps else _FREE_CLOCK_WINDOW_S)
-    doubt_km = max((abs(km - (event.distance_km or 0)) for km in event.interval_km or ()), default=0)
+    moment, window = (
+        to_datetime(instant_ns),
+        timedelta(seconds=_GPS_WINDOW_S if on_gps else _FREE_CLOCK_WINDOW_S),
+    )
+    doubt_km = max(
+        (abs(km - (event.distance_km or 0)) for km in event.interval_km or ()), default=0
+    )
     strokes = [
         Stroke(
             time=row.time,
@@ -75,7 +84,9 @@ def matching_strokes(session: Session, event: Event) -> list[Stroke]:
             before_ms=round((moment - row.time).total_seconds() * 1e3, 3),
             away_km=round(ground_km((row.lat, row.lon), (event.lat, event.lon)), 2),
         )
-        for row in session.scalars(select(StrokeRow).where(StrokeRow.time.between(moment - window, moment + window)))
+        for row in session.scalars(
+            select(StrokeRow).where(StrokeRow.time.between(moment - window, moment + window))
+        )
     ]
     near = [stroke for stroke in strokes if stroke.away_km <= _STROKE_LOCATION_KM + doubt_km]
     return sorted(near, key=lambda stroke: stroke.away_km)[:10]

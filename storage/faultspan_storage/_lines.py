@@ -42,8 +42,14 @@ class LineDetail(LineRecord):
 
 def line_records(session: Session, grid: Grid) -> list[LineRecord]:
     shown = EventRow.verdict.is_not(None)
-    counts = {line: n for line, n in session.execute(select(EventRow.line, func.count()).where(shown).group_by(EventRow.line))}
-    first, last = session.execute(select(func.min(EventRow.time), func.max(EventRow.time)).where(shown)).one()
+    counts = dict(
+        session.execute(
+            select(EventRow.line, func.count()).where(shown).group_by(EventRow.line)
+        ).all()
+    )
+    first, last = session.execute(
+        select(func.min(EventRow.time), func.max(EventRow.time)).where(shown)
+    ).one()
     years = max((last - first).days / 365.25, 1.0) if first and last else 1.0
     return [
         LineRecord(
@@ -63,7 +69,9 @@ def line_detail(session: Session, grid: Grid, line_id: str) -> LineDetail:
     if record is None:
         raise NotFoundError(f"The grid has no line {line_id}.")
     events = briefs(session, EventQuery(line=line_id, order="newest", limit=2000))
-    return LineDetail(**record.model_dump(), spots=repeat_spots(trees(grid)[line_id], events), events=events)
+    return LineDetail(
+        **record.model_dump(), spots=repeat_spots(trees(grid)[line_id], events), events=events
+    )
 
 
 def repeat_spots(tree: Tree, events: list[EventBrief]) -> list[Spot]:
@@ -71,7 +79,9 @@ def repeat_spots(tree: Tree, events: list[EventBrief]) -> list[Spot]:
     places = sorted(
         (e.section, e.distance_km if e.patrol_km is None else e.patrol_km)
         for e in events
-        if e.section and e.distance_km is not None and (e.verdict != "disputed" or e.patrol_km is not None)
+        if e.section
+        and e.distance_km is not None
+        and (e.verdict != "disputed" or e.patrol_km is not None)
     )
     stretches = max(tree.length_km / _SPOT_KM, 1)
     needed, spots = _improbable_count(len(places) / stretches, _BY_CHANCE / stretches), []

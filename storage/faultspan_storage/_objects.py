@@ -74,7 +74,9 @@ class FolderStore(ObjectStore):
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise StoreFullError("The disk is full. Free some space, and send again.") from None
-            raise StoreAwayError(f"The folder of objects cannot be used: {error.strerror}") from None
+            raise StoreAwayError(
+                f"The folder of objects cannot be used: {error.strerror}"
+            ) from None
 
     def prepare(self) -> None:
         with self._reached():
@@ -135,7 +137,9 @@ class S3Store(ObjectStore):
         self._client = Minio(
             address.netloc,
             access_key=settings.s3_access_key,
-            secret_key=settings.s3_secret_key.get_secret_value() if settings.s3_secret_key else None,
+            secret_key=settings.s3_secret_key.get_secret_value()
+            if settings.s3_secret_key
+            else None,
             secure=address.scheme == "https",
             # Jobs are tried again anyway, so an outage should show at once.
             http_client=urllib3.PoolManager(timeout=urllib3.Timeout(connect=3, read=60), retries=1),
@@ -153,7 +157,9 @@ class S3Store(ObjectStore):
             if code == "NoSuchKey":
                 raise NotFoundError("an object is missing from the store") from None
             if code in ("XMinioStorageFull", "QuotaExceeded", "InsufficientStorage"):
-                raise StoreFullError("The S3 server is full. Free some space, and send again.") from None
+                raise StoreFullError(
+                    "The S3 server is full. Free some space, and send again."
+                ) from None
             raise StoreAwayError(f"The S3 server cannot be used: {code}") from None
 
     def prepare(self) -> None:

@@ -47,13 +47,24 @@ class Recorders(BaseModel):
 
 def recorder_health(session: Session, grid: Grid | None) -> Recorders:
     newest = (
-        select(EventRow.id, EventRow.time).where(EventRow.verdict.is_not(None)).order_by(EventRow.time.desc().nulls_last()).limit(NEWEST_EVENTS).subquery()
+        select(EventRow.id, EventRow.time)
+        .where(EventRow.verdict.is_not(None))
+        .order_by(EventRow.time.desc().nulls_last())
+        .limit(NEWEST_EVENTS)
+        .subquery()
     )
     names: dict[tuple[str, str], tuple[str, str]] = {}
     counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     offsets: dict[tuple[str, str], list[tuple[datetime, float]]] = defaultdict(list)
     latest: dict[tuple[tuple[str, str], str], str] = {}
-    columns = (RemarkRow.station, RemarkRow.device, RemarkRow.code, RemarkRow.clock_offset_s, newest.c.id, newest.c.time)
+    columns = (
+        RemarkRow.station,
+        RemarkRow.device,
+        RemarkRow.code,
+        RemarkRow.clock_offset_s,
+        newest.c.id,
+        newest.c.time,
+    )
     for station, device, code, offset_s, event_id, time in session.execute(
         select(*columns).join(newest, newest.c.id == RemarkRow.event_id).order_by(newest.c.time)
     ):
@@ -61,7 +72,9 @@ def recorder_health(session: Session, grid: Grid | None) -> Recorders:
         names[key], latest[key, code] = (station, device), event_id
         counts[key][code] += 1
         offsets[key] += [(time, offset_s)] if time and offset_s is not None else []
-    for recorder in (r for line in (grid.lines if grid else []) for r in line.recorders if r.device):
+    for recorder in (
+        r for line in (grid.lines if grid else []) for r in line.recorders if r.device
+    ):
         name = recorder.station or "", recorder.device or ""
         names.setdefault((folded(name[0]), folded(name[1])), name)
     devices = [
@@ -71,11 +84,16 @@ def recorder_health(session: Session, grid: Grid | None) -> Recorders:
             events=counts[key].pop("recorded", 0),
             offsets=offsets[key][-_PLOTTED_OFFSETS:],
             drift_s_per_day=_drift_s_per_day(offsets[key][-_PLOTTED_OFFSETS:]),
-            troubles=[Trouble(code=code, count=n, latest_event=latest[key, code]) for code, n in counts[key].most_common()],
+            troubles=[
+                Trouble(code=code, count=n, latest_event=latest[key, code])
+                for code, n in counts[key].most_common()
+            ],
         )
         for key, (station, device) in sorted(names.items())
     ]
-    return Recorders(devices=sorted(devices, key=lambda d: not d.troubles), unmatched=_strangers(session))
+    return Recorders(
+        devices=sorted(devices, key=lambda d: not d.troubles), unmatched=_strangers(session)
+    )
 
 
 def _drift_s_per_day(offsets: list[tuple[datetime, float]]) -> float | None:
@@ -95,4 +113,7 @@ def _strangers(session: Session) -> list[Stranger]:
         .group_by(*header)
         .limit(500)
     )
-    return [Stranger(station=s or "", device=d or "", recordings=n, example=name, reason=why or "") for s, d, n, name, why in rows]
+    return [
+        Stranger(station=s or "", device=d or "", recordings=n, example=name, reason=why or "")
+        for s, d, n, name, why in rows
+    ]

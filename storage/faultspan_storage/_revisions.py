@@ -21,7 +21,18 @@ from faultspan_storage._tables import (
 )
 
 _URGENCY = {"disputed": 3, "unlocated": 2}
-_BRIEF_FIELDS = ("verdict", "line", "bus", "section", "distance_km", "fault_type", "medium", "span", "lat", "lon")
+_BRIEF_FIELDS = (
+    "verdict",
+    "line",
+    "bus",
+    "section",
+    "distance_km",
+    "fault_type",
+    "medium",
+    "span",
+    "lat",
+    "lon",
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +66,9 @@ def urgency(event: EventRow) -> int:
 def groups_of(session: Session, event_ids: list[str]) -> dict[str, Group]:
     shots: dict[str, dict[int, list[Member]]] = {}
     for m in session.execute(
-        select(MemberRow.__table__).where(MemberRow.event_id.in_(event_ids)).order_by(MemberRow.shot, MemberRow.position)
+        select(MemberRow.__table__)
+        .where(MemberRow.event_id.in_(event_ids))
+        .order_by(MemberRow.shot, MemberRow.position)
     ):
         member = Member(m.recording_id, m.sighting, m.onset_s, m.shift_ns)
         shots.setdefault(m.event_id, {}).setdefault(m.shot, []).append(member)
@@ -66,9 +79,19 @@ def stored_event(session: Session, event_id: str, number: int) -> Event:
     return from_json(Event, session.get_one(RevisionRow, (event_id, number)).result)
 
 
-def store_answer(session: Session, row: EventRow, answer: Answer, cause: str | None = None, author: str | None = None) -> None:
+def store_answer(
+    session: Session,
+    row: EventRow,
+    answer: Answer,
+    cause: str | None = None,
+    author: str | None = None,
+) -> None:
     cause, author = cause or row.next_cause or "recordings arrived", author or row.next_author
-    row.inputs, row.grid_id, row.analysis_version = answer.inputs, answer.grid_id, answer.analysis_version
+    row.inputs, row.grid_id, row.analysis_version = (
+        answer.inputs,
+        answer.grid_id,
+        answer.analysis_version,
+    )
     row.next_cause = row.next_author = None
     if answer.unchanged:
         return
@@ -99,7 +122,9 @@ def store_answer(session: Session, row: EventRow, answer: Answer, cause: str | N
     )
     connection.execute(insert(EstimatesRow), {"event_id": row.id, "by_method": _by_method(event)})
     if answer.remarks:
-        connection.execute(insert(RemarkRow), [{"event_id": row.id, **vars(r)} for r in answer.remarks])
+        connection.execute(
+            insert(RemarkRow), [{"event_id": row.id, **vars(r)} for r in answer.remarks]
+        )
 
 
 def withdraw(session: Session, row: EventRow) -> None:

@@ -29,12 +29,16 @@ _STEPS: dict[Action, tuple[tuple[str, ...], str]] = {
 
 class Selection(EventFilter):
     model_config = ConfigDict(extra="forbid")
-    outdated: bool = Field(False, description="Only events made with an older grid or analysis")
+    outdated: bool = Field(
+        default=False, description="Only events made with an older grid or analysis"
+    )
 
 
 class Run(BaseModel):
     id: int
-    state: Literal["running", "paused", "finished", "cancelled", "publishing", "published", "discarded"]
+    state: Literal[
+        "running", "paused", "finished", "cancelled", "publishing", "published", "discarded"
+    ]
     selection: Selection
     total: int
     done: int
@@ -81,30 +85,52 @@ def _outdated(session: Session) -> ColumnElement[bool]:
     in_force = eras(session)
     if not in_force:
         return literal(False)
-    due = case(*((EventRow.time >= start, key) for start, key in reversed(in_force)), else_=in_force[-1][1])
+    due = case(
+        *((EventRow.time >= start, key) for start, key in reversed(in_force)), else_=in_force[-1][1]
+    )
     return or_(EventRow.analysis_version != ANALYSIS_VERSION, EventRow.grid_id != due)
 
 
 def start_run(site: Installation, selection: Selection, author: str) -> int:
     with site.write() as session:
-        run = RunRow(state="running", selection=selection.model_dump(mode="json", exclude_defaults=True), author=author)
+        run = RunRow(
+            state="running",
+            selection=selection.model_dump(mode="json", exclude_defaults=True),
+            author=author,
+        )
         session.add(run)
         session.flush()
         where = selection.conditions() + ([_outdated(session)] if selection.outdated else [])
-        chosen = select(literal("reprocess"), f"{run.id}:" + EventRow.id, literal("history"), literal(batch_of(run.id)))
-        session.execute(insert(JobRow).from_select(["kind", "key", "lane", "batch"], chosen.where(*where).order_by(EventRow.time)))
-        run.total = session.scalar(select(func.count()).where(JobRow.batch == batch_of(run.id))) or 0
+        chosen = select(
+            literal("reprocess"),
+            f"{run.id}:" + EventRow.id,
+            literal("history"),
+            literal(batch_of(run.id)),
+        )
+        session.execute(
+            insert(JobRow).from_select(
+                ["kind", "key", "lane", "batch"], chosen.where(*where).order_by(EventRow.time)
+            )
+        )
+        run.total = (
+            session.scalar(select(func.count()).where(JobRow.batch == batch_of(run.id))) or 0
+        )
         jobs.notify(session, "reprocess", "history", run.total)
         return run.id
 
 
 def _described(session: Session, row: RunRow) -> Run:
-    own = select(JobRow.state, func.count()).filter_by(batch=batch_of(row.id)).group_by(JobRow.state)
-    left = {state: count for state, count in session.execute(own)}
+    own = (
+        select(JobRow.state, func.count()).filter_by(batch=batch_of(row.id)).group_by(JobRow.state)
+    )
+    left = dict(session.execute(own).all())
     is_finished = row.state in ("running", "paused") and left.keys() <= {"failed"}
     return Run.model_validate(
         {
-            **{name: getattr(row, name) for name in ("id", "selection", "total", "author", "created_at")},
+            **{
+                name: getattr(row, name)
+                for name in ("id", "selection", "total", "author", "created_at")
+            },
             "state": "finished" if is_finished else row.state,
             "done": session.scalar(select(func.count()).where(DraftRow.run_id == row.id)),
             "failed": left.get("failed", 0),
@@ -120,7 +146,10 @@ def _row(session: Session, run_id: int, for_update: bool = False) -> RunRow:
 
 
 def recent_runs(session: Session) -> list[Run]:
-    return [_described(session, row) for row in session.scalars(select(RunRow).order_by(RunRow.id.desc()).limit(20)).all()]
+    return [
+        _described(session, row)
+        for row in session.scalars(select(RunRow).order_by(RunRow.id.desc()).limit(20)).all()
+    ]
 
 
 def steer(site: Installation, run_id: int, action: Action, author: str) -> None:
@@ -128,13 +157,19 @@ def steer(site: Installation, run_id: int, action: Action, author: str) -> None:
         row, own = _row(session, run_id, for_update=True), JobRow.batch == batch_of(run_id)
         state, (allowed, next_state) = _described(session, row).state, _STEPS[action]
         if state not in allowed:
-            raise ConflictError(f"Run {run_id} is {state}; only a {' or '.join(allowed)} run can {action}.")
+            raise ConflictError(
+                f"Run {run_id} is {state}; only a {' or '.join(allowed)} run can {action}."
+            )
         row.state = next_state
         session.add(ChangeRow(subject=batch_of(run_id), action=action, author=author))
         if action == "pause":
-            session.execute(update(JobRow).where(own, JobRow.state == "open").values(state="paused"))
+            session.execute(
+                update(JobRow).where(own, JobRow.state == "open").values(state="paused")
+            )
         elif action == "resume":
-            session.execute(update(JobRow).where(own, JobRow.state == "paused").values(state="open"))
+            session.execute(
+                update(JobRow).where(own, JobRow.state == "paused").values(state="open")
+            )
             jobs.notify(session, "reprocess", "history", row.total)
         else:
             session.execute(delete(JobRow).where(own))
@@ -147,12 +182,16 @@ def steer(site: Installation, run_id: int, action: Action, author: str) -> None:
 
 def comparison(session: Session, run_id: int, most: int | None = 200) -> Comparison:
     run, own = _described(session, _row(session, run_id)), DraftRow.run_id == run_id
-    has_moved = or_(DraftRow.moved_km >= _MOVED_KM, DraftRow.old_line.is_distinct_from(DraftRow.new_line))
+    has_moved = or_(
+        DraftRow.moved_km >= _MOVED_KM, DraftRow.old_line.is_distinct_from(DraftRow.new_line)
+    )
     other_verdict = DraftRow.old_verdict.is_distinct_from(DraftRow.new_verdict)
     moves_km = session.scalars(select(DraftRow.moved_km).where(own, has_moved)).all()
     measured_km = [km for km in moves_km if km is not None]
     errors = (DraftRow.old_patrol_error_km, DraftRow.new_patrol_error_km)
-    patrols = session.execute(select(*errors).where(own, and_(*(e.is_not(None) for e in errors)))).all()
+    patrols = session.execute(
+        select(*errors).where(own, and_(*(e.is_not(None) for e in errors)))
+    ).all()
     verdicts = (DraftRow.old_verdict, DraftRow.new_verdict)
     largest = (
         select(*(getattr(DraftRow, name) for name in Difference.model_fields))
@@ -166,7 +205,9 @@ def comparison(session: Session, run_id: int, most: int | None = 200) -> Compari
         median_move_km=median(measured_km) if measured_km else None,
         verdict_changes=[
             VerdictChange(old=old, new=new, count=count)
-            for old, new, count in session.execute(select(*verdicts, func.count()).where(own, other_verdict).group_by(*verdicts))
+            for old, new, count in session.execute(
+                select(*verdicts, func.count()).where(own, other_verdict).group_by(*verdicts)
+            )
         ],
         patrols=len(patrols),
         old_patrol_error_km=median(row[0] or 0 for row in patrols) if patrols else None,

@@ -1,4 +1,5 @@
-"""Settings, from environment variables that begin with FAULTSPAN_. docs/operations.md lists them."""
+"""Settings, from environment variables that begin with FAULTSPAN_. docs/operations.md lists
+them."""
 
 import hashlib
 import os
@@ -24,16 +25,16 @@ class Settings(BaseSettings):
     s3_bucket: str = "faultspan"
     s3_access_key: str | None = None
     s3_secret_key: SecretStr | None = None
-    min_free_mb: int = Field(200, ge=0)
+    min_free_mb: int = Field(default=200, ge=0)
 
-    lease_s: float = Field(30, gt=0)
-    task_limit_s: float = Field(900, gt=0)
+    lease_s: float = Field(default=30, gt=0)
+    task_limit_s: float = Field(default=900, gt=0)
 
     public_url: str | None = None
     map_tiles: str | None = None
     miles: bool = False
 
-    announce_delay_s: float = Field(5, ge=0)
+    announce_delay_s: float = Field(default=5, ge=0)
     webhook_url: SecretStr | None = None
     webhook_secret: SecretStr | None = None
     smtp_host: str | None = None
@@ -48,7 +49,9 @@ class Settings(BaseSettings):
     def database(self) -> str:
         if self.database_url is None:
             return f"sqlite:///{self.data.resolve() / 'faultspan.sqlite'}"
-        return self.database_url.get_secret_value().replace("postgresql://", "postgresql+psycopg://")
+        return self.database_url.get_secret_value().replace(
+            "postgresql://", "postgresql+psycopg://"
+        )
 
     @property
     def broker_socket(self) -> Path:

@@ -177,14 +177,19 @@ class JobRow(Base):
     """Work that is due. It is deleted in the transaction that stores its result."""
 
     __tablename__ = "jobs"
-    __table_args__ = (Index(None, "kind", "key", unique=True), Index(None, "kind", "lane", "state", "id"))
+    __table_args__ = (
+        Index(None, "kind", "key", unique=True),
+        Index(None, "kind", "lane", "state", "id"),
+    )
     id: Mapped[int] = mapped_column(_Serial, primary_key=True)
     kind: Mapped[str]
     key: Mapped[str]
     lane: Mapped[str]
     batch: Mapped[str | None] = mapped_column(index=True)
     state: Mapped[str] = mapped_column(default="open")  # open, paused, failed
-    ready_at: Mapped[float] = mapped_column(default=0.0)  # Unix time; a claim moves it a lease ahead
+    ready_at: Mapped[float] = mapped_column(
+        default=0.0
+    )  # Unix time; a claim moves it a lease ahead
     token: Mapped[str | None] = mapped_column(index=True)  # of the claim that holds it
     attempts: Mapped[int] = mapped_column(default=0)
     error: Mapped[str | None]

@@ -12,10 +12,20 @@ from faultspan_storage import _jobs as jobs
 from faultspan_storage._errors import NotFoundError
 from faultspan_storage._tables import EventRow, FileRow, JobRow, MemberRow, RecordingRow, UploadRow
 
-Stage = Literal["received", "preprocessing", "grouping", "locating", "done", "no-fault", "waiting", "rejected"]
+Stage = Literal[
+    "received", "preprocessing", "grouping", "locating", "done", "no-fault", "waiting", "rejected"
+]
 FILES_PER_PAGE = 500
-_RECORDING_STAGES: dict[str, Stage] = {"pending": "preprocessing", "read": "grouping", "rejected": "rejected"}
-_FILE_STAGES: dict[str, Stage] = {"received": "received", "waiting": "waiting", "rejected": "rejected"}
+_RECORDING_STAGES: dict[str, Stage] = {
+    "pending": "preprocessing",
+    "read": "grouping",
+    "rejected": "rejected",
+}
+_FILE_STAGES: dict[str, Stage] = {
+    "received": "received",
+    "waiting": "waiting",
+    "rejected": "rejected",
+}
 
 
 class FileStatus(BaseModel):
@@ -62,13 +72,19 @@ def _is_done(session: Session, upload_id: str) -> bool:
     events = select(MemberRow.event_id).where(MemberRow.recording_id.in_(own))
     busy = (
         exists().where(FileRow.upload_id == upload_id, FileRow.state == "received")
-        | exists().where(RecordingRow.id.in_(own), (RecordingRow.state + "").in_(("pending", "read")))
-        | exists().where(JobRow.kind == "analyse", JobRow.key.in_(events), JobRow.state + "" == "open")
+        | exists().where(
+            RecordingRow.id.in_(own), (RecordingRow.state + "").in_(("pending", "read"))
+        )
+        | exists().where(
+            JobRow.kind == "analyse", JobRow.key.in_(events), JobRow.state + "" == "open"
+        )
     )
     return not session.scalar(select(busy))
 
 
-def upload_status(session: Session, upload_id: str, offset: int = 0, limit: int = FILES_PER_PAGE) -> UploadStatus:
+def upload_status(
+    session: Session, upload_id: str, offset: int = 0, limit: int = FILES_PER_PAGE
+) -> UploadStatus:
     upload = session.get(UploadRow, upload_id)
     if upload is None:
         raise NotFoundError(f"There is no upload {upload_id}.")
@@ -82,19 +98,27 @@ def upload_status(session: Session, upload_id: str, offset: int = 0, limit: int 
         .offset(offset)
         .limit(limit)
     ).all()
-    events, locating = defaultdict(list), set()
-    is_due = exists().where(JobRow.kind == "analyse", JobRow.key == EventRow.id, JobRow.state == "open")
-    for recording_id, event_id, verdict, due in session.execute(
-        select(MemberRow.recording_id, EventRow.id, EventRow.verdict, is_due)
-        .join(EventRow)
-        .where(MemberRow.recording_id.in_([file.recording_id for file, _, _ in rows]))
-    ) if rows else ():
+    events, locating = defaultdict[str, list[str]](list), set[str]()
+    is_due = exists().where(
+        JobRow.kind == "analyse", JobRow.key == EventRow.id, JobRow.state == "open"
+    )
+    for recording_id, event_id, verdict, due in (
+        session.execute(
+            select(MemberRow.recording_id, EventRow.id, EventRow.verdict, is_due)
+            .join(EventRow)
+            .where(MemberRow.recording_id.in_([file.recording_id for file, _, _ in rows]))
+        )
+        if rows
+        else ()
+    ):
         events[recording_id] += [event_id] if verdict else []
         locating |= {recording_id} if due else set()
     files = []
     for file, state, reason in rows:
         own = sorted(set(events[file.recording_id or ""]))
-        filed: Stage = "locating" if file.recording_id in locating else "done" if own else "no-fault"
+        filed: Stage = (
+            "locating" if file.recording_id in locating else "done" if own else "no-fault"
+        )
         stage = _FILE_STAGES.get(file.state) or _RECORDING_STAGES.get(state, filed)
         why = None if stage in ("locating", "done") else file.reason or reason
         files.append(FileStatus(id=file.id, name=file.name, stage=stage, reason=why, events=own))
@@ -109,7 +133,9 @@ def upload_status(session: Session, upload_id: str, offset: int = 0, limit: int 
     )
 
 
-def recent_uploads(session: Session, offset: int, count: int, files_each: int) -> list[UploadStatus]:
+def recent_uploads(
+    session: Session, offset: int, count: int, files_each: int
+) -> list[UploadStatus]:
     newest = select(UploadRow.id).order_by(UploadRow.created_at.desc()).offset(offset).limit(count)
     return [upload_status(session, key, limit=files_each) for key in session.scalars(newest).all()]
 
@@ -117,6 +143,8 @@ def recent_uploads(session: Session, offset: int, count: int, files_each: int) -
 def job_overview(session: Session) -> Jobs:
     failed = select(JobRow).where(JobRow.state == "failed").order_by(JobRow.id.desc()).limit(100)
     return Jobs(
-        counts=[JobCount(kind=k, lane=lane, state=s, count=n) for k, lane, s, n in jobs.depths(session)],
+        counts=[
+            JobCount(kind=k, lane=lane, state=s, count=n) for k, lane, s, n in jobs.depths(session)
+        ],
         failed=[FailedJob.model_validate(job) for job in session.scalars(failed)],
     )

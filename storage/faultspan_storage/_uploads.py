@@ -21,14 +21,22 @@ def new_id() -> str:
 
 
 def receive(
-    site: Installation, files: Iterable[tuple[str, IO[bytes]]], author: str, lane: str = "live", party: str | None = None
+    site: Installation,
+    files: Iterable[tuple[str, IO[bytes]]],
+    author: str,
+    lane: str = "live",
+    party: str | None = None,
 ) -> str:
     """Returns the upload's id once the files, and the work that they call for, are durable."""
     upload_id, rows = new_id(), []
     for name, file in files:
         if not is_system_file(safe_name(name)):
             key, size = site.objects.put_file(file)
-            rows.append(FileRow(upload_id=upload_id, name=safe_name(name)[-1000:], object_key=key, size=size))
+            rows.append(
+                FileRow(
+                    upload_id=upload_id, name=safe_name(name)[-1000:], object_key=key, size=size
+                )
+            )
     if not rows:
         raise InputError("The upload holds no file.")
     with site.write() as session:
@@ -45,7 +53,12 @@ def _start(session: Session, upload_id: str, lane: str) -> None:
 
 def read_again(session: Session, recordings: list[RecordingRow], batch: str, lane: str) -> None:
     for recording in recordings:
-        recording.state, recording.reason, recording.batch, recording.lane = "pending", None, batch, lane
+        recording.state, recording.reason, recording.batch, recording.lane = (
+            "pending",
+            None,
+            batch,
+            lane,
+        )
     jobs.enqueue(session, "preprocess", [recording.id for recording in recordings], lane, batch)
     jobs.enqueue(session, "group", [batch] if recordings else [], lane)
 
@@ -65,10 +78,14 @@ def retry_upload(site: Installation, upload_id: str) -> None:
         if upload is None:
             raise NotFoundError(f"There is no upload {upload_id}.")
         own = select(FileRow.recording_id).where(FileRow.upload_id == upload_id)
-        rejected = select(RecordingRow).where(RecordingRow.id.in_(own), RecordingRow.state == "rejected")
+        rejected = select(RecordingRow).where(
+            RecordingRow.id.in_(own), RecordingRow.state == "rejected"
+        )
         read_again(session, list(session.scalars(rejected)), upload_id, upload.lane)
         if session.scalar(select(JobRow.state).filter_by(kind="unpack", key=upload_id)) == "failed":
-            session.execute(update(FileRow).filter_by(upload_id=upload_id).values(state="received", reason=None))
+            session.execute(
+                update(FileRow).filter_by(upload_id=upload_id).values(state="received", reason=None)
+            )
             _start(session, upload_id, upload.lane)
 
 
@@ -78,7 +95,9 @@ def retry_job(site: Installation, job_id: int) -> None:
         if job is None or job.state != "failed":
             raise NotFoundError(f"No job {job_id} has failed.")
         if job.kind == "preprocess":
-            return read_again(session, [session.get_one(RecordingRow, job.key)], job.batch or job.key, job.lane)
+            return read_again(
+                session, [session.get_one(RecordingRow, job.key)], job.batch or job.key, job.lane
+            )
         if job.kind != "unpack":
             return jobs.enqueue(session, job.kind, [job.key], job.lane, job.batch)
     retry_upload(site, job.key)

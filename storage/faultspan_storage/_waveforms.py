@@ -17,6 +17,7 @@ from faultspan_storage._grids import grid_of
 from faultspan_storage._installation import Installation
 from faultspan_storage._tables import RecordingRow
 
+_DOWNSAMPLER = MinMaxDownsampler()  # type: ignore[no-untyped-call]
 _POINTS = 1000
 _MAX_RECORDINGS = 8
 _MAX_SIGNALS = 8
@@ -24,9 +25,9 @@ _MAX_SIGNALS = 8
 
 class WaveformQuery(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
-    start_ms: float = Field(-1e7, ge=-1e7, le=1e7, description="From the fault's inception")
-    end_ms: float = Field(1e7, ge=-1e7, le=1e7)
-    waves: bool = Field(False, description="The wave recordings, instead of the slow ones")
+    start_ms: float = Field(default=-1e7, ge=-1e7, le=1e7, description="From the fault's inception")
+    end_ms: float = Field(default=1e7, ge=-1e7, le=1e7)
+    waves: bool = Field(default=False, description="The wave recordings, instead of the slow ones")
 
 
 class Series(BaseModel):
@@ -58,7 +59,9 @@ def _loaded(site: Installation, recording_id: str, grid_id: int, line: str | Non
     """Kept, as each zoom asks again for the same files."""
     with site.read() as session:
         row = session.get_one(RecordingRow, recording_id)
-    recording = parse_parts(row.name, {kind: site.objects.get(key) for kind, key in row.parts.items()})
+    recording = parse_parts(
+        row.name, {kind: site.objects.get(key) for kind, key in row.parts.items()}
+    )
     bindings = bindings_of(grid_of(site, grid_id), Header.of(recording))
     own, chosen = [b for b in bindings if b.line == line] or bindings[:1], []
     for binding in own:
@@ -80,7 +83,11 @@ def _loaded(site: Installation, recording_id: str, grid_id: int, line: str | Non
 def waveforms(site: Installation, detail: EventDetail, query: WaveformQuery) -> Waveforms:
     event = detail.event
     sources = [s for s in event.evidence.get("recordings", []) if s["origin_s"] is not None]
-    on_line = [s for s in sources if any(line == event.line or node == event.bus for line, node in s["positions"])]
+    on_line = [
+        s
+        for s in sources
+        if any(line == event.line or node == event.bus for line, node in s["positions"])
+    ]
     terminals = []
     for source in [s for s in on_line or sources if s["is_wave"] == query.waves][:_MAX_RECORDINGS]:
         origin_s, window_s, front_s = source["origin_s"], source["window_s"], source["wavefront_s"]
@@ -97,9 +104,25 @@ def waveforms(site: Installation, detail: EventDetail, query: WaveformQuery) -> 
                     name=source["name"],
                     label=label,
                     every_sample=last - first <= _POINTS,
-                    channels=[_thinned(role, values[first:last], first / signals.rate_hz - origin_s, signals.rate_hz) for role, values in signals.samples.items()],
-                    signals=[Series(name=name, time_ms=((at_s - origin_s) * 1e3).round(3).tolist(), values=states.tolist()) for name, at_s, states in edges],
-                    window_ms=window_s and ((window_s[0] - origin_s) * 1e3, (window_s[1] - origin_s) * 1e3),
+                    channels=[
+                        _thinned(
+                            role,
+                            values[first:last],
+                            first / signals.rate_hz - origin_s,
+                            signals.rate_hz,
+                        )
+                        for role, values in signals.samples.items()
+                    ],
+                    signals=[
+                        Series(
+                            name=name,
+                            time_ms=((at_s - origin_s) * 1e3).round(3).tolist(),
+                            values=states.tolist(),
+                        )
+                        for name, at_s, states in edges
+                    ],
+                    window_ms=window_s
+                    and ((window_s[0] - origin_s) * 1e3, (window_s[1] - origin_s) * 1e3),
                     wavefront_ms=None if front_s is None else (front_s - origin_s) * 1e3,
                 )
             )
@@ -110,8 +133,10 @@ def _thinned(name: str, values: Any, start_s: float, rate_hz: float) -> Series:
     """Keeps each stretch's extremes, so that no spike is lost."""
     kept = np.arange(len(values))
     if len(values) > _POINTS:
-        kept = MinMaxDownsampler().downsample(np.ascontiguousarray(values), n_out=_POINTS)
+        kept = _DOWNSAMPLER.downsample(np.ascontiguousarray(values), n_out=_POINTS)
     decimals = 5 - int(np.log10(max(float(np.abs(values[kept]).max(initial=0)), 1e-9)))
     return Series(
-        name=name, time_ms=((start_s + kept / rate_hz) * 1e3).round(5).tolist(), values=values[kept].round(decimals).tolist()
+        name=name,
+        time_ms=((start_s + kept / rate_hz) * 1e3).round(5).tolist(),
+        values=values[kept].round(decimals).tolist(),
     )

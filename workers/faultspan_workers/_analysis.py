@@ -49,7 +49,12 @@ class Basis:
             return replace(answer, quiet={key: reasons[h.name] for key, h in self.headers.items()})
         tree = trees(grid).get(outcome.line or "")
         event = replace(outcome, findings=[*outcome.findings, *self.left_out])
-        return replace(answer, event=event, kv=tree.line.kv if tree else None, remarks=self._remarks(grid, outcome))
+        return replace(
+            answer,
+            event=event,
+            kv=tree.line.kv if tree else None,
+            remarks=self._remarks(grid, outcome),
+        )
 
     def _remarks(self, grid: Grid, event: Event) -> list[Remark]:
         remarks, sources = [], event.evidence.get("recordings", [])
@@ -59,9 +64,17 @@ class Basis:
             codes = {finding.code for finding in event.findings if finding.recording == header.name}
             remarks.append(Remark(header.station, header.device, "recorded", offset_s))
             remarks += [Remark(header.station, header.device, code) for code in sorted(codes)]
-        heard = [binding.recorder for header in self.headers.values() for binding in bindings_of(grid, header)]
+        heard = [
+            binding.recorder
+            for header in self.headers.values()
+            for binding in bindings_of(grid, header)
+        ]
         expected = trees(grid)[event.line].line.recorders if event.line else []
-        remarks += [Remark(r.station or r.node, r.device or "", "silent") for r in expected if r not in heard]
+        remarks += [
+            Remark(r.station or r.node, r.device or "", "silent")
+            for r in expected
+            if r not in heard
+        ]
         return list({(r.station, r.device, r.code): r for r in reversed(remarks)}.values())
 
 
@@ -81,7 +94,9 @@ def answer_case(case: Case) -> Answer:
         if answer := shortcut(case):
             return answer
         outcome = analyse(case.grid, case.group, case.digests, case.corrections)
-        return Basis.of(case).answer(case.grid, outcome if isinstance(outcome, list) else replace(outcome, id=case.row.id))
+        return Basis.of(case).answer(
+            case.grid, outcome if isinstance(outcome, list) else replace(outcome, id=case.row.id)
+        )
 
 
 def analyse_batch(site: Installation, claims: list[jobs.Claim]) -> None:
@@ -92,7 +107,9 @@ def analyse_batch(site: Installation, claims: list[jobs.Claim]) -> None:
 def conclude(site: Installation, claims: list[jobs.Claim], answers: dict[str, Answer]) -> None:
     keys = [claim.key for claim in claims]
     with site.write(durable=False) as session:
-        locked = select(EventRow).where(EventRow.id.in_(keys)).order_by(EventRow.id).with_for_update()
+        locked = (
+            select(EventRow).where(EventRow.id.in_(keys)).order_by(EventRow.id).with_for_update()
+        )
         rows = {row.id: row for row in session.scalars(locked)}
         for claim in claims:
             if not jobs.finish(session, claim) or claim.key not in answers:
@@ -103,7 +120,9 @@ def conclude(site: Installation, claims: list[jobs.Claim], answers: dict[str, An
                 session.execute(delete(StageRow).filter_by(event_id=claim.key))
                 announce_later(site, session, row)
             with logging_about(event=row.id):
-                _log.info("revision %d: %s on line %s", row.revision, row.verdict or "no fault", row.line)
+                _log.info(
+                    "revision %d: %s on line %s", row.revision, row.verdict or "no fault", row.line
+                )
 
 
 def give_up(site: Installation, session: Session, event_id: str, reason: str) -> None:
@@ -111,7 +130,11 @@ def give_up(site: Installation, session: Session, event_id: str, reason: str) ->
     recordings = session.scalars(select(RecordingRow).where(RecordingRow.id.in_(members))).all()
     if recordings:
         instant_ns = from_plain(Sighting, (recordings[0].sightings or [])[0]).instant_ns
-        event = failed_event(event_id, to_iso(instant_ns), sorted(r.name for r in recordings), f"it was {reason}")
-        answer = Answer("", version_at(eras(session), instant_ns) or 0, ANALYSIS_VERSION, event=event)
+        event = failed_event(
+            event_id, to_iso(instant_ns), sorted(r.name for r in recordings), f"it was {reason}"
+        )
+        answer = Answer(
+            "", version_at(eras(session), instant_ns) or 0, ANALYSIS_VERSION, event=event
+        )
         store_answer(session, session.get_one(EventRow, event_id), answer)
     session.execute(delete(StageRow).filter_by(event_id=event_id))

@@ -37,7 +37,9 @@ class DeliveryError(FaultspanError):
 
 
 def _gist(row: EventRow) -> dict[str, Any]:
-    return {name: getattr(row, name) for name in ("verdict", "line", "section", "medium", "distance_km")}
+    return {
+        name: getattr(row, name) for name in ("verdict", "line", "section", "medium", "distance_km")
+    }
 
 
 def _is_news(row: EventRow, channel: str) -> bool:
@@ -66,7 +68,9 @@ def announce(site: Installation, claims: list[jobs.Claim]) -> None:
             try:
                 (_post if channel == "webhook" else _mail)(site.settings, event, row)
             except (httpx.HTTPError, OSError) as error:
-                raise DeliveryError(f"the {channel} was not delivered: {type(error).__name__}") from None
+                raise DeliveryError(
+                    f"the {channel} was not delivered: {type(error).__name__}"
+                ) from None
             _log.info("announced by %s", channel)
     with site.write() as session:
         current = session.get_one(EventRow, event_id, with_for_update=True)
@@ -84,30 +88,46 @@ def _post(settings: Settings, event: Event, row: EventRow) -> None:
     assert settings.webhook_url and settings.webhook_secret
     brief = to_plain(replace(event, estimates=[], evidence={}, not_run={}))
     kind = "fault.changed" if (row.announced or {}).get("webhook") else "fault.located"
-    body = json.dumps({"type": kind, "revision": row.revision, "url": _link(settings, event), "event": brief})
+    body = json.dumps(
+        {"type": kind, "revision": row.revision, "url": _link(settings, event), "event": brief}
+    )
     stamp, secret = str(int(time.time())), settings.webhook_secret.get_secret_value().encode()
     headers = {
         "Content-Type": "application/json",
         "Faultspan-Delivery": f"{event.id}-{row.revision}",
         "Faultspan-Timestamp": stamp,
-        "Faultspan-Signature": hmac.new(secret, f"{stamp}.{body}".encode(), hashlib.sha256).hexdigest(),
+        "Faultspan-Signature": hmac.new(
+            secret, f"{stamp}.{body}".encode(), hashlib.sha256
+        ).hexdigest(),
     }
-    response = httpx.post(settings.webhook_url.get_secret_value(), content=body, headers=headers, timeout=_TIMEOUT_S)
+    response = httpx.post(
+        settings.webhook_url.get_secret_value(), content=body, headers=headers, timeout=_TIMEOUT_S
+    )
     if not response.is_success:
         raise DeliveryError(f"the webhook was answered with status {response.status_code}")
 
 
 def _mail(settings: Settings, event: Event, row: EventRow) -> None:
     message, is_change = EmailMessage(), bool((row.announced or {}).get("mail"))
-    subject = f"{'Changed: ' * is_change}{event.verdict} fault on {event.line or event.bus or 'an unknown line'}"
+    subject = (
+        f"{'Changed: ' * is_change}{event.verdict} fault on "
+        f"{event.line or event.bus or 'an unknown line'}"
+    )
     message["Subject"], message["Date"] = " ".join(subject.split()), formatdate()
     message["From"], message["To"] = settings.mail_from, settings.mail_to
     message["Message-ID"] = make_msgid(domain="faultspan.invalid")
-    parts = [event.time, summary(event, settings.miles), *(f.message for f in event.findings), _link(settings, event)]
+    parts = [
+        event.time,
+        summary(event, settings.miles),
+        *(f.message for f in event.findings),
+        _link(settings, event),
+    ]
     message.set_content("\n\n".join(part for part in parts if part))
     host, port = settings.smtp_host or "", settings.smtp_port
     if settings.smtp_security == "tls":
-        server: smtplib.SMTP = smtplib.SMTP_SSL(host, port, timeout=_TIMEOUT_S, context=ssl.create_default_context())
+        server: smtplib.SMTP = smtplib.SMTP_SSL(
+            host, port, timeout=_TIMEOUT_S, context=ssl.create_default_context()
+        )
     else:
         server = smtplib.SMTP(host, port, timeout=_TIMEOUT_S)
     with server:

@@ -10,7 +10,8 @@ from kombu.exceptions import KombuError
 from faultspan_storage._installation import Installation
 from faultspan_storage._settings import Settings
 
-# An event's chain has a queue of its own, served first, so that what has begun ends before more begins.
+# An event's chain has a queue of its own, served first, so that what has begun ends before more
+# begins.
 CHAIN_QUEUE = "chain"
 QUEUES = {"live": [CHAIN_QUEUE, "live"], "history": ["history"]}
 BROKER_OUTAGES = (KombuError, redis.RedisError, ConnectionError)
@@ -37,9 +38,15 @@ def make_app(settings: Settings) -> Celery:
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
         broker_connection_timeout=2,
-        broker_transport_options={"queue_order_strategy": "priority", "socket_connect_timeout": 2, "max_retries": 0, "priority_steps": [0]},
+        broker_transport_options={
+            "queue_order_strategy": "priority",
+            "socket_connect_timeout": 2,
+            "max_retries": 0,
+            "priority_steps": [0],
+        },
         worker_prefetch_multiplier=1,
-        # Leases, not Celery, bring back lost work; a late acknowledgement keeps busy workers from hoarding.
+        # Leases, not Celery, bring back lost work; a late acknowledgement keeps busy workers from
+        # hoarding.
         task_acks_late=True,
         worker_cancel_long_running_tasks_on_connection_loss=False,
         worker_enable_remote_control=False,
@@ -52,7 +59,9 @@ def make_app(settings: Settings) -> Celery:
 
 def redis_client(settings: Settings) -> redis.Redis:
     url = settings.broker.replace("redis+socket://", "unix://")
-    client: redis.Redis = redis.Redis.from_url(url, socket_connect_timeout=2, socket_timeout=5, decode_responses=True)
+    client: redis.Redis = redis.Redis.from_url(
+        url, socket_connect_timeout=2, socket_timeout=5, decode_responses=True
+    )
     return client
 
 

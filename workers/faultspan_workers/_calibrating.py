@@ -25,9 +25,15 @@ def calibrate(site: Installation, claims: list[jobs.Claim]) -> None:
         tree = trees(grid)[task.line]
         near = EventRow.line.in_(lines_within(grid, task.line, 2)) | EventRow.bus.in_(tree.ends)
         # Events from before a line was rebuilt say nothing of it as it is.
-        since = next((start for start, key in eras(session) if key == task.grid_id), task.created_at)
-        newest = select(EventRow.id).where(near, EventRow.verdict.is_not(None), EventRow.time >= since)
-        event_ids = list(session.scalars(newest.order_by(EventRow.time.desc()).limit(_NEWEST_EVENTS)))
+        since = next(
+            (start for start, key in eras(session) if key == task.grid_id), task.created_at
+        )
+        newest = select(EventRow.id).where(
+            near, EventRow.verdict.is_not(None), EventRow.time >= since
+        )
+        event_ids = list(
+            session.scalars(newest.order_by(EventRow.time.desc()).limit(_NEWEST_EVENTS))
+        )
     observations = []
     for case in load_cases(site, event_ids, task.grid_id):
         row, excluded = case.row, {key for key, made in case.corrections.items() if made.excluded}
@@ -36,7 +42,9 @@ def calibrate(site: Installation, claims: list[jobs.Claim]) -> None:
         if row.patrol_line and row.patrol_section and row.patrol_km is not None:
             found = row.patrol_line, Place(row.patrol_section, row.patrol_km)
         if shots and shots[0]:
-            observations += observe(grid, Group([shot for shot in shots if shot]), case.digests, found)
+            observations += observe(
+                grid, Group([shot for shot in shots if shot]), case.digests, found
+            )
     proposals = [to_plain(p) for p in propose(grid, observations) if p.line_type in tree.types]
     with site.write() as session:
         if jobs.finish(session, claim):

@@ -36,28 +36,45 @@ class Case:
     inputs: str
 
 
-def load_cases(site: Installation, event_ids: list[str], grid_id: int | None = None) -> Iterator[Case]:
+def load_cases(
+    site: Installation, event_ids: list[str], grid_id: int | None = None
+) -> Iterator[Case]:
     """Each on the grid of its day, unless one is given. A merged event has no case."""
     with site.read() as session:
         in_force, groups = eras(session), groups_of(session, event_ids)
-        rows = {row.id: row for row in session.scalars(select(EventRow).where(EventRow.id.in_(event_ids)))}
+        rows = {
+            row.id: row
+            for row in session.scalars(select(EventRow).where(EventRow.id.in_(event_ids)))
+        }
         keys = {key for group in groups.values() for key in group.recordings}
-        recordings = {r.id: r for r in session.scalars(select(RecordingRow).where(RecordingRow.id.in_(keys)))}
+        recordings = {
+            r.id: r for r in session.scalars(select(RecordingRow).where(RecordingRow.id.in_(keys)))
+        }
     for key in event_ids:
         if group := groups.get(key):
             first = group.shots[0][0]
-            start_ns = from_plain(Sighting, (recordings[first.recording].sightings or [])[0]).start_ns
+            start_ns = from_plain(
+                Sighting, (recordings[first.recording].sightings or [])[0]
+            ).start_ns
             its_grid = grid_id or version_at(in_force, start_ns and start_ns + first.shift_ns) or 0
             yield _case(site, rows[key], group, recordings, its_grid)
 
 
-def _case(site: Installation, row: EventRow, group: Group, recordings: dict[str, RecordingRow], grid_id: int) -> Case:
+def _case(
+    site: Installation,
+    row: EventRow,
+    group: Group,
+    recordings: dict[str, RecordingRow],
+    grid_id: int,
+) -> Case:
     grid, digests, left_out = grid_of(site, grid_id), {}, []
     for key in group.recordings:
         try:
             digests[key] = current_digest(site, grid, recordings[key])
         except InputError as error:
-            left_out.append(Finding("left-out", f"It is left out, as {error}.", recordings[key].name))
+            left_out.append(
+                Finding("left-out", f"It is left out, as {error}.", recordings[key].name)
+            )
     corrections = {
         key: Correction(
             made.get("excluded", False),
@@ -68,9 +85,20 @@ def _case(site: Installation, row: EventRow, group: Group, recordings: dict[str,
         if key in digests
     }
     group = _as_now_seen(grid, group, digests)
-    lines = sorted({b.line for digest in digests.values() for b in bindings_of(grid, digest.header)})
+    lines = sorted(
+        {b.line for digest in digests.values() for b in bindings_of(grid, digest.header)}
+    )
     inputs = (ANALYSIS_VERSION, group, corrections, [_line_hash(grid, line) for line in lines])
-    return Case(row, grid_id, grid, group, digests, corrections, left_out, content_hash(repr(inputs).encode())[:24])
+    return Case(
+        row,
+        grid_id,
+        grid,
+        group,
+        digests,
+        corrections,
+        left_out,
+        content_hash(repr(inputs).encode())[:24],
+    )
 
 
 def _as_now_seen(grid: Grid, group: Group, digests: dict[str, Digest]) -> Group:
@@ -93,5 +121,7 @@ def _line_hash(grid: Grid, line_id: str) -> str:
     if key not in grid._cache:
         tree = trees(grid)[line_id]
         stations = [grid.stations.get(node) for node in tree.node_km]
-        grid._cache[key] = content_hash(repr((grid.frequency_hz, tree.line, tree.types, stations)).encode())
+        grid._cache[key] = content_hash(
+            repr((grid.frequency_hz, tree.line, tree.types, stations)).encode()
+        )
     return str(grid._cache[key])

@@ -26,19 +26,30 @@ _PATROL_FIELDS = [name for name in EventRow.__table__.columns.keys() if name.sta
 def group(site: Installation, claims: list[jobs.Claim]) -> None:
     (claim,) = claims
     with site.write(durable=False) as session:
-        # Two ends of one fault may be read at the same instant; the second to get here sees the first.
+        # Two ends of one fault may be read at the same instant; the second to get here sees the
+        # first.
         serialise(session, "grouping")
         if not jobs.finish(session, claim):
             return
-        waiting = select(RecordingRow).filter_by(state="read", batch=claim.key).order_by(RecordingRow.name)
+        waiting = (
+            select(RecordingRow)
+            .filter_by(state="read", batch=claim.key)
+            .order_by(RecordingRow.name)
+        )
         seeds = list(session.scalars(waiting.limit(_SEEDS_AT_ONCE)))
         if len(seeds) == _SEEDS_AT_ONCE:
             jobs.enqueue(session, "group", [claim.key], claim.lane)
         if seeds:
             recordings, event_ids = _neighbourhood(session, seeds)
-            changed = _file(session, _regrouped(site, session, recordings), groups_of(session, sorted(event_ids)))
+            changed = _file(
+                session,
+                _regrouped(site, session, recordings),
+                groups_of(session, sorted(event_ids)),
+            )
             jobs.enqueue(session, "analyse", changed, claim.lane)
-            filed = RecordingRow.id.in_([seed.id for seed in seeds]) & (RecordingRow.state == "read")
+            filed = RecordingRow.id.in_([seed.id for seed in seeds]) & (
+                RecordingRow.state == "read"
+            )
             session.execute(update(RecordingRow).where(filed).values(state="filed"))
 
 
@@ -57,33 +68,59 @@ def _near_in_time(session: Session, seconds: set[int]) -> Iterator[str]:
     reach_s = MAX_ZONE_S + _GAP_S
     for run in runs:
         window = InstantRow.second.between(run[0] - reach_s, run[-1] + reach_s)
-        for key, theirs in session.execute(select(InstantRow.recording_id, InstantRow.second).where(window)):
-            if any(abs(theirs - ours) <= reach_s and (theirs - ours + _GAP_S) % ZONE_STEP_S <= 2 * _GAP_S for ours in run):
+        for key, theirs in session.execute(
+            select(InstantRow.recording_id, InstantRow.second).where(window)
+        ):
+            if any(
+                abs(theirs - ours) <= reach_s
+                and (theirs - ours + _GAP_S) % ZONE_STEP_S <= 2 * _GAP_S
+                for ours in run
+            ):
                 yield key
 
 
-def _neighbourhood(session: Session, seeds: list[RecordingRow]) -> tuple[list[RecordingRow], set[str]]:
+def _neighbourhood(
+    session: Session, seeds: list[RecordingRow]
+) -> tuple[list[RecordingRow], set[str]]:
     """The seeds, what is near them in time, and the whole of every event or party among those."""
     found = {seed.id: seed for seed in seeds}
-    fresh = set(found) | set(_near_in_time(session, seconds_of([s for seed in seeds for s in _sightings(seed)])))
+    fresh = set(found) | set(
+        _near_in_time(session, seconds_of([s for seed in seeds for s in _sightings(seed)]))
+    )
     seen, event_ids = set[str](), set[str]()
     while fresh:
         seen |= fresh
-        found |= {r.id: r for r in session.scalars(select(RecordingRow).where(RecordingRow.id.in_(fresh - found.keys())))}
-        events = set(session.scalars(select(MemberRow.event_id).where(MemberRow.recording_id.in_(fresh))))
+        found |= {
+            r.id: r
+            for r in session.scalars(
+                select(RecordingRow).where(RecordingRow.id.in_(fresh - found.keys()))
+            )
+        }
+        events = set(
+            session.scalars(select(MemberRow.event_id).where(MemberRow.recording_id.in_(fresh)))
+        )
         parties = {found[key].party for key in fresh} - {None}
         event_ids |= events
-        fresh = set(session.scalars(select(MemberRow.recording_id).where(MemberRow.event_id.in_(events))))
-        fresh |= set(session.scalars(select(RecordingRow.id).where(RecordingRow.party.in_(parties))))
+        fresh = set(
+            session.scalars(select(MemberRow.recording_id).where(MemberRow.event_id.in_(events)))
+        )
+        fresh |= set(
+            session.scalars(select(RecordingRow.id).where(RecordingRow.party.in_(parties)))
+        )
         fresh -= seen
-    members = set(session.scalars(select(MemberRow.recording_id).where(MemberRow.event_id.in_(event_ids))))
+    members = set(
+        session.scalars(select(MemberRow.recording_id).where(MemberRow.event_id.in_(event_ids)))
+    )
     # Those of a batch that is still being read wait for the rest of it.
     batch = seeds[0].batch
-    return [r for r in found.values() if r.id in members or (r.state == "read" and r.batch == batch)], event_ids
+    return [
+        r for r in found.values() if r.id in members or (r.state == "read" and r.batch == batch)
+    ], event_ids
 
 
 def _regrouped(site: Installation, session: Session, recordings: list[RecordingRow]) -> list[Group]:
-    in_force, by_grid, parties = eras(session), defaultdict(list), defaultdict(list)
+    in_force, parties = eras(session), defaultdict(list)
+    by_grid: dict[int, list[Sighting]] = defaultdict(list)
     grid_of_party: dict[str, int | None] = {}
     for row in sorted(recordings, key=lambda row: row.id):
         sightings = _sightings(row)
@@ -105,11 +142,20 @@ def _keys(group: Group) -> list[tuple[str, int]]:
 
 def _file(session: Session, groups: list[Group], old: dict[str, Group]) -> list[str]:
     """Each group takes over the event that it shares most with. Returns the events that changed."""
-    rows = {r.id: r for r in session.scalars(select(EventRow).where(EventRow.id.in_(old)).order_by(EventRow.id).with_for_update())}
+    rows = {
+        r.id: r
+        for r in session.scalars(
+            select(EventRow).where(EventRow.id.in_(old)).order_by(EventRow.id).with_for_update()
+        )
+    }
     owner = {key: name for name, group in old.items() for key in _keys(group)}
-    shared = Counter((n, owner[key]) for n, group in enumerate(groups) for key in _keys(group) if key in owner)
+    shared = Counter(
+        (n, owner[key]) for n, group in enumerate(groups) for key in _keys(group) if key in owner
+    )
     names: dict[int, str] = {}
-    for n, name in sorted(shared, key=lambda pair: (rows[pair[1]].verdict is None, -shared[pair], pair)):
+    for n, name in sorted(
+        shared, key=lambda pair: (rows[pair[1]].verdict is None, -shared[pair], pair)
+    ):
         if n not in names and name not in names.values():
             names[n] = name
     newcomers = [n for n in range(len(groups)) if n not in names]
@@ -126,7 +172,15 @@ def _file(session: Session, groups: list[Group], old: dict[str, Group]) -> list[
     session.execute(delete(JobRow).where(JobRow.kind == "analyse", JobRow.key.in_(gone)))
     session.execute(delete(MemberRow).where(MemberRow.event_id.in_([*gone, *changed])))
     members = [
-        {"event_id": name, "recording_id": m.recording, "sighting": m.index, "shot": shot, "position": position, "onset_s": m.onset_s, "shift_ns": m.shift_ns}
+        {
+            "event_id": name,
+            "recording_id": m.recording,
+            "sighting": m.index,
+            "shot": shot,
+            "position": position,
+            "onset_s": m.onset_s,
+            "shift_ns": m.shift_ns,
+        }
         for name, group in changed.items()
         for shot, listed in enumerate(group.shots)
         for position, m in enumerate(listed)
@@ -142,14 +196,23 @@ def _free_ids(session: Session, groups: Iterable[Group]) -> Iterator[str]:
     taken = set(session.scalars(select(EventRow.id).where(EventRow.id.in_(wanted))))
     for name in wanted:
         others = (f"{name}-{n}" for n in count(2))
-        yield next(other for other in others if not session.get(EventRow, other)) if name in taken else name
+        yield (
+            next(other for other in others if not session.get(EventRow, other))
+            if name in taken
+            else name
+        )
 
 
 def _inherit(heir: EventRow, former: EventRow, group: Group, is_absorbed: bool) -> None:
     """Corrections follow their recordings; a patrol's finding follows an event that is absorbed."""
-    theirs = {key: made for key, made in (former.corrections or {}).items() if key in group.recordings}
+    theirs = {
+        key: made for key, made in (former.corrections or {}).items() if key in group.recordings
+    }
     heir.corrections = theirs | (heir.corrections or {})
-    heir.next_cause, heir.next_author = heir.next_cause or former.next_cause, heir.next_author or former.next_author
+    heir.next_cause, heir.next_author = (
+        heir.next_cause or former.next_cause,
+        heir.next_author or former.next_author,
+    )
     if is_absorbed:
         former.merged_into = heir.id
         if former.patrol_author and not heir.patrol_author:
@@ -159,4 +222,8 @@ def _inherit(heir: EventRow, former: EventRow, group: Group, is_absorbed: bool) 
 
 
 def give_up(site: Installation, session: Session, batch: str, reason: str) -> None:
-    session.execute(update(RecordingRow).filter_by(state="read", batch=batch).values(state="rejected", reason=f"its grouping was {reason}"))
+    session.execute(
+        update(RecordingRow)
+        .filter_by(state="read", batch=batch)
+        .values(state="rejected", reason=f"its grouping was {reason}")
+    )

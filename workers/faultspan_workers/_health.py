@@ -39,7 +39,11 @@ def check_services(site: Installation, broker: redis.Redis) -> list[Check]:
     return [
         _checked("database", schema, database if settings.database_url else start),
         _checked("objects", site.objects.check, s3 if settings.s3_url else folder),
-        _checked("broker", broker.ping, "Check FAULTSPAN_BROKER_URL, and that Redis runs." if settings.broker_url else start),
+        _checked(
+            "broker",
+            broker.ping,
+            "Check FAULTSPAN_BROKER_URL, and that Redis runs." if settings.broker_url else start,
+        ),
     ]
 
 
@@ -48,4 +52,6 @@ def check_workers(broker: redis.Redis, lane: str) -> Check:
         if not has_worker(broker, lane):
             raise ConflictError("none is running")
 
-    return _checked(f"{lane} workers", alive, f"Start `faultspan worker --lane {lane}`, or `faultspan serve`.")
+    return _checked(
+        f"{lane} workers", alive, f"Start `faultspan worker --lane {lane}`, or `faultspan serve`."
+    )

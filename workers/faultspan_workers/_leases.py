@@ -22,7 +22,9 @@ _log = logging.getLogger(__name__)
 
 
 @contextmanager
-def holding(site: Installation, broker: redis.Redis, stage: str, claims: list[jobs.Claim]) -> Iterator[None]:
+def holding(
+    site: Installation, broker: redis.Redis, stage: str, claims: list[jobs.Claim]
+) -> Iterator[None]:
     """Renews the lease meanwhile. On an error, it gives the jobs back, and swallows the error."""
     over, started, failed = threading.Event(), time.perf_counter(), True
     threading.Thread(target=_renew, args=(site, claims[0].token, over), daemon=True).start()
@@ -35,7 +37,12 @@ def holding(site: Installation, broker: redis.Redis, stage: str, claims: list[jo
     except Exception as error:
         _log.exception("%s failed", stage)
         backoff_s = min(2.0 ** (claims[0].attempts - 1), _LONGEST_BACKOFF_S)
-        _give_back(site, claims, backoff_s, (str(error) if isinstance(error, FaultspanError) else repr(error))[:500])
+        _give_back(
+            site,
+            claims,
+            backoff_s,
+            (str(error) if isinstance(error, FaultspanError) else repr(error))[:500],
+        )
     finally:
         over.set()
         count_stage(broker, stage, time.perf_counter() - started, failed)
@@ -47,7 +54,9 @@ def _renew(site: Installation, token: str, over: threading.Event) -> None:
             jobs.renew(session, token, site.settings.lease_s)
 
 
-def _give_back(site: Installation, claims: list[jobs.Claim], delay_s: float, error: str | None) -> None:
+def _give_back(
+    site: Installation, claims: list[jobs.Claim], delay_s: float, error: str | None
+) -> None:
     """Waits for the database if need be: a lease that lapses would count against the jobs."""
     while True:
         try:

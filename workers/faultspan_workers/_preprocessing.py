@@ -45,7 +45,12 @@ def _stored(site: Installation, grid: Grid, digest: Digest) -> dict[str, Any]:
 def preprocess_batch(site: Installation, claims: list[jobs.Claim]) -> None:
     with site.read() as session:
         in_force = eras(session)
-        rows = {r.id: r for r in session.scalars(select(RecordingRow).where(RecordingRow.id.in_([c.key for c in claims])))}
+        rows = {
+            r.id: r
+            for r in session.scalars(
+                select(RecordingRow).where(RecordingRow.id.in_([c.key for c in claims]))
+            )
+        }
     outcomes = [_preprocessed(site, rows[claim.key], in_force) for claim in claims]
     with site.write(durable=False) as session:
         grid_has_changed, done, instants = eras(session) != in_force, [], []
@@ -54,16 +59,22 @@ def preprocess_batch(site: Installation, claims: list[jobs.Claim]) -> None:
                 jobs.release(session, claim, 0, None)
             elif jobs.finish(session, claim):
                 done.append({"id": claim.key, **fields})
-                instants += [{"recording_id": claim.key, "second": s} for s in seconds_of(sightings)]
+                instants += [
+                    {"recording_id": claim.key, "second": s} for s in seconds_of(sightings)
+                ]
         if done:
             session.execute(update(RecordingRow), done)
-            session.execute(delete(InstantRow).where(InstantRow.recording_id.in_([d["id"] for d in done])))
+            session.execute(
+                delete(InstantRow).where(InstantRow.recording_id.in_([d["id"] for d in done]))
+            )
         if instants:
             session.connection().execute(insert(InstantRow), instants)
         jobs.notify(session, "group", claims[0].lane)
 
 
-def _preprocessed(site: Installation, row: RecordingRow, in_force: list[tuple[datetime, int]]) -> tuple[dict[str, Any], list[Sighting]]:
+def _preprocessed(
+    site: Installation, row: RecordingRow, in_force: list[tuple[datetime, int]]
+) -> tuple[dict[str, Any], list[Sighting]]:
     fields: dict[str, Any] = {}
     try:
         recording = _parsed(site, row)
@@ -112,4 +123,6 @@ def current_digest(site: Installation, grid: Grid, row: RecordingRow) -> Digest:
 
 
 def give_up(site: Installation, session: Session, recording_id: str, reason: str) -> None:
-    session.execute(update(RecordingRow).filter_by(id=recording_id).values(state="rejected", reason=reason))
+    session.execute(
+        update(RecordingRow).filter_by(id=recording_id).values(state="rejected", reason=reason)
+    )

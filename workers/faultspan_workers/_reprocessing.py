@@ -17,7 +17,9 @@ _Spot = tuple[str | None, str | None, float | None]  # line, section and distanc
 
 
 def draft_batch(site: Installation, claims: list[jobs.Claim]) -> None:
-    jobs_of = [(claim, *claim.key.split(":", 1)) for claim in claims]
+    jobs_of = [
+        (claim, claim.key.partition(":")[0], claim.key.partition(":")[2]) for claim in claims
+    ]
     cases = load_cases(site, list(dict.fromkeys(event_id for _, _, event_id in jobs_of)))
     drafted = {case.row.id: _draft_fields(case, answer_case(case)) for case in cases}
     with site.write(durable=False) as session:
@@ -37,7 +39,10 @@ def _apart_km(case: Case, one: _Spot, other: _Spot) -> float | None:
 
 def _draft_fields(case: Case, answer: Answer) -> dict[str, object]:
     row, event = case.row, case.row if answer.unchanged else answer.event
-    old, patrol = (row.line, row.section, row.distance_km), (row.patrol_line, row.patrol_section, row.patrol_km)
+    old, patrol = (
+        (row.line, row.section, row.distance_km),
+        (row.patrol_line, row.patrol_section, row.patrol_km),
+    )
     new = (event.line, event.section, event.distance_km) if event else (None, None, None)
     return {
         "base_revision": row.revision,
@@ -62,13 +67,19 @@ def publish(site: Installation, claims: list[jobs.Claim]) -> None:
             return
         run = session.get_one(RunRow, int(claim.key))
         waiting = select(DraftRow).where(DraftRow.run_id == run.id, DraftRow.answer.is_not(None))
-        drafts = session.scalars(waiting.order_by(DraftRow.event_id).limit(_PUBLISHED_AT_ONCE)).all()
+        drafts = session.scalars(
+            waiting.order_by(DraftRow.event_id).limit(_PUBLISHED_AT_ONCE)
+        ).all()
         for draft in drafts:
             row = session.get_one(EventRow, draft.event_id, with_for_update=True)
-            is_due = session.scalar(select(JobRow.id).filter_by(kind="analyse", key=row.id, state="open"))
+            is_due = session.scalar(
+                select(JobRow.id).filter_by(kind="analyse", key=row.id, state="open")
+            )
             # An event that changed meanwhile was analysed afresh, and is newer than its draft.
             if row.revision == draft.base_revision and not row.merged_into and not is_due:
-                store_answer(session, row, from_json(Answer, draft.answer or ""), f"run {run.id}", run.author)
+                store_answer(
+                    session, row, from_json(Answer, draft.answer or ""), f"run {run.id}", run.author
+                )
             draft.answer = None
         if drafts:
             jobs.enqueue(session, "publish", [claim.key], "history")

@@ -1,7 +1,6 @@
 """Calls the workers for jobs that no message stands for: lost, lapsed, or only now due."""
 
 import logging
-from typing import cast
 
 import redis
 
@@ -22,7 +21,7 @@ def call_for_waiting_jobs(site: Installation, broker: redis.Redis) -> None:
             with site.read() as session:
                 waiting = [kind for kind in jobs.KINDS if jobs.any_ready(session, kind, lane)]
             # While messages wait, the workers are busy, and more would only pile up.
-            if waiting and cast(int, broker.llen(lane)) < 16 * _CALLS:
+            if waiting and broker.llen(lane) < 16 * _CALLS:
                 for kind in waiting:
                     site.on_jobs(kind, lane, _CALLS * batch_size(kind, lane))
     except (*OUTAGES, *BROKER_OUTAGES) as error:

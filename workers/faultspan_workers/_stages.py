@@ -21,7 +21,12 @@ from faultspan_workers._cases import load_cases
 
 def _hand_on(site: Installation, claim: jobs.Claim, results: dict[str, object]) -> None:
     rows = [
-        {"event_id": claim.key, "token": claim.token, "name": name, "result": to_json(result).decode()}
+        {
+            "event_id": claim.key,
+            "token": claim.token,
+            "name": name,
+            "result": to_json(result).decode(),
+        }
         for name, result in results.items()
     ]
     with site.write(durable=False) as session:
@@ -32,7 +37,7 @@ def _hand_on(site: Installation, claim: jobs.Claim, results: dict[str, object]) 
 def _handed_on(site: Installation, claim: jobs.Claim, names: list[str]) -> dict[str, str] | None:
     own = select(StageRow.name, StageRow.result).filter_by(event_id=claim.key, token=claim.token)
     with site.read() as session:
-        found = {name: result for name, result in session.execute(own.where(StageRow.name.in_(names)))}
+        found = dict(session.execute(own.where(StageRow.name.in_(names))).all())
     return found if len(found) == len(names) else None
 
 
@@ -59,7 +64,10 @@ def identify_section(site: Installation, claim: jobs.Claim) -> None:
 def locate(site: Installation, claim: jobs.Claim, family: Family) -> None:
     if found := _handed_on(site, claim, ["basis", "region", "section"]):
         grid = grid_of(site, from_json(Basis, found["basis"]).grid_id)
-        region, sectioning = from_json(_region.Region, found["region"]), from_json(_section.Sectioning, found["section"])
+        region, sectioning = (
+            from_json(_region.Region, found["region"]),
+            from_json(_section.Sectioning, found["section"]),
+        )
         _hand_on(site, claim, {family: run_locators(grid, region, sectioning, family)})
 
 
@@ -67,7 +75,10 @@ def cross_check(site: Installation, claim: jobs.Claim) -> None:
     if found := _handed_on(site, claim, ["basis", "region", "section", *FAMILIES]):
         basis = from_json(Basis, found["basis"])
         grid = grid_of(site, basis.grid_id)
-        region, sectioning = from_json(_region.Region, found["region"]), from_json(_section.Sectioning, found["section"])
+        region, sectioning = (
+            from_json(_region.Region, found["region"]),
+            from_json(_section.Sectioning, found["section"]),
+        )
         outcome = merge_outcomes([from_json(Outcome, found[family]) for family in FAMILIES])
         event = _event.cross_check(grid, claim.key, region, sectioning, outcome)
         conclude(site, [claim], {claim.key: basis.answer(grid, event)})

@@ -15,7 +15,16 @@ from faultspan_storage import _jobs as jobs
 from faultspan_storage._errors import OUTAGES
 from faultspan_storage._installation import Installation
 from faultspan_storage._settings import load_settings
-from faultspan_workers import _analysis, _announcing, _calibrating, _grouping, _preprocessing, _reprocessing, _stages, _unpacking
+from faultspan_workers import (
+    _analysis,
+    _announcing,
+    _calibrating,
+    _grouping,
+    _preprocessing,
+    _reprocessing,
+    _stages,
+    _unpacking,
+)
 from faultspan_workers._broker import batch_size, connect, make_app, redis_client
 from faultspan_workers._leases import holding
 from faultspan_workers._telemetry import log_as_json, logging_about
@@ -52,7 +61,9 @@ def _job_task(kind: str, work: Work, give_up: GiveUp | None = None, tries: int =
     app.task(name=f"faultspan.{kind}")(take_jobs)
 
 
-def _claim(site: Installation, kind: str, lane: str, give_up: GiveUp | None, tries: int) -> list[jobs.Claim]:
+def _claim(
+    site: Installation, kind: str, lane: str, give_up: GiveUp | None, tries: int
+) -> list[jobs.Claim]:
     with site.read() as session:
         if not jobs.any_ready(session, kind, lane):
             return []
@@ -92,7 +103,11 @@ def _analyse(site: Installation, claims: list[jobs.Claim]) -> None:
         return _analysis.analyse_batch(site, claims)
     claim = asdict(claims[0])
     locators = [locate.si(claim, family) for family in FAMILIES]
-    chain(identify_region.si(claim), identify_section.si(claim), chord(locators, cross_check.si(claim))).apply_async()
+    chain(
+        identify_region.si(claim),
+        identify_section.si(claim),
+        chord(locators, cross_check.si(claim)),
+    ).apply_async()
 
 
 _job_task("unpack", _unpacking.unpack, _unpacking.give_up)

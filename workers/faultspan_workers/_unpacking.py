@@ -10,7 +10,14 @@ from sqlalchemy.orm import Session
 from faultspan.errors import InputError
 from faultspan.files import _limits
 from faultspan.files._archives import NamedFile, Rejection, extension
-from faultspan.recordings._bundles import OTHER_HALF, Bundle, bundle_files, parse_parts, recording_id, stem
+from faultspan.recordings._bundles import (
+    OTHER_HALF,
+    Bundle,
+    bundle_files,
+    parse_parts,
+    recording_id,
+    stem,
+)
 from faultspan_storage import _jobs as jobs
 from faultspan_storage._installation import Installation, serialise, upsert
 from faultspan_storage._tables import FileRow, RecordingRow, UploadRow
@@ -23,7 +30,9 @@ def unpack(site: Installation, claims: list[jobs.Claim]) -> None:
     (claim,) = claims
     with site.read() as session:
         upload = session.get_one(UploadRow, claim.key)
-        received = session.scalars(select(FileRow).filter_by(upload_id=upload.id, state="received").order_by(FileRow.id)).all()
+        received = session.scalars(
+            select(FileRow).filter_by(upload_id=upload.id, state="received").order_by(FileRow.id)
+        ).all()
     sorted_out = list(_sorted(site, upload.id, list(received)))
     with site.write(durable=False) as session:
         if not jobs.finish(session, claim):
@@ -41,7 +50,10 @@ def unpack(site: Installation, claims: list[jobs.Claim]) -> None:
 
 def _sorted(site: Installation, upload_id: str, received: list[FileRow]) -> Iterator[_Parts]:
     named = [NamedFile(row.name, partial(_read, site, row)) for row in received]
-    rows, by_name = dict(zip(map(id, named), received, strict=True)), {row.name: row for row in received}
+    rows, by_name = (
+        dict(zip(map(id, named), received, strict=True)),
+        {row.name: row for row in received},
+    )
     for row in received:
         row.state = "part"  # as an archive or a companion stays
 
@@ -49,7 +61,13 @@ def _sorted(site: Installation, upload_id: str, received: list[FileRow]) -> Iter
         if id(file) in rows:
             return rows[id(file)]
         data = file.read()
-        return FileRow(upload_id=upload_id, name=file.name, object_key=site.objects.put(data), size=len(data), state="part")
+        return FileRow(
+            upload_id=upload_id,
+            name=file.name,
+            object_key=site.objects.put(data),
+            size=len(data),
+            state="part",
+        )
 
     for item in bundle_files(named):
         if isinstance(item, Bundle):
@@ -58,12 +76,15 @@ def _sorted(site: Installation, upload_id: str, received: list[FileRow]) -> Iter
                 if item.missing_half:
                     main = next(iter(parts.values()))
                     main.state = "waiting"
-                    main.reason = f"there is no .{item.missing_half} file of the same name yet; it is kept until one comes"
+                    main.reason = (
+                        f"there is no .{item.missing_half} file of the same name yet; it is kept "
+                        "until one comes"
+                    )
                 yield parts
                 continue
             except InputError as error:
                 item = Rejection(item.name, str(error))
-        row = by_name.pop(item.file, None) or FileRow(upload_id=upload_id, name=item.file)
+        row = by_name.pop(item.file, FileRow(upload_id=upload_id, name=item.file))
         row.state, row.reason = "rejected", item.reason
         yield {"": row}
 
@@ -78,18 +99,28 @@ def _reunited(site: Installation, session: Session, parts: _Parts) -> _Parts:
     serialise(session, "pairing")
     kind, lone = next(iter(parts.items()))
     base, wanted = basename(stem(lone.name)), OTHER_HALF[kind]
-    waiting = session.scalars(select(FileRow).filter_by(waiting_as=f"{base}.{wanted}").order_by(FileRow.id)).all()
+    waiting = session.scalars(
+        select(FileRow).filter_by(waiting_as=f"{base}.{wanted}").order_by(FileRow.id)
+    ).all()
     # Of several files of that name, it is the one that holds as many samples as were declared.
     fits = {row.id: _fit(site, {kind: lone, wanted: row}) for row in waiting}
     exact = [row for row in waiting if fits[row.id] == "exact"]
     exact.sort(key=lambda row: stem(row.name) != stem(lone.name))
     known = session.scalar(
-        select(FileRow.recording_id).where(FileRow.object_key == lone.object_key, FileRow.recording_id.is_not(None)).limit(1)
+        select(FileRow.recording_id)
+        .where(FileRow.object_key == lone.object_key, FileRow.recording_id.is_not(None))
+        .limit(1)
     )
-    loose = [row for row in waiting if fits[row.id] == "loose" and stem(row.name) == stem(lone.name) and not known]
-    if other := next(iter(exact or (loose if len({row.object_key for row in waiting}) == 1 else [])), None):
+    loose = [
+        row
+        for row in waiting
+        if fits[row.id] == "loose" and stem(row.name) == stem(lone.name) and not known
+    ]
+    if other := next(
+        iter(exact or (loose if len({row.object_key for row in waiting}) == 1 else [])), None
+    ):
         pair = parts | {wanted: other}
-        whole = {k: pair[k] for k in ("cfg", "dat", "hdr") if k in pair}
+        whole: _Parts = {k: pair[k] for k in ("cfg", "dat", "hdr") if k in pair}
         key = recording_id({k: row.object_key or "" for k, row in whole.items()})
         for row in (lone, *(row for row in waiting if row.object_key == other.object_key)):
             row.state, row.reason, row.waiting_as, row.recording_id = "recording", None, None, key
@@ -110,9 +141,12 @@ def _fit(site: Installation, pair: _Parts) -> str | None:
 
 
 def _register(session: Session, upload: UploadRow, bundles: list[_Parts]) -> None:
-    described = {}
+    described: dict[str, dict[str, object]] = {}
     for parts in bundles:
-        keys, main = {kind: row.object_key or "" for kind, row in parts.items()}, next(iter(parts.values()))
+        keys, main = (
+            {kind: row.object_key or "" for kind, row in parts.items()},
+            next(iter(parts.values())),
+        )
         main.state = "recording"
         for row in parts.values():
             row.recording_id = recording_id(keys)
@@ -124,8 +158,16 @@ def _register(session: Session, upload: UploadRow, bundles: list[_Parts]) -> Non
     rows = [{"id": key, **fresh, **fields} for key, fields in sorted(described.items())]
     session.connection().execute(upsert(session, RecordingRow).on_conflict_do_nothing(), rows)
     due = []
-    for recording in session.scalars(select(RecordingRow).where(RecordingRow.id.in_(described)).order_by(RecordingRow.id).with_for_update()):
-        is_hurried = recording.state in ("pending", "read") and (recording.lane, upload.lane) == ("history", "live")
+    for recording in session.scalars(
+        select(RecordingRow)
+        .where(RecordingRow.id.in_(described))
+        .order_by(RecordingRow.id)
+        .with_for_update()
+    ):
+        is_hurried = recording.state in ("pending", "read") and (recording.lane, upload.lane) == (
+            "history",
+            "live",
+        )
         joins_party = upload.party is not None and upload.party != recording.party
         if recording.state == "rejected":
             recording.name = str(described[recording.id]["name"])  # the grid may match by path
@@ -136,4 +178,8 @@ def _register(session: Session, upload: UploadRow, bundles: list[_Parts]) -> Non
 
 
 def give_up(site: Installation, session: Session, upload_id: str, reason: str) -> None:
-    session.execute(update(FileRow).filter_by(upload_id=upload_id, state="received").values(state="rejected", reason=reason))
+    session.execute(
+        update(FileRow)
+        .filter_by(upload_id=upload_id, state="received")
+        .values(state="rejected", reason=reason)
+    )

@@ -4,6 +4,7 @@ import os
 import socket
 import threading
 import time
+import warnings
 from contextlib import suppress
 
 import redis
@@ -36,6 +37,8 @@ def run_worker(lanes: list[str], processes: int) -> None:
 
     from faultspan_workers._tasks import app, settings
 
+    # The warning is about unpickling as root, and these workers accept JSON alone.
+    warnings.filterwarnings("ignore", "You're running the worker with superuser")
     if lanes == ["history"]:
         os.nice(19)  # on a shared host, live faults get the processor first
     life = threading.Thread(target=_show_life, args=(settings, lanes), daemon=True)

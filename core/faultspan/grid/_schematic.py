@@ -1,0 +1,71 @@
+"""Lays a grid out where it has no coordinates, keeping distances along its lines in proportion."""
+
+import math
+from collections import Counter
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components, shortest_path
+
+from faultspan.grid._schema import Grid, Station
+from faultspan.grid._tree import once_per_grid, trees
+
+_DEGREES_PER_UNIT = 0.01  # near latitude 0, so that the map needs no projection
+_ISLAND_GAP = 3.0
+
+
+@once_per_grid
+def schematic(grid: Grid) -> Grid:
+    """The same grid with made-up coordinates. Lines between the same buses bow apart."""
+    index, edges = dict[str, int](), dict[tuple[int, int], float]()
+    for tree in trees(grid).values():
+        for s in tree.line.sections:
+            names = (
+                n if n in tree.ends else f"{tree.line.id}|{n}" for n in (s.from_node, s.to_node)
+            )
+            one, other = (index.setdefault(name, len(index)) for name in names)
+            edges[one, other] = math.sqrt(s.length_km)  # so that short lines stay visible
+    graph = coo_array(
+        (list(edges.values()), tuple(zip(*edges, strict=True))), (len(index),) * 2
+    ).tocsr()
+    count, island_of = connected_components(graph, directed=False)
+    points, corner, row_height = np.zeros((len(index), 2)), np.zeros(2), 0.0
+    for island in range(count):
+        own = np.flatnonzero(island_of == island)
+        flat = _flattened(shortest_path(graph[own][:, own], directed=False))
+        points[own] = corner + flat - flat.min(axis=0)
+        row_height = max(row_height, float(np.ptp(flat[:, 0])))
+        corner[1] += np.ptp(flat[:, 1]) + _ISLAND_GAP
+        if (island + 1) % math.ceil(math.sqrt(count)) == 0:
+            corner, row_height = np.array([corner[0] + row_height + _ISLAND_GAP, 0.0]), 0.0
+    points *= _DEGREES_PER_UNIT
+    lines, parallels = [], Counter[frozenset[int]]()
+    for tree in trees(grid).values():
+        sections = []
+        for s in tree.line.sections:
+            pair = [
+                index[n if n in tree.ends else f"{tree.line.id}|{n}"]
+                for n in (s.from_node, s.to_node)
+            ]
+            start, end = points[pair]
+            bow = 0.12 * parallels[frozenset(pair)] * (end - start)[::-1] * [1, -1]
+            parallels[frozenset(pair)] += 1
+            route = [(float(lat), float(lon)) for lat, lon in (start, (start + end) / 2 + bow, end)]
+            sections.append(s.model_copy(update={"route": route, "towers": []}))
+        lines.append(tree.line.model_copy(update={"sections": sections}))
+    stations = {
+        name: Station(lat=points[n, 0], lon=points[n, 1])
+        for name, n in index.items()
+        if "|" not in name
+    }
+    return Grid(
+        frequency_hz=grid.frequency_hz, stations=stations, line_types=grid.line_types, lines=lines
+    )
+
+
+def _flattened(distances: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Classical scaling, with the longest extent running west to east."""
+    centring = np.eye(len(distances)) - 1 / len(distances)
+    values, vectors = np.linalg.eigh(-0.5 * centring @ distances**2 @ centring)
+    return np.asarray(vectors[:, -2:] * np.sqrt(np.maximum(values[-2:], 0)))

@@ -1,0 +1,231 @@
+"""The pieces that pages are made of. React renders all text as text."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from typing import Any, ClassVar
+from urllib.parse import quote, urlencode
+
+from dash import dcc, html
+from dash.development.base_component import Component
+
+from faultspan.crosscheck import _words
+from faultspan_api._access import Need, may
+from faultspan_api._context import PREFIX, caller, site
+from faultspan_storage._fleet import EventBrief
+
+# Okabe and Ito's colours, each with a shape of its own: colour, plot symbol, and sign.
+VERDICTS = {
+    "confirmed": ("#1f87cf", "circle", "●"),
+    "probable": ("#00a078", "diamond", "◆"),
+    "disputed": ("#e5621a", "triangle-up", "▲"),
+    "unlocated": ("#cc79a7", "x", "✖"),
+    "external": ("#8a93a0", "square", "■"),
+}
+MEDIA = {"cable": "in cable", "near-joint": "near a joint"}
+
+
+class Control(Component):
+    """A native form control, drawn by assets/forms.js."""
+
+    _namespace, _type = "faultspan", "Control"
+    _children_props: ClassVar[list[str]] = []  # type: ignore[misc]
+    _base_nodes: ClassVar[list[str]] = []  # type: ignore[misc]
+
+    def __init__(self, options: Mapping[str, str] | None = None, /, **attributes: Any) -> None:
+        self._prop_names = self.available_properties = ["attributes", "options"]
+        self._valid_wildcard_attributes = self.available_wildcard_properties = []
+        super().__init__(attributes=attributes, options=list(options.items()) if options else None)  # type: ignore[no-untyped-call]
+
+
+def field(
+    label: str, name: str, value: object = None, kind: str = "text", **attributes: Any
+) -> Any:
+    extra = {"step": "any"} if kind == "number" else {}
+    control = Control(name=name, type=kind, defaultValue=value, **extra, **attributes)
+    return html.Label([html.Span(label), control])
+
+
+def choice(
+    label: str,
+    name: str,
+    options: Iterable[str],
+    value: str | None = None,
+    blank: str | None = "All",
+) -> Any:
+    listed = ({"": blank} if blank else {}) | {option: option for option in options}
+    return html.Label(
+        [
+            html.Span(label),
+            Control(listed, name=name, defaultValue=value or "", **{"aria-label": label}),
+        ]
+    )
+
+
+def tick(
+    label: str,
+    name: str,
+    checked: bool = False,
+    value: str | None = None,
+    hidden_label: bool = False,
+) -> Any:
+    attributes: dict[str, Any] = {"aria-label": label} | ({"value": value} if value else {})
+    box = Control(name=name, type="checkbox", defaultChecked=checked, **attributes)
+    return box if hidden_label else html.Label([box, label], className="tick")
+
+
+def _data(**values: str) -> dict[str, Any]:
+    return {f"data-{name}": value for name, value in values.items()}
+
+
+def form(
+    fields: Sequence[Any],
+    button: str,
+    method: str,
+    path: str,
+    then: str = "",
+    need: Need = "engineer",
+    fixed: object = None,
+    style: str = "row",
+) -> Any:
+    """Sent to the API by assets/forms.js. `then` is `reload`, or a URL to go to."""
+    if not may(caller(), need):
+        return html.P(f"Your role cannot do this: {button}.", className="quiet") if fields else None
+    return html.Form(
+        [*fields, html.Button(button), html.Output()],
+        className=style,
+        **_data(method=method, api=PREFIX + path, then=then, fixed=json.dumps(fixed or {})),
+    )
+
+
+def action(
+    button: str,
+    method: str,
+    path: str,
+    then: str = "",
+    need: Need = "engineer",
+    fixed: object = None,
+) -> Any:
+    return form([], button, method, path, then, need, fixed)
+
+
+def filters(fields: Sequence[Any]) -> Any:
+    """Each change goes into the URL."""
+    return html.Form(list(fields), className="row filters", **_data(filters=""))
+
+
+def card(
+    title: str | None, body: Any, hint: str | None = None, tools: Any = None, style: str = ""
+) -> Any:
+    heading = html.Div([html.H2(title), tools], className="heading") if title else None
+    return html.Section(
+        [heading, hint and html.P(hint, className="quiet"), html.Div(body)],
+        className=f"card {style}",
+    )
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[Any]], empty: str = "None.") -> Any:
+    """A heading that begins with > is of numbers, and with ~ of prose that may wrap."""
+    styles = [{">": "number", "~": "prose"}.get(heading[:1], "") for heading in headings]
+    body = [
+        html.Tr([html.Td(cell, className=style) for cell, style in zip(row, styles, strict=True)])
+        for row in rows
+    ]
+    if not body:
+        return html.P(empty, className="quiet")
+    head = html.Tr(
+        [
+            html.Th(heading.lstrip(">~"), className=style)
+            for heading, style in zip(headings, styles, strict=True)
+        ]
+    )
+    return html.Div(html.Table([html.Thead(head), html.Tbody(body)]), className="scroll")
+
+
+def verdict(name: str | None) -> Any:
+    colour, _, sign = VERDICTS.get(name or "", ("inherit", "", ""))
+    return html.Span(
+        [html.Span(sign, style={"color": colour}), f" {name or 'no fault'}"], className="verdict"
+    )
+
+
+def stat(number: object, label: Any, style: str = "") -> Any:
+    return html.Div(
+        [html.Strong(f"{number:,}" if isinstance(number, int) else str(number)), html.Span(label)],
+        className=f"stat {style}",
+    )
+
+
+def length(km: float | None, unit: bool = True) -> str:
+    return "" if km is None else _words.length(km, site().settings.miles, unit)
+
+
+def small_length(km: float | None) -> str:
+    if km is None:
+        return ""
+    return f"{km * 3280.84:,.0f} ft" if site().settings.miles else f"{km * 1e3:,.0f} m"
+
+
+def interval(low_km: float | None, high_km: float | None) -> str:
+    return (
+        ""
+        if low_km is None or high_km is None
+        else _words.interval((low_km, high_km), site().settings.miles)
+    )
+
+
+def moment(time: datetime | None) -> str:
+    return f"{time:%Y-%m-%d %H:%M:%S}" if time else "undated"
+
+
+def event_link(event_id: str, text: Any = None) -> Any:
+    return dcc.Link(text or event_id, href=f"/event/{event_id}")
+
+
+def line_link(line: str | None) -> Any:
+    return line and dcc.Link(line, href=f"/line/{quote(line, safe='')}")
+
+
+def downloads(table_name: str, query: Mapping[str, object], with_maps: bool = False) -> Any:
+    def link(text: str, route: str, kind: str) -> Any:
+        search = urlencode({**query, "table": table_name, "format": kind})
+        return html.A(
+            text,
+            href=f"{PREFIX}/exports/{route}?{search}",
+            download="",
+        )
+
+    links = [link("CSV", "table", "csv"), link("Excel", "table", "xlsx")]
+    return html.Div(
+        links + [link("GeoJSON", "map", "geojson"), link("KML", "map", "kml")] * with_maps,
+        className="links",
+    )
+
+
+def _span(event: EventBrief) -> str | None:
+    if event.span:
+        return event.span.removeprefix("between ").replace(" and ", "–")
+    return event.section and f"section {event.section}"
+
+
+def event_table(events: Iterable[EventBrief], empty: str = "No event fits.") -> Any:
+    return table(
+        ["Time", "Line", "Verdict", ">Distance", ">95% interval", "Type", "Where", "Patrol"],
+        (
+            [
+                event_link(e.id, moment(e.time)),
+                line_link(e.line) or (e.bus and f"bus {e.bus}"),
+                [
+                    verdict(e.verdict),
+                    e.urgency > 0 and html.Span("!", className="flag", title="Needs a person"),
+                ],
+                length(e.distance_km),
+                interval(e.low_km, e.high_km),
+                e.fault_type,
+                html.Strong(MEDIA[e.medium or ""]) if e.medium in MEDIA else _span(e),
+                e.patrol_cause or length(e.patrol_km),
+            ]
+            for e in events
+        ),
+        empty,
+    )

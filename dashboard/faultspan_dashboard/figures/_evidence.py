@@ -1,0 +1,198 @@
+"""Each method's own picture of a fault. Each is None where its method did not run."""
+
+from typing import Any
+
+from faultspan.crosscheck._result import Event, MethodEstimate
+from faultspan.grid._tree import Tree
+from faultspan_dashboard.figures._style import (
+    ACCENT,
+    ALERT,
+    FAINT,
+    SERIES,
+    Figure,
+    axis,
+    curve,
+    figure,
+    from_node,
+    plain,
+    rule,
+    shown,
+)
+
+_HEIGHT = 290
+
+
+def _with(event: Event, detail: str) -> list[MethodEstimate]:
+    return [
+        estimate
+        for estimate in event.estimates
+        if detail in estimate.details and estimate.shot == 1
+    ]
+
+
+def voltage_profiles(tree: Tree, event: Event) -> Figure | None:
+    for estimate in _with(event, "profile")[:1]:
+        details = estimate.details
+        distances = [shown(km) for km in details["km"]]
+        traces = [
+            curve(distances, kv, f"from {end}", n)
+            for n, (end, kv) in enumerate(details["kv"].items())
+        ]
+        return figure(
+            traces,
+            _HEIGHT,
+            shapes=[rule(shown(estimate.distance_km), dash="dot")],
+            xaxis=axis(from_node(tree.root)),
+            yaxis=axis(f"{details['profile']}, kV"),
+        )
+    return None
+
+
+def voltage_gradient(tree: Tree, event: Event) -> Figure | None:
+    for estimate in _with(event, "points")[:1]:
+        traces, points = [], estimate.details["points"]
+        beyond = [point["volts"] for point in points if not point["upstream"]]
+        knee: dict[str, Any] = {
+            "km": estimate.distance_km,
+            "volts": sum(beyond) / len(beyond),
+            "node": "",
+        }
+        for n, (upstream, name) in enumerate(((True, "before the fault"), (False, "beyond it"))):
+            own = sorted(
+                [knee, *(point for point in points if point["upstream"] == upstream)],
+                key=lambda point: point["km"],
+            )
+            trace = curve(
+                [shown(p["km"]) for p in own],
+                [p["volts"] for p in own],
+                name,
+                n,
+                text=[plain(p["node"]) for p in own],
+            )
+            traces.append(
+                trace
+                | {
+                    "mode": "lines+markers+text",
+                    "textposition": "top center",
+                    "cliponaxis": False,
+                    "marker": {"size": [8 * bool(p["node"]) for p in own]},
+                }
+            )
+        quantity = "U0 less the first point's" if estimate.method == "gradient-relative" else "U0"
+        return figure(
+            traces,
+            _HEIGHT,
+            shapes=[rule(shown(estimate.distance_km), dash="dot")],
+            xaxis=axis(from_node(tree.root)),
+            yaxis=axis(f"{quantity}, V"),
+        )
+    return None
+
+
+def distance_by_sample(tree: Tree, event: Event) -> Figure | None:
+    traces = []
+    for n, e in enumerate(_with(event, "time_ms")):
+        name = f"from {e.from_node}: {'metallic' if e.metallic else 'resistive'}"
+        marker = {"color": SERIES[n % len(SERIES)][0], "size": 5, "symbol": n}
+        traces.append(
+            {
+                "x": e.details["time_ms"],
+                "y": [shown(km) for km in e.details["km"]],
+                "name": plain(name),
+                "mode": "markers",
+                "marker": marker,
+            }
+        )
+    level = shown(event.distance_km or 0)
+    answer = {
+        "type": "line",
+        "xref": "paper",
+        "x0": 0,
+        "x1": 1,
+        "y0": level,
+        "y1": level,
+        "line": {"color": ALERT, "width": 1.2, "dash": "dot"},
+    }
+    return (
+        figure(
+            traces,
+            _HEIGHT,
+            shapes=[answer],
+            xaxis=axis("ms from inception"),
+            yaxis=axis(from_node(tree.root)),
+        )
+        if traces
+        else None
+    )
+
+
+def phasor_diagram(phasors: list[dict[str, Any]]) -> Figure:
+    """One node's voltages and currents in the fault, and faintly before it."""
+    traces, polars = [], {}
+    for letter, polar, domain, unit in (
+        ("v", "polar", [0.04, 0.44], " V"),
+        ("i", "polar2", [0.56, 0.96], " A"),
+    ):
+        own = [p for p in phasors if p["channel"][0] == letter]
+        for n, p in enumerate(own):
+            name = p["channel"].upper()[:2] + ("′" if p["circuit"] == 2 else "")
+            for state in ("before", "during"):
+                (size, angle_deg), is_fault = p[state], state == "during"
+                traces.append(
+                    {
+                        "type": "scatterpolar",
+                        "subplot": polar,
+                        "r": [0, size],
+                        "theta": [angle_deg] * 2,
+                        "mode": "lines+text",
+                        "text": ["", name * is_fault],
+                        "textposition": "top center",
+                        "line": {
+                            "color": SERIES[n % 3][0],
+                            "width": 2.5 if is_fault else 1,
+                            "dash": "solid" if is_fault else "dot",
+                        },
+                        "hovertext": f"{name} {state}: {size:,.0f}{unit} at {angle_deg}°",
+                        "hoverinfo": "text",
+                    }
+                )
+        largest = max((p[state][0] for p in own for state in ("before", "during")), default=1)
+        polars[polar] = {
+            "domain": {"x": domain},
+            "bgcolor": "rgba(0,0,0,0)",
+            "radialaxis": {
+                "gridcolor": FAINT,
+                "showline": False,
+                "showticklabels": False,
+                "ticks": "",
+                "range": [0, 1.3 * largest],
+            },
+            "angularaxis": {
+                "gridcolor": FAINT,
+                "linecolor": FAINT,
+                "showticklabels": False,
+                "ticks": "",
+            },
+        }
+    return figure(traces, 200, showlegend=False, margin={"l": 4, "r": 4, "t": 4, "b": 4}, **polars)
+
+
+def error_budget(tree: Tree, event: Event) -> Figure | None:
+    budget = list(event.evidence.get("error_budget_km", {}).items())[:7]
+    trace = {
+        "type": "bar",
+        "orientation": "h",
+        "x": [km * 1e3 for _, km in budget],
+        "y": [name for name, _ in budget],
+        "marker": {"color": ACCENT},
+    }
+    return (
+        figure(
+            [trace],
+            _HEIGHT,
+            xaxis=axis("one standard deviation, m"),
+            yaxis=axis(autorange="reversed", showgrid=False, ticksuffix=" "),
+        )
+        if budget
+        else None
+    )

@@ -1,0 +1,332 @@
+"""One event: the answer, then every estimate, then the evidence."""
+
+from typing import Any
+
+from dash import MATCH, Dash, Input, Output, State, ctx, dcc, html, no_update
+
+from faultspan.crosscheck._words import summary
+from faultspan.grid._tree import Tree, trees
+from faultspan_api._context import PREFIX, site
+from faultspan_api._events import WhichRevision
+from faultspan_dashboard._page import Page, Updates
+from faultspan_dashboard._widgets import (
+    MEDIA,
+    card,
+    event_link,
+    interval,
+    length,
+    line_link,
+    stat,
+    table,
+    verdict,
+)
+from faultspan_dashboard.figures import _evidence, _waveforms
+from faultspan_dashboard.figures._line import estimate_strip
+from faultspan_dashboard.figures._style import graph
+from faultspan_dashboard.pages._event_record import record_cards
+from faultspan_storage._event_detail import EventDetail, event_detail, event_state
+from faultspan_storage._grids import grid_of
+from faultspan_storage._waveforms import WaveformQuery, waveforms
+
+_FIRST_VIEW_MS = {False: (-45.0, 160.0), True: (-0.3, 1.5)}
+_PICTURES = (
+    (
+        "Voltage profiles",
+        "Carried along the line from each end, they cross at the fault.",
+        _evidence.voltage_profiles,
+    ),
+    (
+        "Voltage gradient",
+        "The residual voltage climbs to the fault, and is flat beyond.",
+        _evidence.voltage_gradient,
+    ),
+    (
+        "R-L distance by sample",
+        "Flat for a metallic fault; it sweeps for a resistive one.",
+        _evidence.distance_by_sample,
+    ),
+    (
+        "What the interval is made of",
+        "The largest sources of doubt in the answer.",
+        _evidence.error_budget,
+    ),
+)
+
+
+class EventPage(Page):
+    def state(self) -> str:
+        with site().read() as session:
+            return event_state(session, self.subject)
+
+    def updates(self, shown: str) -> Updates:
+        """Only a new revision redraws the plots."""
+        detail = self._detail()
+        if shown.split()[0] != str(detail.revisions[-1].number):
+            return super().updates(shown)
+        return {"answer": {"children": _answer(detail)}}
+
+    def _detail(self) -> EventDetail:
+        with site().read() as session:
+            return event_detail(
+                session, self.subject, WhichRevision.model_validate(self.query).revision
+            )
+
+    def layout(self) -> Any:
+        detail = self._detail()
+        event, grid = detail.event, grid_of(site(), detail.grid_id)
+        tree = trees(grid).get(event.line or "")
+        findings = ([html.Code(f.code), f.message, f.recording] for f in event.findings)
+        pictures = [
+            card(title, graph(drawn), hint)
+            for title, hint, draw in _PICTURES
+            if tree and (drawn := draw(tree, event))
+        ]
+        return [
+            html.Div(_answer(detail), id="answer"),
+            bool(event.findings)
+            and card("Findings", table(["Code", "~What to know", "~Recording"], findings)),
+            tree and _estimates(tree, detail),
+            *_waveform_cards(tree, detail),
+            html.Div([*pictures, *_phasor_cards(detail)], className="tiles"),
+            *record_cards(grid, detail),
+        ]
+
+
+def _answer(detail: EventDetail) -> Any:
+    event, newest = detail.event, detail.revisions[-1].number
+    notices = [
+        detail.working and "A new revision is being worked out.",
+        detail.merged_into and ["This event was merged into ", event_link(detail.merged_into), "."],
+        detail.withdrawn
+        and not detail.merged_into
+        and "This event is withdrawn: its recordings show no fault.",
+        detail.revision < newest
+        and [
+            f"This is revision {detail.revision}. ",
+            event_link(event.id, f"The latest is {newest}."),
+        ],
+        event.medium in MEDIA and f"The fault is {MEDIA[event.medium or '']}: do not re-energise.",
+    ]
+    stats = [stat(length(km), f"from {end}") for end, km in event.distance_from_km.items()]
+    stats += [stat(interval(*event.interval_km), "95% interval")] if event.interval_km else []
+    stats += (
+        [stat(" to ".join(event.towers_to_patrol), "towers to patrol")]
+        if event.towers_to_patrol
+        else []
+    )
+    stats += (
+        [
+            stat(
+                event.fault_type,
+                "circuit " + " and ".join(map(str, event.circuits))
+                if event.circuits and event.circuits != [1]
+                else "type",
+            )
+        ]
+        if event.fault_type
+        else []
+    )
+    stats += (
+        [stat(f"{event.resistance_ohm:.1f} Ω", "resistance")]
+        if event.resistance_ohm is not None
+        else []
+    )
+    notes = [
+        f"Likely cause: lightning. A stroke{f' of {s.peak_ka:g} kA' if s.peak_ka else ''} "
+        f"fell {length(s.away_km)} away, within {abs(s.before_ms):.0f} ms of the fault."
+        for s in detail.lightning[:1]
+    ]
+    if patrol := detail.patrol:
+        found = (
+            patrol.distance_km is not None and f"{patrol.line} at {length(patrol.distance_km)}",
+            patrol.cause,
+            patrol.note,
+        )
+        notes.append(
+            f"The patrol found: {'; '.join(part for part in found if part)} (recorded by "
+            f"{patrol.author})."
+        )
+    base = f"{PREFIX}/events/{event.id}"
+    links = [html.A("Report", href=f"{base}/report?revision={detail.revision}", target="_blank")]
+    if event.lat is not None:
+        links += [
+            html.A(name, href=f"{base}/map?format={name.lower()}", download="")
+            for name in ("GeoJSON", "KML")
+        ]
+        links.append(
+            html.A(f"{event.lat:.5f}, {event.lon:.5f}", href=f"geo:{event.lat},{event.lon}")
+        )
+    title = [
+        verdict(event.verdict),
+        line_link(event.line) or (event.bus and f"Bus {event.bus}"),
+        html.Span(
+            f"{(event.time or 'undated')[:23].replace('T', ' ')} · revision {detail.revision}",
+            className="quiet",
+        ),
+    ]
+    return card(
+        None,
+        [
+            html.Div([html.H1(title), html.Div(links, className="links")], className="heading"),
+            *(html.P(notice, className="notice") for notice in notices if notice),
+            html.P(summary(event, site().settings.miles), className="sentence"),
+            html.Div(stats, className="stats"),
+            *map(html.P, notes),
+        ],
+    )
+
+
+def _estimates(tree: Tree, detail: EventDetail) -> Any:
+    event, patrol = detail.event, detail.patrol
+    rows: list[list[Any]] = [
+        [
+            html.Strong(e.method) if e.used else e.method,
+            e.from_node,
+            length(e.distance_km),
+            interval(*e.interval_km),
+            f"{e.reason} {e.remark}",
+        ]
+        for e in event.estimates
+    ]
+    rows += [
+        [
+            "the relay's own",
+            r.from_node,
+            length(r.distance_km),
+            "",
+            f"{r.stated}. Shown, and never counted as a witness.",
+        ]
+        for r in event.relay_estimates
+    ]
+    not_run = table(["Method", "~Why not"], event.not_run.items())
+    patrol_km = patrol.distance_km if patrol and patrol.line == event.line else None
+    return card(
+        "Estimates",
+        [
+            html.Div(
+                [
+                    graph(estimate_strip(tree, event, patrol_km)),
+                    table(["Method", "From", ">Distance", ">95% interval", "~Weight"], rows),
+                ],
+            )
+            if event.estimates
+            else None,
+            html.Details(
+                [html.Summary(f"{len(event.not_run)} methods could not run"), not_run],
+                open=not event.estimates,
+            ),
+        ],
+    )
+
+
+def _waveform_cards(tree: Tree | None, detail: EventDetail) -> list[Any]:
+    cards, event = [], detail.event
+    fronts_ms = [arrival["time_us"] / 1e3 for arrival in event.evidence.get("arrivals", [])] or [
+        0.0
+    ]
+    for waves, title, hint in (
+        (False, "Waveforms", "Clocks are corrected, and the phasors' window is shaded."),
+        (True, "Travelling waves", "The chosen wavefronts are marked."),
+    ):
+        start_ms, end_ms = _FIRST_VIEW_MS[waves]
+        view_ms = (start_ms + waves * min(fronts_ms), end_ms + waves * max(fronts_ms))
+        query = (
+            WaveformQuery(waves=True, start_ms=view_ms[0], end_ms=view_ms[1])
+            if waves
+            else WaveformQuery()
+        )
+        if terminals := waveforms(site(), detail, query).terminals:
+            drawn = graph(
+                _waveforms.waveform_rows(terminals, view_ms if waves else None),
+                {"waveforms": waves},
+            )
+            cards.append(
+                card(
+                    title,
+                    drawn,
+                    f"{hint} Drag to zoom, down to single samples; double-click for the whole "
+                    "recording.",
+                )
+            )
+    if tree and event.distance_km is not None and event.evidence.get("arrivals"):
+        span_ms = 1e3 * _waveforms.lattice_span_s(tree, event)
+        query = WaveformQuery(
+            waves=True, start_ms=min(fronts_ms) - span_ms / 2, end_ms=max(fronts_ms) + span_ms
+        )
+        drawn = graph(_waveforms.lattice(tree, event, waveforms(site(), detail, query).terminals))
+        cards.append(
+            card(
+                "Bewley lattice",
+                drawn,
+                "Where a ray meets an end, that end's recording should step.",
+            )
+        )
+    return [
+        dcc.Store(id="viewed", data=[event.id, detail.revision]),
+        html.Div(
+            [*cards[:1], html.Div(cards[1:])] if cards[1:] else cards,
+            className="halves" * bool(cards[1:]),
+        ),
+    ]
+
+
+def _phasor_cards(detail: EventDetail) -> list[Any]:
+    by_node: dict[str, list[dict[str, Any]]] = {}
+    for phasor in detail.event.evidence.get("phasors", []):
+        by_node.setdefault(phasor["node"], []).append(phasor)
+    cards = []
+    for node, phasors in by_node.items():
+        rows = (
+            [
+                p["channel"].upper() + "′" * (p["circuit"] == 2),
+                *(
+                    f"{p[s][0]:,.0f} {'V' if p['channel'][0] == 'v' else 'A'} ∠ {p[s][1]}°"
+                    for s in ("before", "during")
+                ),
+            ]
+            for p in phasors
+        )
+        values = table(["Channel", ">Before", ">In the fault"], rows)
+        body = (
+            [
+                graph(_evidence.phasor_diagram(phasors)),
+                html.Details([html.Summary("Values"), values]),
+            ]
+            if len(phasors) > 2
+            else values
+        )
+        cards.append(
+            card(
+                f"Phasors at {node}",
+                body,
+                "Solid in the fault, and dotted before it." if len(phasors) > 2 else None,
+            )
+        )
+    return cards
+
+
+def register_callbacks(app: Dash) -> None:
+    which = {"waveforms": MATCH}
+    app.callback(
+        Output(which, "figure"),
+        Input(which, "relayoutData"),
+        State("viewed", "data"),
+        prevent_initial_call=True,
+    )(_zoom)
+
+
+def _zoom(relayout: dict[str, Any] | None, viewed: tuple[str, int]) -> Any:
+    """Fetches the samples of the stretch in view."""
+    relayout = relayout or {}
+    view_ms = relayout.get("xaxis.range") or [relayout.get(f"xaxis.range[{n}]") for n in (0, 1)]
+    if view_ms[0] is None and "xaxis.autorange" not in relayout:
+        return no_update
+    with site().read() as session:
+        detail = event_detail(session, *viewed)
+    chosen = {} if view_ms[0] is None else {"start_ms": view_ms[0], "end_ms": view_ms[1]}
+    terminals = waveforms(
+        site(),
+        detail,
+        WaveformQuery.model_validate({"waves": ctx.outputs_list["id"]["waveforms"], **chosen}),
+    ).terminals
+    return _waveforms.waveform_rows(terminals, (view_ms[0], view_ms[1]) if chosen else None)

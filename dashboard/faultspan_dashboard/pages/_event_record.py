@@ -1,0 +1,187 @@
+"""The lower part of an event's page: the engineer's last word, revisions and files."""
+
+from typing import Any
+
+from dash import dcc, html
+
+from faultspan.grid._schema import Grid
+from faultspan.grid._tree import trees
+from faultspan.grid._units import KM_PER_MILE
+from faultspan_api._context import PREFIX, site
+from faultspan_dashboard._widgets import (
+    Control,
+    action,
+    card,
+    choice,
+    field,
+    form,
+    length,
+    moment,
+    table,
+    tick,
+    verdict,
+)
+from faultspan_storage._event_detail import EventDetail
+
+
+def record_cards(grid: Grid, detail: EventDetail) -> list[Any]:
+    revisions = (
+        [
+            dcc.Link(str(r.number), href=f"/event/{detail.event.id}?revision={r.number}"),
+            moment(r.created_at),
+            verdict(r.verdict),
+            length(r.distance_km),
+            r.grid_id,
+            r.cause,
+            r.author,
+        ]
+        for r in reversed(detail.revisions)
+    )
+    changes = (
+        [moment(change.created_at), change.author, change.action] for change in detail.changes
+    )
+    history = [
+        table(["No.", "Made", "Verdict", ">Distance", ">Grid", "~Because", "By"], revisions),
+        bool(detail.changes) and table(["When", "Who", "~Did"], changes),
+    ]
+    files = [
+        html.Li(html.A(file.name, href=f"{PREFIX}/files/{file.id}", download=""))
+        for file in sorted(detail.files, key=lambda file: file.name)
+    ]
+    editing = (
+        []
+        if detail.merged_into
+        else [
+            _corrections(detail),
+            html.Div([_patrol(grid, detail), _regrouping(detail)], className="halves"),
+        ]
+    )
+    return [
+        *editing,
+        html.Div(
+            [card("Revisions", history), card("Raw files", html.Ul(files, className="files"))],
+            className="halves",
+        ),
+    ]
+
+
+def _corrections(detail: EventDetail) -> Any:
+    """Times are typed as the plots show them, and sent as seconds from the recording's start."""
+    rows = []
+    sources = detail.event.evidence.get("recordings", [])
+    for source in sorted(
+        sources, key=lambda s: all(line != detail.event.line for line, _ in s["positions"])
+    ):
+        key, made, origin_s = (
+            source["id"],
+            detail.corrections.get(source["id"], {}),
+            source["origin_s"],
+        )
+        cells: list[Any] = [
+            source["name"],
+            ", ".join(f"{line} at {node}" for line, node in source["positions"]),
+        ]
+        cells.append(
+            tick(
+                f"Exclude {source['name']}",
+                f"recordings.{key}.excluded",
+                made.get("excluded", False),
+                hidden_label=True,
+            )
+        )
+        chosen_s = [*(source["window_s"] or [None, None]), source["wavefront_s"]]
+        for name, now_s in zip(
+            ("window_start_s", "window_end_s", "wavefront_s"), chosen_s, strict=True
+        ):
+            digits = 4 if name == "wavefront_s" else 1
+            is_editable = origin_s is not None and (
+                source["is_wave"] if name == "wavefront_s" else now_s is not None or name in made
+            )
+            attributes: dict[str, Any] = {
+                "data-scale": 1e-3,
+                "data-offset": origin_s,
+                "aria-label": f"{name} of {source['name']}",
+            }
+            cells.append(
+                is_editable
+                and Control(
+                    name=f"recordings.{key}.{name}",
+                    type="number",
+                    step="any",
+                    defaultValue=round((made[name] - origin_s) * 1e3, digits)
+                    if name in made
+                    else None,
+                    placeholder="" if now_s is None else f"{(now_s - origin_s) * 1e3:.{digits}f}",
+                    **attributes,
+                )
+            )
+        rows.append(cells)
+    listing = table(
+        ["~Recording", "Watches", "Exclude", "Window from, ms", "to, ms", "Wavefront, ms"], rows
+    )
+    body = form(
+        [listing], "Run again", "PUT", f"/events/{detail.event.id}/corrections", style="stack"
+    )
+    return card(
+        "Correct the analysis",
+        body,
+        "Grey times are the analysis's own choice. A window applies to all ends of the line.",
+    )
+
+
+def _patrol(grid: Grid, detail: EventDetail) -> Any:
+    event, patrol, miles = detail.event, detail.patrol, site().settings.miles
+    line = (patrol and patrol.line) or event.line
+    km_per_unit = KM_PER_MILE if miles else 1.0
+    found = (
+        round(patrol.distance_km / km_per_unit, 4)
+        if patrol and patrol.distance_km is not None
+        else None
+    )
+    scale: dict[str, Any] = {"data-scale": km_per_unit}
+    fields = [
+        choice("Line", "line", trees(grid), line, "Unknown"),
+        field("Section, on a branch", "section", size=8),
+        field(f"Found at, {'mi' if miles else 'km'}", "distance_km", found, "number", **scale),
+        field("Cause", "cause", patrol and patrol.cause, size=14),
+        field("Note", "note", patrol and patrol.note),
+    ]
+    return card(
+        "The patrol's finding",
+        form(fields, "Record the finding", "PUT", f"/events/{event.id}/patrol"),
+        "The distance runs from the line's first node.",
+    )
+
+
+def _regrouping(detail: EventDetail) -> Any:
+    path = f"/events/{detail.event.id}"
+    ticks = [
+        tick(s["name"], "recordings[]", value=s["id"])
+        for s in detail.event.evidence.get("recordings", [])
+    ]
+    return card(
+        "Split or merge",
+        [
+            form(
+                [field("The other event's id", "other", required=True)],
+                "Merge",
+                "POST",
+                f"{path}/merge",
+            ),
+            html.Details(
+                [
+                    html.Summary("Split off some recordings"),
+                    form(
+                        ticks,
+                        "Split",
+                        "POST",
+                        f"{path}/split",
+                        fixed={"recordings": []},
+                        style="stack",
+                    ),
+                ]
+            ),
+            action("Undo splits and merges", "POST", f"{path}/regroup"),
+        ],
+        f"This event's id is {detail.event.id}.",
+    )

@@ -1,0 +1,157 @@
+"""The lines' fault rates, and one line's faults and calibration."""
+
+from typing import Any
+from urllib.parse import urlencode
+
+from dash import dcc, html
+
+from faultspan.calibrate._proposals import evidence_text
+from faultspan.grid._tree import trees
+from faultspan.grid._units import KM_PER_MILE
+from faultspan_api._context import required_grid, site
+from faultspan_dashboard._page import Page, Updates
+from faultspan_dashboard._widgets import (
+    action,
+    card,
+    downloads,
+    event_table,
+    interval,
+    length,
+    line_link,
+    moment,
+    stat,
+    table,
+)
+from faultspan_dashboard.figures._line import faults_along
+from faultspan_dashboard.figures._style import graph
+from faultspan_storage._calibrations import Calibration, latest_calibration
+from faultspan_storage._lines import LineRecord, line_detail, line_records
+
+
+def _rate(record: LineRecord) -> str:
+    return f"{record.per_100_km_year * (KM_PER_MILE if site().settings.miles else 1):.1f}"
+
+
+def _rate_label() -> str:
+    return f"per 100 {'mi' if site().settings.miles else 'km'} and year"
+
+
+class LinesPage(Page):
+    def layout(self) -> Any:
+        grid = required_grid()
+        with site().read() as session:
+            records = sorted(
+                line_records(session, grid), key=lambda record: -record.per_100_km_year
+            )
+        rows = (
+            [line_link(r.id), f"{r.kv:g}", length(r.length_km), r.faults, _rate(r)] for r in records
+        )
+        listing = table(["Line", ">kV", ">Length", ">Faults", f">Faults {_rate_label()}"], rows)
+        return card(
+            "Lines",
+            listing,
+            f"Rates are over the fleet's whole record, taken as {records[0].years:g} years.",
+            downloads("lines", {}),
+            "narrow",
+        )
+
+
+class LinePage(Page):
+    def _calibration(self) -> Calibration | None:
+        with site().read() as session:
+            return latest_calibration(session, self.subject)
+
+    def state(self) -> str:
+        return str(self._calibration())
+
+    def updates(self, shown: str) -> Updates:
+        return {"calibration": {"children": self._proposals()}}
+
+    def layout(self) -> Any:
+        grid, own = required_grid(), {"line": self.subject}
+        with site().read() as session:
+            line = line_detail(session, grid, self.subject)
+        links = [
+            dcc.Link("On the map", href=f"/?{urlencode(own)}"),
+            dcc.Link("Its methods", href=f"/agreement?{urlencode(own)}"),
+        ]
+        stats = [
+            stat(f"{line.kv:g} kV", "rating"),
+            stat(length(line.length_km), "length"),
+            stat(line.faults, "faults"),
+            stat(_rate(line), _rate_label()),
+        ]
+        spots = table(
+            ["Section", ">Stretch", ">Faults"],
+            ([s.section, interval(s.low_km, s.high_km), s.faults] for s in line.spots),
+            "No place has more faults than chance explains.",
+        )
+        return [
+            card(
+                f"Line {line.id}",
+                [
+                    html.Div(stats, className="stats"),
+                    graph(faults_along(trees(grid)[line.id], line), {"linked": "line"}),
+                ],
+                tools=html.Div(links, className="links"),
+            ),
+            html.Div(
+                [
+                    card("Places that fault repeatedly", spots),
+                    card("Calibration", html.Div(self._proposals(), id="calibration")),
+                ],
+                className="halves",
+            ),
+            card(
+                "Newest faults",
+                event_table(line.events[:30], "None."),
+                tools=downloads("events", own, with_maps=True),
+            ),
+        ]
+
+    def _proposals(self) -> list[Any]:
+        made, again = (
+            self._calibration(),
+            action("Calibrate", "POST", "/calibrations", fixed={"line": self.subject}),
+        )
+        if made is None:
+            return [
+                html.P(
+                    "Through-faults, load flow and patrols measure this line's real "
+                    "impedance and wave speed.",
+                    className="quiet",
+                ),
+                again,
+            ]
+        if made.state == "working":
+            return [html.P("Measuring…")]
+        rows = (
+            [
+                p.line_type,
+                p.field,
+                f"{p.present:.5g}",
+                f"{p.proposed:g} ± {2 * p.sigma:g}",
+                evidence_text(p),
+            ]
+            for p in made.proposals
+        )
+        choices = [
+            action(text, "POST", f"/calibrations/{made.id}/{text.lower()}")
+            for text in ("Adopt", "Dismiss")
+        ]
+        return [
+            html.P(
+                f"From {made.events} events, on {moment(made.created_at)}: {made.state}. A "
+                "value applies to every line of its type.",
+                className="quiet",
+            ),
+            table(
+                ["Line type", "Field", ">Was", ">Proposed", "~Evidence"],
+                rows,
+                "The recordings give no reason to change this line's data.",
+            ),
+            html.Div(
+                [*choices * bool(made.state == "proposed" and made.proposals), again],
+                className="row",
+            ),
+        ]

@@ -1,0 +1,92 @@
+"""Which devices need attention."""
+
+from typing import Any
+
+from dash import html
+
+from faultspan_api._context import site
+from faultspan_dashboard._page import Page
+from faultspan_dashboard._widgets import card, downloads, event_link, table
+from faultspan_dashboard.figures._style import axis, curve, figure, graph
+from faultspan_storage._grids import current_grid
+from faultspan_storage._recorders import NEWEST_EVENTS, recorder_health
+
+_NOTABLE_OFFSET_S = 0.05
+_PLOTTED_DEVICES = 8
+_SHOWN_DEVICES = 400
+
+
+class RecordersPage(Page):
+    def layout(self) -> Any:
+        grid = current_grid(site())
+        with site().read() as session:
+            health = recorder_health(session, grid)
+        rows = (
+            [
+                d.station,
+                d.device,
+                d.events,
+                bool(d.offsets) and f"{d.offsets[-1][1]:+.3f} s",
+                d.drift_s_per_day is not None and f"{d.drift_s_per_day:+.3f} s",
+                [
+                    event_link(t.latest_event, html.Span(f"{t.code} × {t.count}", className="flag"))
+                    for t in d.troubles
+                ],
+            ]
+            for d in health.devices[:_SHOWN_DEVICES]
+        )
+        wrong = sorted(
+            (d for d in health.devices if d.offsets and abs(d.offsets[-1][1]) > _NOTABLE_OFFSET_S),
+            key=lambda d: -abs(d.offsets[-1][1]),
+        )
+        traces = []
+        for n, d in enumerate(wrong[:_PLOTTED_DEVICES]):
+            usual = [(time, s) for time, s in d.offsets if abs(s - d.offsets[-1][1]) < 60]
+            trace = curve(
+                [time for time, _ in usual], [s for _, s in usual], f"{d.station} {d.device}", n
+            )
+            traces.append(trace | {"mode": "lines+markers", "marker": {"symbol": n, "size": 6}})
+        strangers = (
+            [s.station, s.device, s.recordings, s.example, s.reason] for s in health.unmatched
+        )
+        clocks = (
+            graph(figure(traces, 340, xaxis=axis(type="date"), yaxis=axis("seconds ahead")))
+            if traces
+            else html.P("All agree.", className="quiet")
+        )
+        hint = (
+            f"From the newest {NEWEST_EVENTS:,} events at most. Silent means that its own line "
+            "faulted, and nothing came from it."
+        )
+        return html.Div(
+            [
+                card(
+                    "Recorders",
+                    table(
+                        [
+                            "Station",
+                            "Device",
+                            ">Events",
+                            ">Clock ahead",
+                            ">Drift a day",
+                            "~Troubles",
+                        ],
+                        rows,
+                    ),
+                    hint,
+                    downloads("recorders", {}),
+                ),
+                html.Div(
+                    [
+                        card("The clocks that are furthest off", clocks),
+                        card(
+                            "Recordings that match no recorder",
+                            table(["Station", "Device", ">Files", "~Such as", "~Why"], strangers),
+                            "They are kept, and analysed as soon as a grid with their entry "
+                            "is uploaded.",
+                        ),
+                    ]
+                ),
+            ],
+            className="halves",
+        )

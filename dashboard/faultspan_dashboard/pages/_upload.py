@@ -1,0 +1,188 @@
+"""Drop files, and watch them move through the stages."""
+
+from typing import Any
+
+from dash import dcc, html
+
+from faultspan.recordings._bundles import content_hash
+from faultspan_api._context import PREFIX, site
+from faultspan_api._uploads import Page as Offset
+from faultspan_dashboard._page import Page, Updates
+from faultspan_dashboard._widgets import (
+    Control,
+    action,
+    card,
+    event_link,
+    field,
+    form,
+    moment,
+    table,
+    tick,
+)
+from faultspan_storage._grids import GridVersion, versions
+from faultspan_storage._lightning import stroke_count
+from faultspan_storage._tables import now
+from faultspan_storage._upload_status import (
+    FileStatus,
+    Jobs,
+    UploadStatus,
+    job_overview,
+    recent_uploads,
+    upload_status,
+)
+
+_STAGES = ("received", "preprocessing", "grouping", "locating", "done")
+_UPLOADS, _FILES_EACH = 8, 20
+
+
+def _drop(text: str, name: str) -> Any:
+    attributes: dict[str, Any] = {"aria-label": name}
+    return html.Label(
+        [html.Span(text), Control(type="file", multiple=True, **attributes)], className="drop"
+    )
+
+
+class UploadPage(Page):
+    def _facts(self) -> tuple[list[UploadStatus], Jobs, list[GridVersion], int]:
+        offset = Offset.model_validate(self.query).offset
+        with site().read() as session:
+            uploads = (
+                [upload_status(session, self.subject, offset)]
+                if self.subject
+                else recent_uploads(session, offset, _UPLOADS, _FILES_EACH)
+            )
+            return (
+                uploads,
+                job_overview(session),
+                [GridVersion.model_validate(row) for row in versions(session)],
+                stroke_count(session),
+            )
+
+    def state(self) -> str:
+        return content_hash(repr(self._facts()).encode())
+
+    def updates(self, shown: str) -> Updates:
+        return {"progress": {"children": self._progress()}}
+
+    def layout(self) -> Any:
+        recordings = [
+            _drop("Drop recordings, folders or zip archives here", "Recordings"),
+            tick("They all show one fault", "one_event"),
+            tick("They are history: no announcement", "history"),
+        ]
+        grid = [
+            _drop("Drop the grid file, with any routes and tower lists", "Grid files"),
+            field("Valid from, for a rebuilt line", "valid_from", kind="date"),
+            field("What changed", "note"),
+        ]
+        strokes = [_drop("Drop a table of time, lat, lon and peak_ka", "Lightning files")]
+        forms = [
+            card("Recordings", form(recordings, "Upload recordings", "POST", "/uploads")),
+            card("Grid", form(grid, "Upload the grid", "POST", "/grid")),
+            card("Lightning", form(strokes, "Import strokes", "POST", "/lightning")),
+        ]
+        return [html.Div(forms, className="tiles"), html.Div(self._progress(), id="progress")]
+
+    def _progress(self) -> list[Any]:
+        (uploads, jobs, grids, strokes), offset = (
+            self._facts(),
+            Offset.model_validate(self.query).offset,
+        )
+        counts = ([c.kind, c.lane, c.state, c.count] for c in jobs.counts)
+        failed = (
+            [job.kind, job.error, action("Retry", "POST", f"/jobs/{job.id}/retry")]
+            for job in jobs.failed
+        )
+        known = (
+            [
+                html.A(str(v.id), href=f"{PREFIX}/grid?version={v.id}"),
+                f"{v.valid_from:%Y-%m-%d}" if v.valid_from else "always",
+                moment(v.created_at),
+                v.author,
+                v.note,
+            ]
+            for v in reversed(grids[-20:])
+        )
+        step = len(uploads[0].files) if self.subject else _UPLOADS
+        has_more = offset + step < uploads[0].total if self.subject else len(uploads) == _UPLOADS
+        more = has_more and dcc.Link(
+            "More →", href=f"/upload/{self.subject}" + self.search(offset=offset + step)
+        )
+        return [
+            not grids
+            and html.P(
+                "Upload a grid first. Recordings that come before it are kept, and analysed "
+                "once it is here.",
+                className="notice",
+            ),
+            html.Div(
+                [
+                    card(
+                        "Uploads",
+                        [*map(_upload, uploads), more]
+                        if uploads
+                        else html.P("Nothing has been uploaded yet.", className="quiet"),
+                    ),
+                    html.Div(
+                        [
+                            card(
+                                "Jobs",
+                                [
+                                    table(
+                                        ["Stage", "Lane", "State", ">Jobs"],
+                                        counts,
+                                        "No work is waiting.",
+                                    ),
+                                    bool(jobs.failed) and table(["Set aside", "~Why", ""], failed),
+                                ],
+                            ),
+                            card(
+                                "Grid versions",
+                                table(["No.", "Valid from", "Added", "By", "~Note"], known),
+                            ),
+                            card("Strokes", html.P(f"{strokes:,} are stored.", className="quiet")),
+                        ]
+                    ),
+                ],
+                className="wide-first",
+            ),
+        ]
+
+
+def _stage(file: FileStatus) -> Any:
+    if file.stage not in _STAGES:
+        return html.Span(file.stage, className="flag" * (file.stage != "no-fault"))
+    return [
+        html.Progress(value=str(_STAGES.index(file.stage)), max=len(_STAGES) - 1),
+        f" {file.stage}",
+    ]
+
+
+def _upload(upload: UploadStatus) -> Any:
+    rows = (
+        [
+            html.A(f.name, href=f"{PREFIX}/files/{f.id}", download=""),
+            _stage(f),
+            f.reason or [event_link(key, f"event {key} ") for key in f.events],
+        ]
+        for f in upload.files
+    )
+    rejected = sum(file.stage == "rejected" for file in upload.files)
+    title = (
+        f"{moment(upload.created_at)} · {upload.author} · {upload.total} recordings · "
+        f"{'done' if upload.done else 'working'}" + f" · {rejected} rejected" * bool(rejected)
+    )
+    tools = [
+        len(upload.files) < upload.total
+        and dcc.Link(f"All {upload.total}", href=f"/upload/{upload.id}"),
+        bool(rejected) and action("Retry the rejected", "POST", f"/uploads/{upload.id}/retry"),
+    ]
+    is_recent = (now() - upload.created_at).total_seconds() < 60
+    return html.Details(
+        [
+            html.Summary(title),
+            table(["~File", "Stage", "~Result"], rows),
+            html.Div(tools, className="row"),
+        ],
+        open=not upload.done or bool(rejected) or is_recent,
+    )
