@@ -115,10 +115,13 @@ def _rebased(cluster: _Cluster) -> _Cluster:
     shifts = [shift for _, shift in cluster]
     on_gps = [shift for s, shift in cluster if s.on_gps]
     unambiguous = [shift for s, shift in cluster if s.other_start_ns is None]
-    base = max(
-        shifts,
-        key=lambda shift: (shift in unambiguous, on_gps.count(shift), shifts.count(shift), -shift),
-    )
+    settled = [shift for s, shift in cluster if not s.date_is_doubtful]
+
+    def weight(shift: int) -> tuple[int, ...]:
+        is_dated = shift in unambiguous, shift in settled
+        return *is_dated, on_gps.count(shift), shifts.count(shift), -shift
+
+    base = max(shifts, key=weight)
     return sorted(((s, shift - base) for s, shift in cluster), key=lambda member: member[0].key)
 
 

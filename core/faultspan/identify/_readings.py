@@ -232,6 +232,7 @@ def _measurement(
         tripped=any(shot.tripped for shot in shots),
         cleared_by_others=all(shot.ended and not shot.tripped for shot in shots),
         impaired=any(shot.unusable or shot.dead_channels for shot in shots),
+        has_dead_current=any(role in CURRENTS for shot in shots for role in shot.dead_channels),
     )
     in_one_file = all(c.view.digest is main.view.digest for c in used)
     if (

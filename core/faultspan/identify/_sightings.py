@@ -24,6 +24,7 @@ class Sighting:
     onset_s: float
     duration_s: float
     on_gps: bool
+    date_is_doubtful: bool = False
     is_wave: bool = False
     is_quiet: bool = False
     onset_is_sharp: bool = True
@@ -79,6 +80,7 @@ def sightings_of(grid: Grid, digest: Digest) -> list[Sighting]:
             duration_s=duration_s,
             on_gps=digest.clock_is_precise
             and all(binding.recorder.clock == "gps" for binding, _ in bound),
+            date_is_doubtful=digest.date_is_doubtful,
             is_wave=is_wave,
             is_quiet=is_quiet,
             onset_is_sharp=not is_quiet and (shot is None or shot.prefault != "faulted"),

@@ -9,7 +9,7 @@ from faultspan._findings import Finding
 from faultspan.grid._tree import Tree
 from faultspan.identify._arrivals import could_be_one_wave
 from faultspan.identify._fault_type import faulted_conductors
-from faultspan.identify._flows import all_ends_recorded, balance, fault_amperes, is_forward
+from faultspan.identify._flows import balance, fault_amperes, is_forward
 from faultspan.physics._first_arrivals import origins
 from faultspan.physics._fit import fit_line
 from faultspan.physics._line import charging_siemens
@@ -58,8 +58,12 @@ def judge_by_phasors(system: System) -> Judgement:
             if feeding
             else Judgement(Proof.CLEARED, toward=[system.tree.root])
         )
-    largest_a = max(map(fault_amperes, system.complete))
-    telling = [t for t in system.complete if fault_amperes(t) >= _TELLING_SHARE * largest_a]
+    # An end with a dead CT may be missing the very current that the fault draws.
+    seeing = [t for t in system.complete if t.measurement and not t.measurement.has_dead_current]
+    largest_a = max(map(fault_amperes, seeing or system.complete))
+    telling = [
+        t for t in seeing or system.complete if fault_amperes(t) >= _TELLING_SHARE * largest_a
+    ]
     inward = [t.node for t in telling if is_forward(t, system.reading)]
     outward = [t.node for t in telling if t.node not in inward]
     ends = [t.measurement for t in system.complete if t.measurement]
@@ -71,7 +75,7 @@ def judge_by_phasors(system: System) -> Judgement:
         system.reading.prefault == "dead" and largest_a < 2 * charging_a
     ):
         return Judgement(Proof.CLEARED)
-    if all_ends_recorded(system):
+    if len(seeing) == len(system.tree.ends):
         sums = balance(system)
         # A saturated CT loses current too, but cannot make it flow in at every end.
         is_doubtful = bool(outward) and any(m.impaired or any(m.scale_sigma) for m in ends)

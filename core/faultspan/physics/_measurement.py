@@ -39,6 +39,7 @@ class Measurement:
     tripped: bool = False
     cleared_by_others: bool = False
     impaired: bool = False  # a channel is saturated, clipped or dead
+    has_dead_current: bool = False
     scale_sigma: tuple[float, float] = (
         0.0,
         0.0,

@@ -15,6 +15,7 @@ _BEYOND_THE_NETWORK = 2.5  # times the distortion of the voltage's integral
 _NEAR_FLUX_LIMIT = 0.3  # share of a cycle's flux swing in which the core is taken as saturated
 _CVT_OFFSET = 0.03  # of the pre-fault peak, averaged over a cycle
 _CVT_DEEP_SAG = 0.5
+_OFFSET_DECAY_SHARE = 0.1  # of the reactance, across which a decaying offset also drops a little
 
 
 def saturated_samples(
@@ -94,11 +95,12 @@ def has_cvt_transient(
     offset = voltages[:, first : first + len(kernel)] @ kernel - voltages[
         :, onset - cycle : onset
     ].mean(axis=1)
-    # The current's own offset accounts for as much as the loop's impedance times it.
-    amplitude = np.sqrt(2) * currents[:, max(end - 2 * cycle, first) : end - cycle // 4].std(axis=1)
-    explained = (
-        remaining * np.abs(currents[:, first : first + len(kernel)] @ kernel) / (amplitude + 1e-30)
-    )
+    # The current's own offset accounts for as much as the loop's resistance times it.
+    late = slice(max(end - 2 * cycle, first), end - cycle // 4)
+    v, i = (fit_phasors(group[:, late], per_cycle).phasors for group in (voltages, currents))
+    loop_ohm = v / (i + 1e-30)
+    resistance_ohm = np.abs(loop_ohm.real) + _OFFSET_DECAY_SHARE * np.abs(loop_ohm.imag)
+    explained = resistance_ohm * np.abs(currents[:, first : first + len(kernel)] @ kernel)
     return bool(
         np.any(
             (remaining < _CVT_DEEP_SAG * before)

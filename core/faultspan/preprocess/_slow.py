@@ -142,10 +142,13 @@ def _shot(
         return replace(shot, prefault="faulted"), findings
     if _was_dead(voltages, currents, onset, end, cycle):
         return replace(shot, prefault="dead"), findings
-    return (
-        shot
-        if filtered
-        else replace(shot, fingerprint=fingerprint(voltages, currents, onset, end, per_cycle))
+    if filtered:
+        return shot, findings
+    # A guessed channel would make the fault look like another.
+    dead = {role[0] for role in wiring.dead_channels}
+    sound = [None if kind in dead else group for kind, group in (("v", voltages), ("i", currents))]
+    return replace(
+        shot, fingerprint=fingerprint(sound[0], sound[1], onset, end, per_cycle)
     ), findings
 
 

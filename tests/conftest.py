@@ -1,0 +1,26 @@
+import os
+
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+for variable in [name for name in os.environ if name.upper().startswith("FAULTSPAN_")]:
+    del os.environ[variable]  # so that no test reaches a real installation
+
+import pytest  # noqa: E402
+from hypothesis import HealthCheck, settings  # noqa: E402
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=120,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def bench(tmp_path):
+    from support.bench import Bench
+
+    return Bench(tmp_path / "data")

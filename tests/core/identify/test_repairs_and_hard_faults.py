@@ -1,0 +1,88 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from faultspan.simulate._chance import with_data_errors, with_instrument_errors
+from faultspan.simulate._world import Fault, Flaws
+from support.faults import findings, holds, located, no_waves, random_faults, scaled, world_of
+
+CURRENTS = ("ia", "ib", "ic")
+
+
+@pytest.mark.parametrize(
+    ("flaws", "code", "within_km"),
+    [
+        (Flaws(gains=dict.fromkeys(CURRENTS, -1)), "reversed-ct", 0.05),
+        (Flaws(gains={"ib": -1}), "reversed-ct", 0.05),
+        (Flaws(rotates_acb=True), "phase-rotation", 0.05),
+        (Flaws(clock_offset_s=17.3), "clock-offset", 0.05),
+        (Flaws(ct_knee_ka=5), "ct-saturation", 0.5),
+        (Flaws(has_cvt=True), "cvt-transient", 0.2),
+        (Flaws(gains={"vb": 0}), "dead-channel", 0.3),
+        (Flaws(gains={"ia": 0}), "dead-channel", 0.5),
+        (Flaws(gains=dict.fromkeys(CURRENTS, 1.25)), "ratio-mismatch", 0.5),
+    ],
+)
+def test_a_flaw_is_repaired_and_its_recording_named(flaws, code, within_km):
+    event = located(world_of("Coast", Harbour=flaws), Fault("Coast", "s1", 36, inception_deg=70))
+    named = findings(event, code)
+    assert any(
+        "Harbour" in finding.recording and "checked" in finding.message for finding in named
+    ) or (code == "clock-offset" and named)
+    assert event.distance_km == pytest.approx(36, abs=within_km)
+    assert holds(event, 36)
+
+
+def test_sound_devices_are_not_blamed():
+    assert located(world_of("Coast"), Fault("Coast", "s1", 36, inception_deg=70)).findings == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "within_km"),
+    [
+        ({"cycles": 1.6}, 0.2),
+        ({"resistance_ohm": 250}, 0.3),
+        ({"spreads_to": "B", "cycles": 6}, 0.1),
+        ({"grows": True, "resistance_ohm": 60, "cycles": 12}, 1.0),
+    ],
+    ids=["short", "250-ohm", "evolving", "growing"],
+)
+def test_hard_faults(changes, within_km):
+    event = located(no_waves(world_of("Ridge")), replace(Fault("Ridge", "s1", 61), **changes))
+    assert event.distance_km == pytest.approx(61, abs=within_km)
+    assert bool(findings(event, "evolving")) == ("spreads_to" in changes)
+
+
+def test_a_wrong_wave_clock_is_disputed_and_the_echoes_choose_the_answer():
+    world = world_of("Ridge", "Coast", "Pass")
+    event = located(
+        replace(world, flaws={"Eastmoor/Ridge-TW": Flaws(60e-6)}), Fault("Ridge", "s1", 35)
+    )
+    assert (event.verdict, event.distance_km) == ("disputed", pytest.approx(35, abs=0.2))
+    assert holds(event, 35) and holds(event, 26.1)
+    assert "clocks" in findings(event, "dispute")[0].message
+
+
+def test_a_grossly_wrong_wave_speed_is_not_confirmed():
+    world = world_of("Ridge")
+    event = located(
+        world, Fault("Ridge", "s1", 15), scaled(world.grid, "flat-220", wave_speed_km_ms=0.85)
+    )
+    assert (event.verdict, holds(event, 15)) == ("disputed", True)
+
+
+def test_every_estimate_says_whether_it_was_used_and_why():
+    event = located(world_of("Ridge"), Fault("Ridge", "s1", 40))
+    assert {estimate.used for estimate in event.estimates} == {True, False}
+    assert all(estimate.reason for estimate in event.estimates) and all(event.not_run.values())
+
+
+def test_intervals_hold_with_errors_in_data_and_instruments():
+    random, stated, held = np.random.default_rng(5), world_of("Ridge", "Lake", "Coast", "Pass"), []
+    for fault in random_faults(stated, random, 24):
+        event = located(
+            with_instrument_errors(with_data_errors(stated, random), random), fault, stated.grid
+        )
+        held.append(event.line == fault.line and holds(event, fault.distance_km))
+    assert sum(held) >= 22

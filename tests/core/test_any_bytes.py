@@ -1,0 +1,162 @@
+"""Whatever a parser is given, it returns a result or raises one of our own errors."""
+
+import io
+import json
+import zipfile
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from faultspan._pipeline import analyse, group_digests
+from faultspan._serial import to_json
+from faultspan.errors import FaultspanError
+from faultspan.files._archives import NamedFile, Rejection
+from faultspan.files._records import read_records
+from faultspan.grid._load import grid_from_files
+from faultspan.grid._template import _YAML
+from faultspan.preprocess._preprocess import preprocess
+from faultspan.recordings._bundles import bundle_files, parse_parts
+from faultspan.simulate._record import capture_fault, record
+from faultspan.simulate._world import Fault
+from support.comtrade import cev, cff, config, data
+from support.faults import world_of
+
+WORLD, FAULT = world_of("Coast"), Fault("Coast", "s1", 20)
+TOKENS = st.sampled_from(
+    [
+        b",",
+        b"\n",
+        b";",
+        b"-",
+        b"0",
+        b"9" * 30,
+        b"1e999",
+        b"nan",
+        b"\x00",
+        b"\xff\xfe",
+        b'"',
+        b"[",
+        b"{",
+        b": ",
+        b"*a",
+        b".",
+        b"",
+    ]
+)
+SURVEYED = _YAML.replace("  kv: 230", "  kv: 230\n  route: r\n  towers: t.csv").encode()
+ROUTE = [[-120.9, 45.1], [-119.65, 45.62]]
+GRID_FILES = {
+    "grid.yaml": SURVEYED,
+    "r": json.dumps(
+        {
+            "type": "Feature",
+            "properties": {"name": "L1"},
+            "geometry": {"type": "LineString", "coordinates": ROUTE},
+        }
+    ).encode(),
+    "t.csv": b"tower,lat,lon\n1,45.1,-120.9\n2,45.3,-120.4\n3,45.62,-119.65\n",
+}
+KML = b"""<kml><Placemark><name>L1</name><LineString>
+<coordinates>-120.9,45.1 -119.65,45.62</coordinates></LineString></Placemark></kml>"""
+TABLES = {
+    "types.csv": b"type,kind,z1_ohm_mi,z1_deg,r0_pu,x0_pu,base_mva\n"
+    b"flat,overhead,0.8,80,0.01,0.3,100\n",
+    "lines.csv": b"line;kv;frequency_hz\nL1;230;60\n",
+    "sections.csv": b"line,from,to,type,length_mi\nL1,A,B,flat,70.5\n",
+    "recorders.csv": b"line,node,station,ia\nL1,A,A,IAW + IAX\n",
+}
+
+
+@st.composite
+def damaged(draw, files):
+    """Sound files, one of them replaced by noise or with a few stretches overwritten."""
+    name = draw(st.sampled_from(sorted(files)))
+    content = files[name]
+    if draw(st.integers(0, 9)) == 0:
+        return files | {name: draw(st.binary(max_size=300))}
+    for _ in range(draw(st.integers(1, 3))):
+        at, cut = draw(st.integers(0, len(content))), draw(st.sampled_from([0, 1, 2, 5, 30, 10**6]))
+        content = content[:at] + draw(TOKENS | st.binary(max_size=3)) + content[at + cut :]
+    return files | {name: content}
+
+
+def outcome(parse, *arguments):
+    try:
+        return parse(*arguments)
+    except FaultspanError as error:
+        assert str(error)
+        return None
+
+
+def archive():
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as opened:
+        opened.writestr(zipfile.ZipInfo("a.cff"), cff(config(), data()))
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"cfg": config().encode(), "dat": data(), "hdr": b"Location: 3 km"},
+        {"cfg": config(kind="BINARY", rates=("0", "0,4")).encode(), "dat": data("BINARY")},
+        {
+            "cfg": config("A,B,2013", kind="FLOAT32", tail=("1", "0,0", "0,0")).encode(),
+            "dat": data("FLOAT32"),
+        },
+        {"cff": cff(config(), data())},
+        {"cev": cev(capture_fault(WORLD, FAULT)[0], 4, True)[:900]},
+        {"csv": b"start;2026-01-01 00:00:00\ntime (ms);IA (A)\n0;1,5\n1;2,5\n2;3\n"},
+    ],
+    ids=["ascii", "binary", "float", "cff", "cev", "csv"],
+)
+@given(st.data())
+def test_recordings(parts, drawn):
+    if recording := outcome(parse_parts, "a", drawn.draw(damaged(parts))):
+        assert all(len(channel.values) == len(recording.time_s) > 1 for channel in recording.analog)
+
+
+@given(damaged({"a.zip": archive()}))
+def test_archives(files):
+    for item in bundle_files([NamedFile("a.zip", lambda: files["a.zip"])]):
+        assert item.reason if isinstance(item, Rejection) else outcome(item.load) != {}
+
+
+@pytest.mark.parametrize(
+    "files",
+    [GRID_FILES, GRID_FILES | {"r": KML}, TABLES, {"g.xlsx": archive()}],
+    ids=["geojson", "kml", "tables", "excel"],
+)
+@given(st.data())
+def test_grids(files, drawn):
+    if grid := outcome(grid_from_files, drawn.draw(damaged(files))):
+        assert grid.lines[0].sections
+
+
+@given(damaged({"a.csv": b"time,lat\n2026-01-01 00:00:00.5,45.5\n"}))
+def test_record_tables(files):
+    def parse():
+        return [
+            (row.instant_ns("time"), row.number("lat"))
+            for row in read_records("a.csv", files["a.csv"], ["time", "lat"])
+        ]
+
+    assert all(isinstance(ns, int) and lat == lat for ns, lat in outcome(parse) or [])
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@settings(max_examples=80)
+@given(
+    damaged(
+        {name[-3:]: content for name, content in record(WORLD, FAULT).items() if "Harbour" in name}
+    )
+)
+def test_what_still_parses_is_analysed_without_a_crash(parts):
+    recording = outcome(parse_parts, "a.cfg", parts)
+    if digest := recording and outcome(preprocess, WORLD.grid, recording, "a"):
+        for group in group_digests(WORLD.grid, {"a": digest}):
+            answer = analyse(WORLD.grid, group, {"a": digest})
+            assert answer and all(
+                to_json(item) for item in (answer if isinstance(answer, list) else [answer])
+            )

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+from faultspan import Grid
+from faultspan.calibrate._from_files import Patrol, calibrate
+from faultspan.calibrate._proposals import adopted
+from faultspan.grid._tree import Place
+from faultspan.simulate._chance import with_instrument_errors
+from faultspan.simulate._record import save
+from support.faults import files_of, locate_files, random_faults, scaled, without, world_of
+
+
+@pytest.fixture(scope="module")
+def mesh(tmp_path_factory):
+    random = np.random.default_rng(3)
+    world = with_instrument_errors(world_of("Ridge", "Lake", "Coast", "Pass"), random)
+    return (
+        world,
+        save(files_of(world, random_faults(world, random, 12)), tmp_path_factory.mktemp("past")),
+        random_faults(world, random, 12),
+    )
+
+
+def test_wrong_line_data_are_learned_and_the_error_halves(mesh):
+    world, past, later = mesh
+    wrong = scaled(world.grid, "flat-220", x1_ohm_km=1.07, x0_ohm_km=1.2, wave_speed_km_ms=0.985)
+    proposals, _ = calibrate(wrong, [past], [])
+    flat = {p.field: p.proposed for p in proposals if p.line_type == "flat-220"}
+    assert (flat["x1_ohm_km"], flat["x0_ohm_km"]) == pytest.approx((0.41, 1.15), rel=0.04)
+    assert flat["wave_speed_km_ms"] == pytest.approx(297, rel=0.002)
+    files = files_of(world, later)
+    before, after = (
+        np.median(
+            [
+                abs(e.distance_km - f.distance_km)
+                for e, f in zip(locate_files(grid, files).events, later, strict=True)
+            ]
+        )
+        for grid in (wrong, Grid.model_validate(adopted(wrong, proposals)))
+    )
+    assert after < before / 2
+
+
+def test_right_line_data_are_left_alone(mesh):
+    assert calibrate(mesh[0].grid, [mesh[1]], [])[0] == []
+
+
+def test_a_patrols_finding_measures_the_wave_speed(tmp_path):
+    world = without(world_of("Ridge"), "Northgate/Ridge-DFR", "Eastmoor/Ridge-DFR")
+    faults = random_faults(world, np.random.default_rng(2), 3)
+    wrong, folder = (
+        scaled(world.grid, "flat-220", wave_speed_km_ms=0.985),
+        save(files_of(world, faults), tmp_path),
+    )
+    assert calibrate(wrong, [folder], [])[0] == []
+    (proposal,), _ = calibrate(
+        wrong,
+        [folder],
+        [Patrol(f.time_ns, f.line, Place(f.section, f.distance_km)) for f in faults],
+    )
+    assert (proposal.proposed, proposal.evidence) == (
+        pytest.approx(297, rel=0.002),
+        {"patrol findings": 3},
+    )

@@ -1,0 +1,251 @@
+"""The dashboard in a real Chromium. Every test also fails on a console error or a foreign
+request."""
+
+import csv
+import io
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from faultspan.simulate._record import record, save
+from faultspan.simulate._world import Fault
+from support.faults import changed, files_of, on_day, world_of, write_grid
+from support.processes import program, run, serving
+
+MARKUP = "<img src=x onerror=alert(1)>"
+WORLD = world_of("Ridge", "Farms", "Valley")
+expect.set_options(timeout=40_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        own = playwright.chromium.executable_path
+        path = (
+            own
+            if Path(own).exists() and not shutil.which("chromium")
+            else program("chromium", "chromium-browser", "google-chrome")
+        )
+        yield playwright.chromium.launch(executable_path=path, args=["--no-sandbox"])
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dashboard")
+    with serving(folder) as api:
+        api.folder = folder
+        yield api
+
+
+@pytest.fixture
+def page(browser, served):
+    context, problems = (
+        browser.new_context(base_url=served.url, viewport={"width": 1440, "height": 900}),
+        [],
+    )
+    context.set_default_timeout(40_000)
+    context.on(
+        "request",
+        lambda request: (
+            request.url.startswith((served.url, "data:", "blob:")) or problems.append(request.url)
+        ),
+    )
+    context.on("console", lambda message: message.type == "error" and problems.append(message.text))
+    context.on("weberror", lambda error: problems.append(str(error.error)))
+    context.on("dialog", lambda dialog: problems.append(dialog.message))
+    yield context.new_page()
+    context.close()
+    assert problems == []
+
+
+def send(page, label, paths, button):
+    page.get_by_label(label, exact=True).set_input_files(paths)
+    page.get_by_role("button", name=button).click()
+
+
+def downloaded(page, link):
+    with page.expect_download() as download:
+        page.get_by_role("link", name=link, exact=True).first.click()
+    return Path(download.value.path()).read_text("utf-8-sig")
+
+
+def test_from_an_empty_installation_to_a_corrected_and_exported_event(page, tmp_path):
+    page.goto("/")
+    page.get_by_role("link", name="Upload the grid file").click()
+    (tmp_path / "bad.yaml").write_text("frequency_hz: fifty")
+    send(page, "Grid files", tmp_path / "bad.yaml", "Upload the grid")
+    expect(page.locator("output.failed")).to_contain_text("frequency_hz")
+    send(page, "Grid files", write_grid(WORLD.grid, tmp_path / "grid.yaml"), "Upload the grid")
+    expect(page.get_by_text("stored as version 1")).to_be_visible()
+
+    wall = page.context.new_page()
+    wall.goto("/")
+    expect(wall.get_by_text("No fault yet")).to_be_visible()
+    folder = save(record(WORLD, Fault("Ridge", "s1", 61.3)) | {"notes.txt": b"x"}, tmp_path / "in")
+    send(page, "Recordings", sorted(folder.iterdir()), "Upload recordings")
+    expect(page.get_by_text("not a recording")).to_be_visible()
+    wall.bring_to_front()
+    wall.get_by_role("link", name="2026-01-01 00:00:00").click()
+    expect(wall.locator(".sentence")).to_contain_text(
+        re.compile(r"AG fault on line Ridge.* 61\.[23]\d km from Northgate.*Confirmed")
+    )
+    for title in (
+        "Waveforms",
+        "Bewley lattice",
+        "Voltage profiles",
+        "R-L distance by sample",
+        "Phasors at Eastmoor",
+    ):
+        expect(
+            wall.locator("section", has=wall.get_by_role("heading", name=title)).locator(
+                ".js-plotly-plot"
+            )
+        ).to_be_visible()
+
+    wall.get_by_label(re.compile("Exclude .*Eastmoor_Ridge-TW")).check()
+    wall.get_by_label(re.compile("window_start_s of .*Northgate_Ridge-DFR")).fill("30")
+    wall.get_by_label(re.compile("window_end_s of .*Northgate_Ridge-DFR")).fill("70")
+    wall.get_by_role("button", name="Run again").click()
+    expect(wall.locator("h1")).to_contain_text("revision 2")
+    expect(wall.get_by_label(re.compile("window_end_s of .*Eastmoor_Ridge-DFR"))).to_have_attribute(
+        "placeholder", "70.0"
+    )
+    wall.get_by_label("Found at, km").fill("61.25")
+    wall.get_by_label("Cause").fill("=1+1")
+    wall.get_by_label("Note").fill(MARKUP)
+    wall.get_by_role("button", name="Record the finding").click()
+    expect(wall.locator("#answer")).to_contain_text(MARKUP)
+
+    assert "<Point>" in downloaded(wall, "KML")
+    with wall.expect_popup() as popup:
+        wall.get_by_role("link", name="Report").click()
+    expect(popup.value.locator("body")).to_contain_text(MARKUP)
+    assert len(re.findall(rb"/Type\s*/Page\b", popup.value.pdf(prefer_css_page_size=True))) == 1
+    page.goto("/")
+    (row,) = csv.DictReader(io.StringIO(downloaded(page, "CSV")))
+    assert (row["patrol_km"], row["patrol_cause"], row["revision"]) == ("61.25", "'=1+1", "2")
+
+
+@pytest.fixture
+def ridge(served, tmp_path):
+    """The id of an event that has every kind of evidence."""
+    if not served.http.get("/api/v1/grid").is_success:
+        run("grid", "upload", "--url", served.url, write_grid(WORLD.grid, tmp_path / "grid.yaml"))
+    served.wait_for(
+        served.send(
+            files_of(WORLD, [Fault("Ridge", "s1", 61.3), on_day(Fault("Farms", "c", 7), 3)])
+        )
+    )
+    return served.events(line="Ridge")[0]["id"]
+
+
+def test_a_new_event_appears_without_resetting_the_view(page, served, ridge):
+    page.goto("/")
+    page.locator(".map .scatterlayer .point").first.wait_for()
+    page.locator(".map").hover()
+    page.locator('.map [data-title="Zoom in"]').click()
+    view = "document.querySelector('.map .js-plotly-plot')._fullLayout.xaxis.range"
+    points = (
+        "document.querySelector('.map .js-plotly-plot').data.flatMap(trace => trace.customdata "
+        "|| []).length"
+    )
+    zoomed, count = page.evaluate(view), page.evaluate(points)
+    served.send(record(WORLD, on_day(Fault("Valley", "spur", 45), 9)))
+    expect(page.locator("#events")).to_contain_text("Valley")
+    assert (page.evaluate(points), page.evaluate(view)) == (
+        count + 1,
+        pytest.approx(zoomed, abs=0.02),
+    )
+
+
+def test_filters_live_in_the_url_and_a_fault_on_the_map_opens(page, ridge):
+    page.goto("/")
+    page.get_by_label("Line").select_option("Ridge")
+    expect(page).to_have_url(re.compile(r"\?line=Ridge$"))
+    expect(page.locator("#events tbody tr")).to_have_count(1)
+    page.reload()
+    expect(page.get_by_label("Line")).to_have_value("Ridge")
+    box = page.locator(".map .scatterlayer .trace").last.locator(".point").bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    page.locator(".hovertext").wait_for()
+    page.mouse.down()
+    page.mouse.up()
+    expect(page).to_have_url(re.compile(f"/event/{ridge}$"))
+    page.go_back()
+    expect(page.locator("#events tbody tr")).to_have_count(1)
+
+
+def test_waves_zoom_down_to_single_samples(page, ridge):
+    page.goto(f"/event/{ridge}")
+    plot = page.locator(
+        "section", has=page.get_by_role("heading", name="Travelling waves")
+    ).locator(".js-plotly-plot")
+    plot.locator(".scatterlayer .trace").first.wait_for(state="attached")
+    plot.evaluate("plot => Plotly.relayout(plot, {'xaxis.range[0]': 0.1, 'xaxis.range[1]': 0.15})")
+    expect(plot.locator(".scatterlayer .trace").first.locator(".point")).to_have_count(53)
+
+
+@pytest.mark.parametrize(("width", "theme"), [(1440, "dark"), (390, "light")])
+def test_every_page_draws_and_fits_the_screen(page, served, ridge, width, theme):
+    page.set_viewport_size({"width": width, "height": 850})
+    page.goto("/api/v1/docs")
+    expect(page.get_by_text("Upload recordings")).to_be_visible()
+    page.goto(f"/?theme={theme}")
+    expect(page.locator("html")).to_have_attribute("data-theme", theme)
+    for path, text in {
+        "/?view=schematic": "not to scale",
+        f"/event/{served.events(line='Farms')[0]['id']}": "Voltage gradient",
+        "/agreement?one=takagi&other=answer": "takagi against answer",
+        f"/event/{ridge}": "Bewley lattice",
+        "/lines": "per 100 km and year",
+        "/line/Valley": "Places that fault repeatedly",
+        "/recorders": "Ridge-DFR",
+        "/upload": "Grid versions",
+        "/reprocess": "Start a run",
+        "/accounts": "Issue a token",
+        "/event/nothing": "There is no event",
+        "/?verdict=maybe": "This address is wrong",
+    }.items():
+        page.evaluate("path => faultspan.go(path)", path)
+        expect(page.locator("main")).to_contain_text(text)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width, path
+
+
+def test_reprocessing_and_names_that_look_like_markup(page, served, ridge, tmp_path):
+    def rename(plain):
+        plain["lines"][1]["id"] = MARKUP
+        plain["line_types"]["flat-220"]["wave_speed_km_ms"] = 290
+
+    run(
+        "grid",
+        "upload",
+        "--url",
+        served.url,
+        write_grid(changed(WORLD.grid, rename), tmp_path / "grid.yaml"),
+    )
+    page.goto("/reprocess")
+    page.get_by_label("Made with an older grid").check()
+    page.get_by_role("button", name="Start a run").click()
+    page.get_by_role("button", name="Publish").click()
+    expect(page.get_by_role("heading", name="Run 1: published")).to_be_visible()
+    page.goto("/lines")
+    page.get_by_role("link", name=MARKUP).click()
+    page.get_by_role("button", name="Calibrate").click()
+    expect(page.locator("#calibration")).to_contain_text("proposed")
+
+
+def test_the_first_account_brings_the_login_page(page):
+    page.goto("/accounts")
+    person = page.locator("form", has=page.get_by_label("Password"))
+    person.get_by_label("Name").fill("admin")
+    person.get_by_label("Password").fill("a long enough password")
+    page.evaluate("dash_clientside.set_props('pulse', {disabled: true})")
+    person.get_by_role("button", name="Save").click()
+    page.wait_for_url(re.compile("/login"))
+    page.get_by_label("Name").fill("admin")
+    page.get_by_label("Password").fill("a long enough password")
+    page.get_by_role("button", name="Log in").click()
+    expect(page.get_by_role("button", name="Log out admin")).to_be_visible()

@@ -1,0 +1,250 @@
+"""Failures in the middle of a batch, on real PostgreSQL, Redis and SeaweedFS.
+
+Each test has its own year of faults, and must end with the events that `locate` makes of them.
+"""
+
+import itertools
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
+import numpy as np
+import pytest
+import yaml
+
+from faultspan.simulate._record import record
+from faultspan.simulate._world import Fault
+from support.bench import Bench, places
+from support.cluster import cluster
+from support.faults import files_of, locate_files, on_day, random_faults, world_of
+from support.processes import ROOT, program, run, wait_until
+
+WORLD = world_of("Coast", "Pass", "Valley")
+YEARS = itertools.count(1)
+
+
+@pytest.fixture(scope="module")
+def large(tmp_path_factory):
+    """It begins as the restored backup of an embedded installation."""
+    folder = tmp_path_factory.mktemp("cluster")
+    small = Bench(folder / "small").set_grid(WORLD.grid)
+    small.upload(record(WORLD, Fault("Coast", "s1", 20)))
+    assert run("backup", folder / "backup", "--data", folder / "small").returncode == 0
+    with cluster(folder) as api:
+        restored = run("restore", folder / "backup", env=api.env)
+        assert restored.returncode == 0, restored.stderr
+        api.small = small
+        yield api
+
+
+class Batch:
+    def __init__(self, api, count=12):
+        self.api, year = api, next(YEARS)
+        self.files = files_of(
+            WORLD, random_faults(WORLD, np.random.default_rng(year), count, 366 * year)
+        )
+        self.days = {"since": f"{2026 + year}-01-01", "until": f"{2026 + year}-12-31"}
+        self.expected = places(locate_files(WORLD.grid, self.files).events)
+
+    def send_and_wait_for_the_middle(self, **options):
+        self.upload = self.api.send(self.files, **options)
+        wait_until(lambda: self.api.events(**self.days), pause_s=0.02)
+        assert not self.api.get(f"/uploads/{self.upload}")["done"]
+
+    def check(self, *uploads):
+        self.api.wait_for(*(uploads or [self.upload]))
+        assert places(self.api.events(**self.days)) == self.expected
+        assert self.api.get("/jobs")["failed"] == []
+
+
+def test_the_restored_installation_is_whole(large):
+    (event,) = large.small.events()
+    for path in (f"/events/{event['id']}", f"/events/{event['id']}/waveforms", "/grid"):
+        assert large.get(path) == large.small.get(path)
+
+
+@pytest.mark.parametrize("history", [False, True])
+def test_undisturbed(large, history):
+    batch = Batch(large, 6)
+    batch.check(large.send(batch.files, history=history))
+
+
+def test_a_worker_killed_outright(large):
+    batch = Batch(large)
+    batch.send_and_wait_for_the_middle()
+    large.services["worker"].kill()
+    large.services["worker"].start()
+    batch.check()
+
+
+def test_the_broker_restarted_empty(large):
+    batch = Batch(large)
+    batch.send_and_wait_for_the_middle()
+    large.services["redis"].kill()
+    assert large.http.get("/readyz").json()["broker"] == "away"
+    meanwhile = Batch(large, 2)
+    meanwhile.upload = large.send(meanwhile.files)
+    large.services["redis"].start()
+    batch.check()
+    meanwhile.check()
+
+
+@pytest.mark.parametrize(
+    ("service", "part", "setting"),
+    [("postgres", "database", "DATABASE_URL"), ("seaweedfs", "objects", "S3_URL")],
+)
+def test_a_store_away_for_longer_than_a_lease(large, service, part, setting):
+    batch = Batch(large)
+    batch.send_and_wait_for_the_middle()
+    if service == "postgres":
+        large.services[service].stop(signal.SIGQUIT)
+    else:
+        large.services[service].kill()
+    assert large.http.post("/api/v1/uploads", files={"files": ("a.cff", b"a")}).status_code == 503
+    diagnosis = run("doctor", env=large.env)
+    assert (
+        diagnosis.returncode,
+        f"FAILED  {part}" in diagnosis.stdout,
+        setting in diagnosis.stdout,
+    ) == (1, True, True)
+    time.sleep(4)
+    large.services[service].start()
+    batch.check()
+
+
+def test_the_web_process_killed_during_an_upload(large):
+    batch = Batch(large)
+    names = sorted(batch.files)
+    acknowledged = large.send({name: batch.files[name] for name in names[: len(names) // 4 * 2]})
+    request = httpx.Request(
+        "POST",
+        f"{large.url}/api/v1/uploads",
+        files=[("files", item) for item in batch.files.items()],
+    )
+    head = (
+        "POST /api/v1/uploads HTTP/1.1\r\n"
+        + "".join(f"{name}: {value}\r\n" for name, value in request.headers.items())
+        + "\r\n"
+    )
+    with socket.create_connection(("127.0.0.1", request.url.port)) as connection:
+        connection.sendall(head.encode() + request.read()[:-5000])
+        large.services["web"].kill()
+    large.services["web"].start()
+    large.wait_until_healthy()
+    assert large.get("/uploads")["uploads"][0]["id"] == acknowledged
+    batch.check(acknowledged, large.send(batch.files))
+
+
+def test_two_workers_given_the_two_ends_at_the_same_instant(large):
+    batch, uploads = Batch(large, 0), []
+    faults = [
+        on_day(Fault("Coast", "s1", 5 + 3 * n), 366 * (int(batch.days["since"][:4]) - 2026) + n)
+        for n in range(8)
+    ]
+    with ThreadPoolExecutor(2) as pool:
+        for fault in faults:
+            files = record(WORLD, fault)
+            uploads += pool.map(
+                large.send,
+                [
+                    {n: content for n, content in files.items() if end in n}
+                    for end in ("Harbour", "Northgate")
+                ],
+            )
+            large.wait_for(*uploads[-2:])
+    batch.expected = places(locate_files(WORLD.grid, files_of(WORLD, faults)).events)
+    batch.check(*uploads)
+
+
+def test_every_query_runs_on_postgresql(large):
+    event = large.events()[0]["id"]
+    large.http.put(f"/api/v1/events/{event}/patrol", json={"distance_km": 20}).raise_for_status()
+    large.http.post("/api/v1/calibrations", json={"line": "Coast"}).raise_for_status()
+    large.send({"s.csv": b"time,lat,lon\n2026-01-01 00:00:00,46.84,6.9\n"}, "/lightning")
+    grid = large.get("/grid")["grid"]
+    grid["line_types"]["flat-220"]["x1_ohm_km"] *= 1.05
+    large.send({"g.json": json.dumps(grid).encode()}, "/grid")
+    compared = json.loads(
+        run("reprocess", "--url", large.url, "--outdated", "--until", "2026-12-31", "--json").stdout
+    )
+    assert (compared["total"], compared["patrols"]) == (1, 1)
+    assert (
+        "published"
+        in run("reprocess", "--url", large.url, "--run", compared["id"], "--publish").stdout
+    )
+    assert len(large.get(f"/events/{event}")["lightning"]) == 1
+    for path in (
+        "/events",
+        "/overview",
+        "/agreement",
+        "/lines",
+        "/lines/Coast",
+        "/recorders",
+        "/uploads",
+        "/runs",
+        "/changes",
+        "/exports/map",
+    ):
+        assert all(value is not None for value in large.get(path).values())
+
+
+def test_a_backup_of_the_large_installation_opens_on_one_machine(large, tmp_path):
+    assert run("backup", tmp_path / "backup", env=large.env).returncode == 0
+    assert run("restore", tmp_path / "backup", "--data", tmp_path / "data").returncode == 0
+    assert (
+        Bench(tmp_path / "data").get("/events", order="oldest", limit=2000)["events"]
+        == large.events()
+    )
+
+
+def test_accounts_from_the_command_line_close_the_doors(large):
+    assert (
+        run(
+            "user",
+            "add",
+            "admin",
+            "--role",
+            "admin",
+            env=large.env,
+            input="a long enough password\n",
+        ).returncode
+        == 0
+    )
+    token = run("token", "add", "recorder", env=large.env).stdout.strip()
+    large.http.headers["Authorization"] = f"Bearer {token}"
+    assert large.http.get("/api/v1/events").status_code == 403
+    large.wait_for(large.send({"a.txt": b"a"}))
+    assert run("token", "revoke", 1, env=large.env).returncode == 0
+    assert large.http.get("/api/v1/jobs").status_code == 401
+    assert (
+        large.http.post(
+            "/login", data={"name": "admin", "password": "a long enough password"}
+        ).status_code
+        == 303
+    )
+
+
+def test_the_compose_file_is_valid_pinned_and_has_no_default_secret(tmp_path):
+    shutil.copy(ROOT / "docker-compose.yml", tmp_path)
+    shutil.copytree(ROOT / "infra", tmp_path / "infra")
+    command = [program("docker-compose"), "config"]
+    options = {
+        "cwd": tmp_path,
+        "capture_output": True,
+        "text": True,
+        "env": {"PATH": os.environ["PATH"]},
+    }
+    assert "run infra/make-env" in subprocess.run(command, check=False, **options).stderr
+    subprocess.run(["sh", "infra/make-env"], check=True, **options)
+    services = yaml.safe_load(subprocess.run(command, check=True, **options).stdout)["services"]
+    assert all(
+        service["image"].partition(":")[2][0].isdigit() and "healthcheck" in service
+        for service in services.values()
+    )
+    assert [name for name, service in services.items() if "ports" in service] == ["web"]

@@ -1,0 +1,289 @@
+"""`faultspan serve` and the commands that talk to it, as real processes."""
+
+import hashlib
+import hmac
+import json
+import stat
+import threading
+import zipfile
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import numpy as np
+import psutil
+import pytest
+from aiosmtpd.controller import Controller
+from aiosmtpd.handlers import Message
+
+from faultspan.simulate._record import record, save
+from faultspan.simulate._world import Fault
+from faultspan_cli import _batches
+from faultspan_storage._settings import Settings
+from support.bench import places
+from support.faults import (
+    files_of,
+    locate_files,
+    on_day,
+    random_faults,
+    scaled,
+    world_of,
+    write_grid,
+)
+from support.processes import FAULTSPAN, Process, free_ports, run, serving, wait_until
+
+WORLD = world_of("Coast", "Pass")
+# Stands in for a file that takes a reader down with it.
+POISON = """
+import os, time
+from faultspan.recordings import _bundles
+_bundles._SINGLE_FILE_READERS["cff"] = lambda name, data: time.sleep(999) if data == b"hang"
+else os._exit(1)
+"""
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    folder, hooks, mails = tmp_path_factory.mktemp("served"), [], []
+
+    class Hook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            hooks.append((self.headers, self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(500 if len(hooks) == 1 else 204)
+            self.end_headers()
+
+    class Inbox(Message):
+        def handle_message(self, message):
+            mails.append(message)
+
+    receiver, smtp = (
+        HTTPServer(("127.0.0.1", 0), Hook),
+        Controller(Inbox(), "127.0.0.1", *free_ports(1), ready_timeout=60),
+    )
+    threading.Thread(target=receiver.serve_forever, daemon=True).start()
+    smtp.start()
+    settings = {
+        "WEBHOOK_URL": f"http://127.0.0.1:{receiver.server_port}/",
+        "WEBHOOK_SECRET": "signing",
+        "SMTP_HOST": "127.0.0.1",
+        "SMTP_PORT": str(smtp.port),
+        "SMTP_SECURITY": "none",
+        "MAIL_FROM": "faultspan@localhost",
+        "MAIL_TO": "control@localhost",
+        "ANNOUNCE_DELAY_S": "0",
+    }
+    env = {f"FAULTSPAN_{name}": value for name, value in settings.items()} | {
+        "no_proxy": "127.0.0.1"
+    }
+    with serving(folder, "--grid", write_grid(WORLD.grid, folder / "grid.yaml"), env=env) as api:
+        api.folder, api.hooks, api.mails = folder, hooks, mails
+        yield api
+    receiver.shutdown()
+    smtp.stop()
+
+
+def settle(api, *uploads):
+    api.wait_for(*uploads)
+    wait_until(lambda: not api.open_jobs())
+
+
+def test_a_fault_is_announced_with_retries_and_again_only_if_its_answer_changes(served):
+    files = record(WORLD, Fault("Coast", "s1", 20, resistance_ohm=5))
+    for word in ("Harbour", "Northgate"):
+        settle(
+            served, served.send({name: content for name, content in files.items() if word in name})
+        )
+    (event,) = served.events()
+    window = {
+        served.get(f"/events/{event['id']}")["files"][0]["recording"]: {
+            "window_start_s": 0.12,
+            "window_end_s": 0.16,
+        }
+    }
+    served.http.put(
+        f"/api/v1/events/{event['id']}/corrections", json={"recordings": window}
+    ).raise_for_status()
+    settle(served, served.send(record(WORLD, on_day(Fault("Coast", "s1", 9), -9)), history=True))
+    assert served.events()[-1]["revision"] == 3
+    bodies = [json.loads(body) for _, body in served.hooks]
+    assert [(b["type"], b["event"]["verdict"]) for b in bodies] == [
+        *[("fault.located", "probable")] * 2,
+        ("fault.changed", "confirmed"),
+    ]
+    headers, body = served.hooks[-1]
+    assert (
+        headers["Faultspan-Signature"]
+        == hmac.new(
+            b"signing", headers["Faultspan-Timestamp"].encode() + b"." + body, hashlib.sha256
+        ).hexdigest()
+    )
+    assert [mail["Subject"] for mail in served.mails] == [
+        "probable fault on Coast",
+        "Changed: confirmed fault on Coast",
+    ]
+
+
+def test_upload_prints_what_locate_prints(served, tmp_path):
+    folder = save(
+        files_of(WORLD, random_faults(WORLD, np.random.default_rng(1), 3, 10))
+        | {"notes.txt": b"x"},
+        tmp_path,
+    )
+    ours = run("upload", "--url", served.url, folder, "--wait", "--json")
+    theirs = run("locate", "--grid", served.folder / "grid.yaml", folder, "--json")
+    assert (ours.returncode, json.loads(ours.stdout)) == (1, json.loads(theirs.stdout))
+
+
+def test_import_resumes_and_reprocessing_announces_nothing(served, tmp_path):
+    faults = random_faults(WORLD, np.random.default_rng(2), 4, -100)
+    settle(served)
+    announced, counts = (len(served.hooks), len(served.mails)), []
+    for some in (faults[:2], faults):
+        counts.append(
+            json.loads(
+                run(
+                    "import",
+                    "--url",
+                    served.url,
+                    save(files_of(WORLD, some), tmp_path / "in"),
+                    "--wait",
+                    "--json",
+                ).stdout
+            )
+        )
+    assert (counts[0]["skipped"], counts[1]["skipped"], len(served.events(until="2025-11-01"))) == (
+        0,
+        counts[0]["files"],
+        4,
+    )
+    run(
+        "grid",
+        "upload",
+        "--url",
+        served.url,
+        write_grid(scaled(WORLD.grid, "flat-220", x1_ohm_km=1.05), tmp_path / "g.yaml"),
+    )
+    assert (
+        "Run 1 is finished: 4 of 4"
+        in run("reprocess", "--url", served.url, "--outdated", "--until", "2025-11-01").stdout
+    )
+    assert (
+        "Run 1 is published"
+        in run("reprocess", "--url", served.url, "--run", 1, "--publish").stdout
+    )
+    settle(served)
+    assert [event["revision"] for event in served.events(until="2025-11-01")] == [2] * 4
+    assert (len(served.hooks), len(served.mails)) == announced
+
+
+def test_a_large_archive_is_sent_member_by_member(tmp_path, monkeypatch):
+    with zipfile.ZipFile(tmp_path / "years.zip", "w") as archive:
+        for name in ("a.cfg", "b.cff", "a.dat"):
+            archive.writestr(name, name)
+    monkeypatch.setattr(_batches, "_OPENED_HERE_BYTES", 10)
+    assert [[file.read() for file in group] for group in _batches.groups_at([tmp_path])] == [
+        [b"a.cfg", b"a.dat"],
+        [b"b.cff"],
+    ]
+
+
+def test_watch_uploads_what_is_dropped(served, tmp_path):
+    (tmp_path / "drop").mkdir()
+    watcher = Process(
+        [*FAULTSPAN, "watch", tmp_path / "drop", "--url", served.url, "--settle", 0.3],
+        tmp_path / "watch.log",
+    )
+    try:
+        save(record(WORLD, on_day(Fault("Pass", "s1", 20), 200)), tmp_path / "drop")
+        assert wait_until(lambda: served.events(since="2026-07-01"))[0]["line"] == "Pass"
+    finally:
+        watcher.kill()
+
+
+def test_metrics_logs_and_doctor(served):
+    settle(served, served.send(record(WORLD, on_day(Fault("Pass", "s1", 20), 100))))
+    metrics = served.http.get("/metrics").text
+    for series in (
+        'faultspan_jobs{kind="analyse"',
+        'faultspan_stage_seconds_count{stage="locate"}',
+        'faultspan_stage_failures_total{stage="group"} 0',
+    ):
+        assert series in metrics
+    logged = {
+        json.loads(line).get("event")
+        for line in served.process.log.read_text().splitlines()
+        if line.startswith("{")
+    }
+    assert {event["id"] for event in served.events()} <= logged
+    assert run("doctor", "--data", served.folder / "data").returncode == 0
+
+
+def test_only_the_web_port_is_open_and_the_broker_is_private(served):
+    family = psutil.Process(served.process.popen.pid).children(recursive=True)
+    listening = {
+        tuple(c.laddr)
+        for child in family
+        for c in child.net_connections("inet")
+        if c.status == psutil.CONN_LISTEN
+    }
+    socket = Settings(data=served.folder / "data").broker_socket
+    assert [f"http://{host}:{port}" for host, port in listening] == [served.url]
+    assert [stat.S_IMODE(path.stat().st_mode) for path in (socket.parent, socket)] == [0o700, 0o600]
+
+
+def test_serve_refuses_a_folder_in_use_and_other_addresses_with_no_account(served):
+    assert (
+        "being served already" in run("serve", "--data", served.folder / "data", "--port", 0).stderr
+    )
+    assert (
+        "first add an account"
+        in run("serve", "--data", served.folder / "data", "--host", "127.0.0.2").stderr
+    )
+
+
+def test_serve_killed_in_a_batch_loses_nothing_and_never_leaves_a_process(tmp_path):
+    files = files_of(WORLD, random_faults(WORLD, np.random.default_rng(3), 14))
+    with serving(tmp_path, "--grid", write_grid(WORLD.grid, tmp_path / "grid.yaml")) as api:
+        upload = api.send(files)
+        wait_until(api.events, pause_s=0.02)
+        family = psutil.Process(api.process.popen.pid).children(recursive=True)
+        assert not api.get(f"/uploads/{upload}")["done"]
+        api.process.popen.kill()
+        wait_until(lambda: not any(map(is_alive, family)), 20)
+        assert "Start `faultspan serve`" in run("doctor", "--data", tmp_path / "data").stdout
+        api.process.start()
+        api.wait_for(upload)
+        assert places(api.events()) == places(locate_files(WORLD.grid, files).events)
+        assert {event["revision"] for event in api.events()} == {1}
+        family = psutil.Process(api.process.popen.pid).children(recursive=True)
+    assert (api.process.popen.returncode, [process for process in family if is_alive(process)]) == (
+        0,
+        [],
+    )
+
+
+def test_a_file_that_crashes_or_hangs_its_task_is_set_aside(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(POISON)
+    env = {"PYTHONPATH": str(tmp_path), "FAULTSPAN_LEASE_S": "2", "FAULTSPAN_TASK_LIMIT_S": "4"}
+    with serving(
+        tmp_path, "--grid", write_grid(WORLD.grid, tmp_path / "grid.yaml"), env=env
+    ) as api:
+        upload = api.send(
+            {"crash.cff": b"crash", "hang.cff": b"hang", **record(WORLD, Fault("Coast", "s1", 20))}
+        )
+        api.wait_for(upload)
+        reasons = {
+            file["name"]: file["reason"]
+            for file in api.get(f"/uploads/{upload}")["files"]
+            if file["reason"]
+        }
+        assert reasons == dict.fromkeys(
+            ("crash.cff", "hang.cff"),
+            "set aside after 3 tries: it crashed its worker, or ran out of time",
+        )
+        assert (len(api.events()), len(api.get("/jobs")["failed"])) == (1, 2)

@@ -1,0 +1,122 @@
+import errno
+import hashlib
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import text
+
+from faultspan.errors import InputError
+from faultspan.simulate._record import record
+from faultspan.simulate._world import Fault
+from faultspan_storage import _jobs as jobs
+from faultspan_storage._backup import back_up, restore
+from faultspan_storage._errors import ConflictError, NotFoundError
+from faultspan_storage._installation import Installation
+from faultspan_storage._settings import Settings
+from faultspan_storage._tables import Base
+from support.bench import Bench
+from support.faults import world_of
+
+WORLD = world_of("Coast")
+FILES = record(WORLD, Fault("Coast", "s1", 20))
+
+
+def quietly(*_):
+    pass
+
+
+def test_objects_are_addressed_by_content(bench):
+    key = bench.site.objects.put(b"abc")
+    assert key == hashlib.sha256(b"abc").hexdigest() == bench.site.objects.put(b"abc")
+    assert bench.site.objects.get(key) == b"abc"
+    with pytest.raises(NotFoundError):
+        bench.site.objects.get("0" * 64)
+
+
+def test_a_full_disk_is_a_clear_refusal_and_leaves_nothing(bench, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    assert "disk is full" in bench.send("/uploads", FILES, 507)["message"]
+    assert bench.get("/uploads")["uploads"] == []
+    assert not [
+        path for path in (bench.site.settings.data / "objects").rglob("*") if path.is_file()
+    ]
+
+
+def test_the_migrations_make_the_tables_that_the_code_has(bench):
+    with bench.site.engine.connect() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), Base.metadata) == []
+
+
+def test_a_later_releases_database_is_left_alone(bench):
+    with bench.site.write() as session:
+        session.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+    with pytest.raises(ConflictError, match="later Faultspan"):
+        bench.site.migrate()
+
+
+def test_a_lapsed_claim_cannot_store_its_result(bench):
+    with bench.site.write() as session:
+        jobs.enqueue(session, "analyse", ["a", "b"], "history")
+        slow = jobs.claim(session, "analyse", "history", 8, lease_s=-1)
+        again = jobs.claim(session, "analyse", "history", 8, lease_s=60)
+        assert ([c.key for c in slow], [(c.key, c.attempts) for c in again]) == (
+            ["a", "b"],
+            [("a", 2)],
+        )
+        assert (jobs.finish(session, slow[0]), jobs.finish(session, again[0])) == (False, True)
+
+
+def test_a_backup_is_restored_whole_and_only_into_an_empty_installation(bench, tmp_path):
+    bench.set_grid(WORLD.grid)
+    back_up(bench.site, tmp_path / "backup", quietly)
+    (key,) = bench.upload(FILES)["files"][0]["events"]
+    back_up(bench.site, tmp_path / "backup", quietly)
+    restore(Installation(Settings(data=tmp_path / "new")), tmp_path / "backup", quietly)
+    new = Bench(tmp_path / "new")
+    assert new.get(f"/events/{key}") == bench.get(f"/events/{key}")
+    assert new.get(f"/events/{key}/waveforms")["terminals"]
+    with pytest.raises(ConflictError, match="not empty"):
+        restore(new.site, tmp_path / "backup", quietly)
+
+
+def test_a_damaged_backup_is_refused(bench, tmp_path):
+    back_up(bench.set_grid(WORLD.grid).site, tmp_path / "backup", quietly)
+    next(path for path in (tmp_path / "backup/objects").rglob("*") if path.is_file()).write_bytes(
+        b"rot"
+    )
+    with pytest.raises(InputError, match="damaged"):
+        restore(Installation(Settings(data=tmp_path / "new")), tmp_path / "backup", quietly)
+
+
+def test_a_data_folder_of_format_1_opens_whole(tmp_path):
+    """The folder beside this file stays as it is, for every later release."""
+    shutil.unpack_archive(Path(__file__).with_name("format-1.zip"), tmp_path)
+    expected, old = json.loads((tmp_path / "expected.json").read_text()), Bench(tmp_path / "data")
+    assert (
+        old.http.post(
+            "/login", data={"name": "admin", "password": expected["password"]}
+        ).status_code
+        == 303
+    )
+    detail = old.get(f"/events/{expected['event']}")
+    assert [revision["distance_km"] for revision in detail["revisions"]] == expected["distances_km"]
+    assert (detail["patrol"]["cause"], len(detail["lightning"]), len(detail["corrections"])) == (
+        "lightning",
+        1,
+        1,
+    )
+    files = {
+        file["name"]: hashlib.sha256(old.http.get(f"/api/v1/files/{file['id']}").data).hexdigest()
+        for file in detail["files"]
+    }
+    assert files == expected["files"]
+    old.change("PUT", f"/events/{expected['event']}/corrections")
+    assert old.events()[0]["distance_km"] == pytest.approx(expected["true_km"], abs=0.1)
+    assert len(old.get(f"/events/{expected['event']}/waveforms")["terminals"]) == 2

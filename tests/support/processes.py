@@ -1,0 +1,147 @@
+"""Real processes on loopback: the product's commands, and the servers that it runs on."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import httpx
+import pytest
+
+FAULTSPAN = [sys.executable, "-m", "faultspan_cli"]
+ROOT = Path(__file__).parents[2]
+
+
+def program(*names, also=()):
+    """A missing one skips the test, except where every service is required."""
+    folders = os.pathsep.join(
+        [os.environ["PATH"], str(Path(sys.executable).parent), *map(str, also)]
+    )
+    found = next(filter(None, (shutil.which(name, path=folders) for name in names)), None)
+    if found is None:
+        (pytest.fail if os.environ.get("REQUIRE_SERVICES") else pytest.skip)(
+            f"{names[0]} is not installed"
+        )
+    return found
+
+
+def free_ports(count):
+    sockets = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
+    ports = [spare.getsockname()[1] for spare in sockets]
+    for spare in sockets:
+        spare.close()
+    return ports
+
+
+def wait_until(condition, seconds=120, pause_s=0.1):
+    deadline = time.monotonic() + seconds
+    while True:
+        with suppress(httpx.TransportError, ConnectionError):
+            if value := condition():
+                return value
+        assert time.monotonic() < deadline, "the wait ran out"
+        time.sleep(pause_s)
+
+
+def run(*arguments, env=None, **options):
+    command = [*FAULTSPAN, *map(str, arguments)]
+    return subprocess.run(
+        command,
+        env=os.environ | (env or {}),
+        capture_output=True,
+        text=True,
+        timeout=300,
+        check=False,
+        **options,
+    )
+
+
+class Process:
+    def __init__(self, command, log, env=None, **options):
+        self.command, self.log, self._options = (
+            list(map(str, command)),
+            log,
+            options | {"env": os.environ | (env or {})},
+        )
+        self.start()
+
+    def start(self):
+        with self.log.open("a") as output:
+            self.popen = subprocess.Popen(
+                self.command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                process_group=0,
+                **self._options,
+            )
+
+    def kill(self):
+        """Outright, with all that it started."""
+        with suppress(ProcessLookupError):
+            os.killpg(self.popen.pid, signal.SIGKILL)
+        self.popen.wait()
+
+    def stop(self, number=signal.SIGTERM):
+        self.popen.send_signal(number)
+        with suppress(subprocess.TimeoutExpired):
+            self.popen.wait(40)
+        self.kill()
+
+
+class Api:
+    def __init__(self, port):
+        self.url = f"http://127.0.0.1:{port}"
+        self.http = httpx.Client(
+            base_url=self.url,
+            trust_env=False,
+            timeout=60,
+            limits=httpx.Limits(max_keepalive_connections=0),
+        )
+
+    def wait_until_healthy(self):
+        wait_until(lambda: self.http.get("/healthz").is_success)
+
+    def get(self, path, **query):
+        return self.http.get(f"/api/v1{path}", params=query).raise_for_status().json()
+
+    def send(self, files, path="/uploads", **query):
+        response = self.http.post(
+            f"/api/v1{path}", params=query, files=[("files", item) for item in files.items()]
+        )
+        return response.raise_for_status().json().get("id")
+
+    def wait_for(self, *uploads, pause_s=0.1):
+        for key in uploads:
+            wait_until(
+                lambda key=key: self.http.get(f"/api/v1/uploads/{key}").json().get("done"),
+                pause_s=pause_s,
+            )
+
+    def events(self, **query):
+        return self.get("/events", order="oldest", limit=2000, **query)["events"]
+
+    def open_jobs(self):
+        return sum(row["count"] for row in self.get("/jobs")["counts"] if row["state"] == "open")
+
+
+@contextmanager
+def serving(folder, *options, env=None):
+    """`faultspan serve` on a data folder below `folder`."""
+    (port,) = free_ports(1)
+    api = Api(port)
+    api.process = Process(
+        [*FAULTSPAN, "serve", "--data", folder / "data", "--port", port, *options],
+        folder / "serve.log",
+        env,
+    )
+    try:
+        api.wait_until_healthy()
+        yield api
+    finally:
+        api.process.stop()
