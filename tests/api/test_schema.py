@@ -2,7 +2,8 @@
 
 import pytest
 import schemathesis
-from hypothesis import settings
+from hypothesis import Phase, given, settings
+from schemathesis import GenerationMode
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import (
     content_type_conformance,
@@ -50,24 +51,25 @@ def document(filled):
     return schemathesis.openapi.from_wsgi("/api/v1/openapi.json", from_this_machine)
 
 
-schema = schemathesis.pytest.from_fixture("document")
+def test_every_operation_answers_as_documented(document, filled):
+    token = NewToken(name="schema", role="admin")
+    for found in document.get_all_operations():
+        headers = {"Authorization": f"Bearer {issue_token(filled.site, token, 'test').secret}"}
+        check_operation(found.ok(), filled.real, headers)
 
 
-@schema.parametrize()
-@settings(max_examples=8)
-def test_answers_are_as_documented(case, filled):
-    headers = {
-        "Authorization": (
-            "Bearer "
-            f"{issue_token(filled.site, NewToken(name='schema', role='admin'), 'test').secret}"
-        )
-    }
-    case.call_and_validate(checks=CHECKS, headers=headers)
-    if real := {
-        name: filled.real[name] for name in case.path_parameters or {} if name in filled.real
-    }:
-        case.path_parameters = real
+def check_operation(operation, real_ids, headers):
+    @settings(max_examples=10, phases=[Phase.generate])
+    @given(operation.as_strategy() | operation.as_strategy(GenerationMode.NEGATIVE))
+    def check(case):
         case.call_and_validate(checks=CHECKS, headers=headers)
+        if real := {
+            name: real_ids[name] for name in case.path_parameters or {} if name in real_ids
+        }:
+            case.path_parameters = real
+            case.call_and_validate(checks=CHECKS, headers=headers)
+
+    check()
 
 
 def test_the_document_is_valid_openapi(document):

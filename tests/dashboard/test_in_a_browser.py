@@ -56,7 +56,9 @@ def page(browser, served):
     context.on("console", lambda message: message.type == "error" and problems.append(message.text))
     context.on("weberror", lambda error: problems.append(str(error.error)))
     context.on("dialog", lambda dialog: problems.append(dialog.message))
-    yield context.new_page()
+    opened = context.new_page()
+    opened.problems = problems
+    yield opened
     context.close()
     assert problems == []
 
@@ -75,9 +77,6 @@ def downloaded(page, link):
 def test_from_an_empty_installation_to_a_corrected_and_exported_event(page, tmp_path):
     page.goto("/")
     page.get_by_role("link", name="Upload the grid file").click()
-    (tmp_path / "bad.yaml").write_text("frequency_hz: fifty")
-    send(page, "Grid files", tmp_path / "bad.yaml", "Upload the grid")
-    expect(page.locator("output.failed")).to_contain_text("frequency_hz")
     send(page, "Grid files", write_grid(WORLD.grid, tmp_path / "grid.yaml"), "Upload the grid")
     expect(page.get_by_text("stored as version 1")).to_be_visible()
 
@@ -127,6 +126,14 @@ def test_from_an_empty_installation_to_a_corrected_and_exported_event(page, tmp_
     page.goto("/")
     (row,) = csv.DictReader(io.StringIO(downloaded(page, "CSV")))
     assert (row["patrol_km"], row["patrol_cause"], row["revision"]) == ("61.25", "'=1+1", "2")
+
+
+def test_a_bad_grid_is_refused_with_its_problems(page, tmp_path):
+    (tmp_path / "bad.yaml").write_text("frequency_hz: fifty")
+    page.goto("/upload")
+    send(page, "Grid files", tmp_path / "bad.yaml", "Upload the grid")
+    expect(page.locator("output.failed")).to_contain_text("frequency_hz")
+    assert "422" in page.problems.pop()  # the browser logs every refusal
 
 
 @pytest.fixture

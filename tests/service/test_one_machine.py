@@ -34,9 +34,8 @@ WORLD = world_of("Coast", "Pass")
 # Stands in for a file that takes a reader down with it.
 POISON = """
 import os, time
-from faultspan.recordings import _bundles
-_bundles._SINGLE_FILE_READERS["cff"] = lambda name, data: time.sleep(999) if data == b"hang"
-else os._exit(1)
+from faultspan.recordings._bundles import _SINGLE_FILE_READERS as readers
+readers["cff"] = lambda name, data: time.sleep(999) if data == b"hang" else os._exit(1)
 """
 
 

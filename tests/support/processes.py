@@ -38,7 +38,7 @@ def free_ports(count):
     return ports
 
 
-def wait_until(condition, seconds=120, pause_s=0.1):
+def wait_until(condition, seconds=90, pause_s=0.1):
     deadline = time.monotonic() + seconds
     while True:
         with suppress(httpx.TransportError, ConnectionError):

@@ -45,9 +45,8 @@ def make_app(settings: Settings) -> Celery:
             "priority_steps": [0],
         },
         worker_prefetch_multiplier=1,
-        # Leases, not Celery, bring back lost work; a late acknowledgement keeps busy workers from
-        # hoarding.
-        task_acks_late=True,
+        # Leases, not Celery, bring back lost work, so messages are acknowledged at once.
+        task_acks_late=False,
         worker_cancel_long_running_tasks_on_connection_loss=False,
         worker_enable_remote_control=False,
         worker_hijack_root_logger=False,

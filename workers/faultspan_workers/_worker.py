@@ -1,7 +1,10 @@
 """Runs a Celery worker, and lets others see that it is alive."""
 
+import logging
 import os
+import signal
 import socket
+import sys
 import threading
 import time
 import warnings
@@ -13,6 +16,7 @@ from faultspan_storage._settings import Settings
 from faultspan_workers._broker import QUEUES, redis_client
 
 _ALIVE_FOR_S = 6
+_STALLED_AFTER_S = 15
 
 
 def _alive_key(lane: str) -> str:
@@ -24,12 +28,31 @@ def has_worker(broker: redis.Redis, lane: str) -> bool:
 
 
 def _show_life(settings: Settings, lanes: list[str]) -> None:
-    broker = redis_client(settings)
+    """Also a watchdog: after the broker comes back, Celery sometimes takes no more messages."""
+    from celery.worker import state
+
+    broker, taken, busy_at_s = redis_client(settings), 0, time.monotonic()
     while True:
+        has_messages = False
         with suppress(redis.RedisError):
+            has_messages = any(broker.llen(queue) for lane in lanes for queue in QUEUES[lane])
             for lane in lanes:
                 broker.set(_alive_key(lane), 1, ex=_ALIVE_FOR_S)
+        if not has_messages or state.active_requests or state.all_total_count[0] != taken:
+            taken, busy_at_s = state.all_total_count[0], time.monotonic()
+        elif time.monotonic() > busy_at_s + _STALLED_AFTER_S:
+            _start_afresh()
         time.sleep(_ALIVE_FOR_S / 4)
+
+
+def _start_afresh() -> None:
+    from billiard.process import active_children
+
+    logging.getLogger(__name__).warning("messages wait while this worker idles; it starts afresh")
+    for child in active_children():
+        with suppress(ProcessLookupError):
+            os.kill(child.pid, signal.SIGKILL)
+    os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
 
 
 def run_worker(lanes: list[str], processes: int) -> None:
