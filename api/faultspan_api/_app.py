@@ -5,7 +5,7 @@ from importlib.metadata import version
 from typing import Any
 from urllib.parse import urlsplit
 
-from apiflask import APIFlask
+from apiflask import APIFlask, abort
 from flask import Response
 from flask_compress import Compress
 
@@ -71,6 +71,10 @@ def create_api(site: Installation) -> APIFlask:
         app.register_blueprint(blueprint)
     for kind in (FaultspanError, OSError, *OUTAGES):
         app.register_error_handler(kind, _refusal)
+    # Else the dashboard, which takes every other path, would answer with a page.
+    app.add_url_rule(
+        "/api/<path:unknown>", "unknown", app.doc(hide=True)(lambda unknown: abort(404))
+    )
     app.spec_processor(_with_errors)
     return app
 
@@ -111,6 +115,7 @@ def _guarded(response: Response) -> Response:
 
 
 def _with_errors(spec: Any) -> Any:
+    spec["paths"] = {path: item for path, item in spec["paths"].items() if path.startswith(PREFIX)}
     spec["components"]["schemas"]["Problem"] = Problem.model_json_schema()
     spec["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     spec["security"] = [{"token": []}, {}]

@@ -1,0 +1,32 @@
+"""Prints each figure beside its bar. Every speed is a ratio of two times taken in this run."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks import accuracy, dashboard, files, platform
+
+PARTS = {
+    "reading": files.reading,
+    "growth": files.growth,
+    "locate": files.locating,
+    "import": platform.importing,
+    "workers": platform.workers,
+    "reprocess": platform.reprocessing,
+    "scale": platform.scale,
+    "memory": platform.memory,
+    "dashboard": dashboard.hundred_thousand_events,
+    "coverage": accuracy.coverage,
+    "calibration": accuracy.calibration,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--cases", type=Path, default=Path("../shared/cases"), help="real cases")
+    parser.add_argument("--events", type=int, default=2000, help="for import and coverage")
+    options = parser.parse_args()
+    for name in options.parts or PARTS:
+        print(f"\n{name}", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            PARTS[name](Path(folder), options)

@@ -1,0 +1,121 @@
+"""How often the intervals hold, and what calibration gains, on simulated faults."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.measure import on_all_cores, show
+from faultspan import Grid
+from faultspan.calibrate._from_files import calibrate
+from faultspan.calibrate._proposals import adopted
+from faultspan.grid._tree import Place, trees
+from faultspan.simulate._chance import random_fault, with_data_errors, with_instrument_errors
+from faultspan.simulate._record import record, save
+from support.faults import (
+    changed,
+    files_of,
+    locate_files,
+    no_waves,
+    random_faults,
+    scaled,
+    without,
+    world_of,
+)
+
+_KINDS = {
+    "Waves and phasors, overhead": lambda: world_of("Ridge", "Coast", "Pass"),
+    "Waves and phasors, with cable": lambda: world_of("Lake", "Coast", "Valley"),
+    "Waves alone": lambda: _alone(world_of("Ridge", "Coast", "Pass"), "Ridge-TW"),
+    "Two ends, 1% instruments": lambda: no_waves(world_of("Ridge")),
+    "Two ends, default instruments": lambda: world_of("Coast"),
+    "Two ends, with cable": lambda: no_waves(world_of("Lake")),
+    "Double circuit": lambda: world_of("Twin"),
+    "Three ends": lambda: world_of("Valley"),
+    "One end": lambda: world_of("Pass"),
+    "Feeder gradient": lambda: world_of("Farms"),
+}
+_LINES = ["Ridge", "Lake", "Ridge", "Ridge", "Coast", "Lake", "Twin", "Valley", "Pass", "Farms"]
+
+
+def _alone(world, device):
+    recorders = (r for line in world.grid.lines for r in line.recorders if r.device != device)
+    return without(world, *(f"{r.station}/{r.device}" for r in recorders))
+
+
+def _error_km(grid, event, fault):
+    if event.line != fault.line or event.distance_km is None:
+        return math.inf
+    return trees(grid)[fault.line].apart_km(
+        Place(event.section, event.distance_km), Place(fault.section, fault.distance_km)
+    )
+
+
+def _trial(number):
+    """Each fault has its own errors of line data, instruments and clocks."""
+    random, kind = np.random.default_rng(number), number % len(_KINDS)
+    stated = list(_KINDS.values())[kind]()
+    world = with_instrument_errors(with_data_errors(stated, random), random)
+    fault = random_fault(world, random, _LINES[kind])
+    events = locate_files(
+        stated.grid, record(replace(world, flaws=world.flaws | stated.flaws), fault)
+    ).events
+    event = max(events, key=lambda e: len(e.recordings), default=None)
+    if event is None or event.line != fault.line or not event.interval_km:
+        return kind, math.inf, math.inf, False, False
+    low_km, high_km = event.interval_km
+    return (
+        kind,
+        _error_km(stated.grid, event, fault),
+        high_km - low_km,
+        low_km <= fault.distance_km <= high_km,
+        event.verdict == "confirmed",
+    )
+
+
+def coverage(_, options):
+    table = np.array(on_all_cores(_trial, range(options.events)), dtype=float)
+    print(
+        "| Evidence | Faults | Not located | Interval holds | Median width | Median error | "
+        "Confirmed | Confirmed, and holds |"
+    )
+    for kind, name in [*enumerate(_KINDS), (None, "All")]:
+        _, error_km, width_km, holds, confirmed = (
+            table if kind is None else table[table[:, 0] == kind]
+        ).T
+        sure = f"{holds[confirmed > 0].mean():.1%}" if confirmed.any() else ""
+        figures = (
+            f"{holds.mean():.1%} | {np.median(width_km) * 1e3:.0f} m | "
+            f"{np.median(error_km) * 1e3:.0f} m | {confirmed.mean():.0%}"
+        )
+        print(f"| {name} | {len(holds)} | {np.isinf(error_km).sum()} | {figures} | {sure} |")
+
+
+def calibration(folder, _):
+    random = np.random.default_rng(1)
+    world = with_instrument_errors(world_of("Ridge", "Lake", "Coast", "Pass"), random)
+    wrong = scaled(world.grid, "flat-220", x1_ohm_km=1.07, x0_ohm_km=1.2, wave_speed_km_ms=0.985)
+    wrong = changed(
+        wrong, lambda plain: plain["line_types"]["xlpe-220"].update(wave_speed_km_ms=168)
+    )
+    proposals, _ = calibrate(
+        wrong, [save(files_of(world, random_faults(world, random, 24)), folder)], [], 2
+    )
+    later = random_faults(world, random, 60)
+    files = files_of(world, later)
+    before, after = (
+        [
+            _error_km(grid, event, fault)
+            for event, fault in zip(
+                locate_files(grid, files, processes=2).events, later, strict=True
+            )
+        ]
+        for grid in (wrong, Grid.model_validate(adopted(wrong, proposals)))
+    )
+    for name, pick in (("median", np.median), ("mean", np.mean)):
+        show(
+            f"{name} error after calibration over that before",
+            pick(after) / pick(before),
+            at_most=0.5,
+            basis=f"{pick(after) * 1e3:.0f} m against {pick(before) * 1e3:.0f} m",
+        )

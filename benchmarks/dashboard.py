@@ -1,0 +1,122 @@
+"""The fleet page in Chromium, with 100,000 events in the database."""
+
+import shutil
+from datetime import timedelta
+from statistics import median
+
+import numpy as np
+from playwright.sync_api import expect, sync_playwright
+from sqlalchemy import insert, select
+
+from benchmarks.measure import seconds, show
+from faultspan.simulate._demo import demo_faults, demo_world
+from faultspan.simulate._record import record
+from faultspan_storage._tables import EstimatesRow, EventRow, RemarkRow
+from support.bench import Bench
+from support.processes import serving
+
+EVENTS = 100_000
+
+
+def _fill(bench):
+    """The demo's analysed events, and copies of their rows strewn over ten years."""
+    bench.upload(
+        {
+            name: data
+            for world, fault in demo_faults()
+            for name, data in record(world, fault).items()
+        },
+        history=True,
+    )
+    random = np.random.default_rng(0)
+    with bench.site.write() as session:
+        events, estimates, remarks = (
+            [dict(row) for row in session.execute(select(t.__table__)).mappings()]
+            for t in (EventRow, EstimatesRow, RemarkRow)
+        )
+        for copy in range(EVENTS // len(events)):
+            moved = [
+                e
+                | {
+                    "id": f"{e['id']}-{copy}",
+                    "time": e["time"] - timedelta(days=random.uniform(0, 3300)),
+                }
+                for e in events
+            ]
+            session.connection().execute(insert(EventRow), moved)
+            for table, rows in ((EstimatesRow, estimates), (RemarkRow, remarks)):
+                copies = [
+                    {k: v for k, v in row.items() if k != "id"}
+                    | {"event_id": f"{row['event_id']}-{copy}"}
+                    for row in rows
+                ]
+                session.connection().execute(insert(table), copies)
+    return events[0]["id"]
+
+
+def hundred_thousand_events(folder, _):
+    event_id = _fill(Bench(folder / "data").set_grid(demo_world().grid))
+    with serving(folder) as api, sync_playwright() as playwright:
+        browser, sizes = (
+            playwright.chromium.launch(
+                executable_path=shutil.which("chromium"), args=["--no-sandbox"]
+            ),
+            {},
+        )
+
+        def new_page():
+            page = browser.new_context(
+                base_url=api.url, viewport={"width": 1600, "height": 1000}
+            ).new_page()
+            page.on(
+                "response",
+                lambda r: sizes.__setitem__(
+                    (r.url, len(sizes)), int(r.headers.get("content-length", 0))
+                ),
+            )
+            return page
+
+        def load(page):
+            page.goto("/", wait_until="commit")
+            page.wait_for_function(
+                "document.querySelector('#events tbody tr') && document.querySelector('.map "
+                ".point')"
+            )
+
+        def choose(page, line):
+            page.get_by_label("Line").select_option(line)
+            page.wait_for_function(
+                "line => document.querySelector('#events td:nth-child(2)').textContent === line",
+                arg=line,
+            )
+
+        load(new_page())
+        cold = []
+        for _ in range(3):
+            page = new_page()
+            cold.append(seconds(lambda p=page: load(p)))
+            page.context.close()
+        page = new_page()
+        load(page)
+        show(
+            f"seconds until the fleet page is usable, with {api.get('/events')['total']:,} events",
+            seconds(lambda: load(page), 5),
+            at_most=2,
+        )
+        show("the same, on a first visit with nothing cached", median(cold), at_most=2)
+        times = []
+        for line in ("Ridge", "Lake", "Farms", "Twin", "Coast"):
+            page.wait_for_timeout(700)
+            times.append(seconds(lambda name=line: choose(page, name)))
+        show("seconds for a filter to answer, at worst", max(times), at_most=1)
+        for path in (
+            "/agreement",
+            "/lines",
+            "/line/Ridge",
+            "/recorders",
+            "/upload",
+            f"/event/{event_id}",
+        ):
+            page.goto(path)
+            expect(page.locator("main .card").first).to_be_visible(timeout=30_000)
+        show("MB in the largest response, as sent", max(sizes.values()) / 1e6, at_most=2)

@@ -1,0 +1,128 @@
+"""Reading and locating, against the `comtrade` package."""
+
+import tracemalloc
+import warnings
+from dataclasses import replace
+
+import comtrade
+import numpy as np
+
+import faultspan
+from benchmarks.measure import seconds, show
+from faultspan.files._archives import Rejection
+from faultspan.files._text import decode_text
+from faultspan.recordings._bundles import parse_parts
+from faultspan.recordings._paths import bundles_on_disk, find_file_groups
+from faultspan.simulate._comtrade_writer import comtrade_pair
+from faultspan.simulate._record import capture_fault, save
+from faultspan.simulate._world import Fault
+from support.faults import locate_files, world_of
+from support.processes import run
+
+WORLD = world_of("Ridge")
+
+
+def peer_seconds(paths, repeats=1):
+    warnings.simplefilter("ignore")
+    return seconds(
+        lambda: [comtrade.load(str(path), use_numpy_arrays=True) for path in paths], repeats
+    )
+
+
+def long_wave(samples):
+    """A wave recording with a long, noisy lead."""
+    capture = next(c for c in capture_fault(WORLD, Fault("Ridge", "s1", 40)) if c.rate_hz == 1e6)
+    noise = np.random.default_rng(0).normal(0, 2, samples)
+    analog = [
+        (name, unit, np.pad(v, (samples - len(v), 0), "edge") + noise)
+        for name, unit, v in capture.analog
+    ]
+    return replace(capture, analog=analog)
+
+
+def reading(folder, _):
+    cfg, dat = comtrade_pair(long_wave(750_000), as_text=True)
+    path = save({"a.cfg": cfg, "a.dat": dat}, folder) / "a.cfg"
+    ours, theirs = seconds(lambda: faultspan.read_recordings(path), 7), peer_seconds([path], 3)
+    show(
+        f"times as fast as the peer on a {len(dat) / 1e6:.0f} MB ASCII wave file",
+        theirs / ours,
+        10,
+        basis=f"{ours:.3f} s against {theirs:.2f} s",
+    )
+
+
+def _cost(work):
+    time_s = seconds(work, 3)
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array([time_s, peak])
+
+
+def growth(folder, _):
+    def pair(samples, as_text):
+        files = dict(
+            zip(("a.cfg", "a.dat"), comtrade_pair(long_wave(samples), as_text), strict=True)
+        )
+        return lambda: locate_files(WORLD.grid, files)
+
+    def table(samples):
+        text = "time,IA,IB\n" + "".join(
+            f"{n}e-4,{n % 97}.5,-{n % 89}.25\n" for n in range(samples // 30)
+        )
+        return lambda: parse_parts("a.csv", {"csv": text.encode()})
+
+    for name, make in {
+        "ASCII": lambda n: pair(n, True),
+        "binary": lambda n: pair(n, False),
+        "CSV": table,
+    }.items():
+        ratios = _cost(make(7_500_000)) / _cost(make(750_000))
+        show(f"{name}: time at ten times the size", ratios[0], at_most=15)
+        show(f"{name}: memory at ten times the size", ratios[1], at_most=12)
+    cfg, dat = comtrade_pair(long_wave(36_000_000))
+    (event,) = locate_files(WORLD.grid, {"a.cfg": cfg, "a.dat": dat}).events
+    show(
+        "MB of a recording that is accepted and analysed",
+        len(dat) / 1e6 * len(event.recordings),
+        500,
+    )
+
+
+def _unpacked(suite, folder):
+    """The peer reads neither archives nor legacy encodings, so that is done for it, untimed."""
+    bundles = (
+        b for group in find_file_groups([suite / "recordings"]) for b in bundles_on_disk(group)
+    )
+    for n, parts in enumerate(b.load() for b in bundles if not isinstance(b, Rejection)):
+        if "cfg" in parts:
+            yield (
+                save(
+                    {f"{n}.cfg": decode_text(parts["cfg"]).encode(), f"{n}.dat": parts["dat"]},
+                    folder,
+                )
+                / f"{n}.cfg"
+            )
+
+
+def locating(folder, options):
+    for name, bar in (("field/utility", 0.25), ("fleet", 8)):
+        suite = options.cases / name
+        if not suite.exists():
+            print(f"        {suite} is not there")
+            continue
+        ours = seconds(
+            lambda s=suite: run(
+                "locate", "--grid", s / "grid.yaml", s / "recordings", "--json"
+            ).check_returncode(),
+            5,
+        )
+        theirs = peer_seconds(list(_unpacked(suite, folder / name)), 3 if name == "fleet" else 1)
+        show(
+            f"`locate` on {name} over the peer's loading",
+            ours / theirs,
+            at_most=bar,
+            basis=f"{ours:.2f} s against {theirs:.2f} s",
+        )

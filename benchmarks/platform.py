@@ -1,0 +1,264 @@
+"""Import, reprocessing and live faults, through `faultspan serve`."""
+
+import itertools
+import json
+import time
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from statistics import median
+
+import numpy as np
+import psutil
+import yaml
+from sqlalchemy import event as sql_event
+
+from benchmarks.measure import on_all_cores, seconds, show
+from faultspan._pipeline import all_cores
+from faultspan.grid._load import grid_as_plain
+from faultspan.simulate._comtrade_writer import comtrade_pair
+from faultspan.simulate._record import capture_fault, record, save
+from faultspan.simulate._world import Fault
+from faultspan_storage._settings import Settings
+from faultspan_workers._broker import redis_client
+from support.bench import Bench
+from support.faults import files_of, on_day, random_faults, scaled, world_of, write_grid
+from support.processes import run, serving, wait_until
+
+WORLD = world_of("Coast", "Valley")
+_DAYS_APART = 0.0371  # 27 faults a day
+
+
+def _write(folder, fault):
+    save(record(WORLD, fault), folder)
+
+
+def _history(folder, count, first_day=0):
+    faults = random_faults(WORLD, np.random.default_rng(count), count, first_day, _DAYS_APART)
+    on_all_cores(partial(_write, folder), faults)
+    return folder
+
+
+def _family(api):
+    return [parent := psutil.Process(api.process.popen.pid), *parent.children(recursive=True)]
+
+
+def _cpu_s(api):
+    return sum(sum(process.cpu_times()[:2]) for process in _family(api))
+
+
+def _worker_peak_mb(api):
+    peaks = []
+    for process in _family(api):
+        with suppress(OSError), open(f"/proc/{process.pid}/status") as status:
+            peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+            peaks += [peak * 1024 / 1e6] * ("worker" in process.cmdline())
+    return max(peaks)
+
+
+def _import_s(api, folder):
+    return seconds(lambda: run("import", "--url", api.url, folder, "--wait").check_returncode())
+
+
+def _change_grid(api, grid):
+    api.send({"g.json": json.dumps(grid_as_plain(grid)).encode()}, "/grid")
+
+
+def _reprocess_s(api):
+    def whole():
+        key = api.http.post("/api/v1/runs", json={"outdated": True}).json()["id"]
+        wait_until(lambda: api.get(f"/runs/{key}")["state"] == "finished", 3600, 0.05)
+
+    return seconds(whole)
+
+
+def _live_s(api, days):
+    times = []
+    for day in days:
+        upload = api.send(record(WORLD, on_day(Fault("Coast", "s1", 20), day)))
+        times.append(seconds(lambda key=upload: api.wait_for(key, pause_s=0.02)))
+        time.sleep(0.3)
+    return median(times)
+
+
+def importing(folder, options):
+    count, grid = options.events, write_grid(WORLD.grid, folder / "grid.yaml")
+    files = _history(folder / "in", count)
+    local_s = seconds(lambda: run("locate", "--grid", grid, files, "--json").check_returncode())
+    with serving(folder, "--grid", grid) as api:
+        time.sleep(3)
+        cpu_s, platform_s = _cpu_s(api), _import_s(api, files)
+        cpu_s = _cpu_s(api) - cpu_s
+        assert api.get("/events")["total"] == count
+        show(
+            f"throughput of importing {count} events over that of `locate`",
+            local_s / platform_s,
+            0.5,
+            basis=f"{platform_s:.0f} s against {local_s:.0f} s",
+        )
+        raw = sum(path.stat().st_size for path in files.iterdir())
+        objects = sum(
+            path.stat().st_size for path in (folder / "data/objects").rglob("*") if path.is_file()
+        )
+        commands = redis_client(Settings(data=folder / "data")).info("commandstats")
+        for what, total in {
+            "recordings": len(list(files.glob("*.cfg"))),
+            "CPU ms": cpu_s * 1e3,
+            "messages": commands["cmdstat_lpush"]["calls"],
+            "raw kB": raw / 1e3,
+            "kB of digests": (objects - raw) / 1e3,
+            "kB in the database": (folder / "data/faultspan.sqlite").stat().st_size / 1e3,
+        }.items():
+            show(f"{what} for an event", total / count)
+        idle_s = _live_s(api, range(-30, -20))
+        _change_grid(api, scaled(WORLD.grid, "flat-220", x1_ohm_km=1.02))
+        api.http.post("/api/v1/runs", json={})
+        time.sleep(1)
+        busy_s = _live_s(api, range(-20, -10))
+        assert api.get("/runs")["runs"][0]["state"] == "running"
+        show(
+            "a live event's time during a reprocessing over its idle time",
+            busy_s / idle_s,
+            at_most=2,
+            basis=f"{busy_s:.2f} s against {idle_s:.2f} s",
+        )
+    _statements(folder)
+
+
+def _statements(folder):
+    bench, statements = Bench(folder / "counted").set_grid(WORLD.grid), itertools.count()
+    files = files_of(WORLD, random_faults(WORLD, np.random.default_rng(0), 40, 0, _DAYS_APART))
+    sql_event.listen(bench.site.engine, "before_cursor_execute", lambda *_: next(statements))
+    bench.send("/uploads", files, history=True)
+    while any(bench.step(kind) for kind in ("unpack", "preprocess")):
+        pass
+    grouping_s = seconds(lambda: bench.step("group"))
+    while bench.step("analyse"):
+        pass
+    show("SQL statements for an event", next(statements) / 40)
+    show("ms of grouping, which is serial, for an event", grouping_s * 1e3 / 40)
+
+
+def workers(folder, _):
+    files, grid, times = (
+        _history(folder / "in", 300),
+        write_grid(WORLD.grid, folder / "grid.yaml"),
+        [],
+    )
+    for processes in (1, 2):
+        (folder / str(processes)).mkdir()
+        with serving(folder / str(processes), "--grid", grid, "--processes", processes) as api:
+            time.sleep(3)
+            times.append(_import_s(api, files))
+    show(
+        f"two worker processes against one, on {all_cores()} cores",
+        times[0] / times[1],
+        1.5,
+        basis=f"{times[1]:.1f} s against {times[0]:.1f} s",
+    )
+
+
+def _write_wave_sized(folder, fault):
+    """Wave files as long as a real recorder's: 585,000 samples, in ASCII."""
+    for n, capture in enumerate(capture_fault(world_of("Ridge"), fault)):
+        if capture.rate_hz == 1e6:
+            noise = np.random.default_rng(n).normal(0, 1, 585_000)
+            analog = [
+                (name, unit, np.pad(v, (581_000, 0), "edge") + noise)
+                for name, unit, v in capture.analog
+            ]
+            capture = replace(capture, analog=analog, start_ns=capture.start_ns - 581_000_000)
+        save(
+            dict(
+                zip(
+                    (f"{fault.time_ns}-{n}.{kind}" for kind in ("cfg", "dat")),
+                    comtrade_pair(capture, True),
+                    strict=True,
+                )
+            ),
+            folder,
+        )
+
+
+def reprocessing(folder, _):
+    world = world_of("Ridge")
+    on_all_cores(
+        partial(_write_wave_sized, folder / "in"),
+        random_faults(world, np.random.default_rng(0), 32),
+    )
+    with serving(folder, "--grid", write_grid(world.grid, folder / "grid.yaml")) as api:
+        time.sleep(3)
+        first_s = _import_s(api, folder / "in")
+        _change_grid(api, scaled(world.grid, "flat-220", wave_speed_km_ms=0.995))
+        again_s = _reprocess_s(api)
+        assert api.get("/runs/1")["moved"] > 24
+    show(
+        "times as fast as the first import, on wave-sized files",
+        first_s / again_s,
+        5,
+        basis=f"{again_s:.1f} s against {first_s:.1f} s",
+    )
+
+
+def _copies(files, days):
+    """The same faults on other days: to the platform they are new, and they cost no simulation."""
+    for day in days:
+        stamp = f"{np.datetime64('2030-01-01') + day}".split("-")[::-1]
+        dated = {
+            name: content.replace(b"13/01/2026", "/".join(stamp).encode())
+            for name, content in files.items()
+        }
+        yield {f"{day}/{name}": content for name, content in dated.items()}
+
+
+def scale(folder, _):
+    """All 10,000 are really imported. They are one-ended, which leaves the database the larger
+    share."""
+    world, timed = world_of("Pass"), []
+    day = files_of(world, random_faults(world, np.random.default_rng(0), 25, 12.02, _DAYS_APART))
+    with serving(folder, "--grid", write_grid(world.grid, folder / "grid.yaml")) as api:
+
+        def load(first, last):
+            uploads = [
+                api.send(
+                    {
+                        n: c
+                        for files in _copies(day, range(at, min(at + 4, last)))
+                        for n, c in files.items()
+                    },
+                    history=True,
+                )
+                for at in range(first, last, 4)
+            ]
+            wait_until(lambda: not api.open_jobs(), 3600, 0.25)
+            api.wait_for(*uploads)
+
+        for filled, until in ((0, 40), (56, 400)):
+            load(filled, until)
+            timed.append((seconds(partial(load, until, until + 16)), _worker_peak_mb(api)))
+        assert api.get("/events")["total"] == 416 * 25
+    (early_s, early_mb), (late_s, late_mb) = timed
+    show(
+        "time for an event at 10,000 events over that at 1,000",
+        late_s / early_s,
+        at_most=1.25,
+        basis=f"400 events in {late_s:.1f} s against {early_s:.1f} s",
+    )
+    show(
+        "a worker's peak memory then, over that before",
+        late_mb / early_mb,
+        at_most=1.1,
+        basis=f"{late_mb:.0f} MB against {early_mb:.0f} MB",
+    )
+
+
+def memory(folder, options):
+    suite = options.cases / "field/utility"
+    if not suite.exists():
+        print(f"        {suite} is not there")
+        return
+    with serving(folder, "--grid", suite / "grid.yaml") as api:
+        assert yaml.safe_load(
+            run("upload", "--url", api.url, suite / "recordings", "--wait", "--json").stdout
+        )["events"]
+        show("a worker's peak MB on the utility files", _worker_peak_mb(api), at_most=400)
