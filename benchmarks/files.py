@@ -113,13 +113,14 @@ def locating(folder, options):
         if not suite.exists():
             print(f"        {suite} is not there")
             continue
-        ours = seconds(
-            lambda s=suite: run(
-                "locate", "--grid", s / "grid.yaml", s / "recordings", "--json"
-            ).check_returncode(),
-            5,
-        )
-        theirs = peer_seconds(list(_unpacked(suite, folder / name)), 3 if name == "fleet" else 1)
+        command = ("locate", "--grid", suite / "grid.yaml", suite / "recordings", "--json")
+        paths = list(_unpacked(suite, folder / name))
+        # In turns, so that a machine whose speed drifts is the same to both.
+        turns = [
+            (seconds(lambda c=command: run(*c).check_returncode()), peer_seconds(paths, repeats))
+            for repeats in ([3] * 7 if name == "fleet" else [1])
+        ]
+        ours, theirs = sorted(turns, key=lambda pair: pair[0] / pair[1])[len(turns) // 2]
         show(
             f"`locate` on {name} over the peer's loading",
             ours / theirs,

@@ -35,6 +35,7 @@ _ERRORS = {
     "401": "No valid login or token",
     "403": "The role does not allow it",
     "404": "There is no such thing",
+    "405": "The path takes another method",
     "409": "It does not fit the present state",
     "413": "It is too large",
     "422": "A field or a file is wrong",

@@ -10,6 +10,7 @@ from faultspan_api._uploads import Files
 from faultspan_storage import _calibrations as calibrations
 from faultspan_storage import _fleet as fleet
 from faultspan_storage._agreement import Agreement, AgreementQuery, agreement
+from faultspan_storage._fields import Words
 from faultspan_storage._grids import current_grid
 from faultspan_storage._lightning import import_strokes
 from faultspan_storage._lines import LineDetail, LineRecord, line_detail, line_records
@@ -27,7 +28,7 @@ class LineWithCalibration(LineDetail):
 
 
 class WhichLine(BaseModel):
-    line: fleet.Words
+    line: Words
 
 
 @routes.get("/events")

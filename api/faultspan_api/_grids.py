@@ -15,7 +15,7 @@ from faultspan_api._uploads import Files
 from faultspan_storage import _grids as grids
 from faultspan_storage._errors import NotFoundError
 from faultspan_storage._event_detail import Change, changes
-from faultspan_storage._fleet import Words
+from faultspan_storage._fields import Words
 
 routes = APIBlueprint("grid", __name__)
 

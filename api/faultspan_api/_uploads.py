@@ -10,7 +10,7 @@ from faultspan_api._access import needs
 from faultspan_api._context import Done, caller, site
 from faultspan_storage import _upload_status as status
 from faultspan_storage import _uploads as uploads
-from faultspan_storage._fleet import Words
+from faultspan_storage._fields import Words
 
 routes = APIBlueprint("uploads", __name__)
 

@@ -1,5 +1,6 @@
 """The `faultspan` command. Its commands and flags are public; these modules are not."""
 
+import gc
 import os
 
 __all__ = ["main"]
@@ -9,6 +10,7 @@ def main() -> None:
     # Parallel work is done by processes; BLAS threads inside them would only contend.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(50_000, 20, 20)  # arrays are freed at once; hunting for cycles gains little
     from faultspan_cli._app import run
 
     run()

@@ -3,7 +3,7 @@
 import hashlib
 import secrets
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 from functools import cache
 from typing import Annotated, Literal
 
@@ -14,7 +14,7 @@ from werkzeug.security import check_password_hash, generate_password_hash
 
 from faultspan.errors import FaultspanError
 from faultspan_storage._errors import ConflictError, NotFoundError
-from faultspan_storage._fleet import Words
+from faultspan_storage._fields import Utc, Words
 from faultspan_storage._installation import Installation, serialise
 from faultspan_storage._tables import ChangeRow, LoginFailureRow, TokenRow, UserRow, now
 
@@ -57,7 +57,7 @@ class Token(NewToken):
     model_config = ConfigDict(from_attributes=True)
     id: int
     revoked: bool
-    created_at: datetime
+    created_at: Utc
 
 
 class IssuedToken(Token):

@@ -1,6 +1,5 @@
 """Proposals for a line's data, to adopt or not."""
 
-from datetime import datetime
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -12,6 +11,7 @@ from faultspan.grid._schema import Grid
 from faultspan.grid._tree import trees
 from faultspan_storage import _jobs as jobs
 from faultspan_storage._errors import ConflictError, NotFoundError
+from faultspan_storage._fields import Utc
 from faultspan_storage._grids import add_grid, current_version, grid_of
 from faultspan_storage._installation import Installation
 from faultspan_storage._tables import CalibrationRow, ChangeRow
@@ -26,7 +26,7 @@ class Calibration(BaseModel):
     events: int
     proposals: list[Proposal]
     author: str
-    created_at: datetime
+    created_at: Utc
 
 
 def start_calibration(site: Installation, line: str, author: str) -> Calibration:

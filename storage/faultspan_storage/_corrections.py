@@ -11,7 +11,7 @@ from faultspan.grid._tree import place_on, trees
 from faultspan_storage import _jobs as jobs
 from faultspan_storage._errors import ConflictError
 from faultspan_storage._event_detail import event_row
-from faultspan_storage._fleet import Words
+from faultspan_storage._fields import Words
 from faultspan_storage._grids import grid_of
 from faultspan_storage._installation import Installation, serialise
 from faultspan_storage._revisions import urgency

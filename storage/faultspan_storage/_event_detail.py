@@ -1,6 +1,5 @@
 """All that is known of one event."""
 
-from datetime import datetime
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
@@ -9,6 +8,7 @@ from sqlalchemy.orm import Session
 
 from faultspan.crosscheck._result import Event
 from faultspan_storage._errors import NotFoundError
+from faultspan_storage._fields import Utc
 from faultspan_storage._lightning import Stroke, matching_strokes
 from faultspan_storage._revisions import stored_event
 from faultspan_storage._tables import (
@@ -32,7 +32,7 @@ class Patrol(BaseModel):
 
 class Revision(BaseModel):
     number: int
-    created_at: datetime
+    created_at: Utc
     cause: str
     author: str | None
     grid_id: int
@@ -42,7 +42,7 @@ class Revision(BaseModel):
 
 class Change(BaseModel):
     model_config = ConfigDict(from_attributes=True)
-    created_at: datetime
+    created_at: Utc
     subject: str
     action: str
     author: str

@@ -1,31 +1,17 @@
 """Lists, counts and filters events."""
 
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, timedelta
-from typing import Annotated, Literal
+from datetime import date, datetime, timedelta
+from typing import Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import ColumnElement, Text, cast, func, select
 from sqlalchemy.orm import Session
 
 from faultspan.crosscheck._result import Verdict
+from faultspan_storage._fields import Utc, Words
 from faultspan_storage._tables import EventRow
 
-
-def _storable(text: str) -> str:
-    if "\x00" in text or text.encode("utf-8", "ignore").decode() != text:
-        raise ValueError("holds a character that cannot be stored")
-    return text
-
-
-def _in_utc(moment: datetime) -> datetime:
-    if not 1700 < moment.year < 2250:
-        raise ValueError("is out of range")
-    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
-
-
-Words = Annotated[str, Field(max_length=2000), AfterValidator(_storable)]
-Moment = Annotated[datetime, AfterValidator(_in_utc)]
 _DAILY_BARS_UP_TO = timedelta(days=120)
 
 
@@ -59,7 +45,7 @@ class EventQuery(EventFilter):
 class EventBrief(BaseModel):
     model_config = ConfigDict(from_attributes=True)
     id: str
-    time: datetime | None
+    time: Utc | None
     verdict: Verdict
     line: str | None
     kv: float | None

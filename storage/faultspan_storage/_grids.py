@@ -11,6 +11,7 @@ from faultspan._time import to_datetime
 from faultspan.grid._load import grid_as_plain
 from faultspan.grid._schema import Grid
 from faultspan_storage._errors import NotFoundError
+from faultspan_storage._fields import Utc
 from faultspan_storage._installation import Installation, serialise
 from faultspan_storage._tables import ChangeRow, GridRow
 from faultspan_storage._uploads import retry_rejected
@@ -19,10 +20,10 @@ from faultspan_storage._uploads import retry_rejected
 class GridVersion(BaseModel):
     model_config = ConfigDict(from_attributes=True)
     id: int
-    valid_from: datetime | None
+    valid_from: Utc | None
     author: str
     note: str
-    created_at: datetime
+    created_at: Utc
 
 
 def versions(session: Session) -> list[GridRow]:

@@ -1,6 +1,6 @@
 """Lightning strokes, and those that may have caused a fault."""
 
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from pydantic import BaseModel
 from sqlalchemy import func, select
@@ -11,6 +11,7 @@ from faultspan.crosscheck._result import Event
 from faultspan.errors import InputError
 from faultspan.files._records import read_records
 from faultspan.grid._geography import ground_km
+from faultspan_storage._fields import Utc
 from faultspan_storage._installation import Installation, upsert
 from faultspan_storage._tables import ChangeRow, StrokeRow
 
@@ -26,7 +27,7 @@ _HEADINGS = {
 
 
 class Stroke(BaseModel):
-    time: datetime
+    time: Utc
     lat: float
     lon: float
     peak_ka: float | None

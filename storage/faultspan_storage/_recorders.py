@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 
 from faultspan.grid._schema import Grid
 from faultspan.preprocess._matching import NO_RECORDER, folded
+from faultspan_storage._fields import Utc
 from faultspan_storage._tables import EventRow, RecordingRow, RemarkRow
 
 NEWEST_EVENTS = 3000
@@ -27,7 +28,7 @@ class Device(BaseModel):
     station: str
     device: str
     events: int
-    offsets: list[tuple[datetime, float]]  # how far its clock was ahead, in seconds
+    offsets: list[tuple[Utc, float]]  # how far its clock was ahead, in seconds
     drift_s_per_day: float | None
     troubles: list[Trouble]
 
@@ -55,7 +56,7 @@ def recorder_health(session: Session, grid: Grid | None) -> Recorders:
     )
     names: dict[tuple[str, str], tuple[str, str]] = {}
     counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
-    offsets: dict[tuple[str, str], list[tuple[datetime, float]]] = defaultdict(list)
+    offsets: dict[tuple[str, str], list[tuple[Utc, float]]] = defaultdict(list)
     latest: dict[tuple[tuple[str, str], str], str] = {}
     columns = (
         RemarkRow.station,

@@ -1,6 +1,5 @@
 """Reprocessing: a run analyses events again as drafts, to be compared and then published or not."""
 
-from datetime import datetime
 from statistics import median
 from typing import Literal
 
@@ -11,6 +10,7 @@ from sqlalchemy.orm import Session
 from faultspan._pipeline import ANALYSIS_VERSION
 from faultspan_storage import _jobs as jobs
 from faultspan_storage._errors import ConflictError, NotFoundError
+from faultspan_storage._fields import Utc
 from faultspan_storage._fleet import EventFilter
 from faultspan_storage._grids import eras
 from faultspan_storage._installation import Installation
@@ -44,7 +44,7 @@ class Run(BaseModel):
     done: int
     failed: int
     author: str
-    created_at: datetime
+    created_at: Utc
 
 
 class Difference(BaseModel):

@@ -1,7 +1,6 @@
 """How far each upload and each of its files has got."""
 
 from collections import defaultdict
-from datetime import datetime
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -10,6 +9,7 @@ from sqlalchemy.orm import Session
 
 from faultspan_storage import _jobs as jobs
 from faultspan_storage._errors import NotFoundError
+from faultspan_storage._fields import Utc
 from faultspan_storage._tables import EventRow, FileRow, JobRow, MemberRow, RecordingRow, UploadRow
 
 Stage = Literal[
@@ -38,7 +38,7 @@ class FileStatus(BaseModel):
 
 class UploadStatus(BaseModel):
     id: str
-    created_at: datetime
+    created_at: Utc
     author: str
     history: bool
     done: bool

@@ -55,7 +55,7 @@ def test_every_operation_answers_as_documented(document, filled):
     token = NewToken(name="schema", role="admin")
     for found in document.get_all_operations():
         headers = {"Authorization": f"Bearer {issue_token(filled.site, token, 'test').secret}"}
-        check_operation(found.ok(), filled.real, headers)
+        check_operation(found.ok(), filled.real, headers | {"Accept-Encoding": "identity"})
 
 
 def check_operation(operation, real_ids, headers):

@@ -47,6 +47,7 @@ class Tree:
         self.leaving: dict[str, list[Section]] = defaultdict(list)
         for section in line.sections:
             self.leaving[section.from_node].append(section)
+        self._routes: dict[tuple[str, str], list[Leg]] = {}
         self.node_km = {self.root: 0.0}
         reached = [self.root]
         for node in reached:
@@ -89,9 +90,12 @@ class Tree:
         return sections
 
     def legs(self, start: str, finish: str) -> list[Leg]:
-        up, down = self.path_to(start), self.path_to(finish)
-        shared = sum(ours is theirs for ours, theirs in zip(up, down, strict=False))
-        return [Leg(s, False) for s in up[shared:][::-1]] + [Leg(s, True) for s in down[shared:]]
+        if (start, finish) not in self._routes:
+            up, down = self.path_to(start), self.path_to(finish)
+            shared = sum(ours is theirs for ours, theirs in zip(up, down, strict=False))
+            back = [Leg(s, False) for s in up[shared:][::-1]]
+            self._routes[start, finish] = back + [Leg(s, True) for s in down[shared:]]
+        return list(self._routes[start, finish])
 
     def legs_at(self, node: str) -> list[Leg]:
         """The sections that one can set out on from a node."""

@@ -99,6 +99,19 @@ def _implausibility(system: System) -> tuple[float, float]:
     return sums.prefault_share, min(on_line, sums.lost_share + min(sums.voltage_share, 1.0))
 
 
+def _flipped_share(system: System, m: Measurement, circuits: tuple[int, ...]) -> float:
+    """At least how far turning some circuits round would move the pre-fault share."""
+    ends = [t.measurement for t in system.complete if t.measurement]
+    if any(len(end.circuits) < system.tree.line.circuits for end in ends):
+        return 0.0
+    volts = float(np.abs(m.phasors[BEFORE, 0]).max())
+    whole_a = charging_siemens(system.tree) * volts + sum(
+        np.abs(end.phasors[BEFORE, 1:]).max() + 0.01 * np.abs(end.phasors[DURING, 1:]).max()
+        for end in ends
+    )
+    return float(np.abs(m.phasors[BEFORE, list(circuits)]).min() / (whole_a + 1e-9))
+
+
 def repair_polarity(tree: Tree, reading: Reading) -> tuple[System, list[Finding]]:
     """Turns round one end's currents if that, and only that, makes the line's flows add up."""
     system = nominal_system(tree, reading)
@@ -110,6 +123,8 @@ def repair_polarity(tree: Tree, reading: Reading) -> tuple[System, list[Finding]
     best, best_cost, findings = system, before + during - _CLEARLY_BETTER, []
     for m in reading.measurements:
         for circuits in {tuple(m.circuits), *((circuit,) for circuit in m.circuits)} - {()}:
+            if _flipped_share(system, m, circuits) > 2 * before + _CLEARLY_BETTER:
+                continue  # its load alone shows that it is the right way round
             turned = nominal_system(tree, _with(reading, scaled(m, dict.fromkeys(circuits, -1.0))))
             new_before, new_during = _implausibility(turned)
             if new_before + new_during < best_cost and new_before < min(before + 0.02, 0.5):

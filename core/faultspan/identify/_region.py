@@ -159,9 +159,17 @@ def screen_lines(grid: Grid, views: list[View]) -> list[Screened]:
         if v.shot and v.clock.synchronised
     ]
     span_s = (min(start for start, _ in timed), max(end for _, end in timed)) if timed else None
-    return [
-        _screen(grid, trees(grid)[line], by_line[line], views, span_s) for line in sorted(by_line)
-    ]
+
+    # Lines recorded at more of their ends go first. Once one of them is seen to lose current, the
+    # others need no costly fit to tell how far ahead the fault is.
+    def unrecorded_ends(line: str) -> int:
+        return len(set(trees(grid)[line].ends) - {view.recorder.node for view in by_line[line]})
+
+    screened: list[Screened] = []
+    for line in sorted(by_line, key=lambda line: (unrecorded_ends(line), line)):
+        is_found = any(other.judgement.proof == Proof.CURRENT_BALANCE for other in screened)
+        screened.append(_screen(grid, trees(grid)[line], by_line[line], views, span_s, is_found))
+    return sorted(screened, key=lambda line: line.tree.line.id)
 
 
 def _screen(
@@ -170,12 +178,13 @@ def _screen(
     own: list[View],
     everyone: list[View],
     span_s: tuple[float, float] | None,
+    found_elsewhere: bool,
 ) -> Screened:
     system, findings, judgement = None, list[Finding](), Judgement(Proof.NOTHING)
     if sets := channel_sets(own):
         system, findings = _measured(grid, tree, sets[0], everyone, careful=False)
     if system:
-        judgement = judge_by_phasors(system)
+        judgement = judge_by_phasors(system, found_elsewhere)
     arrivals = choose_arrivals(tree, own, span_s)
     by_waves = judge_by_waves(tree, arrivals)
     if judgement.proof != Proof.CLEARED:

@@ -48,7 +48,7 @@ class Judgement:
     findings: list[Finding] = field(default_factory=list)
 
 
-def judge_by_phasors(system: System) -> Judgement:
+def judge_by_phasors(system: System, found_elsewhere: bool = False) -> Judgement:
     if not system.complete:
         feeding = feeding_points(system)
         if feeding is None:
@@ -84,6 +84,8 @@ def judge_by_phasors(system: System) -> Judgement:
         return Judgement(Proof.CLEARED, toward=outward, away_from=inward)
     if outward:
         return Judgement(Proof.CLEARED, toward=outward, away_from=inward)
+    if found_elsewhere:
+        return Judgement(Proof.NOTHING, away_from=inward)
     return _judge_reach(system, inward)
 
 

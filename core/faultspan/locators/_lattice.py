@@ -9,12 +9,14 @@ places, and the right one is that which the other echoes bear out.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from faultspan.grid._schema import Section
 from faultspan.grid._tree import Place, Tree
+from faultspan.locators._locator import Evidence
 from faultspan.physics._measurement import Arrival
 from faultspan.physics._travel import (
     place_after,
@@ -87,7 +89,7 @@ def _polarity(
 
 def _leaves_forward(tree: Tree, place: Place, node: str) -> bool:
     """Whether the way from a place to a node leads away from the first node."""
-    return tree.sections[place.section] in tree.path_to(node)
+    return any(section.id == place.section for section in tree.path_to(node))
 
 
 class Lattice:
@@ -116,11 +118,15 @@ class Lattice:
             for legs in routes
         ]
 
+        vaguest_s = max((echo.sigma_s for _, echoes in self._heard for echo in echoes), default=0)
+        slowest_s = self._doubt_s([(section, section.length_km) for section in tree.line.sections])
+        self._widest_s = _MATCH_SIGMAS * (2 * vaguest_s + 4 * slowest_s + _BUS_DELAY_SIGMA_S)
+
     def _doubt_s(self, stretches: list[tuple[Section, float]]) -> float:
         return sigma_km(travel_errors_s(self._tree, stretches))
 
-    def explanations(self, allowed: Callable[[Place], bool]) -> list[Explanation]:
-        """Distinct places that the echoes suggest, the best supported first."""
+    @cached_property
+    def _suggested(self) -> list[Explanation]:
         tree, found = self._tree, []
         for _, echoes in self._heard:
             for echo in sorted(echoes, key=lambda echo: -abs(echo.height))[:_MAX_ECHOES_TRIED]:
@@ -134,8 +140,12 @@ class Lattice:
                     found += [
                         self._explain(place, echo, node)
                         for place in sorted(places, key=lambda p: (p.section, p.distance_km))
-                        if allowed(place)
                     ]
+        return found
+
+    def explanations(self, allowed: Callable[[Place], bool]) -> list[Explanation]:
+        """Distinct places that the echoes suggest, the best supported first."""
+        found = [explanation for explanation in self._suggested if allowed(explanation.place)]
         distinct: list[Explanation] = []
         for explanation in sorted(
             (e for e in found if e.support and e.score > 0), key=lambda e: -e.score
@@ -156,6 +166,12 @@ class Lattice:
             expected_s = 2 * time_over_s(tree, way)
             # A wrong speed moves the seed's place and this echo together, or apart.
             apart = _leaves_forward(tree, place, node) != _leaves_forward(tree, place, seed_node)
+            if not any(
+                abs(e.delay_s - expected_s) < self._widest_s
+                for _, heard in self._heard
+                for e in heard
+            ):
+                continue
             speed_doubt_s = 2 * self._doubt_s(
                 way + [(section, km if apart else -km) for section, km in seed_way]
             )
@@ -209,6 +225,13 @@ class Lattice:
             moved,
             weighted_sum([timing, travel_errors_s(tree, way)], [km_per_s, -km_per_s]),
         )
+
+
+def lattice_of(evidence: Evidence) -> Lattice:
+    if "lattice" not in evidence.shared:
+        evidence.shared["lattice"] = Lattice(evidence.tree, evidence.region.arrivals)
+    lattice: Lattice = evidence.shared["lattice"]
+    return lattice
 
 
 def refine(matches: list[Match]) -> tuple[Place, Errors]:

@@ -5,7 +5,7 @@ timed on one recorder, so that it is free of the clocks' error.
 """
 
 from faultspan.grid._tree import Place
-from faultspan.locators._lattice import Explanation, Lattice, echo_details, refine
+from faultspan.locators._lattice import Explanation, echo_details, lattice_of, refine
 from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
 from faultspan.locators._wave_double_ended import first_origin
 from faultspan.physics._travel import speed_km_s
@@ -28,7 +28,7 @@ def locate(evidence: Evidence) -> list[Estimate]:
             explanation.support[0].errors
         )
 
-    explanations = Lattice(tree, evidence.region.arrivals).explanations(is_near)
+    explanations = lattice_of(evidence).explanations(is_near)
     if not explanations:
         raise NotApplicableError("no echo fits a fault in the section that the first arrivals name")
     best = max(explanations, key=lambda e: e.score * (_AGREEMENT_BONUS if agrees(e) else 1))

@@ -4,7 +4,7 @@ All ends' echoes choose the place together, and each end then gives its own dist
 echoes fit several places, an impedance estimate chooses among them.
 """
 
-from faultspan.locators._lattice import Explanation, Lattice, echo_details, refine
+from faultspan.locators._lattice import Explanation, echo_details, lattice_of, refine
 from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
 from faultspan.physics._variants import sigma_km
 
@@ -22,7 +22,7 @@ def locate(evidence: Evidence) -> list[Estimate]:
     tree, arrivals, guide = evidence.tree, evidence.region.arrivals, evidence.sectioning.rough_fit
     if not arrivals:
         raise NotApplicableError("needs a wave recording from an end of the line")
-    explanations = Lattice(tree, arrivals).explanations(lambda _: True)
+    explanations = lattice_of(evidence).explanations(lambda _: True)
     guided_by: list[str] = []
     if guide:
         reach_km = _GUIDE_SIGMAS * sigma_km(guide.errors) * max(guide.misfit, 1)

@@ -7,6 +7,7 @@ with three sequences each make the six-sequence components.
 
 import math
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -71,10 +72,23 @@ class Constants:
     asymmetry_ohm_km: Complex  # mode, sequence of the voltage, sequence of the current, variant
 
 
+_NOMINAL: WeakKeyDictionary[Tree, tuple[dict[str, Constants], dict[str, slice]]] = (
+    WeakKeyDictionary()
+)
+
+
 class LineModel:
     def __init__(self, tree: Tree, variants: Variants) -> None:
         self.tree = tree
+        # The nominal model is asked for again and again. It is always the first to draw its errors.
+        if not variants.layout and tree in _NOMINAL:
+            self.constants, layout = _NOMINAL[tree]
+            variants.layout |= layout
+            return
+        is_nominal = not variants.layout
         self.constants = {name: self._constants(name, variants) for name in tree.types}
+        if is_nominal:
+            _NOMINAL[tree] = self.constants, dict(variants.layout)
 
     def _constants(self, name: str, variants: Variants) -> Constants:
         given, modes = self.tree.types[name], self.tree.line.circuits
@@ -120,6 +134,8 @@ class LineModel:
                     np.maximum(km - start_km, 0.0 if index else -math.inf), longest_km
                 )
             start_km += leg.section.length_km
+            if isinstance(length_km, float) and length_km == 0:
+                continue
             line = self.of(leg)
             growth = np.exp(line.gamma_per_km * length_km)
             decay = 1 / growth

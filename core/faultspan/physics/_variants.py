@@ -43,6 +43,8 @@ class Variants:
 
     def draw_complex(self, name: str, *shape: int) -> Complex:
         parts = self.draw(name, 2, *shape)
+        if self._columns is None:
+            return np.zeros((*shape, 1), complex)
         return np.asarray(parts[0] + 1j * parts[1])
 
     def named(self, moves_km: Real) -> Errors:

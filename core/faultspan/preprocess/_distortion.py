@@ -19,7 +19,7 @@ _OFFSET_DECAY_SHARE = 0.1  # of the reactance, across which a decaying offset al
 
 
 def saturated_samples(
-    currents: Real, voltage_changes: Real | None, onset: int, end: int, per_cycle: float
+    currents: Real, voltage_changes: Real, onset: int, end: int, per_cycle: float
 ) -> dict[int, Mask]:
     """For each phase whose CT saturated, the samples that it spoiled.
 
@@ -30,7 +30,8 @@ def saturated_samples(
     starts = np.arange(
         onset + cycle // 8, min(end - cycle - cycle // 8, onset + 10 * cycle), max(cycle // 4, 1)
     )
-    if len(starts) == 0 or voltage_changes is None or cycle < 12:
+    load = np.abs(currents[:, :onset]).max(initial=0)
+    if not len(starts) or cycle < 12 or np.abs(currents).max() < _MIN_OVERCURRENT * load:
         return {}
     # Smoothing leaves the low harmonics of saturation, and drops the line's ringing.
     width = max(cycle // 10, 1)
@@ -44,7 +45,6 @@ def saturated_samples(
         network, fit.residual_rms[3:] / (size[3:] + 0.1 * size[3:].max(axis=0) + 1e-30)
     )
     distortion = fit.residual_rms[:3] / (size[:3] + 1e-30)
-    load = np.abs(currents[:, :onset]).max(initial=0)
     carries_fault = (size[:3] > 0.4 * size[:3].max(axis=0)) & (size[:3] > _MIN_OVERCURRENT * load)
     spoiled = (
         carries_fault
@@ -90,6 +90,9 @@ def has_cvt_transient(
         return False
     before = np.abs(voltages[:, onset - cycle : onset]).max(axis=1)
     remaining = np.sqrt(2) * voltages[:, max(end - 2 * cycle, first) : end - cycle // 4].std(axis=1)
+    is_deep = remaining < _CVT_DEEP_SAG * before
+    if not is_deep.any():
+        return False
     taper = np.hanning(cycle // 4 + 2)  # keeps ringing at the window's edges out of the mean
     kernel = np.convolve(np.ones(cycle), taper / taper.sum())[: end - first] / cycle
     offset = voltages[:, first : first + len(kernel)] @ kernel - voltages[
@@ -101,9 +104,4 @@ def has_cvt_transient(
     loop_ohm = v / (i + 1e-30)
     resistance_ohm = np.abs(loop_ohm.real) + _OFFSET_DECAY_SHARE * np.abs(loop_ohm.imag)
     explained = resistance_ohm * np.abs(currents[:, first : first + len(kernel)] @ kernel)
-    return bool(
-        np.any(
-            (remaining < _CVT_DEEP_SAG * before)
-            & (np.abs(offset) > _CVT_OFFSET * before + explained)
-        )
-    )
+    return bool(np.any(is_deep & (np.abs(offset) > _CVT_OFFSET * before + explained)))

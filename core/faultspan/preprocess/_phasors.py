@@ -1,5 +1,6 @@
 """Phasors by least squares: a sinusoid at the real frequency, plus a decaying offset."""
 
+import cmath
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -21,6 +22,8 @@ _DECAY_CYCLES = np.array([0.35, 0.6, 1.0, 1.7, 3.0, 7.0])
 _NOISE_PROBES = np.array([1.5, 2.0, 2.5, 3.0, 3.5])
 _LEAKAGE = 0.005
 _MIN_SAMPLES = 6
+_SETTLED_SHARE = 2e-3  # so near the frequency tried, a second pass changes nothing
+_DESIGN_STEPS = 2500  # a design is within one part in twice this of the real frequency
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,11 @@ class PhasorFit:
 
 @dataclass(frozen=True)
 class _Design:
+    """Each matrix takes a window's samples to a quantity, for every decay that is tried."""
+
     weight: Real
-    basis: Real  # decay, sample, term
-    solver: Real  # decay, term, sample
-    probes: Complex  # probe, sample
+    explaining: Real  # decay and term, sample: orthonormal parts of what the fit explains
+    reading: Real  # decay and part, sample: the phasor's parts, then those of the residual's probes
     noise_gain: Real  # decay
 
 
@@ -49,30 +53,31 @@ def fit_phasors(
 ) -> PhasorFit:
     """Fits along the last axis. `steady` expects no decaying offset; `usable` masks samples out."""
     count = windows.shape[-1]
+    # Windows of nearly one frequency share a design, and the phase that this loses is put back.
+    steps = 2 ** math.ceil(math.log2(_DESIGN_STEPS / per_cycle))
+    rounded = max(round(per_cycle * steps), 1) / steps
     design = (
-        _cached_design(count, per_cycle, steady)
+        _cached_design(count, rounded, steady)
         if usable is None
-        else _design(count, per_cycle, steady, usable)
+        else _design(count, rounded, steady, usable)
     )
-    data = windows.reshape(-1, count).T.astype(np.float64)
-    terms = design.solver @ data
-    explained = (terms * (design.basis.transpose(0, 2, 1) @ (design.weight[:, None] * data))).sum(
-        axis=1
-    )
-    best, columns = explained.argmax(axis=0), np.arange(data.shape[1])
-    chosen = terms[best, :, columns]
-    left = np.maximum(design.weight @ data**2 - explained[best, columns], 0)
-    near = design.probes @ data - (design.probes @ design.basis @ terms)[best, :, columns].T
-    sigma = np.sqrt(np.mean(np.abs(near) ** 2, axis=0)) * design.noise_gain[best]
+    data = np.ascontiguousarray(windows.reshape(-1, count).T, dtype=np.float64)
+    decays, columns = len(design.noise_gain), np.arange(data.shape[1])
+    explained = np.square(design.explaining @ data).reshape(decays, -1, len(columns)).sum(axis=1)
+    best = explained.argmax(axis=0)
+    read = (design.reading @ data).reshape(decays, -1, len(columns))[best, :, columns]
+    left = np.sqrt(np.maximum(design.weight @ np.square(data) - explained[best, columns], 0))
+    probed = np.sqrt(np.square(read[:, 2:]).sum(axis=1) / len(_NOISE_PROBES))
     # What the fit missed elsewhere in the spectrum leaks in a little, less so in a long window.
     leakage = _LEAKAGE * min(1.5 * per_cycle / count, 1.0) ** 2
-    sigma = np.hypot(sigma, leakage * np.sqrt(left))
+    sigma = np.hypot(probed * design.noise_gain[best], leakage * left)
+    lost = cmath.exp(1j * math.pi * (count - 1) * (1 / rounded - 1 / per_cycle))
+    phasors = (read[:, 0] - 1j * read[:, 1]) * (lost / math.sqrt(2))
     shape = windows.shape[:-1]
-    phasors = np.asarray(chosen[:, 0] - 1j * chosen[:, 1], complex) / math.sqrt(2)
-    return PhasorFit(phasors.reshape(shape), sigma.reshape(shape), np.sqrt(left).reshape(shape))
+    return PhasorFit(phasors.reshape(shape), sigma.reshape(shape), left.reshape(shape))
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=512)
 def _cached_design(count: int, per_cycle: float, steady: bool) -> _Design:
     return _design(count, per_cycle, steady, None)
 
@@ -92,11 +97,15 @@ def _design(
         terms += [decay * cycles, np.ones(count)] if length >= 1.45 else [decay * cycles]
     basis = np.stack(np.broadcast_arrays(*terms), axis=-1)
     weighted = basis.transpose(0, 2, 1) * weight
-    solver = np.linalg.solve(weighted @ basis + 1e-14 * np.eye(len(terms)), weighted)
+    whitening = np.linalg.inv(np.linalg.cholesky(weighted @ basis + 1e-13 * np.eye(len(terms))))
+    explaining = whitening @ weighted
+    solver = whitening.transpose(0, 2, 1) @ explaining
     probes = weight * np.exp(-1j * math.tau * (1 + _NOISE_PROBES[:, None] / length) * cycles)
     # How much more white noise moves the phasor than it moves a probe.
     noise_gain = np.sqrt((solver[:, :2] ** 2).sum(axis=(1, 2)) / 4 / (weight**2).sum())
-    return _Design(weight, basis, solver, probes, noise_gain)
+    left = probes - probes @ basis @ solver
+    reading = np.concatenate([solver[:, :2], left.real, left.imag], axis=1)
+    return _Design(weight, explaining.reshape(-1, count), reading.reshape(-1, count), noise_gain)
 
 
 def sliding_phasors(samples: NDArray[Any], per_cycle: float) -> Complex:
@@ -123,5 +132,8 @@ def measure_frequency_hz(samples: NDArray[Any], rate_hz: float, nominal_hz: floa
         early, late = fit_phasors(halves, rate_hz / frequency_hz, steady=True).phasors
         lapse_s = (count - width) / rate_hz
         turn = np.sum(late * early.conj()) * np.exp(-1j * math.tau * frequency_hz * lapse_s)
-        frequency_hz += float(np.angle(turn)) / (math.tau * lapse_s)
+        step_hz = cmath.phase(turn) / (math.tau * lapse_s)
+        frequency_hz += step_hz
+        if abs(step_hz) < _SETTLED_SHARE * nominal_hz:
+            break
     return frequency_hz if abs(frequency_hz / nominal_hz - 1) < 0.06 else nominal_hz
