@@ -66,7 +66,7 @@ def hundred_thousand_events(folder, _):
 
         def new_page():
             page = browser.new_context(
-                base_url=api.url, viewport={"width": 1600, "height": 1000}
+                base_url=api.url, bypass_csp=True, viewport={"width": 1600, "height": 1000}
             ).new_page()
             page.on(
                 "response",

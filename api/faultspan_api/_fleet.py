@@ -44,7 +44,7 @@ def events(query_data: fleet.EventQuery) -> fleet.EventPage:
 @routes.input(fleet.EventFilter, location="query")
 @routes.output(fleet.Overview)
 def overview(query_data: fleet.EventFilter) -> fleet.Overview:
-    """Events counted by day or month, and by verdict"""
+    """Events counted by day, month or year, and by verdict"""
     with site().read() as session:
         return fleet.overview(session, query_data)
 

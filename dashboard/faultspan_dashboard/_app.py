@@ -13,6 +13,7 @@ from faultspan_api._access import LOCAL_USER
 from faultspan_api._app import create_api
 from faultspan_api._context import PREFIX, caller
 from faultspan_dashboard._page import Page
+from faultspan_dashboard._scripts import PLOTLY_PATH, serve_scripts
 from faultspan_dashboard._widgets import action, card
 from faultspan_dashboard.pages import (
     _accounts,
@@ -28,6 +29,8 @@ from faultspan_storage._errors import OUTAGES
 from faultspan_storage._installation import Installation
 
 _PULSE_MS = 2000
+# Plotly loads while the first page is being worked out, instead of after it.
+_HEAD = f'<link rel="icon" href="/assets/icon.svg"><script defer src="{PLOTLY_PATH}"></script>'
 _PAGES: dict[str, tuple[str, type[Page]]] = {
     "": ("Fleet", _fleet.FleetPage),
     "event": ("", _event.EventPage),
@@ -52,8 +55,9 @@ def create_app(site: Installation) -> Flask:
         suppress_callback_exceptions=True,
     )
     app.index_string = app.index_string.replace("<html>", '<html lang="en">').replace(
-        "{%favicon%}", '<link rel="icon" href="/assets/icon.svg">'
+        "{%favicon%}", _HEAD
     )
+    serve_scripts(server)
     app.layout = html.Div(
         [
             dcc.Location(id="url", refresh=False),

@@ -3,15 +3,15 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from typing import Any, ClassVar
+from typing import Any
 from urllib.parse import quote, urlencode
 
 from dash import dcc, html
-from dash.development.base_component import Component
 
 from faultspan.crosscheck import _words
 from faultspan_api._access import Need, may
 from faultspan_api._context import PREFIX, caller, site
+from faultspan_dashboard._components import Control, Static
 from faultspan_storage._fleet import EventBrief
 
 # Okabe and Ito's colours, each with a shape of its own: colour, plot symbol, and sign.
@@ -23,19 +23,6 @@ VERDICTS = {
     "external": ("#8a93a0", "square", "■"),
 }
 MEDIA = {"cable": "in cable", "near-joint": "near a joint"}
-
-
-class Control(Component):
-    """A native form control, drawn by assets/forms.js."""
-
-    _namespace, _type = "faultspan", "Control"
-    _children_props: ClassVar[list[str]] = []  # type: ignore[misc]
-    _base_nodes: ClassVar[list[str]] = []  # type: ignore[misc]
-
-    def __init__(self, options: Mapping[str, str] | None = None, /, **attributes: Any) -> None:
-        self._prop_names = self.available_properties = ["attributes", "options"]
-        self._valid_wildcard_attributes = self.available_wildcard_properties = []
-        super().__init__(attributes=attributes, options=list(options.items()) if options else None)  # type: ignore[no-untyped-call]
 
 
 def field(
@@ -111,7 +98,7 @@ def action(
 
 def filters(fields: Sequence[Any]) -> Any:
     """Each change goes into the URL."""
-    return html.Form(list(fields), className="row filters", **_data(filters=""))
+    return Static(html.Form(list(fields), className="row filters", **_data(filters="")))
 
 
 def card(
@@ -139,7 +126,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[Any]], empty: str = "
             for heading, style in zip(headings, styles, strict=True)
         ]
     )
-    return html.Div(html.Table([html.Thead(head), html.Tbody(body)]), className="scroll")
+    return Static(html.Div(html.Table([html.Thead(head), html.Tbody(body)]), className="scroll"))
 
 
 def verdict(name: str | None) -> Any:

@@ -1,7 +1,7 @@
 """Lists, counts and filters events."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -12,7 +12,8 @@ from faultspan.crosscheck._result import Verdict
 from faultspan_storage._fields import Utc, Words
 from faultspan_storage._tables import EventRow
 
-_DAILY_BARS_UP_TO = timedelta(days=120)
+# Up to so many days, a period is named by so many letters of a date: a day, a month or a year.
+_PERIODS = ((120, 10), (1500, 7), (10**6, 4))
 
 
 class EventFilter(BaseModel):
@@ -72,7 +73,7 @@ class EventPage(BaseModel):
 
 
 class Bar(BaseModel):
-    period: str  # a day or a month
+    period: str  # a day, a month or a year
     verdict: Verdict
     count: int
 
@@ -115,8 +116,9 @@ def overview(session: Session, chosen: EventFilter) -> Overview:
     first, last = (
         session.scalar(dated.order_by(way)) for way in (EventRow.time, EventRow.time.desc())
     )
-    is_short = first and last and last - first < _DAILY_BARS_UP_TO
-    period = func.substr(cast(EventRow.time, Text), 1, 10 if is_short else 7).label("period")
+    days = (last - first).days if first and last else 0
+    letters = next(count for most_days, count in _PERIODS if days <= most_days)
+    period = func.substr(cast(EventRow.time, Text), 1, letters).label("period")
     rows = session.execute(
         select(period, EventRow.verdict, func.count())
         .where(*where)

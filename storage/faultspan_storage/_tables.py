@@ -95,10 +95,15 @@ class EventRow(Base):
     """The latest answer in brief. With no verdict it is not analysed yet, no fault, or merged."""
 
     __tablename__ = "events"
-    __table_args__ = (Index(None, "line", "time"), Index(None, "urgency", "time"))
+    __table_args__ = (
+        # These hold all that the fleet's filters and counts read, so those never touch the table.
+        Index("ix_events_by_time", "time", "verdict", "line", "kv", "fault_type"),
+        Index("ix_events_by_urgency", "urgency", "time", "verdict", "line", "kv", "fault_type"),
+        Index("ix_events_by_line", "line", "urgency", "time", "verdict"),
+    )
     id: Mapped[str] = mapped_column(primary_key=True)
     revision: Mapped[int] = mapped_column(default=0)
-    time: Mapped[datetime | None] = mapped_column(index=True)
+    time: Mapped[datetime | None]
     verdict: Mapped[str | None]
     line: Mapped[str | None]
     kv: Mapped[float | None]

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -14,9 +15,11 @@ from faultspan.files._limits import MAX_GRID_VALUES, MAX_UNPACKED_BYTES, check_l
 from faultspan.files._text import decode_text
 
 _SNIFFED_LINES = 60
+_PLAIN_SIGNS = str.maketrans("\u00a0（）", " ()")
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
 # "1,234" is a little over one, or over a thousand, depending on who saved it.
 _GROUPED_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 _BLANKS = {"", "-", "–", "n/a", "na", "#n/a", "null", "none", "nan"}
 
 Row = tuple[int, list[str]]  # the row's number in its file, and its cells
@@ -117,14 +120,23 @@ def _cell_text(cell: object) -> str:
 def _table(
     name: str, rows: Iterable[Row], is_header: Callable[[list[str]], bool], usual_mark: str | None
 ) -> Table:
-    trimmed = [(number, [cell.strip() for cell in cells]) for number, cells in rows]
-    filled = [row for row in trimmed if any(row[1]) and not row[1][0].startswith("#")]
+    trimmed = [(number, [_tidy(cell) for cell in cells]) for number, cells in rows]
+    filled = [row for row in trimmed if any(row[1]) and not _COMMENT.match(row[1][0])]
     at = next((index for index, (_, cells) in enumerate(filled) if is_header(cells)), None)
     if at is None:
         raise InputError(f"{name}: no row looks like the table's header")
     header = filled[at][1]
     body = [row for row in filled[at + 1 :] if row[1] != header]
     return Table(name, header, body, filled[:at], _decimal_mark(body, usual_mark))
+
+
+def _tidy(cell: str) -> str:
+    """With plain spaces and brackets, and accents composed as Windows stores them."""
+    return (
+        cell.strip()
+        if cell.isascii()
+        else unicodedata.normalize("NFC", cell).translate(_PLAIN_SIGNS).strip()
+    )
 
 
 def _separator(text: str) -> str:

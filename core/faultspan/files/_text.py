@@ -46,6 +46,9 @@ def decode_text(data: bytes) -> str:
 
 
 def _legacy_encoding(data: bytes) -> str:
+    as_utf8 = data[:_SNIFFED_BYTES].decode("utf-8", errors="replace")
+    if sum(not letter.isascii() for letter in as_utf8) > 4 * as_utf8.count("\ufffd") > 0:
+        return "utf-8"  # with a stray byte
     first = _HIGH_RUN.search(data)
     start = first.start() if first else 0
     runs = [*_HIGH_RUN.finditer(data, start, start + _SNIFFED_BYTES)]

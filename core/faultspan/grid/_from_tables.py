@@ -32,6 +32,12 @@ _TEXT_COLUMNS = {
     "files",
 }
 _TEXT_COLUMNS |= {"clock", "earthing", "route", "towers", *_ROLES}
+_NODE_COLUMNS = {
+    "stations": ["station"],
+    "sections": ["from", "to"],
+    "recorders": ["node"],
+    "sources": ["node"],
+}
 _REMARK_COLUMNS = {"", "note", "notes", "comment", "comments", "remark", "remarks"}
 _OTHER_HEADINGS = {"latitude": "lat", "longitude": "lon"}
 
@@ -69,6 +75,7 @@ def grid_from_tables(tables: list[Table]) -> TabledGrid:
                 f"no table of {kind}: it has the columns {', '.join(sorted(_KEY_COLUMNS[kind]))}"
             )
     lines: dict[str, dict[str, Any]] = {}
+    nodes: dict[str, str] = {}  # each as it was first spelled
     for kind in (
         "stations",
         "line_types",
@@ -81,6 +88,8 @@ def grid_from_tables(tables: list[Table]) -> TabledGrid:
         for table in tables:
             if table_kind(table.header) == kind:
                 for where, row in _rows(table, _KEY_COLUMNS[kind], grid.problems):
+                    for column in _NODE_COLUMNS.get(kind, ()):
+                        row[column] = nodes.setdefault(row[column].casefold(), row[column])
                     grid.rows.append((row, where))
                     if problem := _add(grid.raw, lines, kind, row):
                         grid.problems.append(f"{where}: {problem}")

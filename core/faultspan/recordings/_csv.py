@@ -54,6 +54,13 @@ def read_waveform_table(name: str, data: bytes) -> Recording:
     if len(rows) < 2:
         raise InputError(f"the table holds {len(rows)} whole samples")
     start_ns, time_s = _times(table, rows, at, columns[at][1])
+    channels = [n for n, (channel, _) in enumerate(columns) if n != at and channel]
+    remarks = [n for n in channels if not any(is_number(cells[n]) for _, cells in rows)]
+    if len(remarks) == len(channels):
+        raise InputError("no column beside the time holds numbers")
+    for index in remarks:
+        message = f"Column {columns[index][0]} holds no number, and is left out."
+        findings.append(Finding("text-column", message, name))
     about = {column_key(cells[0]): cells[1] for _, cells in table.title if len(cells) > 1}
     return Recording(
         name=name,
@@ -63,7 +70,7 @@ def read_waveform_table(name: str, data: bytes) -> Recording:
         analog=[
             AnalogChannel(channel, unit, _numbers(table, rows, index))
             for index, (channel, unit) in enumerate(columns)
-            if index != at and channel
+            if index in channels and index not in remarks
         ],
         start_ns=iso_to_ns(about.get("start", "")) if start_ns is None else start_ns,
         findings=findings,
@@ -72,7 +79,7 @@ def read_waveform_table(name: str, data: bytes) -> Recording:
 
 def _name_and_unit(heading: str) -> tuple[str, str]:
     found = _UNIT_IN_HEADING.fullmatch(heading[:200])
-    return (found[1], (found[2] or found[3] or "").strip()) if found else (heading, "")
+    return (found[1], (found[2] or found[3] or "").replace(" ", "")) if found else (heading, "")
 
 
 def _time_column(cells: list[str]) -> int | None:
@@ -94,7 +101,8 @@ def _columns_and_rows(table: Table, time_at: int) -> tuple[list[tuple[str, str]]
     ):
         units = [cell.strip("()[]") for cell in first]
         return [
-            (name, unit or own) for (name, own), unit in zip(columns, units, strict=False)
+            (name, own or unit.strip("-"))
+            for (name, own), unit in zip(columns, units, strict=False)
         ], table.rows[1:]
     return columns, list(table.rows)
 

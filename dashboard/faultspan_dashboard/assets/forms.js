@@ -1,16 +1,9 @@
-// Native form controls. Filters go into the URL; every other form goes straight to the API.
+// Filters go into the URL; every other form goes straight to the API.
 (() => {
   const faultspan = (window.faultspan ||= {});
   const BATCH_FILES = 200;
   const BATCH_BYTES = 64 * 2 ** 20;
   const dropped = new WeakMap(); // files by form, each with its path below what was dropped
-
-  faultspan.Control = ({ attributes, options }) => {
-    const make = window.React.createElement;
-    const own = { ...attributes, key: JSON.stringify(attributes), defaultValue: attributes.defaultValue ?? undefined };
-    if (!options) return make("input", own);
-    return make("select", own, options.map(([value, text]) => make("option", { value, key: value }, text)));
-  };
 
   const filled = (form) =>
     [...form.elements].filter((c) => c.name && (c.type === "checkbox" ? c.checked : c.value !== ""));

@@ -12,6 +12,7 @@ from faultspan_dashboard._widgets import VERDICTS, length, moment
 from faultspan_dashboard.figures._style import GREY, Figure, axis, figure, plain
 from faultspan_storage._fleet import Bar, EventBrief
 
+_PERIODS = {10: (1, "%Y-%m-%d"), 7: (30, "%B %Y"), 4: (365, "%Y")}  # by the length of their names
 _MOST_LABELS = 60
 _MOST_ROUTE_POINTS = 20_000
 
@@ -152,6 +153,12 @@ def fleet_map(
     )
 
 
+def _days_of(period: str) -> tuple[str, str]:
+    if len(period) == 7:
+        return f"{period}-01", f"{period}-{monthrange(int(period[:4]), int(period[5:]))[1]}"
+    return (period, period) if len(period) == 10 else (f"{period}-01-01", f"{period}-12-31")
+
+
 def timeline(bars: list[Bar], search: Callable[..., str]) -> Figure:
     traces, patterns = [], ("", "/", "x", ".", "-")
     for (name, (colour, _, _)), pattern in zip(VERDICTS.items(), patterns, strict=True):
@@ -159,19 +166,16 @@ def timeline(bars: list[Bar], search: Callable[..., str]) -> Figure:
             (bar for bar in bars if bar.verdict == name and bar.period[0].isdigit()),
             key=lambda bar: bar.period,
         )
-        spans = [
-            (p, p) if len(p) > 7 else (f"{p}-01", f"{p}-{monthrange(int(p[:4]), int(p[5:]))[1]}")
-            for p in (bar.period for bar in own)
-        ]
-        by_month = any(len(bar.period) == 7 for bar in bars)
+        spans = [_days_of(bar.period) for bar in own]
+        days, time_format = _PERIODS[len(own[0].period) if own else 10]
         traces.append(
             {
                 "type": "bar",
                 "name": name,
                 "x": [first for first, _ in spans],
                 "y": [bar.count for bar in own],
-                "width": 86_400_000 * (24 if by_month else 0.8),
-                "xhoverformat": "%B %Y" if by_month else "%Y-%m-%d",
+                "width": 86_400_000 * 0.8 * days,
+                "xhoverformat": time_format,
                 "customdata": [
                     "/" + search(since=first, until=last, offset=None) for first, last in spans
                 ],

@@ -5,6 +5,7 @@ from typing import Any
 from dash import dcc, html
 
 from faultspan_api._context import site
+from faultspan_dashboard._components import Static
 from faultspan_dashboard._filters import event_fields
 from faultspan_dashboard._page import Page
 from faultspan_dashboard._widgets import (
@@ -83,9 +84,8 @@ class AgreementPage(Page):
             html.Tr([html.Th(f"{one} {n}"), *(cell(one, other) for other in methods)])
             for n, one in enumerate(methods, 1)
         ]
-        return html.Div(
-            html.Table([html.Thead(head), html.Tbody(rows)], className="matrix"), className="scroll"
-        )
+        matrix = html.Table([html.Thead(head), html.Tbody(rows)], className="matrix")
+        return Static(html.Div(matrix, className="scroll"))
 
     def _methods(self, found: Agreement) -> Any:
         return table(

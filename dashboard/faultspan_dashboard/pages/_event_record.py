@@ -8,8 +8,8 @@ from faultspan.grid._schema import Grid
 from faultspan.grid._tree import trees
 from faultspan.grid._units import KM_PER_MILE
 from faultspan_api._context import PREFIX, site
+from faultspan_dashboard._components import Control
 from faultspan_dashboard._widgets import (
-    Control,
     action,
     card,
     choice,

@@ -8,6 +8,7 @@ from dash import dcc, html
 from faultspan.grid._schema import Grid
 from faultspan.grid._schematic import schematic
 from faultspan_api._context import site
+from faultspan_dashboard._components import Static
 from faultspan_dashboard._filters import event_fields
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import (
@@ -150,7 +151,7 @@ class FleetPage(Page):
             and dcc.Link("Next →", href="/" + self.search(offset=query.offset + _ROWS)),
         ]
         return (
-            stats,
+            Static(stats),
             drawn,
             timeline(counted.timeline, self.search),
             [event_table(listed, empty), html.Div(pager, className="links")],

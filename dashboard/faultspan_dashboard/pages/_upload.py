@@ -7,9 +7,9 @@ from dash import dcc, html
 from faultspan.recordings._bundles import content_hash
 from faultspan_api._context import PREFIX, site
 from faultspan_api._uploads import Page as Offset
+from faultspan_dashboard._components import Control
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import (
-    Control,
     action,
     card,
     event_link,

@@ -36,7 +36,12 @@ def test_every_template_is_the_same_grid(tmp_path, name):
     [
         (lambda text: text.replace(",", ";").replace(".", ","), "cp1252"),
         (lambda text: "Grid data, March\n\n" + text.replace("\n", "\n\n"), "utf-8-sig"),
-        (lambda text: text.replace(",", "\t"), "utf-16"),
+        (
+            lambda text: (
+                text.replace(",", "\t").replace(" ", "\u00a0").replace("L1\tAlder", "l1\tALDER")
+            ),
+            "utf-16",
+        ),
         (
             lambda text: (
                 text.split("\n")[0].upper()

@@ -113,6 +113,13 @@ def test_encodings_in_every_text_part(station, encoding):
     assert [(r.distance, r.unit) for r in recording.relay_locations] == [(12.5, "km")]
 
 
+def test_a_stray_byte_leaves_utf_8_as_it_is():
+    assert (
+        read(config("São João Açú,DFR?,1999").encode().replace(b"?", b"\xff")).station
+        == "São João Açú"
+    )
+
+
 @pytest.mark.parametrize("padding", [b"\x1a", b"\x00" * 40, b"\x1a" * 40])
 @pytest.mark.parametrize("kind", ["ASCII", "BINARY"])
 def test_trailing_bytes(kind, padding):

@@ -46,6 +46,7 @@ def test_a_report_has_its_time_signals_and_own_location():
         "Time [ms]\tIA [kA]\r\n0\t1.5\r\n1\t-2.25\r\n",
         "Export of Monday\n\nt;IA\ns;kA\n0;1,5\n\n0,001;-2,25\n",
         'sep=;\n"TIME (µs)";"IA (kA)"\n0;1,5\n1000;-2,25\n',
+        "time,IA (kA),remark\n-,-,-\n0,1.5,start\n0.001,-2.25,\n",
         "timestamp,IA_kA\n2026-01-01 00:00:00.000,1.5\n2026-01-01 00:00:00.001,-2.25\n",
     ],
 )
@@ -61,6 +62,7 @@ def test_tables_as_they_are_exported(text, encoding):
     ("text", "message"),
     [
         ("a,b\n1,2\n", "need a column named time"),
+        ("t,IA\n0,1\n#DIV/0!,2\n2,3\n", "row 3, column t: '#DIV/0!' is not a number"),
         ("t,IA\n0,1\n0,2\n", "row 3: time '0' does not follow"),
         ("t,IA\n0,1\n1,oops\n", "row 3, column IA: 'oops' is not a number"),
         ("t;IA\n0;1,234\n1;2,345\n", "row 2, column IA: '1,234' is ambiguous"),

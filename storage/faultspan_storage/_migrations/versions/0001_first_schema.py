@@ -54,11 +54,20 @@ def upgrade() -> None:
         sa.Column("updated_at", sa.DateTime(), nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_events")),
     )
-    op.create_index(op.f("ix_events_line_time"), "events", ["line", "time"], unique=False)
+    op.create_index(
+        "ix_events_by_line", "events", ["line", "urgency", "time", "verdict"], unique=False
+    )
+    op.create_index(
+        "ix_events_by_time", "events", ["time", "verdict", "line", "kv", "fault_type"], unique=False
+    )
+    op.create_index(
+        "ix_events_by_urgency",
+        "events",
+        ["urgency", "time", "verdict", "line", "kv", "fault_type"],
+        unique=False,
+    )
     op.create_index(op.f("ix_events_patrol_author"), "events", ["patrol_author"], unique=False)
-    op.create_index(op.f("ix_events_time"), "events", ["time"], unique=False)
     op.create_index(op.f("ix_events_updated_at"), "events", ["updated_at"], unique=False)
-    op.create_index(op.f("ix_events_urgency_time"), "events", ["urgency", "time"], unique=False)
     op.create_table(
         "grids",
         sa.Column("id", sa.Integer(), nullable=False),

@@ -1,0 +1,33 @@
+"""Two components of our own, which assets/components.js draws."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from dash.development.base_component import Component
+
+
+class _Own(Component):
+    _namespace = "faultspan"
+    _children_props: ClassVar[list[str]] = []  # type: ignore[misc]
+    _base_nodes: ClassVar[list[str]] = []  # type: ignore[misc]
+
+    def __init__(self, **properties: Any) -> None:
+        self._type = type(self).__name__
+        self._prop_names = self.available_properties = list(properties)
+        self._valid_wildcard_attributes = self.available_wildcard_properties = []
+        super().__init__(**properties)  # type: ignore[no-untyped-call]
+
+
+class Control(_Own):
+    """A native input, or a select if it has options."""
+
+    def __init__(self, options: Mapping[str, str] | None = None, /, **attributes: Any) -> None:
+        super().__init__(attributes=attributes, options=list(options.items()) if options else None)
+
+
+class Static(_Own):
+    """Content that no callback touches. Dash would track each cell, which makes large tables
+    slow."""
+
+    def __init__(self, content: Any) -> None:
+        super().__init__(content=content)

@@ -1,0 +1,29 @@
+// The components of _components.py. All text goes through React, so it stays text.
+(() => {
+  const faultspan = (window.faultspan ||= {});
+  const make = (...parts) => window.React.createElement(...parts);
+
+  faultspan.Control = ({ attributes, options }) => {
+    const own = { ...attributes, key: JSON.stringify(attributes), defaultValue: attributes.defaultValue ?? undefined };
+    if (!options) return make("input", own);
+    return make("select", own, options.map(([value, text]) => make("option", { value, key: value }, text)));
+  };
+
+  function followLink(click) {
+    if (click.metaKey || click.ctrlKey || click.shiftKey) return;
+    click.preventDefault();
+    faultspan.go(click.currentTarget.getAttribute("href"));
+    window.scrollTo(0, 0);
+  }
+
+  function draw(node, key) {
+    if (Array.isArray(node)) return node.map(draw);
+    if (!node?.type) return node;
+    const { children, ...props } = node.props;
+    if (node.namespace === "faultspan") return make(faultspan[node.type], { ...props, key });
+    if (node.type === "Link") return make("a", { ...props, key, onClick: followLink }, draw(children));
+    return make(node.type.toLowerCase(), { ...props, key }, draw(children));
+  }
+
+  faultspan.Static = ({ content }) => draw(content);
+})();
