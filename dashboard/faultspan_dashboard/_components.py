@@ -30,4 +30,14 @@ class Static(_Own):
     slow."""
 
     def __init__(self, content: Any) -> None:
-        super().__init__(content=content)
+        super().__init__(content=_plain(content))
+
+
+def _plain(node: Any) -> Any:
+    if isinstance(node, list):
+        return [_plain(child) for child in node]
+    if not isinstance(node, Component):
+        return node
+    described: Any = node.to_plotly_json()  # type: ignore[no-untyped-call]
+    described["props"]["children"] = _plain(described["props"].get("children"))
+    return described

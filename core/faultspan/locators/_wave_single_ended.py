@@ -10,6 +10,7 @@ from faultspan.physics._variants import sigma_km
 
 _CLEAR_LEAD = 1.4  # the best place's score over the next one's
 _MIN_SCORE = 0.25  # one echo, 6% as high as the first front
+_RIVAL_SHARE = 0.5
 _GUIDE_SIGMAS = 3.0
 
 
@@ -43,6 +44,9 @@ def locate(evidence: Evidence) -> list[Estimate]:
             if explanations[1:]
             else "no clear echo fits a fault on the line"
         )
+    # With no impedance estimate to rule it out, a place nearly as well supported stays possible.
+    close = [e.place for e in explanations[1:] if e.score > _RIVAL_SHARE * explanations[0].score]
+    rivals = [] if guide else [(place, place) for place in close]
     support, estimates = explanations[0].support, []
     for arrival in arrivals:
         if own := [match for match in support if match.arrival is arrival]:
@@ -53,6 +57,7 @@ def locate(evidence: Evidence) -> list[Estimate]:
                     [arrival.witness, *guided_by],
                     from_node=arrival.node,
                     standing="tentative",
+                    also_possible=rivals,
                     remark="An impedance estimate chose among the echoes." if guided_by else "",
                     details=echo_details(own) | {"guided": bool(guided_by)},
                 )

@@ -51,11 +51,22 @@ def is_derived(label: ChannelLabel) -> bool:
 
 def candidates(labels: Sequence[ChannelLabel]) -> dict[str, list[str]]:
     """The channels that could play each role."""
-    found = defaultdict(list)
+    found: dict[str, list[ChannelLabel]] = defaultdict(list)
     for label in labels:
         if role := _role(label):
-            found[role].append(label.name)
-    return dict(found)
+            found[role].append(label)
+    for roles in (VOLTAGES, CURRENTS):
+        # Beside VA, VB and VC, a lone VS is a synchronising voltage and IR a residual.
+        in_rst = [[label for label in found[role] if _is_rst(label)] for role in roles]
+        if not all(in_rst):
+            for role in roles:
+                found[role] = [label for label in found[role] if not _is_rst(label)] or found[role]
+    return {role: [label.name for label in listed] for role, listed in found.items() if listed}
+
+
+def _is_rst(label: ChannelLabel) -> bool:
+    symbols = (_SYMBOL.fullmatch(token) for token in _spelled_out(label.name).split())
+    return any(symbol and symbol[2] in "RST" for symbol in symbols)
 
 
 def recognise(labels: Sequence[ChannelLabel]) -> dict[str, list[str]]:

@@ -37,6 +37,11 @@ def test_channel_names_need_no_unit(names):
     }
 
 
+def test_a_relays_synchronising_voltages_are_not_phase_s():
+    labels = [ChannelLabel(name, "kV", "") for name in ("VA", "VB", "VC", "VS1", "VS2")]
+    assert recognise(labels) == {"va": ["VA"], "vb": ["VB"], "vc": ["VC"]}
+
+
 def test_an_ambiguity_lists_the_candidates():
     with pytest.raises(InputError, match="ia could be IAW or IAX"):
         recognise([ChannelLabel(name, "A", "") for name in ("IAW", "IAX", "IB")])
