@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import accuracy, dashboard, files, platform
+from benchmarks import accuracy, cases, dashboard, files, platform
 
 PARTS = {
     "reading": files.reading,
@@ -16,6 +16,7 @@ PARTS = {
     "scale": platform.scale,
     "memory": platform.memory,
     "dashboard": dashboard.hundred_thousand_events,
+    "methods": cases.methods,
     "coverage": accuracy.coverage,
     "calibration": accuracy.calibration,
 }

@@ -84,7 +84,7 @@ def _regroup(session: Session, parties: dict[str | None, set[str]]) -> None:
         session.execute(
             update(RecordingRow)
             .where(RecordingRow.id.in_(recordings))
-            .values(party=party, state="read", batch=batch, lane="live")
+            .values(party=party, state="read", batch=batch)
         )
     jobs.enqueue(session, "group", [batch], "live")
 

@@ -21,6 +21,7 @@ _DOWNSAMPLER = MinMaxDownsampler()  # type: ignore[no-untyped-call]
 _POINTS = 1000
 _MAX_RECORDINGS = 8
 _MAX_SIGNALS = 8
+_MOST_KEPT_SAMPLES = 3_000_000  # a longer recording is read again for each zoom
 
 
 class WaveformQuery(BaseModel):
@@ -94,6 +95,8 @@ def waveforms(site: Installation, detail: EventDetail, query: WaveformQuery) -> 
         chosen, edges = _loaded(site, source["id"], detail.grid_id, event.line)
         for label, signals in chosen:
             count = max(map(len, signals.samples.values()), default=0)
+            if count > _MOST_KEPT_SAMPLES:
+                _loaded.cache_clear()
             first, last = (
                 int(np.clip((origin_s + ms / 1e3) * signals.rate_hz + margin, 0, count))
                 for ms, margin in ((query.start_ms, -1), (query.end_ms, 2))

@@ -10,7 +10,7 @@ import pytest
 from faultspan._serial import to_plain
 from faultspan.simulate._record import record
 from faultspan.simulate._world import Fault, Flaws
-from support.bench import WORK, places
+from support.bench import WORK, Bench, places
 from support.faults import START_NS, files_of, locate_files, no_waves, on_day, world_of
 
 WORLD, FAULT = world_of("Coast"), Fault("Coast", "s1", 20)
@@ -132,3 +132,19 @@ def test_a_chain_that_was_overtaken_stores_nothing(bench):
     bench.upload(part(FILES, "Northgate"))
     WORK["analyse"](bench.site, stale)
     assert [(event["revision"], event["verdict"]) for event in bench.events()] == [(1, "confirmed")]
+
+
+def test_correcting_an_imported_event_does_not_announce_it(tmp_path):
+    bench = Bench(
+        tmp_path, webhook_url="http://127.0.0.1:9/", webhook_secret="x", announce_delay_s=999
+    )
+    bench.set_grid(WORLD.grid).upload(FILES, history=True)
+    path = f"/events/{bench.events()[0]['id']}"
+    bench.change(
+        "PUT",
+        f"{path}/corrections",
+        {"recordings": {bench.get(path)["files"][0]["recording"]: {"excluded": True}}},
+    )
+    assert (bench.events()[0]["revision"], bench.get("/jobs")["counts"]) == (2, [])
+    bench.upload(record(WORLD, on_day(FAULT, 5)))
+    assert [row["kind"] for row in bench.get("/jobs")["counts"]] == ["announce"]

@@ -13,6 +13,7 @@ from email.utils import formatdate, make_msgid
 from typing import Any
 
 import httpx
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from faultspan._serial import to_plain
@@ -23,7 +24,7 @@ from faultspan_storage import _jobs as jobs
 from faultspan_storage._installation import Installation
 from faultspan_storage._revisions import stored_event
 from faultspan_storage._settings import Settings
-from faultspan_storage._tables import EventRow
+from faultspan_storage._tables import EventRow, MemberRow, RecordingRow
 from faultspan_workers._telemetry import logging_about
 
 _NOTABLE_MOVE_KM = 0.05  # well under a span
@@ -53,7 +54,14 @@ def _is_news(row: EventRow, channel: str) -> bool:
 def announce_later(site: Installation, session: Session, row: EventRow) -> None:
     """After a short wait, so that an end which arrives a moment later is in the first message."""
     keys = [f"{channel}:{row.id}" for channel in site.settings.channels if _is_news(row, channel)]
-    jobs.enqueue(session, "announce", keys, "live", delay_s=site.settings.announce_delay_s)
+    # An engineer's correction of an imported event is urgent work, but still history.
+    live = (
+        select(MemberRow.event_id)
+        .join(RecordingRow)
+        .where(MemberRow.event_id == row.id, RecordingRow.lane == "live")
+    )
+    if keys and session.scalar(live.limit(1)):
+        jobs.enqueue(session, "announce", keys, "live", delay_s=site.settings.announce_delay_s)
 
 
 def announce(site: Installation, claims: list[jobs.Claim]) -> None:

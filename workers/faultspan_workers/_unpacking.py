@@ -23,6 +23,7 @@ from faultspan_storage._installation import Installation, serialise, upsert
 from faultspan_storage._tables import FileRow, RecordingRow, UploadRow
 from faultspan_storage._uploads import read_again
 
+_REGISTERED_AT_ONCE = 1000  # a statement may have only so many parameters
 _Parts = dict[str, FileRow]  # by extension, the main file first
 
 
@@ -45,7 +46,8 @@ def unpack(site: Installation, claims: list[jobs.Claim]) -> None:
             if main.state == "waiting":
                 parts = _reunited(site, session, parts)
             whole += [parts] if parts and main.state != "rejected" else []
-        _register(session, upload, whole)
+        for start in range(0, len(whole), _REGISTERED_AT_ONCE):
+            _register(session, upload, whole[start : start + _REGISTERED_AT_ONCE])
 
 
 def _sorted(site: Installation, upload_id: str, received: list[FileRow]) -> Iterator[_Parts]:
@@ -151,8 +153,6 @@ def _register(session: Session, upload: UploadRow, bundles: list[_Parts]) -> Non
         for row in parts.values():
             row.recording_id = recording_id(keys)
         described.setdefault(recording_id(keys), {"name": main.name, "parts": keys})
-    if not described:
-        return
     # A new recording starts as rejected, and so takes the way of one that is sent again.
     fresh = {"state": "rejected", "batch": upload.id, "lane": upload.lane}
     rows = [{"id": key, **fresh, **fields} for key, fields in sorted(described.items())]

@@ -1,6 +1,7 @@
 """The .dat part of a COMTRADE recording."""
 
 import io
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,7 +93,10 @@ def _regular_table(data: bytes, width: int) -> NDArray[np.generic] | None:
     """The fast path, for a file in which every line is whole and every field a number."""
     if data[-1:] in (b"\x00", b"\x1a"):
         data = data.rstrip(_PADDING)
-    for number_type in (np.int32, np.float64):
+    # The last line shows what will do, which saves parsing a long file twice.
+    last = data[-4096:].rstrip().rpartition(b"\n")[2]
+    whole = np.int64 if re.search(rb"\d{10}", last) else np.int32
+    for number_type in (np.float64,) if b"." in last else (whole, np.float64):
         try:
             table = np.loadtxt(io.BytesIO(data), number_type, comments=None, delimiter=",", ndmin=2)
         except ValueError:

@@ -8,6 +8,7 @@ from faultspan._time import NS_PER_S, to_datetime
 from faultspan.simulate._circuit import Matrix
 
 _FULL_SCALE = 32000
+_NO_STAMP = 0xFFFFFFFF
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,10 @@ def comtrade_pair(capture: Capture, as_text: bool = False) -> tuple[bytes, bytes
         table = np.column_stack([numbers, stamps, samples, bits]).astype(int).tolist()
         return config, "".join(",".join(map(str, row)) + "\r\n" for row in table).encode()
     words = np.packbits(np.pad(bits, ((0, 0), (0, -bits.shape[1] % 16))), axis=1, bitorder="little")
-    parts = (np.column_stack([numbers, stamps]).astype("<u4"), samples.astype("<i2"))
+    parts = (
+        np.column_stack([numbers, stamps.clip(max=_NO_STAMP)]).astype("<u4"),
+        samples.astype("<i2"),
+    )
     return config, np.hstack(
         [*(np.ascontiguousarray(p).view("u1") for p in parts), words]
     ).tobytes()

@@ -75,7 +75,16 @@ class EventPage(Page):
         detail = self._detail()
         event, grid = detail.event, grid_of(site(), detail.grid_id)
         tree = trees(grid).get(event.line or "")
-        findings = ([html.Code(f.code), f.message, f.recording] for f in event.findings)
+        findings = [
+            html.P(
+                [
+                    html.Span(f.code, className="flag"),
+                    f"{f.message} ",
+                    html.Span(f.recording, className="quiet"),
+                ]
+            )
+            for f in event.findings
+        ]
         pictures = [
             card(title, graph(drawn), hint)
             for title, hint, draw in _PICTURES
@@ -83,8 +92,7 @@ class EventPage(Page):
         ]
         return [
             html.Div(_answer(detail), id="answer"),
-            bool(event.findings)
-            and card("Findings", table(["Code", "~What to know", "~Recording"], findings)),
+            bool(event.findings) and card("Findings", findings),
             tree and _estimates(tree, detail),
             *_waveform_cards(tree, detail),
             html.Div([*pictures, *_phasor_cards(detail)], className="tiles"),

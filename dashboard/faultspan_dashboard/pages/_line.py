@@ -50,7 +50,8 @@ class LinesPage(Page):
         return card(
             "Lines",
             listing,
-            f"Rates are over the fleet's whole record, taken as {records[0].years:g} years.",
+            "Rates are over the fleet's whole record, and at least a year: "
+            f"{records[0].years:.1f} years.",
             downloads("lines", {}),
             "narrow",
         )

@@ -62,6 +62,16 @@ def test_dates(stated, expected):
     assert codes(recording) == ([] if expected else ["no-date"])
 
 
+def test_stamps_beyond_32_bits_in_a_text_file():
+    cfg = config(rates=("0", "0,4"), start="25/03/2021,10:20:30.000000000")
+    assert read(cfg, data(stamps=(0, 2 * 10**9, 4 * 10**9, 6 * 10**9))).time_s.tolist() == [
+        0,
+        2,
+        4,
+        6,
+    ]
+
+
 def test_several_rates():
     assert read(config(rates=("2", "1000,2", "100,4"))).time_s == pytest.approx(
         [0, 0.001, 0.011, 0.021]
