@@ -2,7 +2,10 @@
 
 import tracemalloc
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
+from multiprocessing import get_context
 
 import comtrade
 import numpy as np
@@ -61,25 +64,31 @@ def _cost(work):
     return np.array([time_s, peak])
 
 
+def _fresh_cost(work):
+    """In a new process: a heap that larger work has warmed would flatter the small file."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_cost, work).result()
+
+
 def growth(folder, _):
     def pair(samples, as_text):
         files = dict(
             zip(("a.cfg", "a.dat"), comtrade_pair(long_wave(samples), as_text), strict=True)
         )
-        return lambda: locate_files(WORLD.grid, files)
+        return partial(locate_files, WORLD.grid, files)
 
     def table(samples):
         text = "time,IA,IB\n" + "".join(
             f"{n}e-4,{n % 97}.5,-{n % 89}.25\n" for n in range(samples // 30)
         )
-        return lambda: parse_parts("a.csv", {"csv": text.encode()})
+        return partial(parse_parts, "a.csv", {"csv": text.encode()})
 
     for name, make in {
         "ASCII": lambda n: pair(n, True),
         "binary": lambda n: pair(n, False),
         "CSV": table,
     }.items():
-        ratios = _cost(make(7_500_000)) / _cost(make(750_000))
+        ratios = _fresh_cost(make(7_500_000)) / _fresh_cost(make(750_000))
         show(f"{name}: time at ten times the size", ratios[0], at_most=15)
         show(f"{name}: memory at ten times the size", ratios[1], at_most=12)
     cfg, dat = comtrade_pair(long_wave(36_000_000))
