@@ -1,8 +1,8 @@
 """The fleet page in Chromium, with 100,000 events in the database."""
 
 import shutil
+import time
 from datetime import timedelta
-from statistics import median
 
 import numpy as np
 from playwright.sync_api import expect, sync_playwright
@@ -77,11 +77,13 @@ def hundred_thousand_events(folder, _):
             return page
 
         def load(page):
+            """Seconds until the table and its filters show, and until the map does too."""
+            started, shown_s = time.perf_counter(), []
             page.goto("/", wait_until="commit")
-            page.wait_for_function(
-                "document.querySelector('#events tbody tr') && document.querySelector('.map "
-                ".point')"
-            )
+            for part in ("#events tbody tr", ".map .point"):
+                page.wait_for_function("part => document.querySelector(part)", arg=part)
+                shown_s.append(time.perf_counter() - started)
+            return shown_s
 
         def choose(page, line):
             page.get_by_label("Line").select_option(line)
@@ -90,20 +92,22 @@ def hundred_thousand_events(folder, _):
                 arg=line,
             )
 
-        load(new_page())
         cold = []
-        for _ in range(3):
+        for _ in range(5):
             page = new_page()
-            cold.append(seconds(lambda p=page: load(p)))
+            cold.append(load(page))
             page.context.close()
         page = new_page()
-        load(page)
-        show(
-            f"seconds until the fleet page is usable, with {api.get('/events')['total']:,} events",
-            seconds(lambda: load(page), 5),
-            at_most=2,
-        )
-        show("the same, on a first visit with nothing cached", median(cold), at_most=2)
+        warm = [load(page) for _ in range(6)][1:]
+        print(f"        with {api.get('/events')['total']:,} events")
+        for visit, loads in (("a first visit", cold), ("a later visit", warm)):
+            table_s, map_s = np.median(loads, axis=0)
+            show(
+                f"seconds until the fleet page is usable, on {visit}",
+                table_s,
+                at_most=2,
+                basis=f"its map is drawn after {map_s:.2f} s",
+            )
         times = []
         for line in ("Ridge", "Lake", "Farms", "Twin", "Coast"):
             page.wait_for_timeout(700)

@@ -211,44 +211,48 @@ def _copies(files, days):
         yield {f"{day}/{name}": content for name, content in dated.items()}
 
 
+def _load(api, day, first, last):
+    for at in range(first, last, 4):
+        api.send(
+            {n: c for files in _copies(day, range(at, at + 4)) for n, c in files.items()},
+            history=True,
+        )
+    wait_until(lambda: not api.open_jobs(), 3600)
+
+
 def scale(folder, _):
     """All 10,000 are really imported. They are one-ended, which leaves the database the larger
     share."""
-    world, timed = world_of("Pass"), []
+    world = world_of("Pass")
     day = files_of(world, random_faults(world, np.random.default_rng(0), 25, 12.02, _DAYS_APART))
-    with serving(folder, "--grid", write_grid(world.grid, folder / "grid.yaml")) as api:
-
-        def load(first, last):
-            uploads = [
-                api.send(
-                    {
-                        n: c
-                        for files in _copies(day, range(at, min(at + 4, last)))
-                        for n, c in files.items()
-                    },
-                    history=True,
-                )
-                for at in range(first, last, 4)
-            ]
-            wait_until(lambda: not api.open_jobs(), 3600, 0.25)
-            api.wait_for(*uploads)
-
-        for filled, until in ((0, 40), (56, 400)):
-            load(filled, until)
-            timed.append((seconds(partial(load, until, until + 16)), _worker_peak_mb(api)))
-        assert api.get("/events")["total"] == 416 * 25
-    (early_s, early_mb), (late_s, late_mb) = timed
+    grid = write_grid(world.grid, folder / "grid.yaml")
+    for name in ("small", "large"):
+        (folder / name).mkdir()
+    with (
+        serving(folder / "small", "--grid", grid) as small,
+        serving(folder / "large", "--grid", grid) as large,
+    ):
+        _load(small, day, 0, 40)
+        _load(large, day, 0, 400)
+        assert [api.get("/events")["total"] for api in (small, large)] == [1000, 10_000]
+        # In turns, so that a machine whose speed drifts is the same to both.
+        turns = [
+            [seconds(partial(_load, api, day, at, at + 4)) for api in (small, large)]
+            for at in range(400, 428, 4)
+        ]
+        small_mb, large_mb = _worker_peak_mb(small), _worker_peak_mb(large)
+    small_s, large_s = np.sum(turns, axis=0)
     show(
         "time for an event at 10,000 events over that at 1,000",
-        late_s / early_s,
+        large_s / small_s,
         at_most=1.25,
-        basis=f"400 events in {late_s:.1f} s against {early_s:.1f} s",
+        basis=f"700 events in {large_s:.1f} s against {small_s:.1f} s",
     )
     show(
-        "a worker's peak memory then, over that before",
-        late_mb / early_mb,
+        "a worker's peak memory then, over that at 1,000",
+        large_mb / small_mb,
         at_most=1.1,
-        basis=f"{late_mb:.0f} MB against {early_mb:.0f} MB",
+        basis=f"{large_mb:.0f} MB against {small_mb:.0f} MB",
     )
 
 

@@ -29,8 +29,11 @@ from faultspan_storage._errors import OUTAGES
 from faultspan_storage._installation import Installation
 
 _PULSE_MS = 2000
-# Plotly loads while the first page is being worked out, instead of after it.
-_HEAD = f'<link rel="icon" href="/assets/icon.svg"><script defer src="{PLOTLY_PATH}"></script>'
+# Plotly is fetched while the first page is being worked out, and run only once that shows.
+_HEAD = (
+    '<link rel="icon" href="/assets/icon.svg">'
+    f'<link rel="prefetch" as="script" href="{PLOTLY_PATH}">'
+)
 _PAGES: dict[str, tuple[str, type[Page]]] = {
     "": ("Fleet", _fleet.FleetPage),
     "event": ("", _event.EventPage),

@@ -5,6 +5,8 @@ import csv
 import io
 import re
 import shutil
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
@@ -13,7 +15,7 @@ from playwright.sync_api import expect, sync_playwright
 from faultspan.simulate._record import record, save
 from faultspan.simulate._world import Fault
 from support.faults import changed, files_of, on_day, world_of, write_grid
-from support.processes import program, run, serving
+from support.processes import program, run, serving, wait_until
 
 MARKUP = "<img src=x onerror=alert(1)>"
 WORLD = world_of("Ridge", "Farms", "Valley")
@@ -29,7 +31,9 @@ def browser():
             if Path(own).exists() and not shutil.which("chromium")
             else program("chromium", "chromium-browser", "google-chrome")
         )
-        yield playwright.chromium.launch(executable_path=path, args=["--no-sandbox"])
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--no-sandbox", "--enable-unsafe-swiftshader"]
+        )
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +70,11 @@ def page(browser, served):
 def send(page, label, paths, button):
     page.get_by_label(label, exact=True).set_input_files(paths)
     page.get_by_role("button", name=button).click()
+
+
+def when_listened_to(plot, event):
+    """Dash attaches its handlers a moment after a plot is drawn."""
+    wait_until(lambda: plot.evaluate("(plot, name) => plot._ev?.listenerCount(name)", event))
 
 
 def downloaded(page, link):
@@ -175,6 +184,7 @@ def test_filters_live_in_the_url_and_a_fault_on_the_map_opens(page, ridge):
     expect(page.locator("#events tbody tr")).to_have_count(1)
     page.reload()
     expect(page.get_by_label("Line")).to_have_value("Ridge")
+    when_listened_to(page.locator(".map .js-plotly-plot"), "plotly_click")
     box = page.locator(".map .scatterlayer .trace").last.locator(".point").bounding_box()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
     page.locator(".hovertext").wait_for()
@@ -190,7 +200,7 @@ def test_waves_zoom_down_to_single_samples(page, ridge):
     plot = page.locator(
         "section", has=page.get_by_role("heading", name="Travelling waves")
     ).locator(".js-plotly-plot")
-    plot.locator(".scatterlayer .trace").first.wait_for(state="attached")
+    when_listened_to(plot, "plotly_relayout")
     plot.evaluate("plot => Plotly.relayout(plot, {'xaxis.range[0]': 0.1, 'xaxis.range[1]': 0.15})")
     expect(plot.locator(".scatterlayer .trace").first.locator(".point")).to_have_count(53)
 
@@ -250,9 +260,38 @@ def test_the_first_account_brings_the_login_page(page):
     person.get_by_label("Name").fill("admin")
     person.get_by_label("Password").fill("a long enough password")
     page.evaluate("dash_clientside.set_props('pulse', {disabled: true})")
+    page.wait_for_timeout(1000)  # a pulse that is under way would be refused, and logged
     person.get_by_role("button", name="Save").click()
     page.wait_for_url(re.compile("/login"))
     page.get_by_label("Name").fill("admin")
     page.get_by_label("Password").fill("a long enough password")
     page.get_by_role("button", name="Log in").click()
     expect(page.get_by_role("button", name="Log out admin")).to_be_visible()
+
+
+def test_map_tiles_are_fetched_where_they_are_set(browser, tmp_path):
+    asked = []
+
+    class Tiles(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_response(204)
+            self.send_header("Access-Control-Allow-Origin", "*")
+            self.end_headers()
+
+    tiles = ThreadingHTTPServer(("127.0.0.1", 0), Tiles)
+    threading.Thread(target=tiles.serve_forever, daemon=True).start()
+    env = {
+        "FAULTSPAN_MAP_TILES": f"http://127.0.0.1:{tiles.server_port}/{{z}}/{{x}}/{{y}}.png",
+        "FAULTSPAN_MILES": "true",
+    }
+    with serving(
+        tmp_path, "--grid", write_grid(WORLD.grid, tmp_path / "grid.yaml"), env=env
+    ) as api:
+        api.wait_for(api.send(record(WORLD, Fault("Ridge", "s1", 61.3))))
+        page = browser.new_page()
+        page.goto(api.url)
+        expect(page.locator("#events")).to_contain_text(re.compile(r"38\.\d\d mi"))
+        assert re.fullmatch(r"/\d+/\d+/\d+\.png", wait_until(lambda: asked)[0])
+        page.close()
+    tiles.shutdown()

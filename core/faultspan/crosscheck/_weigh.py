@@ -24,6 +24,9 @@ _SINGLE_ENDED_DOUBT = {True: 0.002, False: 0.02, None: 0.02}
 # of the line from the waves' answer. This is that doubt, in lengths of the line per unit of ratio
 # error.
 _REAL_LINE_DOUBT = 0.6
+# Real fronts pass through couplers and secondary wiring, and two sound wave locators differ by up
+# to 400 m on them. With default instruments, this is 150 m.
+_REAL_FRONT_DOUBT_KM = 10.0
 _MIN_WEIGHT = 0.02
 _MISFIT_ALARM = 3.0
 
@@ -99,7 +102,7 @@ def _mutually_agree(tree: Tree, one: Estimate, other: Estimate) -> bool:
     return _agree(tree, one, other) or _agree(tree, other, one)
 
 
-def _with_phasor_doubts(tree: Tree, estimates: list[Estimate]) -> list[Estimate]:
+def _with_real_doubts(tree: Tree, estimates: list[Estimate]) -> list[Estimate]:
     judged = {(e.from_node, e.shot): e.metallic for e in estimates if e.metallic is not None}
     ratio_sigma = max((recorder._ratio_sigma for recorder in tree.line.recorders), default=0)
     doubted = []
@@ -107,6 +110,8 @@ def _with_phasor_doubts(tree: Tree, estimates: list[Estimate]) -> list[Estimate]
         doubts: Errors = {}
         if e.physics == "phasors":
             doubts["line model|real line"] = [_REAL_LINE_DOUBT * ratio_sigma * tree.length_km]
+        if e.physics == "waves":
+            doubts["line model|real fronts"] = [_REAL_FRONT_DOUBT_KM * ratio_sigma]
         if e.physics == "phasors" and e.from_node:
             away_km = tree.apart_km(tree.node_place(e.from_node), e.place) + 0.1 * tree.length_km
             doubt_km = _SINGLE_ENDED_DOUBT[judged.get((e.from_node, e.shot))] * away_km
@@ -159,7 +164,7 @@ def _anchor(tree: Tree, witnesses: list[Estimate]) -> Estimate:
 
 
 def weigh(tree: Tree, given: list[Estimate]) -> Conclusion:
-    estimates = _with_phasor_doubts(tree, given)
+    estimates = _with_real_doubts(tree, given)
     rank = {"firm": 0, "tentative": 1, "advisory": 2}
     witnesses: list[Estimate] = []
     reasons: dict[int, str] = {}
