@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from faultspan_cli._options import AsJson, GridFile, Miles, OneEvent, Paths, Processes
-from faultspan_cli._output import print_json, print_result, print_table, progress_bars
+from faultspan_cli._output import exit_with_result, print_json, print_table, progress_bars
 
 if TYPE_CHECKING:
     from faultspan import Grid, Recording
@@ -51,11 +51,7 @@ def locate(
         from faultspan.export._report import write_reports
 
         write_reports(loaded, result.events, report, miles)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print_result(result, miles)
-    raise typer.Exit(1 if result.rejected else 0)
+    exit_with_result(result, as_json, miles)
 
 
 def calibrate(

@@ -4,7 +4,9 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import typer
 
 if TYPE_CHECKING:
     from faultspan import Result
@@ -49,7 +51,16 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
         yield show
 
 
-def print_result(result: "Result", miles: bool) -> None:
+def exit_with_result(result: "Result", as_json: bool, miles: bool) -> NoReturn:
+    """How both `locate` and `upload --wait` end."""
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _print_result(result, miles)
+    raise typer.Exit(1 if result.rejected else 0)
+
+
+def _print_result(result: "Result", miles: bool) -> None:
     from faultspan.crosscheck._words import interval, length, summary
 
     print_table(

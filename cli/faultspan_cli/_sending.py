@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from faultspan_cli._options import DEFAULT_URL, AsJson, Miles, OneEvent, Paths, Token, Url
-from faultspan_cli._output import print_json, print_result, progress_bars
+from faultspan_cli._output import exit_with_result, print_json, progress_bars
 
 if TYPE_CHECKING:
     from faultspan import Result
@@ -89,11 +89,7 @@ def upload(
     if not wait:
         return _report_sent(sent, sent.unreadable, as_json)
     result = _result(client, sent, with_events=True)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print_result(result, miles)
-    raise typer.Exit(1 if result.rejected else 0)
+    exit_with_result(result, as_json, miles)
 
 
 def import_(

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from faultspan.grid._schema import Grid, Station
-from faultspan.grid._tree import once_per_grid, trees
+from faultspan.grid._schema import Grid, Section, Station
+from faultspan.grid._tree import Tree, once_per_grid, trees
 
 _DEGREES_PER_UNIT = 0.01  # near latitude 0, so that the map needs no projection
 _ISLAND_GAP = 3.0
@@ -21,10 +21,7 @@ def schematic(grid: Grid) -> Grid:
     index, edges = dict[str, int](), dict[tuple[int, int], float]()
     for tree in trees(grid).values():
         for s in tree.line.sections:
-            names = (
-                n if n in tree.ends else f"{tree.line.id}|{n}" for n in (s.from_node, s.to_node)
-            )
-            one, other = (index.setdefault(name, len(index)) for name in names)
+            one, other = (index.setdefault(name, len(index)) for name in _node_names(tree, s))
             edges[one, other] = math.sqrt(s.length_km)  # so that short lines stay visible
     graph = coo_array(
         (list(edges.values()), tuple(zip(*edges, strict=True))), (len(index),) * 2
@@ -44,10 +41,7 @@ def schematic(grid: Grid) -> Grid:
     for tree in trees(grid).values():
         sections = []
         for s in tree.line.sections:
-            pair = [
-                index[n if n in tree.ends else f"{tree.line.id}|{n}"]
-                for n in (s.from_node, s.to_node)
-            ]
+            pair = [index[name] for name in _node_names(tree, s)]
             start, end = points[pair]
             bow = 0.12 * parallels[frozenset(pair)] * (end - start)[::-1] * [1, -1]
             parallels[frozenset(pair)] += 1
@@ -62,6 +56,12 @@ def schematic(grid: Grid) -> Grid:
     return Grid(
         frequency_hz=grid.frequency_hz, stations=stations, line_types=grid.line_types, lines=lines
     )
+
+
+def _node_names(tree: Tree, section: Section) -> list[str]:
+    """Buses are shared by name; a joint or tap is its own line's."""
+    nodes = (section.from_node, section.to_node)
+    return [node if node in tree.ends else f"{tree.line.id}|{node}" for node in nodes]
 
 
 def _flattened(distances: NDArray[np.float64]) -> NDArray[np.float64]:
