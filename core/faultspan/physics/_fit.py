@@ -3,6 +3,9 @@
 At the fault, all ends must agree on the voltage; before it, no current may go missing; healthy
 conductors may draw none; and the fault absorbs no reactive power. Gauss-Newton steps find the
 place, with the smallest errors of instruments, line data and clocks, that makes all this true.
+
+Where an end is missing, its current follows from a source impedance that is only a guess. What the
+healthy conductors draw then tests that guess rather than the place, and is left out.
 """
 
 import math
@@ -33,6 +36,8 @@ _MAX_STEPS = 12
 _SETTLED_SHARE_OF_SIGMA = 0.003
 _STEP_KM = 1e-3
 _MAX_OVERSHOOT = 1.0  # how far past a branch's ends the search may go, in lengths of the line
+# Sources of error that may be as large as the phasors themselves.
+_UNKNOWNS = ("missing end|", "clock|", "noise and window|")
 
 
 @dataclass(frozen=True)
@@ -133,15 +138,12 @@ def _conditions(
             (drawn[BEFORE] if prefault == "clean" else drawn[BEFORE][~faulted], floor_a[BEFORE])
         )
     fault_a, fault_v = drawn[DURING][faulted], to_conductors(v[DURING])[faulted]
-    conditions.append((drawn[DURING][~faulted], floor_a[DURING]))
-    if not conductors.earthed:
-        # An earth current too small to show in the fault's type may still be there.
-        conditions.append(
-            (
-                fault_a.sum(axis=0, keepdims=True),
-                _UNSEEN_EARTH_SHARE / _CURRENT_FLOOR * floor_a[DURING],
-            )
-        )
+    if not system.has_missing_end:
+        conditions.append((drawn[DURING][~faulted], floor_a[DURING]))
+        if not conductors.earthed:
+            # An earth current too small to show in the fault's type may still be there.
+            unseen_a = _UNSEEN_EARTH_SHARE / _CURRENT_FLOOR * floor_a[DURING]
+            conditions.append((fault_a.sum(axis=0, keepdims=True), unseen_a))
     rows, row_floors = stack(conditions)
     size_a = np.linalg.norm(fault_a, axis=0) + 1e-9
     loop_v = (fault_v * fault_a.conj()).sum(axis=0) / size_a
@@ -155,37 +157,31 @@ def _fit_branch(nominal: System, start: System, legs: list[Leg], conductors: Con
     tree, total_km = nominal.tree, length_km(legs)
     floors, reach_km = model_floors(nominal), _MAX_OVERSHOOT * tree.length_km
     has_unknowns = len(nominal.complete) < len(tree.ends)
+    # With an end missing, small errors can cancel the whole fault current, which then fits any
+    # place. So they are allowed for, but the model is not moved by them.
+    followed = nominal.variants.columns_of(_UNKNOWNS) | (not nominal.has_missing_end)
     km, shifts, system = total_km / 2, np.zeros(nominal.variants.count), start
     for step in range(_MAX_STEPS):
         meeting = Meeting(system, legs)
         rows, floor, resistance_ohm = _conditions(system, meeting, km, conductors, floors)
-        slope = (
-            _conditions(system, meeting, km + _STEP_KM, conductors, floors)[0][:, 0] - rows[:, 0]
-        ) / _STEP_KM
+        further = _conditions(system, meeting, km + _STEP_KM, conductors, floors)[0]
         # The first step only brings the unknown ends' phasors into line, as the fault current rests
         # on them.
         holds_place = has_unknowns and step == 0
         if holds_place:
             floor[-1] *= 1e6
         spread = np.hstack([sensitivity(rows) / floor[:, None], np.eye(len(floor))])
-        residual, slope = rows[:, 0] / floor - spread[:, : len(shifts)] @ shifts, slope / floor
+        residual = rows[:, 0] / floor - spread[:, : len(shifts)] @ shifts
+        slope = (further[:, 0] - rows[:, 0]) / _STEP_KM / floor
         weighted_slope, weighted_residual = np.linalg.solve(
             spread @ spread.T, np.array([slope, residual]).T
         ).T
         information = max(float(slope @ weighted_slope), 1 / (10 * tree.length_km) ** 2)
-        move_km = 0.0 if holds_place else -float(slope @ weighted_residual) / information
-        move_km = (
-            float(
-                np.clip(
-                    km + np.clip(move_km, -reach_km / 2, reach_km / 2),
-                    -reach_km,
-                    total_km + reach_km,
-                )
-            )
-            - km
-        )
+        wanted_km = 0.0 if holds_place else -float(slope @ weighted_residual) / information
+        next_km = km + min(max(wanted_km, -reach_km / 2), reach_km / 2)
+        move_km = min(max(next_km, -reach_km), total_km + reach_km) - km
         excuses = -spread.T @ (weighted_residual + move_km * weighted_slope)
-        km, shifts = km + move_km, excuses[: len(shifts)]
+        km, shifts = km + move_km, excuses[: len(shifts)] * followed
         if step > has_unknowns and abs(move_km) < _SETTLED_SHARE_OF_SIGMA / math.sqrt(information):
             break
         system = nominal.varied(shifts)
@@ -195,7 +191,9 @@ def _fit_branch(nominal: System, start: System, legs: list[Leg], conductors: Con
     leftover_km = math.sqrt(
         max(float((moves_km[len(shifts) :] ** 2).sum()), 1 / information - sigma_km(errors) ** 2)
     )
-    errors[f"line model|fit|{nominal.reading.measurements[0].witnesses[0]}"] = [leftover_km]
+    # A search that has not settled is in doubt by its last move.
+    witness = nominal.reading.measurements[0].witnesses[0]
+    errors[f"line model|fit|{witness}"] = [math.hypot(leftover_km, move_km)]
     return Fit(
         place=tree.place_along(legs, km),
         beyond_km=max(-km, km - total_km),

@@ -105,6 +105,7 @@ class System:
             for part in ("size", "angle")
         }
         self.ends = {end: self._end(end) for end in tree.ends} if self.complete else {}
+        self.has_missing_end = any(end.measurement is None for end in self.ends.values())
 
     def varied(self, shifts: Real | None = None) -> "System":
         """This nominal system with its variants, optionally about shifted sources."""

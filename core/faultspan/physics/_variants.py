@@ -9,6 +9,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from faultspan.preprocess._phasors import Complex, Real
 
@@ -46,6 +47,13 @@ class Variants:
         if self._columns is None:
             return np.zeros((*shape, 1), complex)
         return np.asarray(parts[0] + 1j * parts[1])
+
+    def columns_of(self, kinds: tuple[str, ...]) -> NDArray[np.bool_]:
+        """Which sources have a name that begins with one of these."""
+        chosen = np.zeros(self.count, dtype=np.bool_)
+        for name, part in self.layout.items():
+            chosen[part] = name.startswith(kinds)
+        return chosen
 
     def named(self, moves_km: Real) -> Errors:
         groups = {name: moves_km[part] for name, part in self.layout.items()}
