@@ -23,19 +23,31 @@ from support.faults import (
     world_of,
 )
 
+
+def _one_end(world, station):
+    recorders = (r for line in world.grid.lines for r in line.recorders if r.station != station)
+    return without(world, *(f"{r.station}/{r.device}" for r in recorders))
+
+
+# Each kind of evidence: its faulted line, and its world.
 _KINDS = {
-    "Waves and phasors, overhead": lambda: world_of("Ridge", "Coast", "Pass"),
-    "Waves and phasors, with cable": lambda: world_of("Lake", "Coast", "Valley"),
-    "Waves alone": lambda: _alone(world_of("Ridge", "Coast", "Pass"), "Ridge-TW"),
-    "Two ends, 1% instruments": lambda: no_waves(world_of("Ridge")),
-    "Two ends, default instruments": lambda: world_of("Coast"),
-    "Two ends, with cable": lambda: no_waves(world_of("Lake")),
-    "Double circuit": lambda: world_of("Twin"),
-    "Three ends": lambda: world_of("Valley"),
-    "One end": lambda: world_of("Pass"),
-    "Feeder gradient": lambda: world_of("Farms"),
+    "Waves and phasors, overhead": ("Ridge", lambda: world_of("Ridge", "Coast", "Pass")),
+    "Waves and phasors, with cable": ("Lake", lambda: world_of("Lake", "Coast", "Valley")),
+    "Waves alone": ("Ridge", lambda: _alone(world_of("Ridge", "Coast", "Pass"), "Ridge-TW")),
+    "Two ends, 1% instruments": ("Ridge", lambda: no_waves(world_of("Ridge"))),
+    "Two ends, default instruments": ("Coast", lambda: world_of("Coast")),
+    "Two ends, with cable": ("Lake", lambda: no_waves(world_of("Lake"))),
+    "Double circuit": ("Twin", lambda: world_of("Twin")),
+    "Three ends": ("Valley", lambda: world_of("Valley")),
+    "Two of three ends": ("Valley", lambda: without(world_of("Valley"), "Quarry/Valley-Relay")),
+    "One end": ("Pass", lambda: world_of("Pass")),
+    "One end of a double circuit": ("Twin", lambda: _one_end(world_of("Twin"), "Eastmoor")),
+    "One end with waves, with cable": (
+        "Lake",
+        lambda: _one_end(world_of("Lake", "Coast", "Valley"), "Northgate"),
+    ),
+    "Feeder gradient": ("Farms", lambda: world_of("Farms")),
 }
-_LINES = ["Ridge", "Lake", "Ridge", "Ridge", "Coast", "Lake", "Twin", "Valley", "Pass", "Farms"]
 
 
 def _alone(world, device):
@@ -54,9 +66,10 @@ def _error_km(grid, event, fault):
 def _trial(number):
     """Each fault has its own errors of line data, instruments and clocks."""
     random, kind = np.random.default_rng(number), number % len(_KINDS)
-    stated = list(_KINDS.values())[kind]()
+    line, make_world = list(_KINDS.values())[kind]
+    stated = make_world()
     world = with_instrument_errors(with_data_errors(stated, random), random)
-    fault = random_fault(world, random, _LINES[kind])
+    fault = random_fault(world, random, line)
     events = locate_files(
         stated.grid, record(replace(world, flaws=world.flaws | stated.flaws), fault)
     ).events

@@ -31,7 +31,7 @@ from faultspan.recordings._bundles import content_hash, parse_parts, recording_i
 from faultspan.recordings._paths import DiskFile, bundles_on_disk, find_file_groups
 
 # Raise the first whenever answers may change, and the second too whenever digests may.
-ANALYSIS_VERSION = 1
+ANALYSIS_VERSION = 2
 PREPROCESSING_VERSION = 1
 
 # Told the stage's name, how much of it is done, and how much there is.

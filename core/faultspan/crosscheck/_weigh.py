@@ -8,6 +8,7 @@ from typing import Literal
 from faultspan._findings import Finding
 from faultspan.crosscheck._combine import combine
 from faultspan.crosscheck._reach import measure_per_km, reach_km
+from faultspan.crosscheck._real_doubts import with_real_doubts
 from faultspan.grid._tree import Place, Tree
 from faultspan.locators._locator import Estimate, Physics
 from faultspan.physics._variants import Errors, sigma_km, weighted_sum
@@ -17,16 +18,6 @@ _DISPUTE_SIGMAS = 3.5
 _SURVEY_SIGMA = 6e-4  # of the line's length, at its middle
 # A witness vaguer than this share of the line would agree with almost any answer.
 _CONFIRMING_HALF_WIDTH = 0.2
-# What a single-ended estimate may be off by beyond its own error model, as a share of its distance
-# from its end: by whether the fault is metallic, resistive, or could not be judged.
-_SINGLE_ENDED_DOUBT = {True: 0.002, False: 0.02, None: 0.02}
-# Real lines are not uniform, and have equipment that no grid file tells of: phasors land 0.5% to 3%
-# of the line from the waves' answer. This is that doubt, in lengths of the line per unit of ratio
-# error.
-_REAL_LINE_DOUBT = 0.6
-# Real fronts pass through couplers and secondary wiring, and two sound wave locators differ by up
-# to 400 m on them. With default instruments, this is 150 m.
-_REAL_FRONT_DOUBT_KM = 10.0
 _MIN_WEIGHT = 0.02
 _MISFIT_ALARM = 3.0
 
@@ -57,11 +48,13 @@ def label(estimate: Estimate) -> str:
 
 
 def are_independent(one: Estimate, other: Estimate) -> bool:
-    """Different physics or different recordings. An echo that phasors picked is neither."""
-    guided = one.details.get("guided") or other.details.get("guided")
-    return not set(one.witnesses) & set(other.witnesses) or (
-        one.physics != other.physics and not guided
-    )
+    """Different physics or different recordings. An echo that phasors picked is neither, and two
+    relays at one end see the same phasors and are misled by the same things."""
+    if one.physics != other.physics:
+        guided = one.details.get("guided") or other.details.get("guided")
+        return not (guided and set(one.witnesses) & set(other.witnesses))
+    same_view = one.from_node and (one.from_node, one.shot) == (other.from_node, other.shot)
+    return not same_view and not set(one.witnesses) & set(other.witnesses)
 
 
 def _agree(tree: Tree, one: Estimate, other: Estimate) -> bool:
@@ -88,8 +81,7 @@ def _allowance_km(tree: Tree, estimate: Estimate, toward: Place) -> float:
 
 def interval_km(tree: Tree, place: Place, physics: Physics, errors: Errors) -> tuple[float, float]:
     """The 95% interval. Sag differs from span to span, which no electrical method can see."""
-    share = min(max(place.distance_km / tree.reach_km(place.section), 0.0), 1.0)
-    survey_km = _SURVEY_SIGMA * tree.reach_km(place.section) * 2 * math.sqrt(share * (1 - share))
+    survey_km = _SURVEY_SIGMA * tree.unevenness_km(place)
     return reach_km(tree, place, physics, COVERAGE_SIGMAS * math.hypot(sigma_km(errors), survey_km))
 
 
@@ -102,38 +94,18 @@ def _mutually_agree(tree: Tree, one: Estimate, other: Estimate) -> bool:
     return _agree(tree, one, other) or _agree(tree, other, one)
 
 
-def _with_real_doubts(tree: Tree, estimates: list[Estimate]) -> list[Estimate]:
-    judged = {(e.from_node, e.shot): e.metallic for e in estimates if e.metallic is not None}
-    ratio_sigma = max((recorder._ratio_sigma for recorder in tree.line.recorders), default=0)
-    doubted = []
-    for e in estimates:
-        doubts: Errors = {}
-        if e.physics == "phasors":
-            doubts["line model|real line"] = [_REAL_LINE_DOUBT * ratio_sigma * tree.length_km]
-        if e.physics == "waves":
-            doubts["line model|real fronts"] = [_REAL_FRONT_DOUBT_KM * ratio_sigma]
-        if e.physics == "phasors" and e.from_node:
-            away_km = tree.apart_km(tree.node_place(e.from_node), e.place) + 0.1 * tree.length_km
-            doubt_km = _SINGLE_ENDED_DOUBT[judged.get((e.from_node, e.shot))] * away_km
-            doubts[f"fault resistance|{e.from_node}|{e.shot}"] = [doubt_km]
-        doubted.append(replace(e, errors=e.errors | doubts))
-    return doubted
+def _same_kind(one: Estimate, other: Estimate) -> bool:
+    """First arrivals and echoes are different measurements."""
+    return (one.physics, "echoes" in one.details) == (other.physics, "echoes" in other.details)
 
 
 def _same_evidence(one: Estimate, other: Estimate) -> bool:
-    """Formulas on the same phasors are one witness. First arrivals and echoes are different
-    measurements."""
-    same_kind = one.physics == other.physics and ("echoes" in one.details) == (
-        "echoes" in other.details
-    )
-    return same_kind and set(one.witnesses) == set(other.witnesses)
+    """Formulas on the same phasors are one witness."""
+    return _same_kind(one, other) and set(one.witnesses) == set(other.witnesses)
 
 
 def _contains(one: Estimate, other: Estimate) -> bool:
-    same_kind = one.physics == other.physics and ("echoes" in one.details) == (
-        "echoes" in other.details
-    )
-    return same_kind and set(one.witnesses) > set(other.witnesses)
+    return _same_kind(one, other) and set(one.witnesses) > set(other.witnesses)
 
 
 def _anchor(tree: Tree, witnesses: list[Estimate]) -> Estimate:
@@ -164,7 +136,7 @@ def _anchor(tree: Tree, witnesses: list[Estimate]) -> Estimate:
 
 
 def weigh(tree: Tree, given: list[Estimate]) -> Conclusion:
-    estimates = _with_real_doubts(tree, given)
+    estimates = with_real_doubts(tree, given)
     rank = {"firm": 0, "tentative": 1, "advisory": 2}
     witnesses: list[Estimate] = []
     reasons: dict[int, str] = {}
@@ -264,6 +236,10 @@ def _conclude(
         tree, place.section, leader.physics
     )
     bounds_km = [*interval_km(tree, place, leader.physics, weighted_sum([errors], [own_measure]))]
+    # An echo that phasors picked may be a neighbouring line's. It says where to look first, but
+    # rules out nothing that they allow.
+    if any(w.weight >= _MIN_WEIGHT and w.estimate.details.get("guided") for w in weighed):
+        bounds_km += interval_km(tree, anchor.place, anchor.physics, anchor.errors)
     for near, far in leader.also_possible:
         bounds_km += [near.distance_km, far.distance_km]
         if tree.fork_km(near.section, place.section) is not None:

@@ -14,8 +14,8 @@ Longitude = Annotated[float, Field(ge=-180, le=180)]
 Role = Literal["va", "vb", "vc", "ia", "ib", "ic", "v_residual", "i_residual", "i_sheath"]
 
 
-# The 95% bound on a protection-class transformer's error, where the grid gives none.
-_PROTECTION_CLASS_PERCENT = 3.0
+# A protection-class transformer errs by up to 3%, 95 times in 100.
+DEFAULT_RATIO_SIGMA = 0.03 / 1.96
 
 
 class _Model(BaseModel):
@@ -100,7 +100,8 @@ class Recorder(_Model):
 
     @property
     def _ratio_sigma(self) -> float:
-        return (self.ratio_error_percent or _PROTECTION_CLASS_PERCENT) / 100 / 1.96
+        percent = self.ratio_error_percent
+        return percent / 100 / 1.96 if percent else DEFAULT_RATIO_SIGMA
 
     @field_validator("channels", mode="before")
     @classmethod

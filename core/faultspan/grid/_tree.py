@@ -1,5 +1,6 @@
 """The shape of lines: a tree of sections each, meeting at buses."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -145,6 +146,13 @@ class Tree:
     def reach_km(self, section_id: str) -> float:
         """The farthest that one can get from the first node by way of this section."""
         return self.node_km[self.route_through(section_id)[-1].to_node]
+
+    def unevenness_km(self, place: Place) -> float:
+        """The length on which an uneven line's errors act: all of it at its middle, and none at
+        its ends, whose places are known."""
+        whole_km = self.reach_km(place.section)
+        km = min(max(place.distance_km, 0.0), whole_km)
+        return 2 * math.sqrt(km * (whole_km - km))
 
 
 def place_on(tree: Tree, distance_km: float, section_id: str | None) -> Place:

@@ -1,5 +1,6 @@
 """Chooses, among all the pulses in a line's wave recordings, those that are the fault's."""
 
+import math
 from itertools import combinations, product
 
 from faultspan.grid._tree import Tree
@@ -9,6 +10,7 @@ from faultspan.physics._measurement import Arrival
 from faultspan.physics._travel import travel_s
 
 _INCEPTION_DOUBT_S = 4e-3  # of an inception timed on a slow recording
+_EARLIEST_S = 4 * _INCEPTION_DOUBT_S  # a wave this long before it is another's
 _TRAVEL_TIME_MARGIN = 1.05  # a wave that passes through takes the whole travel time
 _TIMING_MARGIN_S = 20e-6
 _OFF_INCEPTION_WEIGHT = 0.2
@@ -28,11 +30,7 @@ def choose_arrivals(
             v.digest.id,
         ),
     ):
-        if (
-            view.trace.fronts
-            and view.recorder.node in tree.ends
-            and _candidates(view, fault_span_s)
-        ):
+        if view.recorder.node in tree.ends and _candidates(view, fault_span_s):
             at_end.setdefault(view.recorder.node, view)
     ends = [at_end[end] for end in tree.ends if end in at_end]
     options = [_candidates(view, fault_span_s) for view in ends]
@@ -59,17 +57,22 @@ def _candidates(
     view: View, fault_span_s: tuple[float, float] | None
 ) -> list[tuple[Arrival, float]]:
     """Each with its weight: its strength, lessened if it does not come at the fault's inception."""
-    fronts, found = view.trace.fronts, []
-    leading = leading_front(fronts)
-    for front in fronts:
-        time_s, at_inception = front.onset_s - view.clock.origin_s, front is leading
-        if fault_span_s and view.clock.synchronised and view.correction.wavefront_s is None:
-            if not fault_span_s[0] - 4 * _INCEPTION_DOUBT_S < time_s < fault_span_s[1]:
-                continue
-            at_inception |= abs(time_s - fault_span_s[0]) < _INCEPTION_DOUBT_S
+    fronts, clock = view.trace.fronts, view.clock
+    if not fronts:
+        return []
+    timed = [(front.onset_s - clock.origin_s, front) for front in fronts]
+    inception_s = math.inf
+    if fault_span_s and clock.synchronised and view.correction.wavefront_s is None:
+        inception_s, clearing_s = fault_span_s
+        timed = [(t, front) for t, front in timed if inception_s - _EARLIEST_S < t < clearing_s]
+    leading, strongest = leading_front(fronts), max(front.strength for front in fronts)
+    node, found = view.recorder.node, []
+    for time_s, front in timed:
+        at_inception = front is leading or abs(time_s - inception_s) < _INCEPTION_DOUBT_S
+        others = [(t, other.sigma_s) for t, other in timed if other is not front]
         arrival = Arrival(
-            view.recorder.node, view.digest.id, view.witness, time_s, view.clock.synchronised, front
+            node, view.digest.id, view.witness, time_s, clock.synchronised, front, others
         )
-        share = front.strength / max(other.strength for other in fronts)
+        share = front.strength / strongest
         found.append((arrival, share * (1 if at_inception else _OFF_INCEPTION_WEIGHT)))
     return sorted(found, key=lambda candidate: -candidate[1])[:_MAX_CANDIDATES]

@@ -13,12 +13,13 @@ from faultspan.physics._line import (
     COMMON,
     POSITIVE,
     charging_siemens,
+    length_km,
     series_ohm,
     to_circuits,
     to_conductors,
 )
 from faultspan.physics._measurement import BEFORE, DURING, Measurement, Reading
-from faultspan.physics._system import System, Terminal, change, nominal_system
+from faultspan.physics._system import System, Terminal, change, measured_source_ohm, nominal_system
 from faultspan.preprocess._phasors import Complex
 
 # Fault current lags the voltage by between 0 (all resistance) and 90 degrees (all reactance).
@@ -26,6 +27,10 @@ _FAULT_CURRENT_LAG_RAD = math.radians(45)
 _CHARGING_DOUBT = 0.5  # of the charging current: reactors, and guessed capacitance
 _COST_OF_A_FAULT = 0.25
 _CLEARLY_BETTER = 0.12
+_PREFAULT_NOISE_SHARE = 0.02
+_MOST_PREFAULT_SHARE = 0.5  # a line that loses more of its load is not explained by any polarity
+_LEAST_REVERSE_SHARE = 0.6  # of the line's impedance; allows for wrong ratios and line data
+_UNCOMPENSATED_UP_TO_KM = 150  # a longer line may have series capacitors that shorten it in ohms
 _RATIO_ALARM_SIGMAS = 4.0
 _MIN_RATIO_ALARM = 0.04
 _VOLTAGE_LEVELS = (0.75, 1.25)
@@ -112,10 +117,41 @@ def _flipped_share(system: System, m: Measurement, circuits: tuple[int, ...]) ->
     return float(np.abs(m.phasors[BEFORE, list(circuits)]).min() / (whole_a + 1e-9))
 
 
+def _cannot_be_behind(system: System, terminal: Terminal) -> bool:
+    """A fault behind an end draws its current through the whole line, so the end's sag must be at
+    least the line's own drop. A smaller sag is the source's, and the fault is ahead."""
+    m, legs = terminal.measurement, system.legs_to_fork(terminal.node)
+    if m is None or not m.tripped or m.impaired or is_forward(terminal, system.reading):
+        return False
+    if system.tree.line.circuits > 1 or length_km(legs) > _UNCOMPENSATED_UP_TO_KM:
+        return False
+    seen_ohm = measured_source_ohm(change(terminal.v)[COMMON], change(terminal.i)[COMMON])
+    line_ohm = series_ohm(system.tree, [leg.section for leg in legs])
+    return bool(abs(seen_ohm[POSITIVE, 0]) < _LEAST_REVERSE_SHARE * abs(line_ohm))
+
+
+def _turned(system: System, m: Measurement, circuits: tuple[int, ...]) -> System:
+    reversed_end = scaled(m, dict.fromkeys(circuits, -1.0))
+    return nominal_system(system.tree, _with(system.reading, reversed_end))
+
+
+def _reversal(tree: Tree, m: Measurement) -> Finding:
+    message = (
+        f"The currents of line {tree.line.id} at {m.node} flow the wrong way and were turned "
+        "round. Have the CT polarity checked."
+    )
+    return Finding("reversed-ct", message, m.recordings[0])
+
+
 def repair_polarity(tree: Tree, reading: Reading) -> tuple[System, list[Finding]]:
     """Turns round one end's currents if that, and only that, makes the line's flows add up."""
     system = nominal_system(tree, reading)
-    if not all_ends_recorded(system) or reading.prefault == "dead":
+    if reading.prefault == "dead":
+        return system, []
+    if not all_ends_recorded(system):
+        for terminal in system.complete:
+            if (m := terminal.measurement) and _cannot_be_behind(system, terminal):
+                return _turned(system, m, tuple(m.circuits)), [_reversal(tree, m)]
         return system, []
     before, during = _implausibility(system)
     if before + during < _CLEARLY_BETTER:
@@ -125,15 +161,11 @@ def repair_polarity(tree: Tree, reading: Reading) -> tuple[System, list[Finding]
         for circuits in {tuple(m.circuits), *((circuit,) for circuit in m.circuits)} - {()}:
             if _flipped_share(system, m, circuits) > 2 * before + _CLEARLY_BETTER:
                 continue  # its load alone shows that it is the right way round
-            turned = nominal_system(tree, _with(reading, scaled(m, dict.fromkeys(circuits, -1.0))))
+            turned = _turned(system, m, circuits)
             new_before, new_during = _implausibility(turned)
-            if new_before + new_during < best_cost and new_before < min(before + 0.02, 0.5):
-                best, best_cost = turned, new_before + new_during
-                message = (
-                    f"The currents of line {tree.line.id} at {m.node} flow the wrong way and were "
-                    "turned round. Have the CT polarity checked."
-                )
-                findings = [Finding("reversed-ct", message, m.recordings[0])]
+            load_adds_up = new_before < min(before + _PREFAULT_NOISE_SHARE, _MOST_PREFAULT_SHARE)
+            if load_adds_up and new_before + new_during < best_cost:
+                best, best_cost, findings = turned, new_before + new_during, [_reversal(tree, m)]
     return best, findings
 
 

@@ -13,7 +13,12 @@ from faultspan.grid._tree import Tree, lines_at_bus, trees
 from faultspan.identify._arrivals import choose_arrivals
 from faultspan.identify._clocks import Clock, align_clocks
 from faultspan.identify._fault_type import faulted_conductors, faulted_phases, type_name
-from faultspan.identify._flows import check_ratios, fault_amperes, repair_polarity
+from faultspan.identify._flows import (
+    all_ends_recorded,
+    check_ratios,
+    fault_amperes,
+    repair_polarity,
+)
 from faultspan.identify._grouping import Group
 from faultspan.identify._readings import borrowed_voltages, channel_sets, sheath_peaks, take_reading
 from faultspan.identify._suspects import Judgement, Proof, judge_by_phasors, judge_by_waves
@@ -340,6 +345,15 @@ def _off_line(grid: Grid, region: Region, lines: list[Screened]) -> Region:
             if unseen
             else " that the grid file does not have."
         )
+    # Ends that agree on a through-fault vouch for each other's polarity; a lone one cannot.
+    pointing = [(t, system) for t, system in terminals if t.node == bus]
+    if len(pointing) == 1 and not all_ends_recorded(pointing[0][1]):
+        terminal, system = pointing[0]
+        if terminal.measurement and terminal.measurement.tripped and bus not in away:
+            message += (
+                f" But line {system.tree.line.id} tripped there, and if its CTs are reversed, the "
+                "fault is on that line."
+            )
     fault_type = None
     if terminals:
         terminal, system = max(terminals, key=lambda pair: fault_amperes(pair[0]))

@@ -38,6 +38,7 @@ _FIXED_ECHO_CREDIT = 0.2  # for an echo that two nodes explain without any fault
 _BUS_DELAY_SIGMA_S = 0.8e-6  # a bus's capacitance and its own length hold an echo back
 _ROUNDING_SIGMA = 1e-3  # of the delay: losses round a front, which then seems late
 _MAX_ECHO_HEIGHT = 1.2  # one bounce cannot gain, but for echoes that coincide
+_MAX_REPEAT_EXCESS = 2.0  # a higher echo than its bounces explain has another in it
 _MATCH_SIGMAS = 3.0
 _MAX_ECHOES_TRIED = 10
 _SAME_PLACE_SIGMAS = 4.0
@@ -92,23 +93,30 @@ def _leaves_forward(tree: Tree, place: Place, node: str) -> bool:
     return any(section.id == place.section for section in tree.path_to(node))
 
 
+def _single_bounces(echoes: list[Echo], longest_s: float) -> list[Echo]:
+    possible = [e for e in echoes if e.delay_s < longest_s and abs(e.height) < _MAX_ECHO_HEIGHT]
+    return [echo for echo in possible if not any(_repeats(echo, first) for first in possible)]
+
+
+def _repeats(echo: Echo, first: Echo) -> bool:
+    """A wave that is trapped between two mirrors comes back again and again, each time changed by
+    the same factor. Read as single bounces, these would bear out places that are not there."""
+    bounces = round(echo.delay_s / first.delay_s)
+    doubt_s = _MATCH_SIGMAS * math.hypot(echo.sigma_s, bounces * first.sigma_s)
+    return (
+        bounces > 1
+        and abs(echo.delay_s - bounces * first.delay_s) < doubt_s
+        and 0 < echo.height / first.height**bounces < _MAX_REPEAT_EXCESS
+    )
+
+
 class Lattice:
     def __init__(self, tree: Tree, arrivals: list[Arrival]) -> None:
         self._tree, self._mirrors = tree, _mirrors(tree)
         longest_s = 2.05 * max(
             travel_s(tree, tree.legs(*pair)) for pair in combinations(tree.ends, 2)
         )
-        self._heard = [
-            (
-                a,
-                [
-                    echo
-                    for echo in a.front.echoes
-                    if echo.delay_s < longest_s and abs(echo.height) < _MAX_ECHO_HEIGHT
-                ],
-            )
-            for a in arrivals
-        ]
+        self._heard = [(a, _single_bounces(a.front.echoes, longest_s)) for a in arrivals]
         routes = [tree.legs(*pair) for pair in combinations(self._mirrors, 2)]
         self._fixed_s = [
             (
@@ -121,6 +129,11 @@ class Lattice:
         vaguest_s = max((echo.sigma_s for _, echoes in self._heard for echo in echoes), default=0)
         slowest_s = self._doubt_s([(section, section.length_km) for section in tree.line.sections])
         self._widest_s = _MATCH_SIGMAS * (2 * vaguest_s + 4 * slowest_s + _BUS_DELAY_SIGMA_S)
+
+    @property
+    def is_ambiguous(self) -> bool:
+        """Among joints, one end hears so many echoes that a wrong place often fits them best."""
+        return len(self._mirrors) > 2 and sum(bool(echoes) for _, echoes in self._heard) < 2
 
     def _doubt_s(self, stretches: list[tuple[Section, float]]) -> float:
         return sigma_km(travel_errors_s(self._tree, stretches))

@@ -21,7 +21,11 @@ def first_origin(evidence: Evidence) -> Origin:
 def locate(evidence: Evidence) -> list[Estimate]:
     tree, origin = evidence.tree, first_origin(evidence)
     estimate = Estimate(
-        origin.place, origin.errors, "waves", sorted([origin.first.witness, origin.second.witness])
+        origin.place,
+        origin.errors,
+        "waves",
+        sorted([origin.first.witness, origin.second.witness]),
+        remark=f"The mean of {origin.strikes} strikes of the arc." if origin.strikes > 1 else "",
     )
     for leg in tree.legs(origin.first.node, origin.second.node):
         # A wave from a branch with no recorder reaches the others as if it set out from the tap.

@@ -4,6 +4,7 @@ All ends' echoes choose the place together, and each end then gives its own dist
 echoes fit several places, an impedance estimate chooses among them.
 """
 
+from faultspan.grid._tree import Place
 from faultspan.locators._lattice import Explanation, echo_details, lattice_of, refine
 from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
 from faultspan.physics._variants import sigma_km
@@ -23,7 +24,8 @@ def locate(evidence: Evidence) -> list[Estimate]:
     tree, arrivals, guide = evidence.tree, evidence.region.arrivals, evidence.sectioning.rough_fit
     if not arrivals:
         raise NotApplicableError("needs a wave recording from an end of the line")
-    explanations = lattice_of(evidence).explanations(lambda _: True)
+    lattice = lattice_of(evidence)
+    explanations = lattice.explanations(lambda _: True)
     guided_by: list[str] = []
     if guide:
         reach_km = _GUIDE_SIGMAS * sigma_km(guide.errors) * max(guide.misfit, 1)
@@ -32,7 +34,7 @@ def locate(evidence: Evidence) -> list[Estimate]:
             for e in explanations
             if tree.apart_km(e.place, guide.place) < reach_km + sigma_km(e.support[0].errors)
         ]
-        if not (_stands_out(explanations) and near[:1] == explanations[:1]):
+        if lattice.is_ambiguous or not (_stands_out(explanations) and near[:1] == explanations[:1]):
             explanations = near
             guided_by = [
                 witness for m in evidence.region.readings[0].measurements for witness in m.witnesses
@@ -47,6 +49,14 @@ def locate(evidence: Evidence) -> list[Estimate]:
     # With no impedance estimate to rule it out, a place nearly as well supported stays possible.
     close = [e.place for e in explanations[1:] if e.score > _RIVAL_SHARE * explanations[0].score]
     rivals = [] if guide else [(place, place) for place in close]
+    remark = "An impedance estimate chose among the echoes." if guided_by else ""
+    if lattice.is_ambiguous and not guide:
+        rivals = [
+            (Place(key, start_km), Place(key, end_km))
+            for key in tree.sections
+            for start_km, end_km in [tree.span_km(key)]
+        ]
+        remark = "Among joints, one end's echoes often fit a wrong place best."
     support, estimates = explanations[0].support, []
     for arrival in arrivals:
         if own := [match for match in support if match.arrival is arrival]:
@@ -58,7 +68,7 @@ def locate(evidence: Evidence) -> list[Estimate]:
                     from_node=arrival.node,
                     standing="tentative",
                     also_possible=rivals,
-                    remark="An impedance estimate chose among the echoes." if guided_by else "",
+                    remark=remark,
                     details=echo_details(own) | {"guided": bool(guided_by)},
                 )
             )

@@ -1,7 +1,9 @@
 """Where a wave set out, from when it reached two ends."""
 
+import math
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
+from statistics import fmean
 
 from faultspan.grid._tree import Place, Tree
 from faultspan.physics._measurement import Arrival
@@ -15,6 +17,8 @@ from faultspan.physics._travel import (
 )
 from faultspan.physics._variants import Errors, weighted_sum
 
+_SAME_PLACE_SIGMAS = 3.0
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -22,6 +26,7 @@ class Origin:
     errors: Errors
     first: Arrival
     second: Arrival
+    strikes: int  # how many bursts from this place were timed at both ends
 
     def beyond_km(self, tree: Tree) -> float:
         """How far past the end that the wave reached first; negative on the line."""
@@ -35,22 +40,49 @@ class Origin:
         return self.place.section == tree.node_place(self.first.node).section
 
 
+def _strikes(first: Arrival, second: Arrival) -> list[tuple[float, float]]:
+    """How much later the second end saw each burst from the fault, and the standard deviation.
+
+    An arc that has not yet taken hold strikes again and again, and each strike measures the place
+    anew. Bursts with another delay came from elsewhere.
+    """
+    delay_s = second.time_s - first.time_s
+    sigma_s = math.hypot(first.front.sigma_s, second.front.sigma_s)
+    pairs = (
+        (later_s - sooner_s, math.hypot(sooner_sigma_s, later_sigma_s))
+        for (sooner_s, sooner_sigma_s), (later_s, later_sigma_s) in product(
+            first.other_bursts_s, second.other_bursts_s
+        )
+    )
+    return [(delay_s, sigma_s)] + [
+        pair
+        for pair in pairs
+        if abs(pair[0] - delay_s) < _SAME_PLACE_SIGMAS * math.hypot(sigma_s, min(pair[1], sigma_s))
+    ]
+
+
 def origin_of(tree: Tree, one: Arrival, other: Arrival) -> Origin:
     """The wave had run (T + t1 - t2) / 2 when it reached the first end, T being the whole
     travel time."""
     first, second = sorted((one, other), key=lambda arrival: arrival.time_s)
+    strikes = _strikes(first, second)
+    weights = [sigma_s**-2 for _, sigma_s in strikes]
+    delay_s = fmean([delay_s for delay_s, _ in strikes], weights)
+    narrowing = math.sqrt(weights[0] / sum(weights))
     legs = tree.legs(first.node, second.node)
-    place = place_after(tree, legs, (travel_s(tree, legs) + first.time_s - second.time_s) / 2)
+    place = place_after(tree, legs, (travel_s(tree, legs) - delay_s) / 2)
     late = [
-        {f"wavefront timing|{a.witness}": [a.front.sigma_s], f"clock|{a.witness}": [GPS_SIGMA_S]}
+        {
+            f"wavefront timing|{a.witness}": [narrowing * a.front.sigma_s],
+            f"clock|{a.witness}": [GPS_SIGMA_S],
+        }
         for a in (first, second)
     ]
     slow = [travel_errors_s(tree, stretches_to(tree, place, a.node)) for a in (first, second)]
     leg = next(leg for leg in legs if leg.section.id == place.section)
     km_per_s = speed_km_s(tree, leg.section) / 2 * (1 if leg.forward else -1)
-    return Origin(
-        place, weighted_sum(late + slow, [km_per_s, -km_per_s, -km_per_s, km_per_s]), first, second
-    )
+    errors = weighted_sum(late + slow, [km_per_s, -km_per_s, -km_per_s, km_per_s])
+    return Origin(place, errors, first, second, len(strikes))
 
 
 def origins(tree: Tree, arrivals: list[Arrival]) -> list[Origin]:

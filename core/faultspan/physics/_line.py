@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from faultspan.grid._schema import LineType
+from faultspan.grid._schema import LineType, Section
 from faultspan.grid._tree import Leg, Tree
 from faultspan.physics._variants import Variants
 from faultspan.preprocess._phasors import TO_PHASES, TO_SEQUENCES, Complex, Real
@@ -156,11 +156,11 @@ def backwards(legs: list[Leg]) -> list[Leg]:
     return [Leg(leg.section, not leg.forward) for leg in reversed(legs)]
 
 
-def series_ohm(tree: Tree) -> complex:
-    """The positive-sequence impedance of all the line's sections."""
+def series_ohm(tree: Tree, sections: list[Section] | None = None) -> complex:
+    """The positive-sequence impedance of some of the line's sections; by default, of all."""
     return sum(
         complex(tree.type_of(s).r1_ohm_km, tree.type_of(s).x1_ohm_km) * s.length_km
-        for s in tree.line.sections
+        for s in sections or tree.line.sections
     )
 
 

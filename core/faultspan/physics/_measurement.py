@@ -78,3 +78,5 @@ class Arrival:
     time_s: float  # from the event's instant
     synchronised: bool
     front: Wavefront
+    # The time of every other burst during the fault, and its standard deviation.
+    other_bursts_s: list[tuple[float, float]] = field(default_factory=list)
