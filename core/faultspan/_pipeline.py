@@ -32,7 +32,7 @@ from faultspan.recordings._paths import DiskFile, bundles_on_disk, find_file_gro
 
 # Raise the first whenever answers may change, and the second too whenever digests may.
 ANALYSIS_VERSION = 2
-PREPROCESSING_VERSION = 1
+PREPROCESSING_VERSION = 2
 
 # Told the stage's name, how much of it is done, and how much there is.
 Progress = Callable[[str, int, int], None]
