@@ -9,7 +9,8 @@ from faultspan.grid._schema import Grid
 from faultspan.grid._tree import Leg, Place, Tree, trees
 from faultspan.identify._arrivals import could_be_one_wave
 from faultspan.identify._grouping import Group
-from faultspan.identify._region import Region, Screened, gather_views, identify_region, screen_lines
+from faultspan.identify._region import Region, gather_views, identify_region
+from faultspan.identify._screening import Screened, screen_lines
 from faultspan.identify._section import identify_section
 from faultspan.identify._suspects import Proof
 from faultspan.physics._first_arrivals import origins

@@ -9,7 +9,7 @@ from dataclasses import replace
 from faultspan.grid._schema import DEFAULT_RATIO_SIGMA
 from faultspan.grid._tree import Tree
 from faultspan.locators._locator import Estimate
-from faultspan.physics._variants import Errors
+from faultspan.physics._variants import Errors, weighted_sum
 
 # Real lines are not uniform, and have equipment that no grid file tells of: phasors from both ends
 # land 0.5% to 3% of the line from the waves' answer.
@@ -31,7 +31,7 @@ def with_real_doubts(tree: Tree, estimates: list[Estimate]) -> list[Estimate]:
     is_metallic = {(e.from_node, e.shot): e.metallic for e in estimates if e.metallic is not None}
     worst_sigma = max((recorder._ratio_sigma for recorder in tree.line.recorders), default=0)
     scale, doubted = worst_sigma / DEFAULT_RATIO_SIGMA, []
-    for e in estimates:
+    for e in _sharing_misfit(estimates):
         doubts: Errors = {}
         if e.physics == "waves":
             uneven_km = _WAVE_SHARE_OF_LINE * tree.unevenness_km(e.place)
@@ -49,3 +49,16 @@ def with_real_doubts(tree: Tree, estimates: list[Estimate]) -> list[Estimate]:
             ]
         doubted.append(replace(e, errors=e.errors | doubts))
     return doubted
+
+
+def _sharing_misfit(estimates: list[Estimate]) -> list[Estimate]:
+    """Where the fit shows phasors to be worse than stated, they are so for every formula."""
+    misfits = {
+        frozenset(e.witnesses): e.details["misfit"] for e in estimates if "misfit" in e.details
+    }
+    return [
+        replace(e, errors=weighted_sum([e.errors], [misfit]))
+        if (misfit := misfits.get(frozenset(e.witnesses), 0)) > 1 and "misfit" not in e.details
+        else e
+        for e in estimates
+    ]

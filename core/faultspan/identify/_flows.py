@@ -24,16 +24,13 @@ from faultspan.preprocess._phasors import Complex
 
 # Fault current lags the voltage by between 0 (all resistance) and 90 degrees (all reactance).
 _FAULT_CURRENT_LAG_RAD = math.radians(45)
-_CHARGING_DOUBT = 0.5  # of the charging current: reactors, and guessed capacitance
+CHARGING_DOUBT = 0.5  # of the charging current: reactors, and guessed capacitance
 _COST_OF_A_FAULT = 0.25
 _CLEARLY_BETTER = 0.12
 _PREFAULT_NOISE_SHARE = 0.02
 _MOST_PREFAULT_SHARE = 0.5  # a line that loses more of its load is not explained by any polarity
 _LEAST_REVERSE_SHARE = 0.6  # of the line's impedance; allows for wrong ratios and line data
 _UNCOMPENSATED_UP_TO_KM = 150  # a longer line may have series capacitors that shorten it in ohms
-_RATIO_ALARM_SIGMAS = 4.0
-_MIN_RATIO_ALARM = 0.04
-_VOLTAGE_LEVELS = (0.75, 1.25)
 
 
 @dataclass(frozen=True)
@@ -78,7 +75,7 @@ def balance(system: System) -> Balance:
         float(np.abs(to_circuits(t.i[BEFORE])[:, POSITIVE] * recorded).max())
         for t in system.complete
     )
-    doubt_a = _CHARGING_DOUBT * charging_siemens(system.tree) * float(np.abs(v[BEFORE]).max())
+    doubt_a = CHARGING_DOUBT * charging_siemens(system.tree) * float(np.abs(v[BEFORE]).max())
     largest_a = float(np.max(fed_a)) + 1e-9
     drop_v = (
         abs(series_ohm(system.tree))
@@ -173,60 +170,4 @@ def _with(reading: Reading, changed: Measurement) -> Reading:
     return replace(
         reading,
         measurements=[changed if m.node == changed.node else m for m in reading.measurements],
-    )
-
-
-def check_ratios(system: System) -> tuple[Reading, list[Finding]]:
-    """Names a mismatch of the ends' pre-fault flows, and lets the fit doubt their ratios as
-    much."""
-    reading, tree, findings = system.reading, system.tree, []
-    if reading.prefault != "clean":
-        return reading, []
-    doubts = {m.node: [0.0, 0.0] for m in reading.measurements}
-    nominal_v = tree.line.kv * 1e3 / math.sqrt(3)
-    for m in reading.measurements:
-        level = float(np.abs(m.phasors[BEFORE, 0]).mean()) / nominal_v
-        if m.has_voltage and m.has_phases and not _VOLTAGE_LEVELS[0] < level < _VOLTAGE_LEVELS[1]:
-            message = (
-                f"The voltage at {m.node} before the fault is {level:.3g} times the line's "
-                "rating. Have the VT ratio and the line's kv checked."
-            )
-            findings.append(Finding("ratio-mismatch", message, m.recordings[0]))
-            doubts[m.node][0] = min(abs(1 / max(level, 1e-6) - 1), 1.0)
-    if all_ends_recorded(system):
-        ends = [t.measurement for t in system.complete if t.measurement]
-        alarm = max(
-            _RATIO_ALARM_SIGMAS * math.hypot(*(m.ratio_sigma for m in ends)), _MIN_RATIO_ALARM
-        )
-        for kind, (device, mismatch) in enumerate(
-            zip(("VT", "CT"), _prefault_mismatch(system), strict=True)
-        ):
-            if mismatch > alarm and not any(doubt[kind] for doubt in doubts.values()):
-                nodes = " and ".join(m.node for m in ends)
-                message = (
-                    f"Before the fault, the {'voltages' if kind == 0 else 'flows'} of line "
-                    f"{tree.line.id} at {nodes} disagree by {mismatch:.0%}. Have the {device} "
-                    "ratios checked."
-                )
-                findings += [Finding("ratio-mismatch", message, m.recordings[0]) for m in ends]
-                for m in ends:
-                    doubts[m.node][kind] = mismatch
-    measurements = [
-        replace(m, scale_sigma=(doubts[m.node][0], doubts[m.node][1])) for m in reading.measurements
-    ]
-    return replace(reading, measurements=measurements), findings
-
-
-def _prefault_mismatch(system: System) -> tuple[float, float]:
-    """Of voltage magnitude, and of active current: reactors and capacitance leave that alone."""
-    first = system.tree.line.sections[0]
-    v, leaving, mismatches = Meeting(system, [Leg(first, True)]).at(first.length_km / 2)
-    voltage = v[BEFORE, COMMON, POSITIVE, 0] + 1e-9
-    lost_a = abs((leaving[BEFORE, COMMON, POSITIVE, 0] * voltage.conjugate()).real) / abs(voltage)
-    load_a = max(abs(t.i[BEFORE, COMMON, POSITIVE, 0]) for t in system.complete)
-    floor_a = 0.01 * max(map(fault_amperes, system.complete)) + _CHARGING_DOUBT * charging_siemens(
-        system.tree
-    ) * abs(voltage)
-    return max(abs((m[BEFORE, COMMON, POSITIVE, 0] / voltage).real) for m in mismatches), lost_a / (
-        max(load_a, floor_a) + 1e-9
     )

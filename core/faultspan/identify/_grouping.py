@@ -27,8 +27,20 @@ _UNBALANCE_TOLERANCE = 0.25
 _SAG_TOLERANCE = 0.03
 _POINT_ON_WAVE_TOLERANCE_RAD = 0.7
 _DURATION_TOLERANCE_S = 0.04
+# A link's cost is a sum of squared mismatches, each in its tolerance, so 9 is three tolerances.
+_BOTH_ON_GPS_COST = -2.0
+_OTHER_LINE_COST = 0.5
 _ZONE_COST = 4.0
 _DATE_COST = 8.0
+_LOST_LOCK_COST = 8.0
+_NO_FINGERPRINT_COST = 6.0
+_DEAD_AGAINST_LIVE_COST = 3.0
+_MOST_TRAIT_COST = 6.0  # so that one bad channel does not decide
+_MOST_DURATION_COST = 2.0  # ends clear at different times
+_TWINS_COST = 0.1
+_SAME_FAULT_COST = 3.0  # what it takes to overrule GPS
+_ALIKE_COST = 4.0  # what it takes to bridge a time zone, or many seconds
+_OTHER_TYPE_COST = 9.0
 
 
 @dataclass(frozen=True)
@@ -95,10 +107,27 @@ def _clusters(grid: Grid, sightings: list[Sighting]) -> list[_Cluster]:
         if not any(_contradict(*a, *b) for a in ours for b in moved):
             ours.extend(moved)
             cluster_of |= {s.key: ours for s, _ in moved}
-    return sorted(
-        (_rebased(cluster) for cluster in {id(c): c for c in cluster_of.values()}.values()),
-        key=_order,
-    )
+    distinct = {id(cluster): cluster for cluster in cluster_of.values()}
+    return sorted(_in_step([_rebased(cluster) for cluster in distinct.values()]), key=_order)
+
+
+def _in_step(clusters: list[_Cluster]) -> Iterator[_Cluster]:
+    """A device is in one time zone for all the shots of a fault. The best witnessed shot says
+    which, so that a later one which that device alone saw is not left hours away."""
+    gap_ns = seconds_to_ns(MAX_GAP_S)
+    shift_at: dict[tuple[str, int], int] = {}  # by device, and minute on its own clock
+    for cluster in sorted(clusters, key=lambda cluster: (-len(cluster), _order(cluster))):
+        dated = [(s.device, s.instant_ns // gap_ns, shift) for s, shift in cluster if s.instant_ns]
+        changes_ns = (
+            shift_at[device, near] - shift
+            for device, minute, shift in dated
+            for near in (minute, minute - 1, minute + 1)
+            if (device, near) in shift_at
+        )
+        change_ns = next(changes_ns, 0)
+        for device, minute, shift in dated:
+            shift_at.setdefault((device, minute), shift + change_ns)
+        yield [(s, shift + change_ns) for s, shift in cluster]
 
 
 def _order(cluster: _Cluster) -> tuple[int, tuple[str, int]]:
@@ -153,12 +182,7 @@ def _gap_s(one: Sighting, other: Sighting, shift_ns: int) -> float:
     gap_s = ((other.instant_ns or 0) + shift_ns - (one.instant_ns or 0)) / NS_PER_S
     earlier = one if gap_s > 0 else other
     slack_s = _TRIGGER_DELAY_S if one.is_quiet or other.is_quiet else 0.0
-    if (
-        not earlier.onset_is_sharp
-        or one.is_wave
-        or other.is_wave
-        or not (one.onset_is_sharp and other.onset_is_sharp)
-    ):
+    if any(s.is_wave or not s.onset_is_sharp for s in (one, other)):
         slack_s += earlier.duration_s
     return max(abs(gap_s) - slack_s, 0.0)
 
@@ -171,12 +195,13 @@ def _unlikeness(one: Sighting, other: Sighting) -> tuple[float, float] | None:
     rest = 0.0
     if ours.point_on_wave_rad is not None and theirs.point_on_wave_rad is not None:
         apart_rad = cmath.phase(cmath.rect(1, ours.point_on_wave_rad - theirs.point_on_wave_rad))
-        rest += min((apart_rad / _POINT_ON_WAVE_TOLERANCE_RAD) ** 2, 6)
+        rest += min((apart_rad / _POINT_ON_WAVE_TOLERANCE_RAD) ** 2, _MOST_TRAIT_COST)
     same_bus = {node for _, node in one.positions} & {node for _, node in other.positions}
     if same_bus and ours.sag is not None and theirs.sag is not None:
-        rest += min(((ours.sag - theirs.sag) / _SAG_TOLERANCE) ** 2, 6)
+        rest += min(((ours.sag - theirs.sag) / _SAG_TOLERANCE) ** 2, _MOST_TRAIT_COST)
     if one.ended and other.ended:
-        rest += min(((one.duration_s - other.duration_s) / _DURATION_TOLERANCE_S) ** 2, 2)
+        longer_s = one.duration_s - other.duration_s
+        rest += min((longer_s / _DURATION_TOLERANCE_S) ** 2, _MOST_DURATION_COST)
     return (math.dist(ours.unbalance, theirs.unbalance) / _UNBALANCE_TOLERANCE) ** 2, rest
 
 
@@ -187,38 +212,40 @@ def _link_cost(
     if not any(theirs & lines_within(grid, line, _BUSES_CROSSED) for line in ours):
         return None
     gap_s, unlike = _gap_s(one, other, shift_ns), _unlikeness(one, other)
-    nearness = 0.0 if ours & theirs else 0.5
+    both_on_gps, same_line = one.on_gps and other.on_gps, bool(ours & theirs)
+    cost = 0.0 if same_line else _OTHER_LINE_COST
     if shift_ns and (one.is_quiet or other.is_quiet):
         return None
-    if one.on_gps and other.on_gps and gap_s <= SAME_SHOT_S and not shift_ns:
-        return nearness + gap_s - 2
-    clock_cost = 2 * math.log1p((gap_s / _USUAL_FREE_CLOCK_S) ** 2)
-    if one.on_gps and other.on_gps and gap_s > SAME_SHOT_S:
+    if both_on_gps and gap_s <= SAME_SHOT_S and not shift_ns:
+        return cost + gap_s + _BOTH_ON_GPS_COST
+    cost += penalty + 2 * math.log1p((gap_s / _USUAL_FREE_CLOCK_S) ** 2)
+    if both_on_gps and gap_s > SAME_SHOT_S:
         # A GPS clock that has lost its lock unawares is believed only on its own line.
-        if not ours & theirs or unlike is None or sum(unlike) > 3 or shift_ns:
+        if not same_line or unlike is None or sum(unlike) > _SAME_FAULT_COST:
             return None
-        clock_cost += 2 * _ZONE_COST
+        cost += _LOST_LOCK_COST
+    is_far = gap_s > _UNVERIFIED_FREE_CLOCK_S
     if unlike is None:
-        if gap_s > _UNVERIFIED_FREE_CLOCK_S or (shift_ns and not ours & theirs):
+        if is_far or (shift_ns and not same_line):
             return None
-        return 6 + nearness + clock_cost + penalty + 3 * (one.was_dead != other.was_dead)
-    type_cost, rest = unlike
-    if type_cost > 9 or (type_cost + rest > 4 and (shift_ns or gap_s > _UNVERIFIED_FREE_CLOCK_S)):
+        was_dead_at_one = one.was_dead != other.was_dead
+        return cost + _NO_FINGERPRINT_COST + _DEAD_AGAINST_LIVE_COST * was_dead_at_one
+    if unlike[0] > _OTHER_TYPE_COST or (sum(unlike) > _ALIKE_COST and (shift_ns or is_far)):
         return None
-    return nearness + clock_cost + penalty + type_cost + rest
+    return cost + sum(unlike)
 
 
 def _contradict(one: Sighting, one_shift_ns: int, other: Sighting, other_shift_ns: int) -> bool:
     if one.recording == other.recording:
         return True
     apart = _gap_s(one, other, other_shift_ns - one_shift_ns) > SAME_SHOT_S
+    both_on_gps, unlike = one.on_gps and other.on_gps, _unlikeness(one, other)
     if one.device == other.device:
         # One device has one clock. Twin relays can share a header, and then see the very same
         # waveform.
-        twins = not (one.on_gps and other.on_gps) and sum(_unlikeness(one, other) or (1,)) < 0.1
+        twins = not both_on_gps and unlike is not None and sum(unlike) < _TWINS_COST
         return one_shift_ns != other_shift_ns or (apart and not twins)
-    unlike = _unlikeness(one, other)
-    return apart and one.on_gps and other.on_gps and unlike is not None and sum(unlike) > 3
+    return apart and both_on_gps and unlike is not None and sum(unlike) > _SAME_FAULT_COST
 
 
 def _join_recloses(clusters: list[_Cluster]) -> list[list[_Cluster]]:
@@ -248,7 +275,7 @@ def _follows(event: list[_Cluster], cluster: _Cluster) -> bool:
         return True
     same_recording = [(a, b) for a in before for b, _ in cluster if a.recording == b.recording]
     return bool(same_recording) and all(
-        (_unlikeness(a, b) or (0,))[0] < 4 for a, b in same_recording
+        (_unlikeness(a, b) or (0,))[0] < _ALIKE_COST for a, b in same_recording
     )
 
 

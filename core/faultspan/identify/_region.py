@@ -1,33 +1,25 @@
 """Region identification: which line is faulted, or which bus, and what was measured on it."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-import numpy as np
-
 from faultspan._findings import Finding
 from faultspan.grid._schema import Grid
-from faultspan.grid._tree import Tree, lines_at_bus, trees
-from faultspan.identify._arrivals import choose_arrivals
 from faultspan.identify._clocks import Clock, align_clocks
-from faultspan.identify._fault_type import faulted_conductors, faulted_phases, type_name
+from faultspan.identify._external import outside_fault
+from faultspan.identify._fault_type import faulted_conductors, type_name
 from faultspan.identify._flows import (
-    all_ends_recorded,
-    check_ratios,
-    fault_amperes,
     repair_polarity,
 )
 from faultspan.identify._grouping import Group
-from faultspan.identify._readings import borrowed_voltages, channel_sets, sheath_peaks, take_reading
-from faultspan.identify._suspects import Judgement, Proof, judge_by_phasors, judge_by_waves
+from faultspan.identify._readings import channel_sets, sheath_peaks, take_reading
+from faultspan.identify._screening import Screened, measured_system, screen_lines
+from faultspan.identify._suspects import Judgement, Proof, judge_by_phasors
 from faultspan.identify._views import Correction, View, views_of
 from faultspan.identify._window import Channels, fault_span
-from faultspan.physics._fit import Conductors
-from faultspan.physics._line import COMMON, POSITIVE, ZERO
 from faultspan.physics._measurement import Arrival, Reading, SheathPeak
-from faultspan.physics._system import System, change, nominal_system
+from faultspan.physics._system import System
 from faultspan.preprocess._digest import Digest
 from faultspan.recordings._model import RelayLocation
 
@@ -66,18 +58,6 @@ class Region:
     sheath_peaks: list[SheathPeak] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class Screened:
-    """One line in one shot, quickly measured and judged."""
-
-    tree: Tree
-    views: list[View]
-    system: System | None
-    arrivals: list[Arrival]
-    judgement: Judgement
-    findings: list[Finding]
-
-
 def identify_region(
     grid: Grid,
     group: Group,
@@ -99,7 +79,19 @@ def identify_region(
         best = replace(best, judgement=Judgement(Proof.NOTHING))
     if best.judgement.proof > Proof.NOTHING:
         return _on_line(grid, region, best, shots)
-    return _off_line(grid, region, lines)
+    if (outside := outside_fault(grid, lines)) is None:
+        message = (
+            "No recording shows which line is faulted. That takes phase voltages and currents at "
+            "one end, or waves at two ends on GPS."
+        )
+        return replace(region, findings=[*region.findings, Finding("no-evidence", message)])
+    return replace(
+        region,
+        kind="external",
+        bus=outside.bus,
+        fault_type=outside.fault_type,
+        findings=region.findings + outside.findings,
+    )
 
 
 def gather_views(
@@ -154,81 +146,6 @@ def gather_views(
     )
 
 
-def screen_lines(grid: Grid, views: list[View]) -> list[Screened]:
-    by_line = defaultdict(list)
-    for view in views:
-        by_line[view.line].append(view)
-    timed = [
-        (v.shot.inception_s - v.clock.origin_s, v.shot.clearing_s - v.clock.origin_s)
-        for v in views
-        if v.shot and v.clock.synchronised
-    ]
-    span_s = (min(start for start, _ in timed), max(end for _, end in timed)) if timed else None
-
-    # Lines recorded at more of their ends go first. Once one of them is seen to lose current, the
-    # others need no costly fit to tell how far ahead the fault is.
-    def unrecorded_ends(line: str) -> int:
-        return len(set(trees(grid)[line].ends) - {view.recorder.node for view in by_line[line]})
-
-    screened: list[Screened] = []
-    for line in sorted(by_line, key=lambda line: (unrecorded_ends(line), line)):
-        is_found = any(other.judgement.proof == Proof.CURRENT_BALANCE for other in screened)
-        screened.append(_screen(grid, trees(grid)[line], by_line[line], views, span_s, is_found))
-    return sorted(screened, key=lambda line: line.tree.line.id)
-
-
-def _screen(
-    grid: Grid,
-    tree: Tree,
-    own: list[View],
-    everyone: list[View],
-    span_s: tuple[float, float] | None,
-    found_elsewhere: bool,
-) -> Screened:
-    system, findings, judgement = None, list[Finding](), Judgement(Proof.NOTHING)
-    if sets := channel_sets(own):
-        system, findings = _measured(grid, tree, sets[0], everyone, careful=False)
-    if system:
-        judgement = judge_by_phasors(system, found_elsewhere)
-    arrivals = choose_arrivals(tree, own, span_s)
-    by_waves = judge_by_waves(tree, arrivals)
-    if judgement.proof != Proof.CLEARED:
-        passed = by_waves.proof == Proof.CLEARED and judgement.proof < Proof.IN_REACH_AND_TRIPPED
-        stronger = by_waves.proof > judgement.proof and not (
-            by_waves.proof == Proof.LONE_WAVE and judgement.away_from
-        )
-        judgement = by_waves if passed or stronger else judgement
-    if Proof.NOTHING <= judgement.proof < Proof.SHEATH and sheath_peaks(own):
-        judgement = Judgement(Proof.SHEATH, max(peak.peak_ka for peak in sheath_peaks(own)))
-    return Screened(tree, own, system, arrivals, judgement, findings)
-
-
-def _measured(
-    grid: Grid, tree: Tree, channels: list[Channels], everyone: list[View], careful: bool
-) -> tuple[System | None, list[Finding]]:
-    """A line's reading, with missing ends' voltages borrowed and what can be repaired, repaired."""
-    reading = None
-    if any(len(c.roles) == 6 and c.shot.prefault == "clean" for c in channels):
-        same_level = [
-            v
-            for v in everyone
-            if v.line != tree.line.id
-            and trees(grid)[v.line].line.kv == tree.line.kv
-            and v.recorder.node in trees(grid)[v.line].ends
-        ]
-        missing = [end for end in tree.ends if all(c.view.recorder.node != end for c in channels)]
-        if borrowed := [
-            voltages for end in missing if (voltages := borrowed_voltages(end, same_level))
-        ]:
-            reading = take_reading(tree, channels + borrowed, careful)
-    reading = reading or take_reading(tree, channels, careful)
-    if reading is None:
-        return None, []
-    system, findings = repair_polarity(tree, reading)
-    reading, doubts = check_ratios(system)
-    return (nominal_system(tree, reading) if doubts else system), findings + doubts
-
-
 def _shows_no_fault(views: list[View], best: Screened) -> bool:
     natures = {view.shot.nature for view in views if view.shot}
     if "fault" in natures or (
@@ -253,7 +170,7 @@ def _on_line(grid: Grid, region: Region, line: Screened, shots: list[list[View]]
     tree, readings, findings = line.tree, list[Reading](), region.findings + line.judgement.findings
     for views in shots:
         for channels in channel_sets([view for view in views if view.line == tree.line.id]):
-            system, remarks = _measured(grid, tree, channels, views, careful=True)
+            system, remarks = measured_system(grid, tree, channels, views, careful=True)
             if system and (not readings or judge_by_phasors(system).proof > Proof.NOTHING):
                 findings += remarks + ([] if readings else _evolution(system, channels))
                 readings.append(system.reading)
@@ -311,70 +228,3 @@ def _evolution(system: System, channels: list[Channels]) -> list[Finding]:
             f"The fault began as {types[0]} and spread to {types[1]}; its steadiest stage is used.",
         )
     ]
-
-
-def _off_line(grid: Grid, region: Region, lines: list[Screened]) -> Region:
-    toward = [bus for line in lines for bus in line.judgement.toward]
-    away = {bus for line in lines for bus in line.judgement.away_from}
-    terminals = [(t, line.system) for line in lines if line.system for t in line.system.complete]
-    if not toward and not any(line.judgement.proof == Proof.CLEARED for line in lines):
-        message = (
-            "No recording shows which line is faulted. That takes phase voltages and currents at "
-            "one end, or waves at two ends on GPS."
-        )
-        return replace(region, findings=[*region.findings, Finding("no-evidence", message)])
-    sag = {
-        t.node: abs(change(t.v)[COMMON, POSITIVE, 0]) / system.tree.line.kv
-        for t, system in terminals
-    }
-    bus = max(
-        sorted(set(toward)),
-        key=lambda bus: (bus not in away, sag.get(bus, np.inf), toward.count(bus)),
-        default=None,
-    )
-    message = "The fault is on none of the lines that recorded it."
-    if bus is not None:
-        judged = {line.tree.line.id for line in lines if line.judgement.toward}
-        unseen = [line for line in lines_at_bus(grid).get(bus, []) if line not in judged]
-        message = (
-            f"The recorded lines carry the fault towards bus {bus}. It is on that busbar, or on a "
-            "feeder or transformer beyond it"
-        )
-        message += (
-            f", such as line {' or '.join(unseen)}, which has no usable recording."
-            if unseen
-            else " that the grid file does not have."
-        )
-    # Ends that agree on a through-fault vouch for each other's polarity; a lone one cannot.
-    pointing = [(t, system) for t, system in terminals if t.node == bus]
-    if len(pointing) == 1 and not all_ends_recorded(pointing[0][1]):
-        terminal, system = pointing[0]
-        if terminal.measurement and terminal.measurement.tripped and bus not in away:
-            message += (
-                f" But line {system.tree.line.id} tripped there, and if its CTs are reversed, the "
-                "fault is on that line."
-            )
-    fault_type = None
-    if terminals:
-        terminal, system = max(terminals, key=lambda pair: fault_amperes(pair[0]))
-        sequences = change(terminal.i)[COMMON, :, 0]
-        fault_type = type_name(
-            Conductors(
-                [faulted_phases(sequences)],
-                bool(abs(sequences[ZERO]) > 0.05 * abs(sequences[POSITIVE])),
-            ),
-            system.reading.phases_exchanged,
-        )
-    remarks = [
-        finding
-        for line in lines
-        if bus in line.judgement.toward and not terminals
-        for finding in line.judgement.findings
-    ]
-    return replace(
-        region,
-        kind="external",
-        bus=bus,
-        fault_type=fault_type,
-        findings=[*region.findings, Finding("external", message), *remarks],
-    )

@@ -9,6 +9,10 @@ from faultspan.preprocess._digest import CURRENTS, VOLTAGES
 from faultspan.preprocess._phasors import TO_SEQUENCES, Complex, Real, fit_phasors
 
 _DEAD_SHARE = 0.03  # of the other phases, throughout the recording
+_IDLE_SHARE = 0.09  # of the other phases' load
+_OWN_RESIDUAL_SHARE = 0.1  # of that load
+_LIVE_RESIDUAL_SHARE = 0.2  # of the swing of the other phases' sum
+_BACKWARD_SHARE = 0.6  # positive sequence against negative
 _BALANCED = 0.25  # at most this share of negative and zero sequence
 _CLEAR_OF_NOISE = 10.0
 
@@ -39,7 +43,7 @@ def repair_wiring(samples: dict[str, Real], per_cycle: float) -> Wiring:
             continue
         steady = _turn_reversed_phase(wiring, roles, steady, device)
         _, positive, negative = np.abs(TO_SEQUENCES @ steady)
-        if positive < 0.6 * negative:
+        if positive < _BACKWARD_SHARE * negative:
             _exchange_b_and_c(wiring, roles)
             exchanged.append("voltages" if device == "VT" else "currents")
             wiring.rotation_reversed |= device == "VT" or "va" not in samples
@@ -61,20 +65,22 @@ def _replace_dead(wiring: Wiring, roles: tuple[str, ...], residual: str, device:
     others = sum(samples[role] for role in roles if role != weakest)
     # The healthy phase of an unloaded line carries next to nothing, and is not dead for that.
     lead = len(samples[second]) // 8 + 2
-    if weakest in samples and swing[weakest] > _DEAD_SHARE * 3 * float(
-        samples[second][:lead].std()
-    ):
+    if weakest in samples and swing[weakest] > _IDLE_SHARE * samples[second][:lead].std():
         return
     message = f"Channel {weakest} is dead or absent. Have its {device} circuit checked. "
-    if residual in samples and float((samples[residual] - others).std()) > 0.1 * float(
-        samples[second][:lead].std()
-    ):
+    if residual in samples and _measures_the_sum(samples[residual], np.asarray(others), lead):
         samples[weakest] = samples[residual] - others
         wiring.note("dead-channel", message + "It was rebuilt from the residual channel.")
     else:
         samples[weakest] = -np.asarray(others)  # right before the fault, and a first guess in it
         wiring.dead_channels.append(weakest)
         wiring.note("dead-channel", message + "Its value in the fault is treated as unknown.")
+
+
+def _measures_the_sum(residual: Real, others: Real, lead: int) -> bool:
+    """A residual channel may be worked out from the dead one, or be unconnected itself."""
+    is_own = (residual - others).std() > _OWN_RESIDUAL_SHARE * others[:lead].std()
+    return bool(is_own and np.ptp(residual) > _LIVE_RESIDUAL_SHARE * np.ptp(others))
 
 
 def _steady_phasors(wiring: Wiring, roles: tuple[str, ...], per_cycle: float) -> Complex | None:

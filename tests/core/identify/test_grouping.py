@@ -45,6 +45,34 @@ def test_ends_stamped_hours_apart(hours):
     assert len(findings(event, "clock-offset")) == 2
 
 
+@pytest.mark.parametrize("hours", [-3, 3])
+@pytest.mark.parametrize("recloser", ["Northgate", "Harbour"])
+def test_a_reclose_that_one_end_saw_joins_ends_stamped_hours_apart(hours, recloser):
+    world = world_of("Coast", Harbour=Flaws(hours * 3600))
+    captures = capture_fault(world, Fault("Coast", "s1", 20, reclose_after_s=1.2))
+    first_shot = capture_fault(world, Fault("Coast", "s1", 20))
+    if recloser == "Harbour":  # the simulator recloses from the line's first node
+        later = next(c for c in captures[len(first_shot) :] if c.station == "Northgate")
+        shift_ns = hours * 3600 * 10**9
+        captures = [
+            *first_shot,
+            replace(
+                later,
+                station="Harbour",
+                start_ns=later.start_ns + shift_ns,
+                trigger_ns=later.trigger_ns + shift_ns,
+            ),
+        ]
+    (event,) = locate_files(world.grid, as_files(captures)).events
+    assert (event.shots, len(event.recordings)) == (2, 3)
+
+
+def test_a_gps_clock_that_is_a_time_zone_and_a_second_off():
+    world = no_waves(world_of("Ridge", Eastmoor=Flaws(3 * 3600 + 1.3)))
+    event = located(world, Fault("Ridge", "s1", 40))
+    assert (len(event.recordings), event.distance_km) == (2, pytest.approx(40, abs=0.1))
+
+
 def test_faults_seconds_apart_in_a_storm_stay_apart():
     world = no_waves(world_of(*MESH, Harbour=Flaws(1.4), Quarry=Flaws(-1.3)))
     faults = [

@@ -5,7 +5,16 @@ import pytest
 
 from faultspan.simulate._chance import with_data_errors, with_instrument_errors
 from faultspan.simulate._world import Fault, Flaws
-from support.faults import findings, holds, located, no_waves, random_faults, scaled, world_of
+from support.faults import (
+    changed,
+    findings,
+    holds,
+    located,
+    no_waves,
+    random_faults,
+    scaled,
+    world_of,
+)
 
 CURRENTS = ("ia", "ib", "ic")
 
@@ -32,6 +41,39 @@ def test_a_flaw_is_repaired_and_its_recording_named(flaws, code, within_km):
     ) or (code == "clock-offset" and named)
     assert event.distance_km == pytest.approx(36, abs=within_km)
     assert holds(event, 36)
+
+
+def test_a_dead_channel_is_not_rebuilt_from_a_residual_channel_that_is_dead_too():
+    world = world_of("Coast", Harbour=Flaws(gains={"ia": 0, "i_residual": 0}))
+    names = {role: role.upper() for role in ("va", "vb", "vc", *CURRENTS)} | {"i_residual": "IN"}
+    grid = changed(
+        world.grid, lambda plain: plain["lines"][0]["recorders"][1].update(channels=names)
+    )
+    event = located(replace(world, grid=grid), Fault("Coast", "s1", 36))
+    assert "unknown" in findings(event, "dead-channel")[0].message
+    assert event.distance_km == pytest.approx(36, abs=0.5)
+    sound = replace(world, grid=grid, flaws={"Harbour/Coast-Relay": Flaws(gains={"ia": 0})})
+    event = located(sound, Fault("Coast", "s1", 36))
+    assert "rebuilt" in findings(event, "dead-channel")[0].message
+    assert event.distance_km == pytest.approx(36, abs=0.05)
+
+
+def test_a_misfit_widens_every_formula_on_the_same_phasors():
+    world = no_waves(world_of("Ridge", Eastmoor=Flaws(gains={"ia": 0.6})))
+    event = located(world, Fault("Ridge", "s1", 40, resistance_ohm=5))
+    assert findings(event, "model-misfit")
+    assert holds(event, 40)
+
+
+def test_a_wrong_ratio_is_named_when_the_fault_is_there_from_the_first_sample():
+    world = no_waves(world_of("Ridge", Eastmoor=Flaws(gains=dict.fromkeys(CURRENTS, 1.5))))
+    fault = Fault("Ridge", "s1", 61, grows=True, resistance_ohm=60, cycles=12)
+    event = located(world, fault)
+    assert "CT ratios" in findings(event, "ratio-mismatch")[0].message
+    assert holds(event, 61)
+    assert not findings(
+        located(replace(world, flaws=no_waves(world_of("Ridge")).flaws), fault), "ratio-mismatch"
+    )
 
 
 def test_sound_devices_are_not_blamed():
