@@ -49,6 +49,10 @@ class Hashes(BaseModel):
     sha256: list[Annotated[str, Field(pattern="^[0-9a-f]{64}$")]] = Field(max_length=2000)
 
 
+class Unknown(Hashes):
+    uploads: list[str] = Field(description="Your uploads of history that hold the other files")
+
+
 @routes.post("/uploads")
 @needs("uploader")
 @routes.input(Files, location="files")
@@ -70,11 +74,14 @@ def upload(files_data: Files, query_data: UploadOptions) -> Receipt:
 @routes.post("/uploads/unknown")
 @needs("uploader")
 @routes.input(Hashes)
-@routes.output(Hashes)
-def unknown(json_data: Hashes) -> Hashes:
+@routes.output(Unknown)
+def unknown(json_data: Hashes) -> Unknown:
     """Of some files, those that have not been uploaded yet"""
     with site().read() as session:
-        return Hashes(sha256=uploads.unknown_hashes(session, json_data.sha256))
+        return Unknown(
+            sha256=uploads.unknown_hashes(session, json_data.sha256),
+            uploads=uploads.own_imports_of(session, json_data.sha256, caller().name),
+        )
 
 
 @routes.get("/uploads")

@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from faultspan_cli._options import AsJson, GridFile, Miles, OneEvent, Paths, Processes
-from faultspan_cli._output import exit_with_result, print_json, print_table, progress_bars
+from faultspan_cli._output import (
+    exit_with_result,
+    print_json,
+    print_rejections,
+    print_table,
+    progress_bars,
+)
 
 if TYPE_CHECKING:
     from faultspan import Grid, Recording
@@ -110,8 +116,7 @@ def calibrate(
             {"proposals": list(map(to_plain, proposals)), "rejected": list(map(to_plain, rejected))}
         )
     else:
-        for rejection in rejected:
-            print(f"Rejected {rejection.file}: {rejection.reason}")
+        print_rejections(rejected)
         if proposals:
             print_table(["Line type", "Field", "Now", "Proposed", "95%", "Evidence"], rows)
         print(

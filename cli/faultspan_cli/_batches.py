@@ -10,7 +10,7 @@ from typing import Any
 from faultspan.errors import InputError
 from faultspan.files._archives import NamedFile, Rejection, extension, members_of
 from faultspan.recordings._bundles import content_hash, stem
-from faultspan.recordings._paths import find_file_groups
+from faultspan.recordings._paths import DiskFile, find_file_groups
 from faultspan_cli._client import Client
 
 _BATCH_FILES = 200
@@ -25,24 +25,58 @@ class Sent:
     uploads: list[str] = field(default_factory=list)
     files: int = 0
     skipped: int = 0  # as they were there already
+    earlier_uploads: set[str] = field(default_factory=set)  # ours, that brought those
     unreadable: list[Rejection] = field(default_factory=list)
 
+    @property
+    def all_uploads(self) -> list[str]:
+        return sorted(self.earlier_uploads.difference(self.uploads)) + self.uploads
 
-def groups_at(paths: Iterable[Path]) -> list[FileGroup]:
-    groups: list[FileGroup] = []
-    for group in find_file_groups(paths):
-        small = []
-        for file in group:
-            is_archive = extension(file.name) == "zip" and zipfile.is_zipfile(file.path)
-            if is_archive and file.path.stat().st_size > _OPENED_HERE_BYTES:
-                by_stem = defaultdict(list)
-                for member in members_of(file.name, zipfile.ZipFile(file.path)):
-                    by_stem[stem(member.name)].append(member)
-                groups += by_stem.values()
-            else:
-                small.append(NamedFile(file.name, file.read))
-        groups += [small] if small else []
-    return groups
+
+class Source:
+    """The files at some paths, listed only as they are sent."""
+
+    def __init__(self, paths: list[Path]) -> None:
+        self._paths = paths
+        self.total_bytes = sum(_size(file) for group in find_file_groups(paths) for file in group)
+        self.taken_bytes = 0
+
+    def __iter__(self) -> Iterator[FileGroup]:
+        for group in find_file_groups(self._paths):
+            small = []
+            for file in group:
+                is_large_zip = extension(file.name) == "zip" and _size(file) > _OPENED_HERE_BYTES
+                if is_large_zip and (archive := _opened(file)):
+                    with archive:
+                        yield from self._members(file, archive)
+                else:
+                    self.taken_bytes += _size(file)
+                    small.append(NamedFile(file.name, file.read))
+            if small:
+                yield small
+
+    def _members(self, file: DiskFile, archive: zipfile.ZipFile) -> Iterator[FileGroup]:
+        by_stem = defaultdict(list)
+        for member in members_of(file.name, archive):
+            by_stem[stem(member.name)].append(member)
+        share_bytes = _size(file) // max(len(by_stem), 1)
+        for members in by_stem.values():
+            self.taken_bytes += share_bytes
+            yield members
+
+
+def _size(file: DiskFile) -> int:
+    try:
+        return file.path.stat().st_size
+    except OSError:
+        return 0  # reading it says why
+
+
+def _opened(file: DiskFile) -> zipfile.ZipFile | None:
+    try:
+        return zipfile.ZipFile(file.path)
+    except (OSError, zipfile.BadZipFile):
+        return None  # sent whole, it is rejected with the cause
 
 
 def _batches(groups: Iterable[FileGroup], sent: Sent) -> Iterator[list[list[tuple[str, bytes]]]]:
@@ -76,7 +110,9 @@ def send(
         if skip_known:
             hashes = [[content_hash(data) for _, data in group] for group in batch]
             asked = {"sha256": [key for keys in hashes for key in keys]}
-            unknown = set(client.call("POST", "/uploads/unknown", json=asked)["sha256"])
+            answer = client.call("POST", "/uploads/unknown", json=asked)
+            unknown = set(answer["sha256"])
+            sent.earlier_uploads.update(answer.get("uploads", []))
             batch = [
                 group for group, keys in zip(batch, hashes, strict=True) if unknown & set(keys)
             ]

@@ -58,12 +58,13 @@ class Client:
             message = f"status {response.status_code}; is that a Faultspan?"
         return PlatformError(f"{self._url}: {message}", response.status_code)
 
-    def files_of(self, upload_id: str) -> Iterator[dict[str, Any]]:
-        offset, total = 0, 1
-        while offset < total:
-            status = self.call("GET", f"/uploads/{upload_id}", params={"offset": offset})
-            yield from status["files"]
-            offset, total = offset + max(len(status["files"]), 1), status["total"]
+    def files_of(self, upload_ids: list[str]) -> Iterator[dict[str, Any]]:
+        for key in upload_ids:
+            offset, total = 0, 1
+            while offset < total:
+                status = self.call("GET", f"/uploads/{key}", params={"offset": offset})
+                yield from status["files"]
+                offset, total = offset + max(len(status["files"]), 1), status["total"]
 
     def wait_for(self, upload_ids: list[str], progress: Callable[[str, int, int], None]) -> None:
         """Twice over, as a later upload can reopen an earlier one's events."""

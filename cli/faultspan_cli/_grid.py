@@ -10,7 +10,7 @@ import typer
 
 from faultspan_cli._analysis import open_grid
 from faultspan_cli._options import DEFAULT_URL, Miles, Paths, Token, Url
-from faultspan_cli._output import print_table, progress_bars
+from faultspan_cli._output import print_rejections, print_table, progress_bars
 
 commands = typer.Typer(help="Write, check and upload a grid file.", no_args_is_help=True)
 _File = Annotated[Path, typer.Argument(help="YAML, JSON, Excel, or a folder of CSV tables.")]
@@ -59,7 +59,7 @@ def draft(paths: Paths) -> None:
     from faultspan.recordings._bundles import parse_parts
     from faultspan.recordings._paths import bundles_on_disk, find_file_groups
 
-    headers, rejected, groups = [], [], find_file_groups(paths)
+    headers, rejected, groups = [], [], list(find_file_groups(paths))
     with progress_bars() as progress:
         for done, group in enumerate(groups, 1):
             for bundle in bundles_on_disk(group):
@@ -72,8 +72,7 @@ def draft(paths: Paths) -> None:
                     rejected.append(Rejection(bundle.name, str(error)))
             progress("Reading", done, len(groups))
     print(draft_entries(headers), end="")
-    for rejection in rejected:
-        print(f"Rejected {rejection.file}: {rejection.reason}", file=sys.stderr)
+    print_rejections(rejected, sys.stderr)
     raise typer.Exit(1 if rejected else 0)
 
 

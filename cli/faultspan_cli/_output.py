@@ -2,14 +2,19 @@
 
 import json
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, NoReturn
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
 import typer
 
 if TYPE_CHECKING:
     from faultspan import Result
+    from faultspan.files._archives import Rejection
+
+_LINE_EVERY_S = 60
 
 
 def print_json(document: Any) -> None:
@@ -30,11 +35,33 @@ def print_table(headings: list[str], rows: Iterable[Iterable[object]]) -> None:
     Console(width=None if sys.stdout.isatty() else 200).print(table)
 
 
+def print_rejections(rejected: Iterable["Rejection"], to: TextIO | None = None) -> None:
+    for rejection in rejected:
+        print(f"Rejected {rejection.file}: {rejection.reason}", file=to)
+
+
+def progress_lines(clock: Callable[[], float] = time.monotonic) -> Callable[[str, int, int], None]:
+    """For a log: a line now and then, so that only a long job writes any."""
+    started: dict[str, tuple[float, int]] = {}
+    written_s = clock()
+
+    def show(stage: str, done: int, total: int) -> None:
+        nonlocal written_s
+        now_s = clock()
+        start_s, first = started.setdefault(stage, (now_s, done))
+        if now_s > written_s + _LINE_EVERY_S and done > first:
+            left = timedelta(seconds=round((now_s - start_s) * (total - done) / (done - first)))
+            print(f"{stage}: {done} of {total}, about {left} left", file=sys.stderr)
+            written_s = now_s
+
+    return show
+
+
 @contextmanager
 def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
-    """One bar for each stage, on standard error, and only for a person at a terminal."""
+    """One bar for each stage, on standard error."""
     if not sys.stderr.isatty():
-        yield lambda stage, done, total: None
+        yield progress_lines()
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress, TaskID
@@ -88,5 +115,4 @@ def _print_result(result: "Result", miles: bool) -> None:
             print(f"    [{finding.code}]{source} {finding.message}")
     for quiet in result.no_fault:
         print(f"No fault in {quiet.file}: {quiet.reason}")
-    for rejection in result.rejected:
-        print(f"Rejected {rejection.file}: {rejection.reason}")
+    print_rejections(result.rejected)

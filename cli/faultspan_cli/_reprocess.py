@@ -98,7 +98,8 @@ def _print_comparison(run: dict[str, Any]) -> None:
         + "."
     )
     for change in run["verdict_changes"]:
-        print(f"{change['count']} went from {change['old']} to {change['new'] or 'no fault'}.")
+        old, new = (change[side] or "no fault" for side in ("old", "new"))
+        print(f"{change['count']} went from {old} to {new}.")
     if run["patrols"]:
         before, after = _metres(run["old_patrol_error_km"]), _metres(run["new_patrol_error_km"])
         print(

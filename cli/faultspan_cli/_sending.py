@@ -2,16 +2,18 @@
 
 import sys
 import uuid
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from faultspan_cli._options import DEFAULT_URL, AsJson, Miles, OneEvent, Paths, Token, Url
-from faultspan_cli._output import exit_with_result, print_json, progress_bars
+from faultspan_cli._output import exit_with_result, print_json, print_rejections, progress_bars
 
 if TYPE_CHECKING:
     from faultspan import Result
+    from faultspan.files._archives import Rejection
     from faultspan_cli._batches import Sent
     from faultspan_cli._client import Client
 
@@ -19,56 +21,46 @@ _Wait = Annotated[bool, typer.Option("--wait", help="Wait until they are analyse
 
 
 def _send(client: "Client", paths: list[Path], options: dict[str, Any], wait: bool) -> "Sent":
-    from faultspan_cli._batches import Sent, groups_at, send
+    from faultspan_cli._batches import Sent, Source, send
 
-    groups, sent = groups_at(paths), Sent()
+    source, sent = Source(paths), Sent()
     with progress_bars() as progress:
-        for done in send(client, groups, sent, options, skip_known="history" in options):
-            progress("Sending", done, len(groups))
+        for _ in send(client, source, sent, options, skip_known="history" in options):
+            progress("Sending, MB", source.taken_bytes // 10**6, source.total_bytes // 10**6)
         if wait:
-            client.wait_for(sent.uploads, progress)
+            client.wait_for(sent.all_uploads, progress)
     return sent
 
 
-def _result(client: "Client", sent: "Sent", with_events: bool) -> "Result":
-    from faultspan import Event, Result
-    from faultspan._serial import from_plain
-    from faultspan.crosscheck._result import QuietRecording
+def _rejection(file: dict[str, Any]) -> "Rejection | None":
     from faultspan.files._archives import Rejection
 
-    files = [file for key in sent.uploads for file in client.files_of(key)]
-    keys = sorted({key for file in files for key in file["events"]}) if with_events else []
-    events = [from_plain(Event, client.call("GET", f"/events/{key}")["event"]) for key in keys]
+    is_rejected = file["stage"] in ("rejected", "waiting")
+    return Rejection(file["name"], file["reason"]) if is_rejected else None
+
+
+def _result(client: "Client", sent: "Sent") -> "Result":
+    from faultspan import Event, Result
+    from faultspan._serial import from_plain
+    from faultspan.crosscheck._result import QuietRecording, in_order
+
+    files = list(client.files_of(sent.uploads))
+    keys = {key for file in files for key in file["events"]}
     return Result(
-        sorted(events, key=lambda event: (event.time or "", event.id)),
-        sent.unreadable
-        + [
-            Rejection(f["name"], f["reason"])
-            for f in files
-            if f["stage"] in ("rejected", "waiting")
-        ],
+        in_order(from_plain(Event, client.call("GET", f"/events/{key}")["event"]) for key in keys),
+        [*sent.unreadable, *filter(None, map(_rejection, files))],
         [QuietRecording(f["name"], f["reason"] or "") for f in files if f["stage"] == "no-fault"],
     )
 
 
-def _report_sent(sent: "Sent", rejected: list[Any], as_json: bool) -> None:
+def _report_sent(sent: "Sent", rejected: list["Rejection"], as_json: bool) -> None:
     if as_json:
-        listed = [{"file": r.file, "reason": r.reason} for r in rejected]
-        print_json(
-            {
-                "uploads": sent.uploads,
-                "files": sent.files,
-                "skipped": sent.skipped,
-                "rejected": listed,
-            }
-        )
+        counts = {"uploads": sent.uploads, "files": sent.files, "skipped": sent.skipped}
+        print_json(counts | {"rejected": list(map(asdict, rejected))})
     else:
-        print(
-            f"Sent {sent.files} files."
-            + f" {sent.skipped} were there already." * bool(sent.skipped)
-        )
-        for rejection in rejected:
-            print(f"Rejected {rejection.file}: {rejection.reason}")
+        skipped = f" {sent.skipped} were there already." if sent.skipped else ""
+        print(f"Sent {sent.files} files.{skipped}")
+        print_rejections(rejected)
     raise typer.Exit(1 if rejected else 0)
 
 
@@ -88,8 +80,7 @@ def upload(
     sent = _send(client, paths, {"party": uuid.uuid4().hex} if one_event else {}, wait)
     if not wait:
         return _report_sent(sent, sent.unreadable, as_json)
-    result = _result(client, sent, with_events=True)
-    exit_with_result(result, as_json, miles)
+    exit_with_result(_result(client, sent), as_json, miles)
 
 
 def import_(
@@ -104,11 +95,8 @@ def import_(
 
     client = Client(url, token)
     sent = _send(client, paths, {"history": True}, wait)
-    _report_sent(
-        sent,
-        _result(client, sent, with_events=False).rejected if wait else sent.unreadable,
-        as_json,
-    )
+    files = client.files_of(sent.all_uploads if wait else [])
+    _report_sent(sent, [*sent.unreadable, *filter(None, map(_rejection, files))], as_json)
 
 
 def watch(
@@ -133,8 +121,7 @@ def watch(
             sent = watcher.look(time.monotonic())
             if sent.files:
                 print(f"Sent {sent.files} files.", flush=True)
-            for rejection in sent.unreadable:
-                print(f"{rejection.file}: {rejection.reason}", file=sys.stderr)
+            print_rejections(sent.unreadable, sys.stderr)
         except PlatformError as error:
             if error.status in (401, 403):
                 raise

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from faultspan._findings import Finding
 from faultspan.crosscheck._event import cross_check, quiet_recordings
-from faultspan.crosscheck._result import Event, QuietRecording, Result
+from faultspan.crosscheck._result import Event, QuietRecording, Result, in_order
 from faultspan.errors import InputError
 from faultspan.files._archives import Rejection
 from faultspan.grid._schema import Grid
@@ -68,11 +68,7 @@ def locate(
         for q in outcome
         if q.file not in in_events
     }
-    return Result(
-        sorted(events, key=lambda event: (event.time or "", event.id)),
-        rejected,
-        list(quiet.values()),
-    )
+    return Result(in_order(events), rejected, list(quiet.values()))
 
 
 @dataclass(frozen=True)
@@ -127,7 +123,7 @@ def read_digests(
 ) -> tuple[dict[str, Digest], list[Rejection]]:
     digests: dict[str, Digest] = {}
     rejected = []
-    for items in workers.map("Reading", _digest_files, find_file_groups(paths)):
+    for items in workers.map("Reading", _digest_files, list(find_file_groups(paths))):
         for item in items:
             if isinstance(item, Rejection):
                 rejected.append(item)

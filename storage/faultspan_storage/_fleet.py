@@ -25,8 +25,11 @@ class EventFilter(BaseModel):
     fault_type: Words | None = None
     verdict: Verdict | None = None
 
+    def _candidates(self) -> ColumnElement[bool]:
+        return EventRow.verdict.is_not(None)
+
     def conditions(self) -> list[ColumnElement[bool]]:
-        found: list[ColumnElement[bool]] = [EventRow.verdict.is_not(None)]
+        found = [self._candidates()]
         if self.since:
             found.append(EventRow.time >= datetime.combine(self.since, datetime.min.time()))
         if self.until:

@@ -13,7 +13,7 @@ from faultspan.grid._schema import Grid
 from faultspan_storage._errors import NotFoundError
 from faultspan_storage._fields import Utc
 from faultspan_storage._installation import Installation, serialise
-from faultspan_storage._tables import ChangeRow, GridRow
+from faultspan_storage._tables import ChangeRow, GridRow, now
 from faultspan_storage._uploads import retry_rejected
 
 
@@ -39,7 +39,7 @@ def eras(session: Session) -> list[tuple[datetime, int]]:
 
 
 def version_at(in_force: list[tuple[datetime, int]], instant_ns: int | None) -> int | None:
-    moment = datetime.now() if instant_ns is None else to_datetime(instant_ns)
+    moment = now() if instant_ns is None else to_datetime(instant_ns)
     return next((key for start, key in reversed(in_force) if start <= moment), None)
 
 

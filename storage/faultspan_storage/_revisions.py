@@ -6,10 +6,11 @@ from typing import Any
 from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
 
-from faultspan._serial import from_json, to_json
+from faultspan._serial import from_json, from_plain, to_json
 from faultspan._time import iso_to_ns, to_datetime
 from faultspan.crosscheck._result import Event
 from faultspan.identify._grouping import Group, Member
+from faultspan.identify._sightings import Sighting
 from faultspan_storage._tables import (
     EstimatesRow,
     EventRow,
@@ -55,12 +56,17 @@ class Answer:
     kv: float | None = None
     quiet: dict[str, str] = field(default_factory=dict)  # why not, by recording
     remarks: list[Remark] = field(default_factory=list)
+    recorded_ns: int | None = None  # dates recordings that show no fault
 
 
 def urgency(event: EventRow) -> int:
     """Once a patrol has reported, nobody else is needed."""
     in_cable = event.verdict is not None and event.medium in ("cable", "near-joint")
     return 0 if event.patrol_author else _URGENCY.get(event.verdict or "", int(in_cable))
+
+
+def sightings_in(row: RecordingRow) -> list[Sighting]:
+    return [from_plain(Sighting, plain) for plain in row.sightings or []]
 
 
 def groups_of(session: Session, event_ids: list[str]) -> dict[str, Group]:
@@ -99,6 +105,8 @@ def store_answer(
         session.execute(update(RecordingRow).filter_by(id=recording_id).values(reason=reason))
     withdraw(session, row)
     if (event := answer.event) is None:
+        if answer.recorded_ns is not None:
+            row.time = to_datetime(answer.recorded_ns)
         return
     for name in _BRIEF_FIELDS:
         setattr(row, name, getattr(event, name))

@@ -4,7 +4,19 @@ from statistics import median
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
-from sqlalchemy import ColumnElement, and_, case, delete, func, insert, literal, or_, select, update
+from sqlalchemy import (
+    ColumnElement,
+    and_,
+    case,
+    delete,
+    exists,
+    func,
+    insert,
+    literal,
+    or_,
+    select,
+    update,
+)
 from sqlalchemy.orm import Session
 
 from faultspan._pipeline import ANALYSIS_VERSION
@@ -14,7 +26,7 @@ from faultspan_storage._fields import Utc
 from faultspan_storage._fleet import EventFilter
 from faultspan_storage._grids import eras
 from faultspan_storage._installation import Installation
-from faultspan_storage._tables import ChangeRow, DraftRow, EventRow, JobRow, RunRow
+from faultspan_storage._tables import ChangeRow, DraftRow, EventRow, JobRow, MemberRow, RunRow
 
 Action = Literal["pause", "resume", "cancel", "publish", "discard"]
 _MOVED_KM = 0.001
@@ -32,6 +44,12 @@ class Selection(EventFilter):
     outdated: bool = Field(
         default=False, description="Only events made with an older grid or analysis"
     )
+
+    def _candidates(self) -> ColumnElement[bool]:
+        """Also what was filed as no fault: other channels or a newer analysis may find one."""
+        if self.line or self.kv or self.fault_type:
+            return super()._candidates()
+        return EventRow.grid_id.is_not(None) & exists().where(MemberRow.event_id == EventRow.id)
 
 
 class Run(BaseModel):
@@ -62,8 +80,8 @@ class Difference(BaseModel):
 
 
 class VerdictChange(BaseModel):
-    old: str | None
-    new: str | None  # None where no fault is seen any more
+    old: str | None  # None where no fault is seen
+    new: str | None
     count: int
 
 

@@ -106,3 +106,10 @@ def retry_job(site: Installation, job_id: int) -> None:
 def unknown_hashes(session: Session, hashes: list[str]) -> list[str]:
     known = set(session.scalars(select(FileRow.object_key).where(FileRow.object_key.in_(hashes))))
     return [key for key in hashes if key not in known]
+
+
+def own_imports_of(session: Session, hashes: list[str], author: str) -> list[str]:
+    """The uploads of history in which this sender sent any of these files."""
+    holding = select(FileRow.upload_id).where(FileRow.object_key.in_(hashes))
+    own = select(UploadRow.id).filter_by(author=author, lane="history")
+    return sorted(session.scalars(own.where(UploadRow.id.in_(holding))))

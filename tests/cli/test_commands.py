@@ -9,6 +9,7 @@ import yaml
 import faultspan
 from faultspan.simulate._record import record, save
 from faultspan.simulate._world import Fault
+from faultspan_cli._output import progress_lines
 from support.faults import files_of, random_faults, scaled, world_of, write_grid
 from support.processes import run
 
@@ -116,3 +117,10 @@ def test_the_public_surface_is_small():
         "locate",
         "read_recordings",
     ]
+
+
+def test_a_long_job_logs_the_time_left_and_a_short_one_nothing(capsys):
+    show = progress_lines(iter([0, 1, 31, 121, 130]).__next__)
+    for done in (0, 10, 40, 43):
+        show("Sending, MB", done, 100)
+    assert capsys.readouterr().err == "Sending, MB: 40 of 100, about 0:03:00 left\n"

@@ -138,28 +138,20 @@ def test_upload_prints_what_locate_prints(served, tmp_path):
     assert (ours.returncode, json.loads(ours.stdout)) == (1, json.loads(theirs.stdout))
 
 
+def imported(served, folder, *flags):
+    return json.loads(run("import", "--url", served.url, folder, "--json", *flags).stdout)
+
+
 def test_import_resumes_and_reprocessing_announces_nothing(served, tmp_path):
     faults = random_faults(WORLD, np.random.default_rng(2), 4, -100)
     settle(served)
-    announced, counts = (len(served.hooks), len(served.mails)), []
-    for some in (faults[:2], faults):
-        counts.append(
-            json.loads(
-                run(
-                    "import",
-                    "--url",
-                    served.url,
-                    save(files_of(WORLD, some), tmp_path / "in"),
-                    "--wait",
-                    "--json",
-                ).stdout
-            )
-        )
-    assert (counts[0]["skipped"], counts[1]["skipped"], len(served.events(until="2025-11-01"))) == (
-        0,
-        counts[0]["files"],
-        4,
+    announced = len(served.hooks), len(served.mails)
+    first, second = (
+        imported(served, save(files_of(WORLD, some), tmp_path / "in"), "--wait")
+        for some in (faults[:2], faults)
     )
+    assert (first["skipped"], second["skipped"]) == (0, first["files"])
+    assert len(served.events(until="2025-11-01")) == 4
     run(
         "grid",
         "upload",
@@ -180,12 +172,23 @@ def test_import_resumes_and_reprocessing_announces_nothing(served, tmp_path):
     assert (len(served.hooks), len(served.mails)) == announced
 
 
+def test_an_import_that_is_run_again_waits_for_what_it_sent_and_lists_its_rejections(
+    served, tmp_path
+):
+    faults = random_faults(WORLD, np.random.default_rng(3), 3, -400)
+    folder = save(files_of(WORLD, faults) | {"torn.cff": b"no header"}, tmp_path / "in")
+    first, again = imported(served, folder), imported(served, folder, "--wait")
+    assert (first["rejected"], again["files"], again["skipped"]) == ([], 0, first["files"])
+    assert [rejection["file"] for rejection in again["rejected"]] == ["torn.cff"]
+    assert len(served.events(until="2025-01-01")) == 3
+
+
 def test_a_large_archive_is_sent_member_by_member(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "years.zip", "w") as archive:
         for name in ("a.cfg", "b.cff", "a.dat"):
             archive.writestr(name, name)
     monkeypatch.setattr(_batches, "_OPENED_HERE_BYTES", 10)
-    assert [[file.read() for file in group] for group in _batches.groups_at([tmp_path])] == [
+    assert [[file.read() for file in group] for group in _batches.Source([tmp_path])] == [
         [b"a.cfg", b"a.dat"],
         [b"b.cff"],
     ]

@@ -133,6 +133,24 @@ def test_other_channels_in_the_grid_read_the_file_again(filled):
     assert [event["fault_type"] for event in filled.events()] == ["CG", "CG", "G"]
 
 
+def test_a_fault_that_wrong_channels_hid_is_found_by_a_run(bench):
+    def with_channels(**channels):
+        return changed(
+            WORLD.grid, lambda plain: plain["lines"][0]["recorders"][0].update(channels=channels)
+        )
+
+    bench.set_grid(with_channels(vb="VB"))
+    (file,) = bench.upload(files_of(WORLD, FAULTS[:1]), history=True)["files"]
+    assert (file["stage"], run(bench, outdated=True)["total"]) == ("no-fault", 0)
+    bench.set_grid(WORLD.grid)
+    assert run(bench, since="2026-01-03")["total"] == run(bench, line="Pass")["total"] == 0
+    compared = run(bench, outdated=True, until="2026-01-02")
+    assert compared["verdict_changes"] == [{"old": None, "new": "probable", "count": 1}]
+    assert bench.events() == []
+    steer(bench, compared, "publish")
+    assert [(e["line"], round(e["distance_km"])) for e in bench.events()] == [("Pass", 20)]
+
+
 def test_a_calibration_is_proposed_and_adopted(bench):
     world = world_of("Ridge", "Lake", "Coast", "Pass")
     bench.set_grid(scaled(world.grid, "flat-220", x1_ohm_km=1.1)).upload(

@@ -8,18 +8,16 @@ from sqlalchemy.orm import Session
 
 from faultspan._findings import Finding
 from faultspan._pipeline import ANALYSIS_VERSION, analyse, failed_event
-from faultspan._serial import from_plain
 from faultspan._time import to_iso
 from faultspan.crosscheck._result import Event, QuietRecording
 from faultspan.grid._schema import Grid
 from faultspan.grid._tree import trees
-from faultspan.identify._sightings import Sighting
 from faultspan.preprocess._digest import Header
 from faultspan.preprocess._matching import bindings_of
 from faultspan_storage import _jobs as jobs
 from faultspan_storage._grids import eras, version_at
 from faultspan_storage._installation import Installation
-from faultspan_storage._revisions import Answer, Remark, store_answer
+from faultspan_storage._revisions import Answer, Remark, sightings_in, store_answer
 from faultspan_storage._tables import EventRow, MemberRow, RecordingRow, StageRow
 from faultspan_workers._announcing import announce_later
 from faultspan_workers._cases import Case, load_cases
@@ -36,17 +34,19 @@ class Basis:
     grid_id: int
     headers: dict[str, Header]
     left_out: list[Finding]
+    recorded_ns: int | None = None
 
     @staticmethod
     def of(case: Case) -> "Basis":
         headers = {key: digest.header for key, digest in case.digests.items()}
-        return Basis(case.inputs, case.grid_id, headers, case.left_out)
+        return Basis(case.inputs, case.grid_id, headers, case.left_out, case.recorded_ns)
 
     def answer(self, grid: Grid, outcome: Event | list[QuietRecording]) -> Answer:
         answer = Answer(self.inputs, self.grid_id, ANALYSIS_VERSION)
         if isinstance(outcome, list):
             reasons = {quiet.file: quiet.reason for quiet in outcome}
-            return replace(answer, quiet={key: reasons[h.name] for key, h in self.headers.items()})
+            quiet = {key: reasons[header.name] for key, header in self.headers.items()}
+            return replace(answer, quiet=quiet, recorded_ns=self.recorded_ns)
         tree = trees(grid).get(outcome.line or "")
         event = replace(outcome, findings=[*outcome.findings, *self.left_out])
         return replace(
@@ -129,7 +129,7 @@ def give_up(site: Installation, session: Session, event_id: str, reason: str) ->
     members = select(MemberRow.recording_id).filter_by(event_id=event_id)
     recordings = session.scalars(select(RecordingRow).where(RecordingRow.id.in_(members))).all()
     if recordings:
-        instant_ns = from_plain(Sighting, (recordings[0].sightings or [])[0]).instant_ns
+        instant_ns = sightings_in(recordings[0])[0].instant_ns
         event = failed_event(
             event_id, to_iso(instant_ns), sorted(r.name for r in recordings), f"it was {reason}"
         )

@@ -7,19 +7,18 @@ from sqlalchemy import select
 
 from faultspan._findings import Finding
 from faultspan._pipeline import ANALYSIS_VERSION
-from faultspan._serial import from_plain
 from faultspan.errors import InputError
 from faultspan.grid._schema import Grid
 from faultspan.grid._tree import trees
 from faultspan.identify._grouping import Group
-from faultspan.identify._sightings import Sighting, sightings_of
+from faultspan.identify._sightings import sightings_of
 from faultspan.identify._views import Correction
 from faultspan.preprocess._digest import Digest
 from faultspan.preprocess._matching import bindings_of
 from faultspan.recordings._bundles import content_hash
 from faultspan_storage._grids import eras, grid_of, version_at
 from faultspan_storage._installation import Installation
-from faultspan_storage._revisions import groups_of
+from faultspan_storage._revisions import groups_of, sightings_in
 from faultspan_storage._tables import EventRow, RecordingRow
 from faultspan_workers._preprocessing import current_digest
 
@@ -34,6 +33,7 @@ class Case:
     corrections: dict[str, Correction]
     left_out: list[Finding]
     inputs: str
+    recorded_ns: int | None
 
 
 def load_cases(
@@ -53,11 +53,10 @@ def load_cases(
     for key in event_ids:
         if group := groups.get(key):
             first = group.shots[0][0]
-            start_ns = from_plain(
-                Sighting, (recordings[first.recording].sightings or [])[0]
-            ).start_ns
-            its_grid = grid_id or version_at(in_force, start_ns and start_ns + first.shift_ns) or 0
-            yield _case(site, rows[key], group, recordings, its_grid)
+            start_ns = sightings_in(recordings[first.recording])[0].start_ns
+            recorded_ns = start_ns and start_ns + first.shift_ns
+            its_grid = grid_id or version_at(in_force, recorded_ns) or 0
+            yield _case(site, rows[key], group, recordings, its_grid, recorded_ns)
 
 
 def _case(
@@ -66,6 +65,7 @@ def _case(
     group: Group,
     recordings: dict[str, RecordingRow],
     grid_id: int,
+    recorded_ns: int | None,
 ) -> Case:
     grid, digests, left_out = grid_of(site, grid_id), {}, []
     for key in group.recordings:
@@ -89,16 +89,8 @@ def _case(
         {b.line for digest in digests.values() for b in bindings_of(grid, digest.header)}
     )
     inputs = (ANALYSIS_VERSION, group, corrections, [_line_hash(grid, line) for line in lines])
-    return Case(
-        row,
-        grid_id,
-        grid,
-        group,
-        digests,
-        corrections,
-        left_out,
-        content_hash(repr(inputs).encode())[:24],
-    )
+    fingerprint = content_hash(repr(inputs).encode())[:24]
+    return Case(row, grid_id, grid, group, digests, corrections, left_out, fingerprint, recorded_ns)
 
 
 def _as_now_seen(grid: Grid, group: Group, digests: dict[str, Digest]) -> Group:

@@ -8,13 +8,12 @@ from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
 
 from faultspan._pipeline import event_id
-from faultspan._serial import from_plain
 from faultspan.identify._grouping import MAX_GAP_S, MAX_ZONE_S, ZONE_STEP_S, Group, group_sightings
 from faultspan.identify._sightings import Sighting
 from faultspan_storage import _jobs as jobs
 from faultspan_storage._grids import eras, grid_of, version_at
 from faultspan_storage._installation import Installation, serialise
-from faultspan_storage._revisions import groups_of, urgency, withdraw
+from faultspan_storage._revisions import groups_of, sightings_in, urgency, withdraw
 from faultspan_storage._tables import EventRow, InstantRow, JobRow, MemberRow, RecordingRow
 from faultspan_workers._preprocessing import seconds_of
 
@@ -53,10 +52,6 @@ def group(site: Installation, claims: list[jobs.Claim]) -> None:
             session.execute(update(RecordingRow).where(filed).values(state="filed"))
 
 
-def _sightings(row: RecordingRow) -> list[Sighting]:
-    return [from_plain(Sighting, plain) for plain in row.sightings or []]
-
-
 def _near_in_time(session: Session, seconds: set[int]) -> Iterator[str]:
     """Recordings of the same minute, in any time zone."""
     runs: list[list[int]] = []
@@ -85,7 +80,7 @@ def _neighbourhood(
     """The seeds, what is near them in time, and the whole of every event or party among those."""
     found = {seed.id: seed for seed in seeds}
     fresh = set(found) | set(
-        _near_in_time(session, seconds_of([s for seed in seeds for s in _sightings(seed)]))
+        _near_in_time(session, seconds_of([s for seed in seeds for s in sightings_in(seed)]))
     )
     seen, event_ids = set[str](), set[str]()
     while fresh:
@@ -123,7 +118,7 @@ def _regrouped(site: Installation, session: Session, recordings: list[RecordingR
     by_grid: dict[int, list[Sighting]] = defaultdict(list)
     grid_of_party: dict[str, int | None] = {}
     for row in sorted(recordings, key=lambda row: row.id):
-        sightings = _sightings(row)
+        sightings = sightings_in(row)
         grid_id = version_at(in_force, sightings[0].start_ns)
         if row.party:
             parties[row.party].append(row.id)

@@ -3,6 +3,7 @@
 from sqlalchemy import select
 
 from faultspan._serial import from_json, to_json
+from faultspan.crosscheck._result import Event
 from faultspan.grid._tree import Place, trees
 from faultspan_storage import _jobs as jobs
 from faultspan_storage._installation import Installation
@@ -37,13 +38,17 @@ def _apart_km(case: Case, one: _Spot, other: _Spot) -> float | None:
     return tree.apart_km(Place(one[1], one[2]), Place(other[1], other[2]))
 
 
+def _spot(event: EventRow | Event | None) -> _Spot:
+    """A withdrawn event's row keeps the place of its last revision."""
+    if event is None or event.verdict is None:
+        return None, None, None
+    return event.line, event.section, event.distance_km
+
+
 def _draft_fields(case: Case, answer: Answer) -> dict[str, object]:
     row, event = case.row, case.row if answer.unchanged else answer.event
-    old, patrol = (
-        (row.line, row.section, row.distance_km),
-        (row.patrol_line, row.patrol_section, row.patrol_km),
-    )
-    new = (event.line, event.section, event.distance_km) if event else (None, None, None)
+    old, new = _spot(row), _spot(event)
+    patrol = row.patrol_line, row.patrol_section, row.patrol_km
     return {
         "base_revision": row.revision,
         "old_line": old[0],

@@ -1,5 +1,6 @@
 """The answer, as users and programs get it. docs/results.md describes each field."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -63,6 +64,10 @@ class Event:
     relay_estimates: list[RelayEstimate] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     evidence: dict[str, Any] = field(default_factory=dict)
+
+
+def in_order(events: Iterable[Event]) -> list[Event]:
+    return sorted(events, key=lambda event: (event.time or "", event.id))
 
 
 @dataclass(frozen=True)

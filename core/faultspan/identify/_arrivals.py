@@ -3,6 +3,7 @@
 import math
 from itertools import combinations, product
 
+from faultspan._findings import Finding
 from faultspan.grid._tree import Tree
 from faultspan.identify._sightings import leading_front
 from faultspan.identify._views import View
@@ -51,6 +52,20 @@ def could_be_one_wave(tree: Tree, one: Arrival, other: Arrival) -> bool:
     return abs(one.time_s - other.time_s) < longest_s + 3 * (
         one.front.sigma_s + other.front.sigma_s
     )
+
+
+def mismatched_ends(tree: Tree, arrivals: list[Arrival]) -> list[Finding]:
+    """For a fault that is known to be on the line."""
+    return [
+        Finding(
+            "wavefronts-apart",
+            f"The wavefronts at {one.node} and {other.node} are "
+            f"{abs(one.time_s - other.time_s) * 1e3:.3g} ms apart, more than a wave takes between "
+            "them, so they are not compared. Have both wave recorders' time sources checked.",
+        )
+        for one, other in combinations([a for a in arrivals if a.synchronised], 2)
+        if not could_be_one_wave(tree, one, other)
+    ]
 
 
 def _candidates(

@@ -6,6 +6,7 @@ from typing import Literal
 
 from faultspan._findings import Finding
 from faultspan.grid._schema import Grid
+from faultspan.identify._arrivals import mismatched_ends
 from faultspan.identify._clocks import Clock, align_clocks
 from faultspan.identify._external import outside_fault
 from faultspan.identify._fault_type import faulted_conductors, type_name
@@ -174,6 +175,7 @@ def _on_line(grid: Grid, region: Region, line: Screened, shots: list[list[View]]
             if system and (not readings or judge_by_phasors(system).proof > Proof.NOTHING):
                 findings += remarks + ([] if readings else _evolution(system, channels))
                 readings.append(system.reading)
+    findings += mismatched_ends(tree, line.arrivals)
     if len(shots) > 1:
         findings.append(
             Finding(

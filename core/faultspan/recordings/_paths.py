@@ -1,5 +1,6 @@
 """Finds recordings on disk."""
 
+import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -17,29 +18,40 @@ from faultspan.recordings._model import Recording
 class DiskFile:
     name: str  # the path below the folder that the user gave
     path: Path
+    problem: str = ""  # why a folder's files cannot be listed
 
     def read(self) -> bytes:
+        if self.problem:
+            raise InputError(self.problem)
         try:
-            _limits.check_limit(
-                "the size in bytes", self.path.stat().st_size, _limits.MAX_FILE_BYTES
-            )
+            size = self.path.stat().st_size
+            _limits.check_limit("the size in bytes", size, _limits.MAX_FILE_BYTES)
             return self.path.read_bytes()
         except OSError as error:
             raise InputError(f"{self.path.name} cannot be read: {error.strerror}") from None
 
 
-def find_file_groups(paths: Iterable[str | PathLike[str]]) -> list[list[DiskFile]]:
-    """Every file at or below the paths. Files that differ only in extension stay together."""
-    groups: dict[tuple[Path, str], dict[str, DiskFile]] = defaultdict(dict)
+def find_file_groups(paths: Iterable[str | PathLike[str]]) -> Iterator[list[DiskFile]]:
+    """Every file at or below the paths, once. Files that differ only in extension stay together.
+
+    Only one folder is listed at a time, so a tree may be of any size.
+    """
+    walked: set[Path] = set()
+    named: dict[Path, list[str]] = defaultdict(list)
     for path in map(Path, paths):
-        for file in _files_at(path):
-            group = groups[file.path.parent.resolve(), stem(file.path.name)]
-            group.setdefault(file.path.name, file)
-    return [list(group.values()) for group in groups.values()]
+        if path.is_dir():
+            yield from _groups_below(path, path, walked)
+        else:
+            named[path.parent.resolve()].append(path.name)
+    for folder, names in named.items():
+        if folder not in walked:
+            whole = dict.fromkeys([*names, *_other_parts(folder, names)])
+            yield from _by_stem(DiskFile(safe_name(name), folder / name) for name in whole)
 
 
-def bundles_on_disk(group: Iterable[DiskFile]) -> Iterator[Bundle | Rejection]:
-    return bundle_files(NamedFile(file.name, file.read) for file in group)
+def bundles_on_disk(group: list[DiskFile]) -> Iterator[Bundle | Rejection]:
+    yield from (Rejection(file.name, file.problem) for file in group if file.problem)
+    yield from bundle_files(NamedFile(file.name, file.read) for file in group if not file.problem)
 
 
 def read_recordings(path: str | PathLike[str]) -> list[Recording]:
@@ -58,18 +70,39 @@ def read_recordings(path: str | PathLike[str]) -> list[Recording]:
     return recordings
 
 
-def _files_at(path: Path) -> Iterator[DiskFile]:
-    if path.is_dir():
-        for child in sorted(path.rglob("*")):
-            name = safe_name(child.relative_to(path).as_posix())
-            if not is_system_file(name) and (child.is_file() or not child.exists()):
-                yield DiskFile(name, child)
+def _by_stem(files: Iterable[DiskFile]) -> Iterable[list[DiskFile]]:
+    groups = defaultdict(list)
+    for file in files:
+        groups[stem(file.path.name)].append(file)
+    return groups.values()
+
+
+def _groups_below(top: Path, folder: Path, walked: set[Path]) -> Iterator[list[DiskFile]]:
+    if folder.resolve() in walked:
         return
-    yield DiskFile(safe_name(path.name), path)
-    if extension(path.name) in OTHER_HALF and path.exists():
-        for sibling in sorted(path.parent.iterdir()):
-            if stem(sibling.name) == stem(path.name) and extension(sibling.name) in (
-                *OTHER_HALF,
-                "hdr",
-            ):
-                yield DiskFile(safe_name(sibling.name), sibling)
+    walked.add(folder.resolve())
+    prefix = folder.relative_to(top).as_posix()
+    try:
+        with os.scandir(folder) as listing:
+            entries = sorted(
+                (e for e in listing if not is_system_file(e.name)), key=lambda e: e.name
+            )
+    except OSError as error:
+        name = safe_name(folder.name if folder == top else prefix)
+        yield [DiskFile(name, folder, f"this folder cannot be read: {error.strerror}")]
+        return
+    yield from _by_stem(
+        DiskFile(safe_name(f"{prefix}/{entry.name}"), folder / entry.name)
+        for entry in entries
+        if entry.is_file() or not os.path.exists(entry)  # a broken link is reported
+    )
+    for entry in entries:
+        if entry.is_dir(follow_symlinks=False):
+            yield from _groups_below(top, folder / entry.name, walked)
+
+
+def _other_parts(folder: Path, names: list[str]) -> list[str]:
+    """A .cfg that is named alone brings its .dat and .hdr along."""
+    stems = {stem(n) for n in names if extension(n) in OTHER_HALF and (folder / n).exists()}
+    beside = sorted(os.listdir(folder)) if stems else []
+    return [n for n in beside if stem(n) in stems and extension(n) in (*OTHER_HALF, "hdr")]

@@ -24,7 +24,7 @@ from faultspan_dashboard._widgets import (
     verdict,
 )
 from faultspan_storage._grids import current_grid
-from faultspan_storage._runs import Comparison, Run, comparison, recent_runs
+from faultspan_storage._runs import Comparison, Difference, Run, comparison, recent_runs
 
 _ACTIONS = {
     "running": ("pause", "cancel"),
@@ -96,6 +96,13 @@ def _chosen(run: Run) -> str:
     )
 
 
+def _move(difference: Difference) -> str:
+    old_line, new_line = difference.old_line, difference.new_line
+    if old_line and old_line != new_line:
+        return f"from line {old_line}"
+    return small_length(difference.moved_km)
+
+
 def _comparison(run: Comparison) -> Any:
     stats = [
         stat(f"{run.done:,} of {run.total:,}", "done"),
@@ -122,11 +129,12 @@ def _comparison(run: Comparison) -> Any:
     ]
     rows = (
         [
-            event_link(d.event_id),
+            # What was filed as no fault has no page until the run is published.
+            event_link(d.event_id) if d.old_verdict or run.state == "published" else d.event_id,
             d.new_line,
             length(d.old_km),
             length(d.new_km),
-            small_length(d.moved_km) or "another line",
+            _move(d),
             verdict(d.old_verdict),
             verdict(d.new_verdict),
             small_length(d.old_patrol_error_km),

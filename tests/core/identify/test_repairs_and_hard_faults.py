@@ -106,6 +106,13 @@ def test_a_wrong_wave_clock_is_disputed_and_the_echoes_choose_the_answer():
     assert "clocks" in findings(event, "dispute")[0].message
 
 
+def test_a_wave_clock_that_is_off_by_more_than_the_line_is_long_is_named():
+    world = replace(world_of("Ridge"), flaws={"Eastmoor/Ridge-TW": Flaws(2e-3)})
+    event = located(world, Fault("Ridge", "s1", 35))
+    assert "2.09 ms apart" in findings(event, "wavefronts-apart")[0].message
+    assert event.distance_km == pytest.approx(35, abs=0.2)
+
+
 def test_a_grossly_wrong_wave_speed_is_not_confirmed():
     world = world_of("Ridge")
     event = located(

@@ -1,4 +1,5 @@
 import io
+import os
 import zipfile
 
 import pytest
@@ -6,6 +7,7 @@ import pytest
 import faultspan
 from faultspan.errors import InputError
 from faultspan.files import _limits
+from faultspan.recordings._paths import find_file_groups
 from faultspan.simulate._record import record, save
 from faultspan.simulate._world import Fault
 from support.comtrade import config, data
@@ -33,6 +35,38 @@ def test_nested_folders_and_archives_in_any_letter_case(tmp_path):
     )
     files = {"x/y/batch.ZIP": zipped({"deep/one.ZIC": inner}), **PAIR, "a.inf": b""}
     assert names(tmp_path, files) == ["a.cfg", "x/y/batch.ZIP/deep/one.ZIC/B.CFG"]
+
+
+def test_overlapping_paths_give_each_file_once(tmp_path):
+    save(PAIR | {f"deep/{name}": content for name, content in PAIR.items()}, tmp_path)
+    groups = find_file_groups([tmp_path / "a.cfg", tmp_path, tmp_path / "deep"])
+    assert [[file.name for file in group] for group in groups] == [
+        ["a.cfg", "a.dat"],
+        ["deep/a.cfg", "deep/a.dat"],
+    ]
+
+
+def test_a_tree_is_listed_one_folder_at_a_time(tmp_path):
+    groups = find_file_groups([save({"2020/a.cff": b"", "2021/b.cff": b""}, tmp_path)])
+    assert next(groups)[0].name == "2020/a.cff"
+    save({"2021/c.cff": b""}, tmp_path)
+    assert [group[0].name for group in groups] == ["2021/b.cff", "2021/c.cff"]
+
+
+def test_a_folder_that_cannot_be_listed_is_named_and_stops_nothing(tmp_path, monkeypatch):
+    def scandir(folder, real=os.scandir):
+        if folder.name == "locked":
+            raise PermissionError(13, "Permission denied")
+        return real(folder)
+
+    save(record(WORLD, FAULT) | {"locked/a.cff": b""}, tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "scandir", scandir)
+        result = faultspan.locate(WORLD.grid, [tmp_path])
+    assert [(r.file, r.reason) for r in result.rejected] == [
+        ("locked", "this folder cannot be read: Permission denied")
+    ]
+    assert len(result.events) == 1
 
 
 def test_a_member_never_escapes(tmp_path):
