@@ -10,6 +10,10 @@ _STEP_WIDTH_S = 8e-6
 _BURST_OVER_NOISE = 6.0
 _FIRST_FRONT_OVER_NOISE = 9.0
 _FIRST_FRONT_SHARES = (0.08, 0.6)  # of the burst's largest step: at least, and at most
+# A front may take this long to build up. What comes later still is its echoes, which even where
+# they coincide are not three times as high; so a smaller pulse that far ahead is a stray one.
+_BUILD_UP_S = 200e-6
+_FAR_AHEAD_SHARE = 1 / 3
 _CALM_SHARE = 0.1  # of that step
 _MAX_BURSTS = 16
 
@@ -48,7 +52,11 @@ def find_bursts(modes: Real, rate_hz: float) -> list[tuple[int, float]]:
         peak = int(size.argmax())
         earliest = max(peak - lead, 0)
         least, most = (share * size[peak] for share in _FIRST_FRONT_SHARES)
-        threshold = max(least, min(most, _FIRST_FRONT_OVER_NOISE * noise))
+        is_far_ahead = np.arange(earliest, peak + 1) < peak - _BUILD_UP_S * coarse_hz
+        threshold = np.maximum(
+            np.where(is_far_ahead, _FAR_AHEAD_SHARE * size[peak], least),
+            min(most, _FIRST_FRONT_OVER_NOISE * noise),
+        )
         first = earliest + int(np.argmax(size[earliest : peak + 1] >= threshold))
         bursts.append(((first + 14 * width - 1) * pooled, float(size[peak] / noise)))
         # The burst lasts until it has died down, or is lost in the noise.

@@ -108,15 +108,17 @@ def test_a_trapped_wave_s_later_bounces_bear_out_no_other_place():
     assert lattice.explanations(lambda _: True)[0].place.distance_km == pytest.approx(8, abs=0.01)
 
 
-def weak_strikes(places_km, seed):
+def weak_strikes(places_km, seed, first_height=60, stray_s=None):
     """Both ends' wave files of the 96 km line, with a weak, rounded pulse from each place."""
     random, time_s, files = np.random.default_rng(seed), np.arange(60_000) / 1e6, {}
     for station, end_km in (("Northgate", 0), ("Eastmoor", 96)):
         phases = random.normal(0, 1, (3, len(time_s)))
         for number, km in enumerate(places_km):
             since_s = np.maximum(time_s - 0.004 - 0.007 * number - abs(km - end_km) / 297e3, 0)
-            height = 45 if number else 60
+            height = 45 if number else first_height
             phases[0] += height * (np.exp(-since_s / 200e-6) - np.exp(-since_s / 12e-6))
+        if stray_s and end_km:
+            phases[0, round(stray_s * 1e6) :][:30] += 40
         analog = [(name, "A", row) for name, row in zip(("IA", "IB", "IC"), phases, strict=True)]
         capture = Capture(station, "Ridge-TW", 50, 1e6, START_NS, START_NS, analog, [])
         files[f"{station}.cfg"], files[f"{station}.dat"] = comtrade_pair(capture)
@@ -136,3 +138,8 @@ def test_bursts_from_another_place_do_not_move_the_answer():
     event = weak_strikes([70, 20, 20, 70, 96], seed=1)
     assert event.distance_km == pytest.approx(70, abs=0.15)
     assert "2 strikes" in estimates(event, "wave-double-ended")[0].remark
+
+
+def test_a_stray_pulse_shortly_before_the_fault_is_not_its_first_front():
+    event = weak_strikes([70], seed=1, first_height=600, stray_s=0.0037)
+    assert event.distance_km == pytest.approx(70, abs=0.15)
