@@ -69,7 +69,8 @@ class Constants:
     y_siemens_km: Complex
     gamma_per_km: Complex
     surge_ohm: Complex
-    asymmetry_ohm_km: Complex  # mode, sequence of the voltage, sequence of the current, variant
+    # By mode, sequence of the voltage, sequence of the current and variant; None if transposed.
+    asymmetry_ohm_km: Complex | None
 
 
 _NOMINAL: WeakKeyDictionary[Tree, tuple[dict[str, Constants], dict[str, slice]]] = (
@@ -116,7 +117,10 @@ class LineModel:
         surge = np.sqrt(z / y)
         spread = np.repeat(_ASYMMETRY_SIGMA[given.kind], 3)[:, None] * given.x1_ohm_km
         amounts = spread * variants.draw(f"line data|{name}|asymmetry", modes, 6)
-        return Constants(z, y, surge * y, surge, np.einsum("pij,mpk->mijk", _ASYMMETRIES, amounts))
+        if not amounts.any():
+            return Constants(z, y, surge * y, surge, None)
+        asymmetry = (_ASYMMETRIES.reshape(6, 9).T @ amounts).reshape(modes, 3, 3, -1)
+        return Constants(z, y, surge * y, surge, asymmetry)
 
     def of(self, leg: Leg) -> Constants:
         return self.constants[leg.section.type]
@@ -140,11 +144,10 @@ class LineModel:
             growth = np.exp(line.gamma_per_km * length_km)
             decay = 1 / growth
             cosh, sinh = (growth + decay) / 2, (growth - decay) / 2
-            coupled = (line.asymmetry_ohm_km * i[..., None, :, :]).sum(axis=-2) * length_km
-            v, i = (
-                cosh * v - line.surge_ohm * sinh * i - coupled,
-                cosh * i - sinh * v / line.surge_ohm,
-            )
+            onward_v = cosh * v - line.surge_ohm * sinh * i
+            if line.asymmetry_ohm_km is not None:
+                onward_v -= (line.asymmetry_ohm_km * i[..., None, :, :]).sum(axis=-2) * length_km
+            v, i = onward_v, cosh * i - sinh / line.surge_ohm * v
         return v, i
 
 

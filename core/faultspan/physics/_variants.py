@@ -7,6 +7,7 @@ share a source are known to be correlated.
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,12 +57,8 @@ class Variants:
         return chosen
 
     def named(self, moves_km: Real) -> Errors:
-        groups = {name: moves_km[part] for name, part in self.layout.items()}
-        return {
-            name: km.round(9).tolist()
-            for name, km in groups.items()
-            if np.abs(km).max() > _NEGLIGIBLE_KM
-        }
+        listed, matters = moves_km.round(9).tolist(), (np.abs(moves_km) > _NEGLIGIBLE_KM).tolist()
+        return {name: listed[part] for name, part in self.layout.items() if any(matters[part])}
 
     def errors_of(self, distances_km: Real) -> Errors:
         return self.named(sensitivity(distances_km))
@@ -81,7 +78,7 @@ def covariance(one: Errors, other: Errors) -> float:
 
 
 def sigma_km(errors: Errors) -> float:
-    return math.sqrt(sum(km * km for group in errors.values() for km in group))
+    return math.hypot(*chain.from_iterable(errors.values()))
 
 
 def weighted_sum(parts: Sequence[Mapping[str, list[float]]], weights: Sequence[float]) -> Errors:

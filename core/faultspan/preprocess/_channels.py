@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 
 from faultspan.errors import InputError
 from faultspan.preprocess._digest import CURRENTS, VOLTAGES, ChannelLabel
@@ -37,6 +38,7 @@ _DERIVED = re.compile(
     r"\b(MAG\w*|ANG\w*|RMS|FREQ\w*|[VU]DC\d*|[VU](AB|BC|CA|L12|L23|L31)|AB|BC|CA)\b"
 )
 _SHEATH = re.compile(r"SHEATH|SCREEN|BLINDAGEM|ЭКРАН|护层")
+_REMEMBERED_NAMES = 4096  # a fleet's devices repeat the same few
 
 
 def unit_scale(unit: str) -> float:
@@ -89,6 +91,7 @@ def recognise(labels: Sequence[ChannelLabel]) -> dict[str, list[str]]:
     return found
 
 
+@lru_cache(maxsize=_REMEMBERED_NAMES)
 def _spelled_out(name: str) -> str:
     """The name as separate upper-case tokens, with the words for a quantity made symbols."""
     plain = re.sub(r"[\u0300-\u0305\u0309-\u036f]", "", unicodedata.normalize("NFKD", name[:200]))
@@ -101,6 +104,7 @@ def _spelled_out(name: str) -> str:
     )
 
 
+@lru_cache(maxsize=_REMEMBERED_NAMES)
 def _role(label: ChannelLabel) -> str | None:
     unit = label.unit.strip().casefold()
     if (unit not in _UNITS and unit not in _NO_UNIT) or is_derived(label):
