@@ -27,10 +27,8 @@ def _kind(suite, fault):
 
 
 def _errors_km(suite):
-    truth, grid = (
-        json.loads((suite / "truth.json").read_text()),
-        faultspan.load_grid(suite / "grid.yaml"),
-    )
+    truth = json.loads((suite / "truth.json").read_text())
+    grid = faultspan.load_grid(suite / "grid.yaml")
     events = faultspan.locate(grid, [suite / "recordings"], processes=all_cores()).events
     errors_km = defaultdict(list)
     for fault in (fault for fault in truth["faults"] if fault["line"]):

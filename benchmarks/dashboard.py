@@ -57,12 +57,10 @@ def _fill(bench):
 def hundred_thousand_events(folder, _):
     event_id = _fill(Bench(folder / "data").set_grid(demo_world().grid))
     with serving(folder) as api, sync_playwright() as playwright:
-        browser, sizes = (
-            playwright.chromium.launch(
-                executable_path=shutil.which("chromium"), args=["--no-sandbox"]
-            ),
-            {},
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--no-sandbox"]
         )
+        sizes = {}
 
         def new_page():
             page = browser.new_context(

@@ -140,11 +140,9 @@ def _statements(folder):
 
 
 def workers(folder, _):
-    files, grid, times = (
-        _history(folder / "in", 300),
-        write_grid(WORLD.grid, folder / "grid.yaml"),
-        [],
-    )
+    files = _history(folder / "in", 300)
+    grid = write_grid(WORLD.grid, folder / "grid.yaml")
+    times = []
     for processes in (1, 2):
         (folder / str(processes)).mkdir()
         with serving(folder / str(processes), "--grid", grid, "--processes", processes) as api:

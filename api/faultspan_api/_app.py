@@ -92,10 +92,8 @@ def _refusal(error: Exception) -> tuple[dict[str, Any], int, dict[str, str]]:
     ):
         message, status = _FULL, 507
     elif isinstance(error, OUTAGES):
-        message, status = (
-            "The database or the object store is away. Nothing was taken; try again.",
-            503,
-        )
+        message = "The database or the object store is away. Nothing was taken; try again."
+        status = 503
     elif isinstance(error, OSError):
         raise error
     detail = {"problems": error.problems} if isinstance(error, GridError) else {}

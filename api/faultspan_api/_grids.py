@@ -79,10 +79,8 @@ def add_grid(files_data: Files, query_data: GridOptions) -> GridReceipt:
     valid_from = (
         datetime.combine(day, datetime.min.time()) if (day := query_data.valid_from) else None
     )
-    added, warnings = (
-        grids.add_grid(site(), loaded, caller().name, query_data.note, valid_from),
-        grid_warnings(loaded),
-    )
+    added = grids.add_grid(site(), loaded, caller().name, query_data.note, valid_from)
+    warnings = grid_warnings(loaded)
     message = "\n".join(
         [f"The grid is stored as version {added.id}.", *(f"Warning: {w}" for w in warnings)]
     )

@@ -10,9 +10,8 @@ def main() -> None:
     # Parallel work is done by processes; BLAS threads inside them would only contend.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    gc.set_threshold(
-        20_000, 1, 1
-    )  # arrays are freed at once; hunting often for cycles gains little
+    # Arrays are freed at once; hunting often for cycles gains little.
+    gc.set_threshold(20_000, 1, 1)
     from faultspan_cli._app import run
 
     run()

@@ -37,10 +37,8 @@ class Client:
             try:
                 response = self._http.request(method, path, **options)
             except httpx.HTTPError as error:
-                problem, may_pass = (
-                    PlatformError(f"{self._url} does not answer ({error})."),
-                    self._has_answered,
-                )
+                problem = PlatformError(f"{self._url} does not answer ({error}).")
+                may_pass = self._has_answered
             else:
                 self._has_answered = True
                 if response.is_success and "json" in response.headers.get("Content-Type", ""):

@@ -30,12 +30,10 @@ class Child:
         environment: dict[str, str],
         keep_fds: Sequence[int] = (),
     ) -> None:
-        self._name, self._command, self._environment, self._keep_fds = (
-            name,
-            command,
-            environment,
-            keep_fds,
-        )
+        self._name = name
+        self._command = command
+        self._environment = environment
+        self._keep_fds = keep_fds
         self._start()
 
     def _start(self) -> None:

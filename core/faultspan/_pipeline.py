@@ -61,13 +61,8 @@ def locate(
         outcomes = list(workers.map("Locating", _analyse_job, jobs))
     events = [outcome for outcome in outcomes if isinstance(outcome, Event)]
     in_events = {name for event in events for name in event.recordings}
-    quiet = {
-        q.file: q
-        for outcome in outcomes
-        if isinstance(outcome, list)
-        for q in outcome
-        if q.file not in in_events
-    }
+    faultless = (q for outcome in outcomes if isinstance(outcome, list) for q in outcome)
+    quiet = {q.file: q for q in faultless if q.file not in in_events}
     return Result(in_order(events), rejected, list(quiet.values()))
 
 

@@ -118,10 +118,8 @@ def _show(path: str, search: str | None) -> tuple[Any, Any, dict[str, str] | Non
             "This address is wrong", [html.P(f"{p['loc'][0]}: {p['msg']}") for p in error.errors()]
         )
     except OUTAGES:
-        state, body = (
-            "away",
-            card("The database is away", html.P("This page comes back when it does.")),
-        )
+        state = "away"
+        body = card("The database is away", html.P("This page comes back when it does."))
     except FaultspanError as error:
         body = card("Not found", html.P(str(error)))
     return (

@@ -69,10 +69,8 @@ def matching_strokes(session: Session, event: Event) -> list[Stroke]:
     if instant_ns is None or event.lat is None or event.lon is None:
         return []
     on_gps = any(recording["synchronised"] for recording in event.evidence.get("recordings", []))
-    moment, window = (
-        to_datetime(instant_ns),
-        timedelta(seconds=_GPS_WINDOW_S if on_gps else _FREE_CLOCK_WINDOW_S),
-    )
+    moment = to_datetime(instant_ns)
+    window = timedelta(seconds=_GPS_WINDOW_S if on_gps else _FREE_CLOCK_WINDOW_S)
     doubt_km = max(
         (abs(km - (event.distance_km or 0)) for km in event.interval_km or ()), default=0
     )

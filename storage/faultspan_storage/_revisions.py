@@ -93,11 +93,9 @@ def store_answer(
     author: str | None = None,
 ) -> None:
     cause, author = cause or row.next_cause or "recordings arrived", author or row.next_author
-    row.inputs, row.grid_id, row.analysis_version = (
-        answer.inputs,
-        answer.grid_id,
-        answer.analysis_version,
-    )
+    row.inputs = answer.inputs
+    row.grid_id = answer.grid_id
+    row.analysis_version = answer.analysis_version
     row.next_cause = row.next_author = None
     if answer.unchanged:
         return

@@ -192,9 +192,8 @@ class JobRow(Base):
     lane: Mapped[str]
     batch: Mapped[str | None] = mapped_column(index=True)
     state: Mapped[str] = mapped_column(default="open")  # open, paused, failed
-    ready_at: Mapped[float] = mapped_column(
-        default=0.0
-    )  # Unix time; a claim moves it a lease ahead
+    # Unix time; a claim moves it a lease ahead.
+    ready_at: Mapped[float] = mapped_column(default=0.0)
     token: Mapped[str | None] = mapped_column(index=True)  # of the claim that holds it
     attempts: Mapped[int] = mapped_column(default=0)
     error: Mapped[str | None]

@@ -53,12 +53,10 @@ def _start(session: Session, upload_id: str, lane: str) -> None:
 
 def read_again(session: Session, recordings: list[RecordingRow], batch: str, lane: str) -> None:
     for recording in recordings:
-        recording.state, recording.reason, recording.batch, recording.lane = (
-            "pending",
-            None,
-            batch,
-            lane,
-        )
+        recording.state = "pending"
+        recording.reason = None
+        recording.batch = batch
+        recording.lane = lane
     jobs.enqueue(session, "preprocess", [recording.id for recording in recordings], lane, batch)
     jobs.enqueue(session, "group", [batch] if recordings else [], lane)
 

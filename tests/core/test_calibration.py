@@ -48,10 +48,8 @@ def test_right_line_data_are_left_alone(mesh):
 def test_a_patrols_finding_measures_the_wave_speed(tmp_path):
     world = without(world_of("Ridge"), "Northgate/Ridge-DFR", "Eastmoor/Ridge-DFR")
     faults = random_faults(world, np.random.default_rng(2), 3)
-    wrong, folder = (
-        scaled(world.grid, "flat-220", wave_speed_km_ms=0.985),
-        save(files_of(world, faults), tmp_path),
-    )
+    wrong = scaled(world.grid, "flat-220", wave_speed_km_ms=0.985)
+    folder = save(files_of(world, faults), tmp_path)
     assert calibrate(wrong, [folder], [])[0] == []
     (proposal,), _ = calibrate(
         wrong,

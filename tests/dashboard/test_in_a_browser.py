@@ -46,10 +46,8 @@ def served(tmp_path_factory):
 
 @pytest.fixture
 def page(browser, served):
-    context, problems = (
-        browser.new_context(base_url=served.url, viewport={"width": 1440, "height": 900}),
-        [],
-    )
+    context = browser.new_context(base_url=served.url, viewport={"width": 1440, "height": 900})
+    problems = []
     context.set_default_timeout(40_000)
     context.on(
         "request",

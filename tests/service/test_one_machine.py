@@ -60,10 +60,8 @@ def served(tmp_path_factory):
         def handle_message(self, message):
             mails.append(message)
 
-    receiver, smtp = (
-        HTTPServer(("127.0.0.1", 0), Hook),
-        Controller(Inbox(), "127.0.0.1", *free_ports(1), ready_timeout=60),
-    )
+    receiver = HTTPServer(("127.0.0.1", 0), Hook)
+    smtp = Controller(Inbox(), "127.0.0.1", *free_ports(1), ready_timeout=60)
     threading.Thread(target=receiver.serve_forever, daemon=True).start()
     smtp.start()
     settings = {

@@ -63,11 +63,9 @@ def run(*arguments, env=None, **options):
 
 class Process:
     def __init__(self, command, log, env=None, **options):
-        self.command, self.log, self._options = (
-            list(map(str, command)),
-            log,
-            options | {"env": os.environ | (env or {})},
-        )
+        self.command = list(map(str, command))
+        self.log = log
+        self._options = options | {"env": os.environ | (env or {})}
         self.start()
 
     def start(self):

@@ -204,10 +204,8 @@ def _inherit(heir: EventRow, former: EventRow, group: Group, is_absorbed: bool) 
         key: made for key, made in (former.corrections or {}).items() if key in group.recordings
     }
     heir.corrections = theirs | (heir.corrections or {})
-    heir.next_cause, heir.next_author = (
-        heir.next_cause or former.next_cause,
-        heir.next_author or former.next_author,
-    )
+    heir.next_cause = heir.next_cause or former.next_cause
+    heir.next_author = heir.next_author or former.next_author
     if is_absorbed:
         former.merged_into = heir.id
         if former.patrol_author and not heir.patrol_author:

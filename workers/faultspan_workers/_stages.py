@@ -64,10 +64,8 @@ def identify_section(site: Installation, claim: jobs.Claim) -> None:
 def locate(site: Installation, claim: jobs.Claim, family: Family) -> None:
     if found := _handed_on(site, claim, ["basis", "region", "section"]):
         grid = grid_of(site, from_json(Basis, found["basis"]).grid_id)
-        region, sectioning = (
-            from_json(_region.Region, found["region"]),
-            from_json(_section.Sectioning, found["section"]),
-        )
+        region = from_json(_region.Region, found["region"])
+        sectioning = from_json(_section.Sectioning, found["section"])
         _hand_on(site, claim, {family: run_locators(grid, region, sectioning, family)})
 
 
@@ -75,10 +73,8 @@ def cross_check(site: Installation, claim: jobs.Claim) -> None:
     if found := _handed_on(site, claim, ["basis", "region", "section", *FAMILIES]):
         basis = from_json(Basis, found["basis"])
         grid = grid_of(site, basis.grid_id)
-        region, sectioning = (
-            from_json(_region.Region, found["region"]),
-            from_json(_section.Sectioning, found["section"]),
-        )
+        region = from_json(_region.Region, found["region"])
+        sectioning = from_json(_section.Sectioning, found["section"])
         outcome = merge_outcomes([from_json(Outcome, found[family]) for family in FAMILIES])
         event = _event.cross_check(grid, claim.key, region, sectioning, outcome)
         conclude(site, [claim], {claim.key: basis.answer(grid, event)})

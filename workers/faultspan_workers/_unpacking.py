@@ -52,10 +52,8 @@ def unpack(site: Installation, claims: list[jobs.Claim]) -> None:
 
 def _sorted(site: Installation, upload_id: str, received: list[FileRow]) -> Iterator[_Parts]:
     named = [NamedFile(row.name, partial(_read, site, row)) for row in received]
-    rows, by_name = (
-        dict(zip(map(id, named), received, strict=True)),
-        {row.name: row for row in received},
-    )
+    rows = dict(zip(map(id, named), received, strict=True))
+    by_name = {row.name: row for row in received}
     for row in received:
         row.state = "part"  # as an archive or a companion stays
 
@@ -145,10 +143,8 @@ def _fit(site: Installation, pair: _Parts) -> str | None:
 def _register(session: Session, upload: UploadRow, bundles: list[_Parts]) -> None:
     described: dict[str, dict[str, object]] = {}
     for parts in bundles:
-        keys, main = (
-            {kind: row.object_key or "" for kind, row in parts.items()},
-            next(iter(parts.values())),
-        )
+        keys = {kind: row.object_key or "" for kind, row in parts.items()}
+        main = next(iter(parts.values()))
         main.state = "recording"
         for row in parts.values():
             row.recording_id = recording_id(keys)

@@ -60,9 +60,8 @@ def cross_check(
 
 
 def _unlocated(event: Event, region: Region, sectioning: Sectioning, outcome: Outcome) -> Event:
-    nearest = ["wave-single-ended", "wave-double-ended"] * bool(region.arrivals) + [
-        "sheath-current"
-    ] * bool(region.sheath_peaks)
+    nearest = ["wave-single-ended", "wave-double-ended"] if region.arrivals else []
+    nearest += ["sheath-current"] if region.sheath_peaks else []
     nearest = nearest or ["least-squares", "gradient-amplitude"]
     missing = "; ".join(
         f"{method}: {outcome.not_run[method]}" for method in nearest if method in outcome.not_run

@@ -80,12 +80,10 @@ def _open(source: str, names: list[str], read: _Reader) -> Grid:
         tables = [] if documents else _grid_tables(names, read)
         if tables:
             tabled = grid_from_tables(tables)
-            raw, origins, problems, towers = (
-                tabled.raw,
-                tabled.rows,
-                tabled.problems,
-                tabled.tower_tables,
-            )
+            raw = tabled.raw
+            origins = tabled.rows
+            problems = tabled.problems
+            towers = tabled.tower_tables
         else:
             documents = documents or [n for n in names if extension(n) == "json" or len(names) == 1]
             if len(documents) != 1 or extension(documents[0]) in (*_CSV, *_WORKBOOK):

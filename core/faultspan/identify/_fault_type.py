@@ -14,6 +14,8 @@ _EARTHED_SHARE = 0.04  # zero sequence against positive
 _LEAST_EARTH_SHARE = 0.012  # of the fault current, with perfectly matched CTs
 _UNTOUCHED_LOOP_SHARE = 0.25
 _BALANCED_SHARE = 0.2  # negative sequence against positive
+_SOUND_VOLTAGE_SHARE = 0.1  # a phasor's error, against the voltage before the fault
+_SAME_CURRENT_SHARE = 0.97  # two circuits' CTs differ by this much
 _NAMES = {
     (0,): "A",
     (1,): "B",
@@ -50,19 +52,19 @@ def faulted_conductors(system: System) -> Conductors:
     ]
     total = np.sum(fed, axis=0)
     sequences = total[COMMON, :, 0]
-    if not sound and all(
-        m.sigma[DURING, 0].max() < 0.1 * np.abs(m.phasors[BEFORE, 0]).max() for m in ends
-    ):
-        sequences = -np.sum(
-            [change(t.v)[COMMON, :, 0] for t in system.complete], axis=0
-        )  # no VT saturates
+    voltages_are_sound = all(
+        m.sigma[DURING, 0].max() < _SOUND_VOLTAGE_SHARE * np.abs(m.phasors[BEFORE, 0]).max()
+        for m in ends
+    )
+    if not sound and voltages_are_sound:  # no VT saturates
+        sequences = -np.sum([change(t.v)[COMMON, :, 0] for t in system.complete], axis=0)
     phases = faulted_phases(sequences)
     earthed = sum(phases) == 1 or bool(
         abs(sequences[ZERO]) > _EARTHED_SHARE * abs(sequences[POSITIVE])
     )
     # Of two circuits, the faulted one takes more; near the far bus they take the same.
     by_conductor = np.abs(to_conductors(total)[..., 0]) * phases
-    faulted = (by_conductor > 0) & (by_conductor >= 0.97 * by_conductor.max(axis=0))
+    faulted = (by_conductor > 0) & (by_conductor >= _SAME_CURRENT_SHARE * by_conductor.max(axis=0))
     if not faulted.any():
         faulted[0] = phases
     return Conductors(faulted.tolist(), earthed)

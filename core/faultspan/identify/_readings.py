@@ -195,10 +195,8 @@ def _measurement(
                 filled[row] = channel, columns
                 unknown = sigma[DURING, row].copy()
                 share = 1 if has_phases else 3
-                phasors[:, row], sigma[:, row] = (
-                    values[:, columns] / share,
-                    errors[:, columns] / share,
-                )
+                phasors[:, row] = values[:, columns] / share
+                sigma[:, row] = errors[:, columns] / share
                 for phase, column in enumerate(columns):
                     if channel.roles[column] in channel.shot.dead_channels:
                         sigma[:, row, phase] = (
@@ -209,10 +207,8 @@ def _measurement(
         # An unrecorded parallel circuit most likely carries what its twin did, and some of the
         # fault.
         recorded = max(filled)
-        phasors[:, 3 - recorded], sigma[DURING, 3 - recorded] = (
-            phasors[BEFORE, recorded],
-            largest_a[DURING] / 3,
-        )
+        phasors[:, 3 - recorded] = phasors[BEFORE, recorded]
+        sigma[DURING, 3 - recorded] = largest_a[DURING] / 3
         sigma[BEFORE, 3 - recorded] = largest_a[BEFORE]
     used = list({id(channel): channel for channel, _ in filled.values()}.values())
     shots = [channel.shot for channel in used]

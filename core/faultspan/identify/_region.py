@@ -120,10 +120,8 @@ def gather_views(
             )
     sources = []
     for recording in sorted(group.recordings, key=lambda key: digests[key].header.name):
-        digest, views = (
-            digests[recording],
-            [v for shot in shots for v in shot if v.digest.id == recording],
-        )
+        digest = digests[recording]
+        views = [v for shot in shots for v in shot if v.digest.id == recording]
         remarks = [
             _NATURES.get(v.shot.nature, "") if v.shot else v.trace.quiet_reason for v in views
         ]

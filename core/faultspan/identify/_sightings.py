@@ -8,9 +8,8 @@ from faultspan.preprocess._digest import Digest, Fingerprint, Shot, Trace, Wavef
 from faultspan.preprocess._matching import Binding, bindings_of, folded
 
 SAME_SHOT_S = 0.1  # disturbances that begin this close together are one
-_RIVAL_BURST_SHARE = (
-    0.3  # an earlier burst at least this strong is the fault, and the later its sequel
-)
+# An earlier burst at least this strong is the fault, and the later its sequel.
+_RIVAL_BURST_SHARE = 0.3
 
 
 @dataclass(frozen=True)

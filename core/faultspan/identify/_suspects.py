@@ -24,6 +24,7 @@ _TELLING_SHARE = 0.1  # an end that feeds less says nothing about direction
 _END_SIGMAS = 2.0
 _WAVE_END_SIGMAS = 3.0
 _WAVE_END_MARGIN_KM = 0.3
+_ALIKE_COSINE = 0.7  # fronts within 45 degrees of each other in the aerial plane
 
 
 class Proof(IntEnum):
@@ -135,7 +136,9 @@ def judge_by_waves(tree: Tree, arrivals: list[Arrival]) -> Judgement:
     # A current wave from inside the line leaves through both ends alike; one passing through does
     # not.
     alike = (
-        first.is_current and second.is_current and np.dot(first.direction, second.direction) > 0.7
+        first.is_current
+        and second.is_current
+        and np.dot(first.direction, second.direction) > _ALIKE_COSINE
     )
     if depth_km > doubt_km or (alike and depth_km > -doubt_km):
         return Judgement(Proof.WAVES, depth_km / doubt_km)

@@ -8,6 +8,7 @@ from faultspan.identify._sightings import SAME_SHOT_S, traces_of
 from faultspan.preprocess._digest import Digest, Shot, Trace, Wavefront
 
 _MANUAL_FRONT_SIGMA_S = 0.3e-6
+_SAME_FRONT_S = 10e-6
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def _with_front_at(trace: Trace, onset_s: float) -> Trace:
     nearest = min(trace.fronts, key=lambda front: abs(front.onset_s - onset_s), default=None)
     front = nearest or Wavefront(onset_s, 0.0, 1.0, (0.0, 0.0), False, [], 0.0)
     # Echoes are timed from the front that was found, so they hold only if that is the one meant.
-    echoes = front.echoes if abs(front.onset_s - onset_s) < 10e-6 else []
+    echoes = front.echoes if abs(front.onset_s - onset_s) < _SAME_FRONT_S else []
     return replace(
         trace,
         fronts=[replace(front, onset_s=onset_s, sigma_s=_MANUAL_FRONT_SIGMA_S, echoes=echoes)],

@@ -40,10 +40,8 @@ def crossing(
 
     Points at one position give no slope; it must then be given, as |I0| |Z0|.
     """
-    positions, values = (
-        np.array([at for at, _ in upstream]),
-        np.array([value for _, value in upstream]),
-    )
+    positions = np.array([at for at, _ in upstream])
+    values = np.array([value for _, value in upstream])
     offsets = positions - positions.mean()
     if offsets.any():
         slope = np.tensordot(offsets, values, 1) / (offsets @ offsets)

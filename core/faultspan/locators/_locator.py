@@ -33,9 +33,8 @@ class Estimate:
     standing: Literal["firm", "tentative", "advisory"] = "firm"
     metallic: bool | None = None
     remark: str = ""
-    also_possible: list[tuple[Place, Place]] = field(
-        default_factory=list
-    )  # stretches it cannot rule out
+    # Stretches that it cannot rule out.
+    also_possible: list[tuple[Place, Place]] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
 
     @cached_property

@@ -96,10 +96,8 @@ def distance_series(
     filtered = tukey_low_pass(waveforms.samples.astype(np.float64), per_cycle)
     lost = waveforms.samples.shape[-1] - filtered.shape[-1]
     time_s = waveforms.start_s + (lost / 2 + np.arange(filtered.shape[-1])) / waveforms.rate_hz
-    calculus, omega = (
-        _Calculus(1 / waveforms.rate_hz, math.tau * frequency_hz),
-        math.tau * tree.frequency_hz,
-    )
+    calculus = _Calculus(1 / waveforms.rate_hz, math.tau * frequency_hz)
+    omega = math.tau * tree.frequency_hz
     i, passed_km = filtered[1:], 0.0
     u = np.repeat(filtered[:1], len(i), axis=0)
     for leg in legs:

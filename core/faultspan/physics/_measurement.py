@@ -40,10 +40,8 @@ class Measurement:
     cleared_by_others: bool = False
     impaired: bool = False  # a channel is saturated, clipped or dead
     has_dead_current: bool = False
-    scale_sigma: tuple[float, float] = (
-        0.0,
-        0.0,
-    )  # of voltages and currents, where a ratio is in doubt
+    # Of voltages and currents, where a ratio is in doubt.
+    scale_sigma: tuple[float, float] = (0.0, 0.0)
     waveforms: Waveforms | None = None
 
 

@@ -114,11 +114,9 @@ class System:
         )
 
     def _terminal(self, m: Measurement) -> Terminal:
-        draw, rows, phases = (
-            self.variants.draw_complex,
-            m.phasors.shape[1],
-            3 if m.has_phases else 1,
-        )
+        draw = self.variants.draw_complex
+        rows = m.phasors.shape[1]
+        phases = 3 if m.has_phases else 1
         gain = 1 + m.ratio_sigma * draw(f"instruments|{m.instrument}|ratio", rows, phases)
         # Transformers err differently in a fault than at load, so the pre-fault flow cannot
         # calibrate them fully.
@@ -233,10 +231,8 @@ class System:
         near = self.complete[0]
         assert near.measurement is not None
         plain = np.abs(near.measurement.phasors)
-        volts, load_a = (
-            plain[:, 0].max(),
-            plain[BEFORE, 1:].max() + charging_siemens(self.tree) * plain[:, 0].max(),
-        )
+        volts = plain[:, 0].max()
+        load_a = plain[BEFORE, 1:].max() + charging_siemens(self.tree) * plain[:, 0].max()
         modes = self.tree.line.circuits
         start_v = np.zeros((modes, 3, 1), complex)
         start_v[COMMON] = (

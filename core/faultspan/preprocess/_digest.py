@@ -60,9 +60,8 @@ class Shot:
     tripped: bool = False  # a pole at this end opened
     ended: bool = True  # the recording outlasts the disturbance
     filter_delay_s: float = 0.0  # how long the device's own filter takes to settle
-    unusable: dict[str, Array] = field(
-        default_factory=dict
-    )  # saturated, clipped or missing samples
+    # Masks of saturated, clipped or missing samples.
+    unusable: dict[str, Array] = field(default_factory=dict)
     dead_channels: list[str] = field(default_factory=list)
     fingerprint: Fingerprint = Fingerprint()
 

@@ -14,6 +14,21 @@ _STEEPER_SEQUEL = 1.6  # an edge this much steeper just after the first makes th
 _SMOOTHING_S = (0.4e-6, 1e-6, 2.5e-6, 6e-6)
 _CLEAR_SLOPE = 25.0  # in multiples of the noise
 _FRONT_SLOPE_SHARE = 0.2  # a gentler rise before the front is the gap breaking down
+_QUIET_BEFORE_S = 250e-6
+_SEARCH_S = 40e-6  # either side of where the burst seemed to begin
+_LEAST_SMOOTHING = 0.9  # samples
+_EDGE_OVER_NOISE = 5.0
+_MOST_EDGE_SHARE = 0.7  # of the steepest slope
+_STILL_OVER_NOISE = 3.0
+_STILL_SHARE = 0.03  # of the edge's slope
+_TOE_OVER_NOISE = 4.0
+_PAUSE_SHARE = 0.15  # of the edge's slope
+_FILTER_TAIL = 1.5  # how far the smoothing itself reaches ahead, in its rises
+# Standard deviations of the onset: in samples, and as shares of the rise, the toe and the sequel.
+_SAMPLING_SIGMA = 0.08
+_ROUNDING_DOUBT = 0.25
+_TOE_DOUBT = 0.2
+_SEQUEL_DOUBT = 0.125
 
 
 @dataclass(frozen=True)
@@ -36,73 +51,100 @@ def smooth_slope(signal: Real, smoothing: float) -> Real:
     return np.convolve(padded, kernel, "valid")
 
 
-def time_front(modes: Real, position: int, rate_hz: float, is_clipped: bool) -> Front | None:
-    per_us = rate_hz * 1e-6
-    start = max(position - round(250 * per_us), 0)
-    window = modes[:, start : position + round(80 * per_us)]
-    search_from, search_to = (
-        max(position - start - round(40 * per_us), 8),
-        position - start + round(40 * per_us),
-    )
+@dataclass(frozen=True)
+class _Slopes:
+    """Both modes' slopes around a burst's beginning. Positions are in samples of the window."""
+
+    start: int  # of the window, in the recording
+    search: slice  # where the front must lie; what comes before is noise
+    by_mode: Real
+    size: Real
+    noise: float
+    smoothing: float
+
+
+def _slopes_around(modes: Real, position: int, rate_hz: float) -> _Slopes:
+    """Smoothed no more than it takes for the front to stand clear of the noise."""
+    start, reach = max(position - round(_QUIET_BEFORE_S * rate_hz), 0), round(_SEARCH_S * rate_hz)
+    window = modes[:, start : position + 2 * reach]
+    search = slice(max(position - start - reach, 8), position - start + reach)
     for smoothing_s in _SMOOTHING_S:
-        smoothing = max(smoothing_s * rate_hz, 0.9)
-        slopes = np.array([smooth_slope(mode, smoothing) for mode in window])
-        slopes -= np.median(slopes[:, :search_from], axis=1, keepdims=True)
-        size = np.linalg.norm(slopes, axis=0)
-        noise = float(np.sqrt(np.mean(size[:search_from] ** 2)))
-        steepest = float(size[search_from:search_to].max())
-        if steepest > _CLEAR_SLOPE * noise:
+        smoothing = max(smoothing_s * rate_hz, _LEAST_SMOOTHING)
+        by_mode = np.array([smooth_slope(mode, smoothing) for mode in window])
+        by_mode -= np.median(by_mode[:, : search.start], axis=1, keepdims=True)
+        size = np.linalg.norm(by_mode, axis=0)
+        noise = float(np.sqrt(np.mean(size[: search.start] ** 2)))
+        if size[search].max() > _CLEAR_SLOPE * noise:
             break
-    inner = np.arange(search_from, min(search_to, len(size) - 1))
-    threshold = max(_FRONT_SLOPE_SHARE * steepest, min(5 * noise, 0.7 * steepest))
-    peaks = inner[
-        (size[inner] >= threshold)
-        & (size[inner] >= size[inner - 1])
-        & (size[inner] > size[inner + 1])
-    ]
-    if not len(peaks):
+    return _Slopes(start, search, by_mode, size, noise, smoothing)
+
+
+def _first_edge(slopes: _Slopes) -> int | None:
+    size, steepest = slopes.size, float(slopes.size[slopes.search].max())
+    clear_of_noise = min(_EDGE_OVER_NOISE * slopes.noise, _MOST_EDGE_SHARE * steepest)
+    at = np.arange(slopes.search.start, min(slopes.search.stop, len(size) - 1))
+    is_peak = (size[at] >= size[at - 1]) & (size[at] > size[at + 1])
+    peaks = at[is_peak & (size[at] >= max(_FRONT_SLOPE_SHARE * steepest, clear_of_noise))]
+    return int(peaks[0]) if len(peaks) else None
+
+
+def time_front(modes: Real, position: int, rate_hz: float, is_clipped: bool) -> Front | None:
+    slopes = _slopes_around(modes, position, rate_hz)
+    if (top := _first_edge(slopes)) is None:
         return None
-    top = int(peaks[0])
-    direction = slopes[:, top] / size[top]
-    along = direction @ slopes
+    direction = slopes.by_mode[:, top] / slopes.size[top]
+    along = direction @ slopes.by_mode
     peak, height = vertex(along, top)
     below = np.flatnonzero(along[:top] < height / 2)
     if not len(below):
         return None
     half_way = _crossing(along, int(below[-1]), height / 2)
-    rise, filter_rise = max(peak - half_way, 1e-3), HALF_HEIGHT * smoothing
+    rise, filter_rise = max(peak - half_way, 1e-3), HALF_HEIGHT * slopes.smoothing
     # A ramp's slope reaches half its height at the onset. A step's does so early, by the filter's
     # rise.
     onset = half_way + filter_rise * min(filter_rise / rise, 1.0)
     # A rounded front leaves its onset in doubt, and more so if something stirred before it.
-    stirred = np.flatnonzero(size[: int(half_way) + 1] < max(3 * noise, 0.03 * height))
-    toe = max(half_way - stirred[-1] - 1.5 * filter_rise - 1, 0) if len(stirred) else rise
+    still_level = max(_STILL_OVER_NOISE * slopes.noise, _STILL_SHARE * height)
+    still = np.flatnonzero(slopes.size[: int(half_way) + 1] < still_level)
+    toe = max(half_way - still[-1] - _FILTER_TAIL * filter_rise - 1, 0) if len(still) else rise
     sigma = math.hypot(
-        0.08, 0.25 * max(rise - filter_rise, 0), 0.2 * toe, 2 * rise * noise / height
+        _SAMPLING_SIGMA,
+        _ROUNDING_DOUBT * max(rise - filter_rise, 0),
+        _TOE_DOUBT * toe,
+        2 * rise * slopes.noise / height,
     )
-    if is_clipped:
-        return Front(start + onset, start + peak, sigma, smoothing, direction, False)
-    # A wave that creeps up before its edge is timed at the edge, which all ends see, but less
-    # surely.
+    is_simple = False
+    if not is_clipped:
+        # A wave that creeps up before its edge is timed at the edge, which all ends see, but less
+        # surely.
+        crept = max(
+            onset - _creep_start(along, top, slopes, rate_hz) - _FILTER_TAIL * filter_rise, 0
+        )
+        sequel = _steeper_sequel(along[top : top + round(FRONT_LENGTH_S * rate_hz)], height)
+        sigma = math.hypot(sigma, _TOE_DOUBT * crept, _SEQUEL_DOUBT * sequel)
+        is_simple = not sequel and crept <= 2 * rise
+    start = slopes.start
+    return Front(start + onset, start + peak, sigma, slopes.smoothing, direction, is_simple)
+
+
+def _creep_start(along: Real, top: int, slopes: _Slopes, rate_hz: float) -> float:
+    """The last sample at which the wave itself, rather than its slope, was still low."""
+    quiet_until = slopes.search.start
     risen = np.cumsum(along[: top + round(FRONT_LENGTH_S / 2 * rate_hz)])
-    risen -= np.median(risen[max(search_from - round(40 * per_us), 0) : search_from])
-    level = max(_TOE_SHARE * risen[top:].max(), 4 * risen[:search_from].std())
+    risen -= np.median(risen[max(quiet_until - round(_SEARCH_S * rate_hz), 0) : quiet_until])
+    level = max(_TOE_SHARE * risen[top:].max(), _TOE_OVER_NOISE * risen[:quiet_until].std())
     low = np.flatnonzero(risen[: top + 1] < level)
-    crept = max(onset - low[-1] - 1.5 * filter_rise, 0) if len(low) else 0.0
-    sequel = int(along[top : top + round(FRONT_LENGTH_S * rate_hz)].argmax())
+    return float(low[-1]) if len(low) else math.inf
+
+
+def _steeper_sequel(after_edge: Real, height: float) -> int:
+    """In samples, how far the wave climbs on without a pause to a far steeper edge; else 0."""
+    sequel = int(after_edge.argmax())
     is_compound = (
-        along[top + sequel] > _STEEPER_SEQUEL * height
-        and along[top : top + sequel].min() > 0.15 * height
+        after_edge[sequel] > _STEEPER_SEQUEL * height
+        and after_edge[:sequel].min() > _PAUSE_SHARE * height
     )
-    sigma = math.hypot(sigma, crept / 5, is_compound * sequel / 8)
-    return Front(
-        start + onset,
-        start + peak,
-        sigma,
-        smoothing,
-        direction,
-        not (is_compound or crept > 2 * rise),
-    )
+    return sequel if is_compound else 0
 
 
 def vertex(values: Real, top: int) -> tuple[float, float]:

@@ -56,11 +56,9 @@ def preprocess(grid: Grid, recording: Recording, recording_id: str) -> Digest:
     if not traces:
         raise errors[0]
     to_utc_ns = -recording.utc_offset_s * NS_PER_S
-    start_ns, other_ns, trigger_ns = (
-        recording.start_ns,
-        recording.other_start_ns,
-        recording.trigger_ns,
-    )
+    start_ns = recording.start_ns
+    other_ns = recording.other_start_ns
+    trigger_ns = recording.trigger_ns
     duration_s = float(recording.time_s[-1])
     trigger_s = (
         0.0 if start_ns is None or trigger_ns is None else (trigger_ns - start_ns) / NS_PER_S

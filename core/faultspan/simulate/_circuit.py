@@ -107,10 +107,8 @@ class Circuit:
 
     def _add_line(self, line: Line) -> None:
         tree, count = trees(self._world.grid)[line.id], 3 * line.circuits
-        nodes, no_ohm = (
-            {name: self._nodes(count) for name in tree.node_km},
-            np.zeros((count, count)),
-        )
+        nodes = {name: self._nodes(count) for name in tree.node_km}
+        no_ohm = np.zeros((count, count))
         for end in tree.ends:
             bus = np.tile(self._bus(end, line.kv), line.circuits)
             self.breakers[line.id, end] = self._branch(bus, nodes[end], no_ohm)

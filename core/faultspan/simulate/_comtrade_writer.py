@@ -50,10 +50,8 @@ def comtrade_pair(capture: Capture, as_text: bool = False) -> tuple[bytes, bytes
         "0,0",
         "0,0",
     ]
-    numbers, stamps = (
-        np.arange(1, count + 1),
-        np.round(np.arange(count) * NS_PER_S / capture.rate_hz),
-    )
+    numbers = np.arange(1, count + 1)
+    stamps = np.round(np.arange(count) * NS_PER_S / capture.rate_hz)
     samples = np.round(values / gains[:, None]).T
     bits = np.array([states for _, states in capture.status], dtype=bool).reshape(-1, count).T
     config = ("\r\n".join(lines) + "\r\n").encode()

@@ -88,10 +88,8 @@ def _triggers(
 
 
 def _primary(circuit: Circuit, states: Matrix, line: str, recorder: Recorder) -> dict[str, Matrix]:
-    probe, own = (
-        circuit.probes[line, recorder.node],
-        slice(3 * recorder.circuit - 3, 3 * recorder.circuit),
-    )
+    probe = circuit.probes[line, recorder.node]
+    own = slice(3 * recorder.circuit - 3, 3 * recorder.circuit)
     volts = states[:, probe.voltages[own]].T
     amperes = np.sum([states[:, rows[own]].T for rows in probe.currents], axis=0)
     return dict(zip(_PHASE_ROLES, [*volts, *amperes], strict=True)) | {
@@ -110,10 +108,8 @@ def _slow_capture(
     random: np.random.Generator,
 ) -> Capture:
     first = device[0][1]
-    flaws, stride = (
-        world.flaws.get(f"{first.station}/{first.device}", Flaws()),
-        _STRIDES[first.clock],
-    )
+    flaws = world.flaws.get(f"{first.station}/{first.device}", Flaws())
+    stride = _STRIDES[first.clock]
     analog, status = {}, []
     for line, recorder in device:
         primary = _primary(circuit, transient.states, line, recorder)

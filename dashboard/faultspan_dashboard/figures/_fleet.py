@@ -59,10 +59,8 @@ def _network(grid: Grid, on_tiles: bool) -> tuple[list[dict[str, Any]], list[Poi
         for tree, section, route in routes:
             if tree.type_of(section).kind == kind:
                 kept = [*route[:-1:stride], route[-1], None]
-                points, names = (
-                    points + kept,
-                    names + [f"{plain(tree.line.id)}, {tree.line.kv:g} kV"] * len(kept),
-                )
+                points = points + kept
+                names = names + [f"{plain(tree.line.id)}, {tree.line.kv:g} kV"] * len(kept)
         if points:
             traces.append(
                 _trace(

@@ -1,9 +1,11 @@
 """One event: the answer, then every estimate, then the evidence."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from dash import MATCH, Dash, Input, Output, State, ctx, dcc, html, no_update
 
+from faultspan.crosscheck._result import Event
 from faultspan.crosscheck._words import summary
 from faultspan.grid._tree import Tree, trees
 from faultspan_api._context import PREFIX, site
@@ -100,6 +102,20 @@ class EventPage(Page):
         ]
 
 
+def _figures(event: Event) -> Iterator[Any]:
+    for end, km in event.distance_from_km.items():
+        yield stat(length(km), f"from {end}")
+    if event.interval_km:
+        yield stat(interval(*event.interval_km), "95% interval")
+    if event.towers_to_patrol:
+        yield stat(" to ".join(event.towers_to_patrol), "towers to patrol")
+    if event.fault_type:
+        circuits = " and ".join(map(str, event.circuits or [1]))
+        yield stat(event.fault_type, "type" if circuits == "1" else f"circuit {circuits}")
+    if event.resistance_ohm is not None:
+        yield stat(f"{event.resistance_ohm:.1f} Ω", "resistance")
+
+
 def _answer(detail: EventDetail) -> Any:
     event, newest = detail.event, detail.revisions[-1].number
     notices = [
@@ -115,30 +131,6 @@ def _answer(detail: EventDetail) -> Any:
         ],
         event.medium in MEDIA and f"The fault is {MEDIA[event.medium or '']}: do not re-energise.",
     ]
-    stats = [stat(length(km), f"from {end}") for end, km in event.distance_from_km.items()]
-    stats += [stat(interval(*event.interval_km), "95% interval")] if event.interval_km else []
-    stats += (
-        [stat(" to ".join(event.towers_to_patrol), "towers to patrol")]
-        if event.towers_to_patrol
-        else []
-    )
-    stats += (
-        [
-            stat(
-                event.fault_type,
-                "circuit " + " and ".join(map(str, event.circuits))
-                if event.circuits and event.circuits != [1]
-                else "type",
-            )
-        ]
-        if event.fault_type
-        else []
-    )
-    stats += (
-        [stat(f"{event.resistance_ohm:.1f} Ω", "resistance")]
-        if event.resistance_ohm is not None
-        else []
-    )
     notes = [
         f"Likely cause: lightning. A stroke{f' of {s.peak_ka:g} kA' if s.peak_ka else ''} "
         f"fell {length(s.away_km)} away, within {abs(s.before_ms):.0f} ms of the fault."
@@ -178,7 +170,7 @@ def _answer(detail: EventDetail) -> Any:
             html.Div([html.H1(title), html.Div(links, className="links")], className="heading"),
             *(html.P(notice, className="notice") for notice in notices if notice),
             html.P(summary(event, site().settings.miles), className="sentence"),
-            html.Div(stats, className="stats"),
+            html.Div(list(_figures(event)), className="stats"),
             *map(html.P, notes),
         ],
     )
@@ -229,9 +221,8 @@ def _estimates(tree: Tree, detail: EventDetail) -> Any:
 
 def _waveform_cards(tree: Tree | None, detail: EventDetail) -> list[Any]:
     cards, event = [], detail.event
-    fronts_ms = [arrival["time_us"] / 1e3 for arrival in event.evidence.get("arrivals", [])] or [
-        0.0
-    ]
+    arrivals = event.evidence.get("arrivals", [])
+    fronts_ms = [arrival["time_us"] / 1e3 for arrival in arrivals] or [0.0]
     for waves, title, hint in (
         (False, "Waveforms", "Clocks are corrected, and the phasors' window is shaded."),
         (True, "Travelling waves", "The chosen wavefronts are marked."),
@@ -256,7 +247,7 @@ def _waveform_cards(tree: Tree | None, detail: EventDetail) -> list[Any]:
                     "recording.",
                 )
             )
-    if tree and event.distance_km is not None and event.evidence.get("arrivals"):
+    if tree and event.distance_km is not None and arrivals:
         span_ms = 1e3 * _waveforms.lattice_span_s(tree, event)
         query = WaveformQuery(
             waves=True, start_ms=min(fronts_ms) - span_ms / 2, end_ms=max(fronts_ms) + span_ms

@@ -72,11 +72,9 @@ def _corrections(detail: EventDetail) -> Any:
     for source in sorted(
         sources, key=lambda s: all(line != detail.event.line for line, _ in s["positions"])
     ):
-        key, made, origin_s = (
-            source["id"],
-            detail.corrections.get(source["id"], {}),
-            source["origin_s"],
-        )
+        key = source["id"]
+        made = detail.corrections.get(source["id"], {})
+        origin_s = source["origin_s"]
         cells: list[Any] = [
             source["name"],
             ", ".join(f"{line} at {node}" for line, node in source["positions"]),

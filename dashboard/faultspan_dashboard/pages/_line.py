@@ -111,10 +111,8 @@ class LinePage(Page):
         ]
 
     def _proposals(self) -> list[Any]:
-        made, again = (
-            self._calibration(),
-            action("Calibrate", "POST", "/calibrations", fixed={"line": self.subject}),
-        )
+        made = self._calibration()
+        again = action("Calibrate", "POST", "/calibrations", fixed={"line": self.subject})
         if made is None:
             return [
                 html.P(

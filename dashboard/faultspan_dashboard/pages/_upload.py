@@ -84,10 +84,8 @@ class UploadPage(Page):
         return [html.Div(forms, className="tiles"), html.Div(self._progress(), id="progress")]
 
     def _progress(self) -> list[Any]:
-        (uploads, jobs, grids, strokes), offset = (
-            self._facts(),
-            Offset.model_validate(self.query).offset,
-        )
+        (uploads, jobs, grids, strokes) = self._facts()
+        offset = Offset.model_validate(self.query).offset
         counts = ([c.kind, c.lane, c.state, c.count] for c in jobs.counts)
         failed = (
             [job.kind, job.error, action("Retry", "POST", f"/jobs/{job.id}/retry")]

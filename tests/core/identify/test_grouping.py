@@ -29,10 +29,8 @@ def as_files(captures):
 
 
 def test_neighbours_join_the_event_and_give_no_location():
-    world, fault = (
-        world_of(*MESH, Harbour=Flaws(1.2), Quarry=Flaws(-0.9)),
-        Fault("Lake", "north", 6),
-    )
+    world = world_of(*MESH, Harbour=Flaws(1.2), Quarry=Flaws(-0.9))
+    fault = Fault("Lake", "north", 6)
     event = located(world, fault)
     assert (event.line, len(event.recordings)) == ("Lake", len(record(world, fault)) // 2)
     assert len(event.recordings) > 10

@@ -163,10 +163,8 @@ def test_double_circuit(first, second, earthed):
 
 
 def test_single_ended_methods_allow_for_the_parallel_circuit():
-    world, fault = (
-        world_of("Twin", Southfell=Flaws(silent=True)),
-        Fault("Twin", "s1", 44, resistance_ohm=0.01),
-    )
+    world = world_of("Twin", Southfell=Flaws(silent=True))
+    fault = Fault("Twin", "s1", 44, resistance_ohm=0.01)
     blind = changed(world.grid, lambda plain: plain["lines"][0]["recorders"].pop(1))
     assert (
         worst_km(located(world, fault), "reactance", 44)
