@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
@@ -37,6 +38,25 @@ for panel, commands in _PANELS.items():
 app.add_typer(_grid.commands, name="grid", rich_help_panel="On files")
 app.add_typer(_administration.users, name="user", rich_help_panel="Administration")
 app.add_typer(_administration.tokens, name="token", rich_help_panel="Administration")
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        from faultspan._pipeline import ANALYSIS_VERSION
+
+        print(f"Faultspan {version('faultspan')}, analysis {ANALYSIS_VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def run() -> None:

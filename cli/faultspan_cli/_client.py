@@ -19,6 +19,15 @@ class PlatformError(FaultspanError):
         self.status = status
 
 
+def _complaints(detail: Any, field: str = "") -> Iterator[str]:
+    """The API nests them by where the field was sent, and by its name."""
+    if isinstance(detail, dict):
+        for name, inner in detail.items():
+            yield from _complaints(inner, name)
+    else:
+        yield from (f"{field}: {text}" for text in detail or [])
+
+
 class Client:
     def __init__(self, url: str, token: str | None) -> None:
         self._url, self._has_answered = url.rstrip("/"), False
@@ -37,8 +46,9 @@ class Client:
             try:
                 response = self._http.request(method, path, **options)
             except httpx.HTTPError as error:
-                problem = PlatformError(f"{self._url} does not answer ({error}).")
                 may_pass = self._has_answered
+                advice = "" if may_pass else " Start `faultspan serve`, or give its --url."
+                problem = PlatformError(f"{self._url} does not answer ({error}).{advice}")
             else:
                 self._has_answered = True
                 if response.is_success and "json" in response.headers.get("Content-Type", ""):
@@ -51,7 +61,7 @@ class Client:
     def _refusal(self, response: httpx.Response) -> PlatformError:
         try:
             body = response.json()
-            message = f"{body['message']} {body['detail'] or ''}".strip()
+            message = "\n".join([body["message"], *_complaints(body["detail"])])
         except (ValueError, LookupError, TypeError):
             message = f"status {response.status_code}; is that a Faultspan?"
         return PlatformError(f"{self._url}: {message}", response.status_code)

@@ -90,22 +90,26 @@ def exit_with_result(result: "Result", as_json: bool, miles: bool) -> NoReturn:
 def _print_result(result: "Result", miles: bool) -> None:
     from faultspan.crosscheck._words import interval, length, summary
 
-    print_table(
-        ["Time", "Line", "Section", "Distance", "95% interval", "Type", "Verdict", "Files"],
-        (
-            [
-                (event.time or "unknown")[:23].replace("T", " "),
-                event.line or event.bus,
-                event.section,
-                None if event.distance_km is None else length(event.distance_km, miles),
-                event.interval_km and interval(event.interval_km, miles),
-                event.fault_type,
-                event.verdict,
-                len(event.recordings),
-            ]
-            for event in result.events
-        ),
+    rows = (
+        [
+            (event.time or "unknown")[:23].replace("T", " "),
+            event.line or event.bus,
+            event.section,
+            None if event.distance_km is None else length(event.distance_km, miles),
+            event.interval_km and interval(event.interval_km, miles),
+            event.fault_type,
+            event.verdict,
+            len(event.recordings),
+        ]
+        for event in result.events
     )
+    if result.events:
+        print_table(
+            ["Time", "Line", "Section", "Distance", "95% interval", "Type", "Verdict", "Files"],
+            rows,
+        )
+    else:
+        print("There is no event.")
     for event in result.events:
         print(f"{(event.time or 'Undated')[:19].replace('T', ' ')}  {summary(event, miles)}")
         for relay in event.relay_estimates:

@@ -88,6 +88,8 @@ def _metres(km: float | None) -> str:
 
 
 def _print_comparison(run: dict[str, Any]) -> None:
+    if not run["total"]:
+        return print(f"No event fits run {run['id']}.")
     print(
         f"Run {run['id']} is {run['state']}: {run['done']} of {run['total']} events done, "
         f"{run['failed']} failed."

@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 import faultspan
+from faultspan._pipeline import ANALYSIS_VERSION
 from faultspan.simulate._record import record, save
 from faultspan.simulate._world import Fault
 from faultspan_cli._output import progress_lines
@@ -124,3 +125,7 @@ def test_a_long_job_logs_the_time_left_and_a_short_one_nothing(capsys):
     for done in (0, 10, 40, 43):
         show("Sending, MB", done, 100)
     assert capsys.readouterr().err == "Sending, MB: 40 of 100, about 0:03:00 left\n"
+
+
+def test_the_version_names_the_analysis():
+    assert run("--version").stdout.endswith(f", analysis {ANALYSIS_VERSION}\n")

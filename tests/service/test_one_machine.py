@@ -181,6 +181,12 @@ def test_an_import_that_is_run_again_waits_for_what_it_sent_and_lists_its_reject
     assert len(served.events(until="2025-01-01")) == 3
 
 
+def test_a_wrong_or_empty_selection_is_said_plainly(served):
+    wrong = run("reprocess", "--url", served.url, "--verdict", "sure")
+    assert (wrong.returncode, "\nverdict: Input should be" in wrong.stderr) == (2, True)
+    assert "No event fits" in run("reprocess", "--url", served.url, "--line", "Nowhere").stdout
+
+
 def test_a_large_archive_is_sent_member_by_member(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "years.zip", "w") as archive:
         for name in ("a.cfg", "b.cff", "a.dat"):

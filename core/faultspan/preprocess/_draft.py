@@ -25,7 +25,8 @@ def draft_entries(headers: Iterable[Header]) -> str:
     for (station, device, names), files in sorted(devices.items()):
         found = candidates(files[0].channels)
         sets = max((len(found.get(role, [])) for role in CURRENTS), default=0) or 1
-        lines.append(f"# {len(files)} recordings, such as {_quoted(files[0].name)}")
+        others = f", and {len(files) - 1} more like it" if files[1:] else ""
+        lines.append(f"# {_quoted(files[0].name)}{others}")
         if sets > 1:
             lines.append(
                 f"# It has {sets} sets of currents. List those of one line together, to sum them."
