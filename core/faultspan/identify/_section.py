@@ -18,7 +18,7 @@ class Stage:
     """What one reading shows of the fault."""
 
     conductors: Conductors | None  # None where only residual quantities were recorded
-    fits: list[Fit] = field(default_factory=list)  # one for each branch, the likeliest first
+    fits: list[Fit] = field(default_factory=list)  # the likeliest first
 
 
 @dataclass(frozen=True)

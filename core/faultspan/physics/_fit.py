@@ -10,6 +10,7 @@ healthy conductors draw then tests that guess rather than the place, and is left
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate, groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,12 +82,23 @@ def branches(tree: Tree) -> list[list[Leg]]:
 
 
 def fit_line(nominal: System, conductors: Conductors) -> list[Fit]:
-    """One fit for each branch, the likeliest first."""
+    """At least one fit for each branch, the likeliest first."""
     start = nominal.varied()
-    return sorted(
-        (_fit_branch(nominal, start, legs, conductors) for legs in branches(nominal.tree)),
-        key=lambda fit: fit.cost,
+    fits = (
+        _fit_branch(nominal, start, legs, conductors, km)
+        for legs in branches(nominal.tree)
+        for km in _starts_km(nominal, legs)
     )
+    return sorted(fits, key=lambda fit: fit.cost)
+
+
+def _starts_km(system: System, legs: list[Leg]) -> list[float]:
+    """Without every end's currents, places in unlike sections may fit equally, so each is tried."""
+    if len(system.complete) == len(system.tree.ends):
+        return [length_km(legs) / 2]
+    runs = [list(run) for _, run in groupby(legs, key=lambda leg: leg.section.type)]
+    ends_km = accumulate(map(length_km, runs))
+    return [end_km - length_km(run) / 2 for run, end_km in zip(runs, ends_km, strict=True)]
 
 
 class Meeting:
@@ -153,14 +165,16 @@ def _conditions(
     return np.vstack([rows, loop_v.imag]), np.append(row_floors, reactive_floor), resistance_ohm
 
 
-def _fit_branch(nominal: System, start: System, legs: list[Leg], conductors: Conductors) -> Fit:
+def _fit_branch(
+    nominal: System, start: System, legs: list[Leg], conductors: Conductors, km: float
+) -> Fit:
     tree, total_km = nominal.tree, length_km(legs)
     floors, reach_km = model_floors(nominal), _MAX_OVERSHOOT * tree.length_km
     has_unknowns = len(nominal.complete) < len(tree.ends)
     # With an end missing, small errors can cancel the whole fault current, which then fits any
     # place. So they are allowed for, but the model is not moved by them.
     followed = nominal.variants.columns_of(_UNKNOWNS) | (not nominal.has_missing_end)
-    km, shifts, system = total_km / 2, np.zeros(nominal.variants.count), start
+    shifts, system = np.zeros(nominal.variants.count), start
     for step in range(_MAX_STEPS):
         meeting = Meeting(system, legs)
         rows, floor, resistance_ohm = _conditions(system, meeting, km, conductors, floors)

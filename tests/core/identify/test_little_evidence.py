@@ -99,6 +99,15 @@ def test_one_wave_file_among_joints_gives_its_best_guess_and_the_whole_line():
     assert event.interval_km == (0, 58)
 
 
+@pytest.mark.parametrize(("km", "ohm"), [(38, 20), (42.25, 50)])
+def test_with_a_borrowed_voltage_every_kind_of_section_is_tried(km, ohm):
+    world = without(no_waves(world_of("Lake", "Valley", "Twin", "Ridge")), "Westmere/Lake-DFR")
+    event = located(world, Fault("Lake", "south", km, "B", resistance_ohm=ohm))
+    (fit,) = estimates(event, "least-squares")
+    assert "voltage at Westmere" in fit.remark
+    assert fit.distance_km == pytest.approx(km, abs=0.5)
+
+
 def test_a_trapped_wave_s_later_bounces_bear_out_no_other_place():
     bounce_s = 2 * 8 / 297e3
     echoes = [Echo(n * bounce_s, 0.2e-6, 0.9**n) for n in range(1, 8)]
