@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import accuracy, cases, dashboard, files, platform
+from benchmarks import accuracy, cases, dashboard, files, platform, subsets
 
 PARTS = {
     "reading": files.reading,
@@ -17,6 +17,7 @@ PARTS = {
     "memory": platform.memory,
     "dashboard": dashboard.hundred_thousand_events,
     "methods": cases.methods,
+    "subsets": subsets.every_subset,
     "coverage": accuracy.coverage,
     "calibration": accuracy.calibration,
 }
