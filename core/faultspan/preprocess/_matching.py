@@ -11,6 +11,7 @@ from faultspan.preprocess._digest import Header
 
 RECOGNISED = "recognised"
 NO_RECORDER = "no recorder in the grid fits"
+_MAX_GLOBS = 3  # in a message
 
 
 @dataclass(frozen=True)
@@ -54,17 +55,26 @@ def require_bindings(grid: Grid, header: Header) -> list[Binding]:
         reason += (
             f": the entry on line {near[0].line} names channels that it lacks ({', '.join(absent)})"
         )
+    elif elsewhere := _same_header(grid, header):
+        globs = ", ".join(sorted({repr(entry.recorder.files) for entry in elsewhere})[:_MAX_GLOBS])
+        raise InputError(
+            f"{reason} at this path: entries for it take files such as {globs}. Give the folder "
+            "that those paths start from, or add an entry"
+        )
     raise InputError(f"{reason}. `faultspan grid draft` writes the entry")
 
 
 def _same_device(grid: Grid, header: Header) -> list[Binding]:
+    return [e for e in _same_header(grid, header) if _path_fits(e.recorder.files, header.name)]
+
+
+def _same_header(grid: Grid, header: Header) -> list[Binding]:
     entries = _entries_by_station(grid)
     return [
         entry
         for station in dict.fromkeys((folded(header.station), ""))
         for entry in entries.get(station, [])
         if folded(entry.recorder.device or header.device) == folded(header.device)
-        and _path_fits(entry.recorder.files, header.name)
     ]
 
 

@@ -11,7 +11,7 @@ from faultspan.recordings._paths import find_file_groups
 from faultspan.simulate._record import record, save
 from faultspan.simulate._world import Fault
 from support.comtrade import config, data
-from support.faults import files_of, locate_files, on_day, world_of
+from support.faults import changed, files_of, locate_files, on_day, world_of
 
 PAIR = {"a.cfg": config().encode(), "a.dat": data()}
 WORLD, FAULT = world_of("Coast"), Fault("Coast", "s1", 17.3)
@@ -115,6 +115,18 @@ def test_bad_files_are_listed_and_stop_nothing():
     assert "truncated" in reasons["cut.zip"]
     assert "not a recording" in reasons["photo.jpg"]
     assert "no recorder in the grid fits station 'Alder'" in reasons["a.cfg"]
+
+
+def test_a_recording_outside_the_folders_that_the_grid_knows_it_by_is_told_so():
+    def know_by_folder(plain):
+        for recorder in plain["lines"][0]["recorders"]:
+            recorder["files"] = f"{recorder.pop('station')}/*"
+
+    grid, files = changed(WORLD.grid, know_by_folder), record(WORLD, FAULT)
+    reasons = [rejection.reason for rejection in locate_files(grid, files).rejected]
+    assert ["files such as 'Harbour/*', 'Northgate/*'" in r for r in reasons] == [True, True]
+    filed = {f"2026/{name.split('_')[2]}/{name}": content for name, content in files.items()}
+    assert locate_files(grid, filed).events[0].distance_km == pytest.approx(17.3, abs=0.05)
 
 
 def test_one_name_in_two_folders_is_two_recordings_and_a_copy_is_one():
