@@ -63,10 +63,12 @@ def _seaweedfs(folder, s3_port):
     ]
     small = [
         "-s3.port.iceberg=0",
-        "-s3.port.lance=0",
         "-volume.preStopSeconds=0",
         "-master.volumeSizeLimitMB=64",
     ]
+    usage = subprocess.run([program("weed"), "mini", "-h"], capture_output=True, check=False)
+    if b"-s3.port.lance" in usage.stdout + usage.stderr:  # newer builds open one more fixed port
+        small.append("-s3.port.lance=0")
     command = [
         program("weed"),
         "mini",
