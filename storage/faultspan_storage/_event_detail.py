@@ -148,7 +148,7 @@ def _raw_files(session: Session, recording_ids: list[str]) -> list[RawFile]:
     for recording in session.scalars(
         select(RecordingRow).where(RecordingRow.id.in_(recording_ids))
     ):
-        for key in recording.parts.values():
+        for _, key in sorted(recording.parts.items()):
             first = (
                 select(FileRow)
                 .filter_by(recording_id=recording.id, object_key=key)

@@ -1,12 +1,15 @@
 import csv
 import io
+import json
 from dataclasses import replace
 from xml.etree import ElementTree
 
 import openpyxl
 import pytest
 
-from faultspan import Finding
+from faultspan import Event, Finding
+from faultspan._serial import from_json, to_plain
+from faultspan.crosscheck._words import summary
 from faultspan.export._maps import event_features, geojson, kml
 from faultspan.export._report import report_html
 from faultspan.export._spreadsheets import csv_lines, workbook
@@ -52,3 +55,13 @@ def test_the_crew_gets_the_place_and_the_stretch(event):
     document = ElementTree.fromstring(kml(features))
     assert document.findtext(".//{*}Point/{*}coordinates") == f"{event.lon:.6f},{event.lat:.6f}"
     assert document.findtext(".//{*}Data[@name='summary']/{*}value") == MARKUP
+
+
+@pytest.mark.parametrize("format_1", [False, True])
+def test_the_sentence_does_not_rely_on_the_order_of_a_mapping(event, format_1):
+    plain = to_plain(event)
+    if format_1:
+        del plain["first_node"]
+    reordered = from_json(Event, json.dumps(plain, sort_keys=True))
+    assert list(reordered.distance_from_km) == ["Harbour", "Northgate"]
+    assert summary(reordered) == event.summary

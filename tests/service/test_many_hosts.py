@@ -6,6 +6,7 @@ Each test has its own year of faults, and must end with the events that `locate`
 import itertools
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -18,7 +19,7 @@ import numpy as np
 import pytest
 import yaml
 
-from faultspan.simulate._record import record
+from faultspan.simulate._record import record, save
 from faultspan.simulate._world import Fault
 from support.bench import Bench, places
 from support.cluster import cluster
@@ -41,6 +42,12 @@ def large(tmp_path_factory):
         assert restored.returncode == 0, restored.stderr
         api.small = small
         yield api
+
+
+def test_upload_names_the_end_that_the_interval_runs_from(large, tmp_path):
+    folder = save(record(WORLD, on_day(Fault("Coast", "s1", 9), 40)), tmp_path)
+    printed = run("upload", "--url", large.url, folder, "--wait").stdout
+    assert re.search(r"Search \d\.\d\d to \S+ km from Northgate", printed)  # not Harbour
 
 
 class Batch:

@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import json
+import re
 import stat
 import threading
 import zipfile
@@ -134,6 +135,12 @@ def test_upload_prints_what_locate_prints(served, tmp_path):
     ours = run("upload", "--url", served.url, folder, "--wait", "--json")
     theirs = run("locate", "--grid", served.folder / "grid.yaml", folder, "--json")
     assert (ours.returncode, json.loads(ours.stdout)) == (1, json.loads(theirs.stdout))
+
+
+def test_upload_names_the_end_that_the_interval_runs_from(served, tmp_path):
+    folder = save(record(WORLD, on_day(Fault("Coast", "s1", 9), 40)), tmp_path)
+    printed = run("upload", "--url", served.url, folder, "--wait").stdout
+    assert re.search(r"Search \d\.\d\d to \S+ km from Northgate", printed)  # not Harbour
 
 
 def imported(served, folder, *flags):

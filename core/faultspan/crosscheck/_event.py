@@ -100,6 +100,7 @@ def _located(
         verdict=conclusion.verdict,
         reason=conclusion.reason,
         line=tree.line.id,
+        first_node=tree.root,
         section=place.section,
         distance_km=round(place.distance_km, 4),
         interval_km=(round(conclusion.interval_km[0], 4), round(conclusion.interval_km[1], 4)),

@@ -64,6 +64,7 @@ class Event:
     relay_estimates: list[RelayEstimate] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     evidence: dict[str, Any] = field(default_factory=dict)
+    first_node: str | None = None  # of the line; `distance_km` and the intervals run from it
 
 
 def in_order(events: Iterable[Event]) -> list[Event]:

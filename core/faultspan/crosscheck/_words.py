@@ -1,8 +1,11 @@
 """An event in a sentence."""
 
+import re
+
 from faultspan.crosscheck._result import Event
 from faultspan.grid._units import KM_PER_MILE
 
+_FORMAT_1_SEARCH = re.compile(r"\. Search \S+ to \S+ km from (.*?)\. It is ")
 _MEDIA = {
     "overhead": "It is on overhead line.",
     "cable": "It is in cable: do not re-energise.",
@@ -16,6 +19,21 @@ def length(km: float, miles: bool = False, unit: bool = True) -> str:
 
 def interval(bounds_km: tuple[float, float], miles: bool = False) -> str:
     return f"{length(bounds_km[0], miles, unit=False)} to {length(bounds_km[1], miles)}"
+
+
+def first_node(event: Event) -> str:
+    """The end that the event's distances run from.
+
+    An event of format 1 has no field for it, but names it in the sentence that it was stored with.
+    """
+    named = _FORMAT_1_SEARCH.search(event.summary)
+    return event.first_node or (named[1] if named else "")
+
+
+def distances_from_ends(event: Event) -> list[tuple[str, float]]:
+    """The first node comes first. JSON keeps no order in a mapping, so none is relied on."""
+    first = first_node(event)
+    return sorted(event.distance_from_km.items(), key=lambda item: (item[0] != first, item[0]))
 
 
 def summary(event: Event, miles: bool = False) -> str:
@@ -34,13 +52,10 @@ def summary(event: Event, miles: bool = False) -> str:
             if event.line
             else f"{fault} on an unknown line. {why}"
         )
-    ends = " and ".join(
-        f"{length(km, miles)} from {end}" for end, km in event.distance_from_km.items()
-    )
+    ends = " and ".join(f"{length(km, miles)} from {end}" for end, km in distances_from_ends(event))
     span = f", {event.span}" if event.span else ""
-    first_end = next(iter(event.distance_from_km), "")
     where = f"{fault} on line {event.line}, section {event.section}, {ends}{span}."
     return (
-        f"{where} Search {interval(event.interval_km, miles)} from {first_end}. "
+        f"{where} Search {interval(event.interval_km, miles)} from {first_node(event)}. "
         f"{_MEDIA.get(event.medium or '', '')} {why}"
     )

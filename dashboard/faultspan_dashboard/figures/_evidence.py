@@ -35,8 +35,8 @@ def voltage_profiles(tree: Tree, event: Event) -> Figure | None:
         details = estimate.details
         distances = [shown(km) for km in details["km"]]
         traces = [
-            curve(distances, kv, f"from {end}", n)
-            for n, (end, kv) in enumerate(details["kv"].items())
+            curve(distances, details["kv"][end], f"from {end}", n)
+            for n, end in enumerate(tree.ends)
         ]
         return figure(
             traces,
@@ -178,7 +178,8 @@ def phasor_diagram(phasors: list[dict[str, Any]]) -> Figure:
 
 
 def error_budget(tree: Tree, event: Event) -> Figure | None:
-    budget = list(event.evidence.get("error_budget_km", {}).items())[:7]
+    sizes_km = event.evidence.get("error_budget_km", {})
+    budget = sorted(sizes_km.items(), key=lambda item: -item[1])[:7]
     trace = {
         "type": "bar",
         "orientation": "h",

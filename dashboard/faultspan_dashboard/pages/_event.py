@@ -6,7 +6,7 @@ from typing import Any
 from dash import MATCH, Dash, Input, Output, State, ctx, dcc, html, no_update
 
 from faultspan.crosscheck._result import Event
-from faultspan.crosscheck._words import summary
+from faultspan.crosscheck._words import distances_from_ends, summary
 from faultspan.grid._tree import Tree, trees
 from faultspan_api._context import PREFIX, site
 from faultspan_api._events import WhichRevision
@@ -103,7 +103,7 @@ class EventPage(Page):
 
 
 def _figures(event: Event) -> Iterator[Any]:
-    for end, km in event.distance_from_km.items():
+    for end, km in distances_from_ends(event):
         yield stat(length(km), f"from {end}")
     if event.interval_km:
         yield stat(interval(*event.interval_km), "95% interval")
@@ -198,7 +198,7 @@ def _estimates(tree: Tree, detail: EventDetail) -> Any:
         ]
         for r in event.relay_estimates
     ]
-    not_run = table(["Method", "~Why not"], event.not_run.items())
+    not_run = table(["Method", "~Why not"], sorted(event.not_run.items()))
     patrol_km = patrol.distance_km if patrol and patrol.line == event.line else None
     return card(
         "Estimates",
