@@ -199,7 +199,19 @@ def test_waves_zoom_down_to_single_samples(page, ridge):
         "section", has=page.get_by_role("heading", name="Travelling waves")
     ).locator(".js-plotly-plot")
     when_listened_to(plot, "plotly_relayout")
-    plot.evaluate("plot => Plotly.relayout(plot, {'xaxis.range[0]': 0.1, 'xaxis.range[1]': 0.15})")
+    held = []
+
+    def hold_the_zoom(route):
+        is_zoom = "0.15]" in route.request.post_data and not held
+        held.append(route) if is_zoom else route.continue_()
+
+    page.route("**/_dash-update-component", hold_the_zoom)
+    zoom = "plot => Plotly.relayout(plot, {'xaxis.range[0]': 0.1, 'xaxis.range[1]': 0.15})"
+    with page.expect_request(lambda request: "0.15]" in (request.post_data or "")):
+        plot.evaluate(zoom)
+    # A plot that is resized while its samples are on their way still gets them.
+    plot.evaluate("plot => Plotly.relayout(plot, {autosize: true})")
+    held[0].continue_()
     expect(plot.locator(".scatterlayer .trace").first.locator(".point")).to_have_count(53)
 
 

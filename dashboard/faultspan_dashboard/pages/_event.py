@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from dash import MATCH, Dash, Input, Output, State, ctx, dcc, html, no_update
+from dash import MATCH, Dash, Input, Output, State, ctx, dcc, html
 
 from faultspan.crosscheck._result import Event
 from faultspan.crosscheck._words import distances_from_ends, summary
@@ -239,10 +239,11 @@ def _waveform_cards(tree: Tree | None, detail: EventDetail) -> list[Any]:
                 _waveforms.waveform_rows(terminals, view_ms if waves else None),
                 {"waveforms": waves},
             )
+            zoom = dcc.Store(id={"waveforms": waves, "part": "zoom"})
             cards.append(
                 card(
                     title,
-                    drawn,
+                    html.Div([drawn, zoom]),
                     f"{hint} Drag to zoom, down to single samples; double-click for the whole "
                     "recording.",
                 )
@@ -305,24 +306,28 @@ def _phasor_cards(detail: EventDetail) -> list[Any]:
 
 
 def register_callbacks(app: Dash) -> None:
-    which = {"waveforms": MATCH}
+    plot, zoom = {"waveforms": MATCH}, {"waveforms": MATCH, "part": "zoom"}
+    # Plotly also reports each resizing as a relayout. Dash drops a callback that is under way when
+    # its input changes again, so only zooms may reach the server.
+    app.clientside_callback(
+        "function(relayout) { return window.faultspan.zoomOf(relayout); }",
+        Output(zoom, "data"),
+        Input(plot, "relayoutData"),
+        prevent_initial_call=True,
+    )
     app.callback(
-        Output(which, "figure"),
-        Input(which, "relayoutData"),
+        Output(plot, "figure"),
+        Input(zoom, "data"),
         State("viewed", "data"),
         prevent_initial_call=True,
     )(_zoom)
 
 
-def _zoom(relayout: dict[str, Any] | None, viewed: tuple[str, int]) -> Any:
-    """Fetches the samples of the stretch in view."""
-    relayout = relayout or {}
-    view_ms = relayout.get("xaxis.range") or [relayout.get(f"xaxis.range[{n}]") for n in (0, 1)]
-    if view_ms[0] is None and "xaxis.autorange" not in relayout:
-        return no_update
+def _zoom(view_ms: list[float], viewed: tuple[str, int]) -> Any:
+    """Fetches the samples of the stretch in view; with no bounds, of the whole recording."""
     with site().read() as session:
         detail = event_detail(session, *viewed)
-    chosen = {} if view_ms[0] is None else {"start_ms": view_ms[0], "end_ms": view_ms[1]}
+    chosen = {"start_ms": view_ms[0], "end_ms": view_ms[1]} if view_ms else {}
     terminals = waveforms(
         site(),
         detail,
