@@ -10,8 +10,7 @@ from faultspan import Grid
 from faultspan.calibrate._from_files import calibrate
 from faultspan.calibrate._proposals import adopted
 from faultspan.grid._tree import Place, trees
-from faultspan.simulate._chance import random_fault, with_data_errors, with_instrument_errors
-from faultspan.simulate._record import record, save
+from faultspan.simulate import random_fault, record, save, with_data_errors, with_instrument_errors
 from support.faults import (
     changed,
     files_of,

@@ -5,8 +5,8 @@ from collections import defaultdict
 from statistics import median
 
 import faultspan
-from faultspan._pipeline import all_cores
 from faultspan.grid._tree import Place, trees
+from faultspan.pipeline._processes import all_cores
 
 _SUITES = (
     "hybrid-phasor",

@@ -9,8 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 from sqlalchemy import insert, select
 
 from benchmarks.measure import seconds, show
-from faultspan.simulate._demo import demo_faults, demo_world
-from faultspan.simulate._record import record
+from faultspan.simulate import demo_faults, demo_world, record
 from faultspan_storage._tables import EstimatesRow, EventRow, RemarkRow
 from support.bench import Bench
 from support.processes import serving

@@ -16,9 +16,7 @@ from faultspan.files._archives import Rejection
 from faultspan.files._text import decode_text
 from faultspan.recordings._bundles import parse_parts
 from faultspan.recordings._paths import bundles_on_disk, find_file_groups
-from faultspan.simulate._comtrade_writer import comtrade_pair
-from faultspan.simulate._record import capture_fault, save
-from faultspan.simulate._world import Fault
+from faultspan.simulate import Fault, capture_fault, comtrade_pair, save
 from support.faults import locate_files, world_of
 from support.processes import run
 

@@ -14,11 +14,9 @@ import yaml
 from sqlalchemy import event as sql_event
 
 from benchmarks.measure import on_all_cores, seconds, show
-from faultspan._pipeline import all_cores
 from faultspan.grid._load import grid_as_plain
-from faultspan.simulate._comtrade_writer import comtrade_pair
-from faultspan.simulate._record import capture_fault, record, save
-from faultspan.simulate._world import Fault
+from faultspan.pipeline._processes import all_cores
+from faultspan.simulate import Fault, capture_fault, comtrade_pair, record, save
 from faultspan_storage._settings import Settings
 from faultspan_workers._broker import redis_client
 from support.bench import Bench

@@ -12,9 +12,9 @@ from apiflask import abort
 from flask import current_app, g, redirect, request
 from werkzeug.wrappers import Response
 
-from faultspan.files import _limits
+from faultspan.files import limits
 from faultspan_api._context import PREFIX, site
-from faultspan_storage._accounts import Identity, has_accounts, identify
+from faultspan_storage.accounts import Identity, has_accounts, identify
 
 Need = Literal["nothing", "probe", "sender", "uploader", "viewer", "engineer", "admin"]
 COOKIE = "faultspan_login"
@@ -28,7 +28,7 @@ _ROLES: dict[Need, set[str]] = {
     "admin": {"admin"},
 }
 _BODY_BYTES = 2 * 1024**2
-_FILES_BYTES = 2 * _limits.MAX_FILE_BYTES
+_FILES_BYTES = 2 * limits.MAX_FILE_BYTES
 _LARGEST_ID = 2**31 - 1
 _View = TypeVar("_View", bound=Callable[..., Any])
 

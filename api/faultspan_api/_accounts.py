@@ -9,7 +9,7 @@ from werkzeug.wrappers import Response
 
 from faultspan_api._access import COOKIE, needs
 from faultspan_api._context import Done, caller, site
-from faultspan_storage import _accounts as accounts
+from faultspan_storage import accounts
 
 routes = APIBlueprint("accounts", __name__)
 pages = APIBlueprint("login", __name__, enable_openapi=False, template_folder="templates")

@@ -24,10 +24,9 @@ from faultspan_api import (
     _uploads,
 )
 from faultspan_api._context import PREFIX, Problem
-from faultspan_storage._accounts import LoginError
-from faultspan_storage._errors import OUTAGES, ConflictError, NotFoundError, StoreFullError
-from faultspan_storage._installation import Installation
-from faultspan_workers._broker import redis_client
+from faultspan_storage import OUTAGES, ConflictError, Installation, NotFoundError, StoreFullError
+from faultspan_storage.accounts import LoginError
+from faultspan_workers import redis_client
 
 _STATUSES: dict[type, int] = {NotFoundError: 404, ConflictError: 409, StoreFullError: 507}
 _ERRORS = {

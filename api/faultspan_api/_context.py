@@ -6,11 +6,10 @@ import redis
 from flask import current_app, g
 from pydantic import BaseModel
 
-from faultspan.grid._schema import Grid
-from faultspan_storage._accounts import Identity
-from faultspan_storage._errors import NotFoundError
-from faultspan_storage._grids import current_grid
-from faultspan_storage._installation import Installation
+from faultspan.grid import Grid
+from faultspan_storage import Installation, NotFoundError
+from faultspan_storage.accounts import Identity
+from faultspan_storage.grids import current_grid
 
 PREFIX = "/api/v1"
 

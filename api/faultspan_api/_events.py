@@ -8,10 +8,16 @@ from flask import Response, send_file
 from pydantic import BaseModel, Field
 
 from faultspan_api._context import Done, caller, download, site
-from faultspan_storage import _corrections as corrections
-from faultspan_storage._event_detail import EventDetail, event_detail, raw_file
-from faultspan_storage._fields import Words
-from faultspan_storage._waveforms import WaveformQuery, Waveforms, waveforms
+from faultspan_storage import (
+    EventDetail,
+    WaveformQuery,
+    Waveforms,
+    Words,
+    corrections,
+    event_detail,
+    raw_file,
+    waveforms,
+)
 
 routes = APIBlueprint("events", __name__)
 

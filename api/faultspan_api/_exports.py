@@ -9,15 +9,11 @@ from apiflask import APIBlueprint
 from flask import Response
 from pydantic import BaseModel, Field
 
-from faultspan.export._maps import Feature, event_features, geojson, kml
-from faultspan.export._report import report_html
-from faultspan.export._spreadsheets import csv_lines, workbook
+from faultspan.export import Feature, csv_lines, event_features, geojson, kml, report_html, workbook
 from faultspan_api._context import download, required_grid, site
 from faultspan_api._events import WhichRevision
-from faultspan_storage import _agreement, _fleet, _lines, _recorders, _runs
-from faultspan_storage._event_detail import event_detail
-from faultspan_storage._grids import current_grid, grid_of
-from faultspan_storage._installation import Installation
+from faultspan_storage import Installation, agreement, event_detail, fleet, lines, recorders, runs
+from faultspan_storage.grids import current_grid, grid_of
 
 routes = APIBlueprint("exports", __name__)
 
@@ -30,7 +26,7 @@ _TYPES = {
 _MAPS = download(f"{_TYPES['geojson']} {_TYPES['kml']}", "The places")
 
 
-class TableQuery(_agreement.AgreementQuery):
+class TableQuery(agreement.AgreementQuery):
     table: Literal["events", "methods", "pairs", "lines", "recorders", "run"] = "events"
     format: Literal["csv", "xlsx"] = "csv"
     run: int = Field(default=0, ge=0, lt=2**31, description="For the table `run`")
@@ -40,7 +36,7 @@ class MapFormat(BaseModel):
     format: Literal["geojson", "kml"] = "geojson"
 
 
-class MapQuery(_fleet.EventFilter, MapFormat):
+class MapQuery(fleet.EventFilter, MapFormat):
     pass
 
 
@@ -52,29 +48,27 @@ def _attachment(body: bytes | Iterator[str], name: str, kind: str) -> Response:
     )
 
 
-def _streamed(
-    installation: Installation, chosen: _fleet.EventFilter
-) -> Iterator[_fleet.EventBrief]:
+def _streamed(installation: Installation, chosen: fleet.EventFilter) -> Iterator[fleet.EventBrief]:
     with installation.read() as session:
-        yield from _fleet.all_briefs(session, chosen)
+        yield from fleet.all_briefs(session, chosen)
 
 
 def _table(query: TableQuery) -> tuple[type[BaseModel], Iterable[BaseModel]]:
     if query.table == "events":
-        return _fleet.EventBrief, _streamed(site(), query)
+        return fleet.EventBrief, _streamed(site(), query)
     grid = required_grid() if query.table == "lines" else current_grid(site())
     with site().read() as session:
         if query.table == "lines" and grid:
-            return _lines.LineRecord, _lines.line_records(session, grid)
+            return lines.LineRecord, lines.line_records(session, grid)
         if query.table == "recorders":
-            return _recorders.Device, _recorders.recorder_health(session, grid).devices
+            return recorders.Device, recorders.recorder_health(session, grid).devices
         if query.table == "run":
-            return _runs.Difference, _runs.comparison(session, query.run, most=None).differences
-        found = _agreement.agreement(session, query)
+            return runs.Difference, runs.comparison(session, query.run, most=None).differences
+        found = agreement.agreement(session, query)
     return (
-        (_agreement.Pair, found.pairs)
+        (agreement.Pair, found.pairs)
         if query.table == "pairs"
-        else (_agreement.MethodRecord, found.methods)
+        else (agreement.MethodRecord, found.methods)
     )
 
 

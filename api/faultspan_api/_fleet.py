@@ -3,18 +3,14 @@
 from apiflask import APIBlueprint
 from pydantic import BaseModel
 
-from faultspan.files import _limits
-from faultspan.files._archives import safe_name
+from faultspan.files import limits, safe_name
 from faultspan_api._context import Done, caller, required_grid, site
 from faultspan_api._uploads import Files
-from faultspan_storage import _calibrations as calibrations
-from faultspan_storage import _fleet as fleet
-from faultspan_storage._agreement import Agreement, AgreementQuery, agreement
-from faultspan_storage._fields import Words
-from faultspan_storage._grids import current_grid
-from faultspan_storage._lightning import import_strokes
-from faultspan_storage._lines import LineDetail, LineRecord, line_detail, line_records
-from faultspan_storage._recorders import Recorders, recorder_health
+from faultspan_storage import Words, calibrations, fleet, import_strokes
+from faultspan_storage.agreement import Agreement, AgreementQuery, agreement
+from faultspan_storage.grids import current_grid
+from faultspan_storage.lines import LineDetail, LineRecord, line_detail, line_records
+from faultspan_storage.recorders import Recorders, recorder_health
 
 routes = APIBlueprint("fleet", __name__)
 
@@ -119,7 +115,7 @@ def lightning(files_data: Files) -> Done:
     """Import lightning strokes from tables of time, lat, lon and peak_ka"""
     count = 0
     for file in files_data.files:
-        name, data = safe_name(file.filename or ""), file.stream.read(_limits.MAX_GRID_BYTES + 1)
-        _limits.check_limit(f"{name}: the size", len(data), _limits.MAX_GRID_BYTES)
+        name, data = safe_name(file.filename or ""), file.stream.read(limits.MAX_GRID_BYTES + 1)
+        limits.check_limit(f"{name}: the size", len(data), limits.MAX_GRID_BYTES)
         count += import_strokes(site(), name, data, caller().name)
     return Done(message=f"{count} strokes are stored.")

@@ -6,16 +6,11 @@ from typing import Any
 from apiflask import APIBlueprint
 from pydantic import BaseModel, Field
 
-from faultspan.files import _limits
-from faultspan.files._archives import safe_name
-from faultspan.grid._checks import grid_warnings
-from faultspan.grid._load import grid_as_plain, grid_from_files
+from faultspan.files import limits, safe_name
+from faultspan.grid import grid_as_plain, grid_from_files, grid_warnings
 from faultspan_api._context import Done, caller, site
 from faultspan_api._uploads import Files
-from faultspan_storage import _grids as grids
-from faultspan_storage._errors import NotFoundError
-from faultspan_storage._event_detail import Change, changes
-from faultspan_storage._fields import Words
+from faultspan_storage import Change, NotFoundError, Words, changes, grids
 
 routes = APIBlueprint("grid", __name__)
 
@@ -72,7 +67,7 @@ def add_grid(files_data: Files, query_data: GridOptions) -> GridReceipt:
     Send the grid file or its tables, with any routes and tower lists that it names.
     """
     files = {
-        safe_name(f.filename or ""): f.stream.read(_limits.MAX_GRID_BYTES + 1)
+        safe_name(f.filename or ""): f.stream.read(limits.MAX_GRID_BYTES + 1)
         for f in files_data.files
     }
     loaded = grid_from_files(files)

@@ -20,9 +20,8 @@ from prometheus_client.utils import floatToGoString
 
 from faultspan_api._access import needs
 from faultspan_api._context import broker, site
-from faultspan_storage import _jobs as jobs
-from faultspan_workers._health import Check, check_services, check_workers
-from faultspan_workers._telemetry import STAGE_BUCKETS_S, stage_counters
+from faultspan_storage import jobs
+from faultspan_workers import STAGE_BUCKETS_S, Check, check_services, check_workers, stage_counters
 
 routes = APIBlueprint("monitoring", __name__, enable_openapi=False)
 

@@ -8,9 +8,8 @@ from pydantic import BaseModel, Field
 
 from faultspan_api._access import needs
 from faultspan_api._context import Done, caller, site
-from faultspan_storage import _upload_status as status
-from faultspan_storage import _uploads as uploads
-from faultspan_storage._fields import Words
+from faultspan_storage import Words, uploads
+from faultspan_storage import upload_status as status
 
 routes = APIBlueprint("uploads", __name__)
 

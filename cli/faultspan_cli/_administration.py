@@ -14,7 +14,7 @@ from faultspan_cli._options import DataFolder
 from faultspan_cli._output import print_table, progress_bars
 
 if TYPE_CHECKING:
-    from faultspan_storage._installation import Installation
+    from faultspan_storage import Installation
 
 users = typer.Typer(help="People who may log in.", no_args_is_help=True)
 tokens = typer.Typer(help="Tokens for devices and scripts.", no_args_is_help=True)
@@ -30,9 +30,7 @@ def installation(data: Path | None, migrate: bool = False) -> Iterator["Installa
         )
     from pydantic import ValidationError
 
-    from faultspan_storage._errors import OUTAGES
-    from faultspan_storage._installation import Installation
-    from faultspan_storage._settings import load_settings
+    from faultspan_storage import OUTAGES, Installation, load_settings
 
     try:
         site = Installation(load_settings(data))
@@ -62,9 +60,8 @@ def doctor(
 ) -> None:
     """Check each connection, and say what to mend."""
     with installation(data) as site:
-        from faultspan_storage._grids import current_version
-        from faultspan_workers._broker import redis_client
-        from faultspan_workers._health import Check, check_services, check_workers
+        from faultspan_storage.grids import current_version
+        from faultspan_workers import Check, check_services, check_workers, redis_client
 
         broker = redis_client(site.settings)
         checks = check_services(site, broker)
@@ -88,7 +85,7 @@ def doctor(
 def backup(folder: _Folder, data: DataFolder = None) -> None:
     """Copy the whole installation to a folder, while it runs."""
     with installation(data) as site, progress_bars() as progress:
-        from faultspan_storage._backup import back_up
+        from faultspan_storage import back_up
 
         back_up(site, folder, progress)
     print(f"The backup is in {folder}.")
@@ -97,9 +94,9 @@ def backup(folder: _Folder, data: DataFolder = None) -> None:
 def restore(folder: _Folder, data: DataFolder = None) -> None:
     """Fill an empty installation, embedded or large, from a backup."""
     with installation(data) as site, progress_bars() as progress:
-        from faultspan_storage import _backup
+        from faultspan_storage import restore as restore_backup
 
-        _backup.restore(site, folder, progress)
+        restore_backup(site, folder, progress)
     print("The installation is restored.")
 
 
@@ -116,7 +113,7 @@ def add_user(
         else sys.stdin.readline().rstrip("\r\n")
     )
     with installation(data, migrate=True) as site:
-        from faultspan_storage._accounts import NewUser, set_user
+        from faultspan_storage.accounts import NewUser, set_user
 
         set_user(
             site,
@@ -130,18 +127,18 @@ def add_user(
 def list_users(data: DataFolder = None) -> None:
     """List people."""
     with installation(data, migrate=True) as site, site.read() as session:
-        from faultspan_storage import _accounts
+        from faultspan_storage import accounts
 
-        print_table(["Name", "Role"], ([user.name, user.role] for user in _accounts.users(session)))
+        print_table(["Name", "Role"], ([user.name, user.role] for user in accounts.users(session)))
 
 
 @users.command("remove")
 def remove_user(name: str, data: DataFolder = None) -> None:
     """Remove a person, and end their logins."""
     with installation(data, migrate=True) as site:
-        from faultspan_storage import _accounts
+        from faultspan_storage import accounts
 
-        _accounts.remove_user(site, name, operator())
+        accounts.remove_user(site, name, operator())
 
 
 @tokens.command("add")
@@ -152,7 +149,7 @@ def add_token(
 ) -> None:
     """Print a new token. It is shown this once."""
     with installation(data, migrate=True) as site:
-        from faultspan_storage._accounts import NewToken, issue_token
+        from faultspan_storage.accounts import NewToken, issue_token
 
         print(
             issue_token(
@@ -165,11 +162,11 @@ def add_token(
 def list_tokens(data: DataFolder = None) -> None:
     """List tokens."""
     with installation(data, migrate=True) as site, site.read() as session:
-        from faultspan_storage import _accounts
+        from faultspan_storage import accounts
 
         rows = (
             [t.id, t.name, t.role, f"{t.created_at:%Y-%m-%d}", "revoked" * t.revoked]
-            for t in _accounts.tokens(session)
+            for t in accounts.tokens(session)
         )
         print_table(["Number", "Name", "Role", "Issued", ""], rows)
 
@@ -178,6 +175,6 @@ def list_tokens(data: DataFolder = None) -> None:
 def revoke_token(number: int, data: DataFolder = None) -> None:
     """Revoke a token by its number."""
     with installation(data, migrate=True) as site:
-        from faultspan_storage import _accounts
+        from faultspan_storage import accounts
 
-        _accounts.revoke_token(site, number, operator())
+        accounts.revoke_token(site, number, operator())

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 def open_grid(path: Path) -> "Grid":
     from faultspan import load_grid
-    from faultspan.grid._checks import grid_warnings
+    from faultspan.grid import grid_warnings
 
     grid = load_grid(path)
     for warning in grid_warnings(grid):
@@ -42,19 +42,20 @@ def locate(
     processes: Processes = 0,
 ) -> None:
     """Locate the faults in files, folders and archives."""
-    from faultspan import _pipeline
+    from faultspan.pipeline import all_cores
+    from faultspan.pipeline import locate as locate_faults
 
     loaded = open_grid(grid)
     with progress_bars() as progress:
-        result = _pipeline.locate(
+        result = locate_faults(
             loaded,
             paths,
             one_event=one_event,
-            processes=processes or _pipeline.all_cores(),
+            processes=processes or all_cores(),
             progress=progress,
         )
     if report:
-        from faultspan.export._report import write_reports
+        from faultspan.export import write_reports
 
         write_reports(loaded, result.events, report, miles)
     exit_with_result(result, as_json, miles)
@@ -78,17 +79,17 @@ def calibrate(
     """Propose corrected line data from recordings, as a grid file to adopt or not."""
     import yaml
 
-    from faultspan._pipeline import all_cores
-    from faultspan._serial import to_plain
-    from faultspan.calibrate import _from_files
-    from faultspan.calibrate._proposals import adopted, evidence_text
+    from faultspan.calibrate import adopted, evidence_text, read_patrols
+    from faultspan.calibrate import calibrate as calibrate_grid
+    from faultspan.common import to_plain
+    from faultspan.pipeline import all_cores
 
     if out.resolve() == grid.resolve():
         raise typer.BadParameter("--out must not be the grid file itself")
     loaded = open_grid(grid)
-    found = _from_files.read_patrols(loaded, patrols) if patrols else []
+    found = read_patrols(loaded, patrols) if patrols else []
     with progress_bars() as progress:
-        proposals, rejected = _from_files.calibrate(
+        proposals, rejected = calibrate_grid(
             loaded, paths, found, processes or all_cores(), progress
         )
     rows = [
@@ -104,8 +105,8 @@ def calibrate(
     ]
     if proposals:
         remarks = "".join(
-            f"# {t}, {field}: was {was}; now {now} {doubt}, from {why}\n"
-            for t, field, was, now, doubt, why in rows
+            f"# {t}, {field}: was {was}; now {now} {margin}, from {why}\n"
+            for t, field, was, now, margin, why in rows
         )
         document = yaml.safe_dump(
             adopted(loaded, proposals), sort_keys=False, allow_unicode=True, default_flow_style=None
@@ -161,8 +162,7 @@ def inspect(
 def _contents(recording: "Recording") -> dict[str, Any]:
     import numpy as np
 
-    from faultspan._serial import to_plain
-    from faultspan._time import to_iso
+    from faultspan.common import to_iso, to_plain
 
     analog = []
     for channel in recording.analog:

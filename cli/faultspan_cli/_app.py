@@ -44,7 +44,7 @@ def _print_version(is_asked: bool) -> None:
     if is_asked:
         from importlib.metadata import version
 
-        from faultspan._pipeline import ANALYSIS_VERSION
+        from faultspan.pipeline import ANALYSIS_VERSION
 
         print(f"Faultspan {version('faultspan')}, analysis {ANALYSIS_VERSION}")
         raise typer.Exit

@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from faultspan.errors import InputError
-from faultspan.files._archives import NamedFile, Rejection, extension, members_of
-from faultspan.recordings._bundles import content_hash, stem
-from faultspan.recordings._paths import DiskFile, find_file_groups
+from faultspan.files import NamedFile, Rejection, extension, members_of
+from faultspan.recordings import DiskFile, content_hash, find_file_groups, stem
 from faultspan_cli._client import Client
 
 _BATCH_FILES = 200

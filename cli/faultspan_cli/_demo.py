@@ -3,17 +3,14 @@
 import sys
 import webbrowser
 
-from faultspan._time import iso_to_ns, to_iso
+from faultspan.common import iso_to_ns, to_iso
 from faultspan.errors import FaultspanError
-from faultspan.grid._geography import coordinates
-from faultspan.grid._tree import Place, trees
-from faultspan.simulate._demo import demo_faults, demo_world
-from faultspan.simulate._record import record
-from faultspan.simulate._world import Fault
+from faultspan.grid import Place, coordinates, trees
+from faultspan.simulate import Fault, demo_faults, demo_world, record
 from faultspan_cli._client import Client
 from faultspan_cli._output import progress_bars
-from faultspan_storage._grids import add_grid, versions
-from faultspan_storage._installation import Installation
+from faultspan_storage import Installation
+from faultspan_storage.grids import add_grid, versions
 
 _AUTHOR = "demo"
 _CAUSES = ("lightning", "vegetation", "bird streamer", "insulator")

@@ -19,7 +19,7 @@ _File = Annotated[Path, typer.Argument(help="YAML, JSON, Excel, or a folder of C
 @commands.command()
 def template(file: _File = Path("grid.yaml")) -> None:
     """Write a small grid to start from. The file's extension chooses the form."""
-    from faultspan.grid._template import write_template
+    from faultspan.grid import write_template
 
     write_template(file)
     print(f"Wrote {file}. Edit it, then run: faultspan grid check {file}")
@@ -28,8 +28,8 @@ def template(file: _File = Path("grid.yaml")) -> None:
 @commands.command()
 def check(file: _File, miles: Miles = False) -> None:
     """List every problem of a grid at once, and the values that look wrong."""
-    from faultspan.crosscheck._words import length
-    from faultspan.grid._tree import trees
+    from faultspan.crosscheck import length
+    from faultspan.grid import trees
 
     print_table(
         ["Line", "kV", "Ends", "Length", "Sections", "Recorders", "Towers"],
@@ -53,11 +53,9 @@ def check(file: _File, miles: Miles = False) -> None:
 def draft(paths: Paths) -> None:
     """Print the recorder entries that these recordings need."""
     from faultspan.errors import InputError
-    from faultspan.files._archives import Rejection
-    from faultspan.preprocess._digest import Header
-    from faultspan.preprocess._draft import draft_entries
-    from faultspan.recordings._bundles import parse_parts
-    from faultspan.recordings._paths import bundles_on_disk, find_file_groups
+    from faultspan.files import Rejection
+    from faultspan.preprocess import Header, draft_entries
+    from faultspan.recordings import bundles_on_disk, find_file_groups, parse_parts
 
     headers, rejected, groups = [], [], list(find_file_groups(paths))
     with progress_bars() as progress:
@@ -90,7 +88,7 @@ def upload(
     note: Annotated[str, typer.Option(help="What changed, and why.")] = "",
 ) -> None:
     """Add a version of the grid to a running platform."""
-    from faultspan.grid._load import grid_as_plain
+    from faultspan.grid import grid_as_plain
     from faultspan_cli._client import Client
 
     document = json.dumps(grid_as_plain(open_grid(file))).encode()

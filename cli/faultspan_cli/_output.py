@@ -12,7 +12,7 @@ import typer
 
 if TYPE_CHECKING:
     from faultspan import Result
-    from faultspan.files._archives import Rejection
+    from faultspan.files import Rejection
 
 _LINE_EVERY_S = 60
 
@@ -88,7 +88,7 @@ def exit_with_result(result: "Result", as_json: bool, miles: bool) -> NoReturn:
 
 
 def _print_result(result: "Result", miles: bool) -> None:
-    from faultspan.crosscheck._words import interval, length, summary
+    from faultspan.crosscheck import interval, length, summary
 
     rows = (
         [

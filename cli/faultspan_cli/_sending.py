@@ -13,7 +13,7 @@ from faultspan_cli._output import exit_with_result, print_json, print_rejections
 
 if TYPE_CHECKING:
     from faultspan import Result
-    from faultspan.files._archives import Rejection
+    from faultspan.files import Rejection
     from faultspan_cli._batches import Sent
     from faultspan_cli._client import Client
 
@@ -33,7 +33,7 @@ def _send(client: "Client", paths: list[Path], options: dict[str, Any], wait: bo
 
 
 def _rejection(file: dict[str, Any]) -> "Rejection | None":
-    from faultspan.files._archives import Rejection
+    from faultspan.files import Rejection
 
     is_rejected = file["stage"] in ("rejected", "waiting")
     return Rejection(file["name"], file["reason"]) if is_rejected else None
@@ -41,8 +41,8 @@ def _rejection(file: dict[str, Any]) -> "Rejection | None":
 
 def _result(client: "Client", sent: "Sent") -> "Result":
     from faultspan import Event, Result
-    from faultspan._serial import from_plain
-    from faultspan.crosscheck._result import QuietRecording, in_order
+    from faultspan.common import from_plain
+    from faultspan.crosscheck import QuietRecording, in_order
 
     files = list(client.files_of(sent.uploads))
     keys = {key for file in files for key in file["events"]}

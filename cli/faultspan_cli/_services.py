@@ -33,7 +33,7 @@ def serve(
     loaded = open_grid(grid) if grid else None
     with installation(data, migrate=True) as site:
         from faultspan_cli._supervisor import supervise
-        from faultspan_storage._grids import add_grid
+        from faultspan_storage.grids import add_grid
 
         if loaded and grid:
             add_grid(site, loaded, operator(), grid.name, unless_known=True)
@@ -97,8 +97,8 @@ def worker(
     if set(lane or []) - {"live", "history"}:
         raise typer.BadParameter("--lane is live or history")
     with installation(None):
-        from faultspan._pipeline import all_cores
-        from faultspan_workers._worker import run_worker
+        from faultspan.pipeline import all_cores
+        from faultspan_workers import run_worker
 
         run_worker(sorted(set(lane or ["live", "history"]), reverse=True), processes or all_cores())
 
@@ -108,9 +108,13 @@ def scheduler() -> None:
     with installation(None) as site:
         import signal
 
-        from faultspan_workers._broker import connect, redis_client
-        from faultspan_workers._scheduler import PERIOD_S, call_for_waiting_jobs
-        from faultspan_workers._telemetry import log_as_json
+        from faultspan_workers import (
+            PERIOD_S,
+            call_for_waiting_jobs,
+            connect,
+            log_as_json,
+            redis_client,
+        )
 
         log_as_json()
         signal.signal(signal.SIGTERM, signal.default_int_handler)

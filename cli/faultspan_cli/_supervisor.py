@@ -13,15 +13,12 @@ from pathlib import Path
 
 import httpx
 
-from faultspan._pipeline import all_cores
 from faultspan.errors import FaultspanError
+from faultspan.pipeline import all_cores
 from faultspan_cli._processes import Child
-from faultspan_storage import _jobs as jobs
-from faultspan_storage._accounts import has_accounts
-from faultspan_storage._installation import Installation
-from faultspan_workers._broker import connect, redis_client
-from faultspan_workers._scheduler import PERIOD_S, call_for_waiting_jobs
-from faultspan_workers._telemetry import log_as_json
+from faultspan_storage import Installation, jobs
+from faultspan_storage.accounts import has_accounts
+from faultspan_workers import PERIOD_S, call_for_waiting_jobs, connect, log_as_json, redis_client
 
 _MOST_LIVE_PROCESSES = 4
 _STOP_WITHIN_S = 6

@@ -6,9 +6,8 @@ It keeps nothing on disk. After a restart, the platform says which files it has 
 from pathlib import Path
 
 from faultspan.errors import InputError
-from faultspan.files._archives import NamedFile, Rejection, extension
-from faultspan.recordings._bundles import parse_parts
-from faultspan.recordings._paths import DiskFile, bundles_on_disk, find_file_groups
+from faultspan.files import NamedFile, Rejection, extension
+from faultspan.recordings import DiskFile, bundles_on_disk, find_file_groups, parse_parts
 from faultspan_cli._batches import Sent, send
 from faultspan_cli._client import Client
 

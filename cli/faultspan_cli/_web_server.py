@@ -4,10 +4,8 @@ from flask import Flask
 from gunicorn.app.base import BaseApplication
 
 from faultspan_cli._processes import die_with_parent
-from faultspan_storage._installation import Installation
-from faultspan_storage._settings import Settings
-from faultspan_workers._broker import connect
-from faultspan_workers._telemetry import log_as_json
+from faultspan_storage import Installation, Settings
+from faultspan_workers import connect, log_as_json
 
 
 class _Server(BaseApplication):  # type: ignore[misc]
@@ -20,7 +18,7 @@ class _Server(BaseApplication):  # type: ignore[misc]
             self.cfg.set(name, self._options[name])
 
     def load(self) -> Flask:
-        from faultspan_dashboard._app import create_app
+        from faultspan_dashboard import create_app
 
         log_as_json()
         return create_app(connect(Installation(self._settings)))

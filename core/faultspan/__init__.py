@@ -1,16 +1,14 @@
 """Faultspan locates faults on power lines from their recordings.
 
-The names in `__all__`, and those in `faultspan.errors`, are the public library. Every module whose
-name begins with an underscore is private, and may change.
+The names in `__all__`, in `faultspan.errors`, in `faultspan.methods` and in `faultspan.signals` are
+the public library. What the other packages export is for each other, and may change.
 """
 
-from faultspan._findings import Finding
-from faultspan._pipeline import locate
-from faultspan.crosscheck._result import Event, Result
-from faultspan.grid._load import load_grid
-from faultspan.grid._schema import Grid
-from faultspan.recordings._model import Recording
-from faultspan.recordings._paths import read_recordings
+from faultspan.common import Finding
+from faultspan.crosscheck import Event, Result
+from faultspan.grid import Grid, load_grid
+from faultspan.pipeline import locate
+from faultspan.recordings import Recording, read_recordings
 
 __all__ = [
     "Event",

@@ -9,24 +9,23 @@ from flask import Flask
 from pydantic import ValidationError
 
 from faultspan.errors import FaultspanError
-from faultspan_api._access import LOCAL_USER
-from faultspan_api._app import create_api
-from faultspan_api._context import PREFIX, caller
+from faultspan_api import LOCAL_USER, PREFIX, caller, create_api
 from faultspan_dashboard._page import Page
 from faultspan_dashboard._scripts import PLOTLY_PATH, serve_scripts
 from faultspan_dashboard._widgets import action, card
 from faultspan_dashboard.pages import (
-    _accounts,
-    _agreement,
-    _event,
-    _fleet,
-    _line,
-    _recorders,
-    _reprocess,
-    _upload,
+    AccountsPage,
+    AgreementPage,
+    EventPage,
+    FleetPage,
+    LinePage,
+    LinesPage,
+    RecordersPage,
+    ReprocessPage,
+    UploadPage,
+    register_callbacks,
 )
-from faultspan_storage._errors import OUTAGES
-from faultspan_storage._installation import Installation
+from faultspan_storage import OUTAGES, Installation
 
 _PULSE_MS = 2000
 # Plotly is fetched while the first page is being worked out, and run only once that shows.
@@ -35,15 +34,15 @@ _HEAD = (
     f'<link rel="prefetch" as="script" href="{PLOTLY_PATH}">'
 )
 _PAGES: dict[str, tuple[str, type[Page]]] = {
-    "": ("Fleet", _fleet.FleetPage),
-    "event": ("", _event.EventPage),
-    "agreement": ("Methods", _agreement.AgreementPage),
-    "lines": ("Lines", _line.LinesPage),
-    "line": ("", _line.LinePage),
-    "recorders": ("Recorders", _recorders.RecordersPage),
-    "upload": ("Upload", _upload.UploadPage),
-    "reprocess": ("Reprocess", _reprocess.ReprocessPage),
-    "accounts": ("Accounts", _accounts.AccountsPage),
+    "": ("Fleet", FleetPage),
+    "event": ("", EventPage),
+    "agreement": ("Methods", AgreementPage),
+    "lines": ("Lines", LinesPage),
+    "line": ("", LinePage),
+    "recorders": ("Recorders", RecordersPage),
+    "upload": ("Upload", UploadPage),
+    "reprocess": ("Reprocess", ReprocessPage),
+    "accounts": ("Accounts", AccountsPage),
 }
 
 
@@ -97,7 +96,7 @@ def create_app(site: Installation) -> Flask:
         Input({"linked": ALL}, "clickData"),
         prevent_initial_call=True,
     )
-    _event.register_callbacks(app)
+    register_callbacks(app)
     return cast(Flask, server)
 
 

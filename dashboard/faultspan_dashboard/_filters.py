@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from faultspan.grid._schema import Grid
+from faultspan.grid import Grid
 from faultspan_dashboard._widgets import VERDICTS, choice, field
 
 _FAULT_TYPES = ("AG", "BG", "CG", "G", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC")

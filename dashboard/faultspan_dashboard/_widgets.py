@@ -8,11 +8,11 @@ from urllib.parse import quote, urlencode
 
 from dash import dcc, html
 
-from faultspan.crosscheck import _words
-from faultspan_api._access import Need, may
-from faultspan_api._context import PREFIX, caller, site
+from faultspan.crosscheck import interval as interval_text
+from faultspan.crosscheck import length as length_text
+from faultspan_api import PREFIX, Need, caller, may, site
 from faultspan_dashboard._components import Control, Static
-from faultspan_storage._fleet import EventBrief
+from faultspan_storage.fleet import EventBrief
 
 # Okabe and Ito's colours, each with a shape of its own: colour, plot symbol, and sign.
 VERDICTS = {
@@ -144,7 +144,7 @@ def stat(number: object, label: Any, style: str = "") -> Any:
 
 
 def length(km: float | None, unit: bool = True) -> str:
-    return "" if km is None else _words.length(km, site().settings.miles, unit)
+    return "" if km is None else length_text(km, site().settings.miles, unit)
 
 
 def small_length(km: float | None) -> str:
@@ -157,7 +157,7 @@ def interval(low_km: float | None, high_km: float | None) -> str:
     return (
         ""
         if low_km is None or high_km is None
-        else _words.interval((low_km, high_km), site().settings.miles)
+        else interval_text((low_km, high_km), site().settings.miles)
     )
 
 

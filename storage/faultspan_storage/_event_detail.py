@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from faultspan.crosscheck._result import Event
+from faultspan.crosscheck import Event
 from faultspan_storage._errors import NotFoundError
 from faultspan_storage._fields import Utc
 from faultspan_storage._lightning import Stroke, matching_strokes

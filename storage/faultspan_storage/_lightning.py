@@ -6,11 +6,11 @@ from pydantic import BaseModel
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from faultspan._time import iso_to_ns, to_datetime
-from faultspan.crosscheck._result import Event
+from faultspan.common import iso_to_ns, to_datetime
+from faultspan.crosscheck import Event
 from faultspan.errors import InputError
-from faultspan.files._records import read_records
-from faultspan.grid._geography import ground_km
+from faultspan.files import read_records
+from faultspan.grid import ground_km
 from faultspan_storage._fields import Utc
 from faultspan_storage._installation import Installation, upsert
 from faultspan_storage._tables import ChangeRow, StrokeRow
@@ -71,7 +71,7 @@ def matching_strokes(session: Session, event: Event) -> list[Stroke]:
     on_gps = any(recording["synchronised"] for recording in event.evidence.get("recordings", []))
     moment = to_datetime(instant_ns)
     window = timedelta(seconds=_GPS_WINDOW_S if on_gps else _FREE_CLOCK_WINDOW_S)
-    doubt_km = max(
+    margin_km = max(
         (abs(km - (event.distance_km or 0)) for km in event.interval_km or ()), default=0
     )
     strokes = [
@@ -87,5 +87,5 @@ def matching_strokes(session: Session, event: Event) -> list[Stroke]:
             select(StrokeRow).where(StrokeRow.time.between(moment - window, moment + window))
         )
     ]
-    near = [stroke for stroke in strokes if stroke.away_km <= _STROKE_LOCATION_KM + doubt_km]
+    near = [stroke for stroke in strokes if stroke.away_km <= _STROKE_LOCATION_KM + margin_km]
     return sorted(near, key=lambda stroke: stroke.away_km)[:10]

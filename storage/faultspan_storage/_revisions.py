@@ -6,11 +6,9 @@ from typing import Any
 from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
 
-from faultspan._serial import from_json, from_plain, to_json
-from faultspan._time import iso_to_ns, to_datetime
-from faultspan.crosscheck._result import Event
-from faultspan.identify._grouping import Group, Member
-from faultspan.identify._sightings import Sighting
+from faultspan.common import from_json, from_plain, iso_to_ns, to_datetime, to_json
+from faultspan.crosscheck import Event
+from faultspan.identify import Group, Member, Trigger
 from faultspan_storage._tables import (
     EstimatesRow,
     EventRow,
@@ -65,8 +63,8 @@ def urgency(event: EventRow) -> int:
     return 0 if event.patrol_author else _URGENCY.get(event.verdict or "", int(in_cable))
 
 
-def sightings_in(row: RecordingRow) -> list[Sighting]:
-    return [from_plain(Sighting, plain) for plain in row.sightings or []]
+def triggers_in(row: RecordingRow) -> list[Trigger]:
+    return [from_plain(Trigger, plain) for plain in row.sightings or []]
 
 
 def groups_of(session: Session, event_ids: list[str]) -> dict[str, Group]:

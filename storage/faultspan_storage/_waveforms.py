@@ -8,14 +8,12 @@ from pydantic import BaseModel, ConfigDict, Field
 from tsdownsample import MinMaxDownsampler
 
 from faultspan.errors import InputError
-from faultspan.preprocess._digest import Header
-from faultspan.preprocess._matching import bindings_of
-from faultspan.preprocess._preprocess import Signals, select_signals
-from faultspan.recordings._bundles import parse_parts
+from faultspan.preprocess import Header, Signals, bindings_of, select_signals
+from faultspan.recordings import parse_parts
 from faultspan_storage._event_detail import EventDetail
-from faultspan_storage._grids import grid_of
 from faultspan_storage._installation import Installation
 from faultspan_storage._tables import RecordingRow
+from faultspan_storage.grids import grid_of
 
 _DOWNSAMPLER = MinMaxDownsampler()  # type: ignore[no-untyped-call]
 _POINTS = 1000

@@ -3,7 +3,7 @@ from datetime import timedelta
 
 import pytest
 
-from faultspan_storage import _accounts as accounts
+from faultspan_storage import accounts
 from faultspan_storage._tables import now
 
 PASSWORD = "a long enough password"

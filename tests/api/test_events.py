@@ -5,10 +5,9 @@ from dataclasses import replace
 import openpyxl
 import pytest
 
-from faultspan._time import to_iso
+from faultspan.common._time import to_iso
 from faultspan.grid._template import _YAML
-from faultspan.simulate._record import record
-from faultspan.simulate._world import Fault, Flaws
+from faultspan.simulate import Fault, Flaws, record
 from support.bench import Bench, places
 from support.faults import files_of, no_waves, on_day, world_of
 

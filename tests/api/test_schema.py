@@ -11,9 +11,8 @@ from schemathesis.specs.openapi.checks import (
     status_code_conformance,
 )
 
-from faultspan.simulate._record import record
-from faultspan.simulate._world import Fault
-from faultspan_storage._accounts import NewToken, issue_token
+from faultspan.simulate import Fault, record
+from faultspan_storage.accounts import NewToken, issue_token
 from support.bench import Bench
 from support.faults import world_of
 

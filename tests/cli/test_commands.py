@@ -7,9 +7,8 @@ import pytest
 import yaml
 
 import faultspan
-from faultspan._pipeline import ANALYSIS_VERSION
-from faultspan.simulate._record import record, save
-from faultspan.simulate._world import Fault
+from faultspan.pipeline._analyse import ANALYSIS_VERSION
+from faultspan.simulate import Fault, record, save
 from faultspan_cli._output import progress_lines
 from support.faults import files_of, random_faults, scaled, world_of, write_grid
 from support.processes import run

@@ -1,5 +1,4 @@
-from faultspan.simulate._record import record, save
-from faultspan.simulate._world import Fault
+from faultspan.simulate import Fault, record, save
 from faultspan_cli._watcher import Watcher
 from support.faults import world_of
 

@@ -8,17 +8,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from faultspan._pipeline import analyse, group_digests
-from faultspan._serial import to_json
+from faultspan.common._serial import to_json
 from faultspan.errors import FaultspanError
 from faultspan.files._archives import NamedFile, Rejection
 from faultspan.files._records import read_records
 from faultspan.grid._load import grid_from_files
 from faultspan.grid._template import _YAML
+from faultspan.pipeline._analyse import analyse
+from faultspan.pipeline._locate import group_records
 from faultspan.preprocess._preprocess import preprocess
 from faultspan.recordings._bundles import bundle_files, parse_parts
-from faultspan.simulate._record import capture_fault, record
-from faultspan.simulate._world import Fault
+from faultspan.simulate import Fault, capture_fault, record
 from support.comtrade import cev, cff, config, data
 from support.faults import world_of
 
@@ -154,9 +154,9 @@ def test_record_tables(files):
 )
 def test_what_still_parses_is_analysed_without_a_crash(parts):
     recording = outcome(parse_parts, "a.cfg", parts)
-    if digest := recording and outcome(preprocess, WORLD.grid, recording, "a"):
-        for group in group_digests(WORLD.grid, {"a": digest}):
-            answer = analyse(WORLD.grid, group, {"a": digest})
+    if record := recording and outcome(preprocess, WORLD.grid, recording, "a"):
+        for group in group_records(WORLD.grid, {"a": record}):
+            answer = analyse(WORLD.grid, group, {"a": record})
             assert answer and all(
                 to_json(item) for item in (answer if isinstance(answer, list) else [answer])
             )

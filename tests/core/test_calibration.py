@@ -5,8 +5,7 @@ from faultspan import Grid
 from faultspan.calibrate._from_files import Patrol, calibrate
 from faultspan.calibrate._proposals import adopted
 from faultspan.grid._tree import Place
-from faultspan.simulate._chance import with_instrument_errors
-from faultspan.simulate._record import save
+from faultspan.simulate import save, with_instrument_errors
 from support.faults import files_of, locate_files, random_faults, scaled, without, world_of
 
 

@@ -8,12 +8,12 @@ import openpyxl
 import pytest
 
 from faultspan import Event, Finding
-from faultspan._serial import from_json, to_plain
+from faultspan.common._serial import from_json, to_plain
 from faultspan.crosscheck._words import summary
 from faultspan.export._maps import event_features, geojson, kml
 from faultspan.export._report import report_html
 from faultspan.export._spreadsheets import csv_lines, workbook
-from faultspan.simulate._world import Fault
+from faultspan.simulate import Fault
 from support.faults import located, world_of
 
 WORLD, MARKUP = world_of("Coast"), "<script>alert(1)</script>"

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from faultspan.simulate._record import capture_fault, record
-from faultspan.simulate._world import Fault, Infeed
+from faultspan.simulate import Fault, Infeed, capture_fault, record
 from support.faults import world_of
 
 

@@ -12,8 +12,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from faultspan.simulate._record import record, save
-from faultspan.simulate._world import Fault
+from faultspan.simulate import Fault, record, save
 from support.faults import changed, files_of, on_day, world_of, write_grid
 from support.processes import program, run, serving, wait_until
 

@@ -19,8 +19,7 @@ import numpy as np
 import pytest
 import yaml
 
-from faultspan.simulate._record import record, save
-from faultspan.simulate._world import Fault
+from faultspan.simulate import Fault, record, save
 from support.bench import Bench, places
 from support.cluster import cluster
 from support.faults import files_of, locate_files, on_day, random_faults, world_of

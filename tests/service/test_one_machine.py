@@ -15,8 +15,7 @@ import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.handlers import Message
 
-from faultspan.simulate._record import record, save
-from faultspan.simulate._world import Fault
+from faultspan.simulate import Fault, record, save
 from faultspan_cli import _batches
 from faultspan_storage._settings import Settings
 from support.bench import places

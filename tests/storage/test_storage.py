@@ -10,9 +10,8 @@ from alembic.migration import MigrationContext
 from sqlalchemy import text
 
 from faultspan.errors import InputError
-from faultspan.simulate._record import record
-from faultspan.simulate._world import Fault
-from faultspan_storage import _jobs as jobs
+from faultspan.simulate import Fault, record
+from faultspan_storage import jobs
 from faultspan_storage._backup import back_up, restore
 from faultspan_storage._errors import ConflictError, NotFoundError
 from faultspan_storage._installation import Installation

@@ -4,10 +4,10 @@ import io
 
 from faultspan.locators._registry import FAMILIES
 from faultspan_dashboard._app import create_app
-from faultspan_storage import _jobs as jobs
-from faultspan_storage._grids import add_grid
+from faultspan_storage import jobs
 from faultspan_storage._installation import Installation
 from faultspan_storage._settings import Settings
+from faultspan_storage.grids import add_grid
 from faultspan_workers import (
     _analysis,
     _announcing,
@@ -24,11 +24,11 @@ from faultspan_workers._broker import batch_size
 def _analyse(site, claims):
     if claims[0].lane == "history":
         return _analysis.analyse_batch(site, claims)
-    _stages.identify_region(site, claims[0])
-    _stages.identify_section(site, claims[0])
+    _stages.run_region(site, claims[0])
+    _stages.run_section(site, claims[0])
     for family in FAMILIES:
-        _stages.locate(site, claims[0], family)
-    return _stages.cross_check(site, claims[0])
+        _stages.run_locator_family(site, claims[0], family)
+    return _stages.run_cross_check(site, claims[0])
 
 
 WORK = {

@@ -8,10 +8,7 @@ import yaml
 
 import faultspan
 from faultspan.grid._load import grid_as_plain
-from faultspan.simulate._chance import random_fault
-from faultspan.simulate._demo import demo_world
-from faultspan.simulate._record import record, save
-from faultspan.simulate._world import Fault, Flaws
+from faultspan.simulate import Fault, Flaws, demo_world, random_fault, record, save
 
 DAY_NS = 86_400 * 10**9
 START_NS = Fault("", "", 0).time_ns

@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from faultspan._serial import to_plain
-from faultspan.simulate._record import record
-from faultspan.simulate._world import Fault, Flaws
+from faultspan.common._serial import to_plain
+from faultspan.simulate import Fault, Flaws, record
 from support.bench import WORK, Bench, places
 from support.faults import START_NS, files_of, locate_files, no_waves, on_day, world_of
 

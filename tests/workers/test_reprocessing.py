@@ -3,7 +3,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from faultspan.simulate._world import Fault
+from faultspan.simulate import Fault
 from support.faults import changed, files_of, on_day, random_faults, scaled, world_of
 
 WORLD = world_of("Pass", "Farms")

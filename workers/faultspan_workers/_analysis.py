@@ -6,19 +6,24 @@ from dataclasses import dataclass, replace
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
-from faultspan._findings import Finding
-from faultspan._pipeline import ANALYSIS_VERSION, analyse, failed_event
-from faultspan._time import to_iso
-from faultspan.crosscheck._result import Event, QuietRecording
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import trees
-from faultspan.preprocess._digest import Header
-from faultspan.preprocess._matching import bindings_of
-from faultspan_storage import _jobs as jobs
-from faultspan_storage._grids import eras, version_at
-from faultspan_storage._installation import Installation
-from faultspan_storage._revisions import Answer, Remark, sightings_in, store_answer
-from faultspan_storage._tables import EventRow, MemberRow, RecordingRow, StageRow
+from faultspan.common import Finding, to_iso
+from faultspan.crosscheck import Event, QuietRecording
+from faultspan.grid import Grid, trees
+from faultspan.pipeline import ANALYSIS_VERSION, analyse, failed_event
+from faultspan.preprocess import Header, bindings_of
+from faultspan_storage import (
+    Answer,
+    EventRow,
+    Installation,
+    MemberRow,
+    RecordingRow,
+    Remark,
+    StageRow,
+    jobs,
+    store_answer,
+    triggers_in,
+)
+from faultspan_storage.grids import eras, version_at
 from faultspan_workers._announcing import announce_later
 from faultspan_workers._cases import Case, load_cases
 from faultspan_workers._telemetry import logging_about
@@ -38,7 +43,7 @@ class Basis:
 
     @staticmethod
     def of(case: Case) -> "Basis":
-        headers = {key: digest.header for key, digest in case.digests.items()}
+        headers = {key: record.header for key, record in case.records.items()}
         return Basis(case.inputs, case.grid_id, headers, case.left_out, case.recorded_ns)
 
     def answer(self, grid: Grid, outcome: Event | list[QuietRecording]) -> Answer:
@@ -93,7 +98,7 @@ def answer_case(case: Case) -> Answer:
     with logging_about(event=case.row.id):
         if answer := shortcut(case):
             return answer
-        outcome = analyse(case.grid, case.group, case.digests, case.corrections)
+        outcome = analyse(case.grid, case.group, case.records, case.corrections)
         return Basis.of(case).answer(
             case.grid, outcome if isinstance(outcome, list) else replace(outcome, id=case.row.id)
         )
@@ -129,7 +134,7 @@ def give_up(site: Installation, session: Session, event_id: str, reason: str) ->
     members = select(MemberRow.recording_id).filter_by(event_id=event_id)
     recordings = session.scalars(select(RecordingRow).where(RecordingRow.id.in_(members))).all()
     if recordings:
-        instant_ns = sightings_in(recordings[0])[0].instant_ns
+        instant_ns = triggers_in(recordings[0])[0].instant_ns
         event = failed_event(
             event_id, to_iso(instant_ns), sorted(r.name for r in recordings), f"it was {reason}"
         )

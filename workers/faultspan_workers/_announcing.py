@@ -16,15 +16,18 @@ import httpx
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from faultspan._serial import to_plain
-from faultspan.crosscheck._result import Event
-from faultspan.crosscheck._words import summary
+from faultspan.common import to_plain
+from faultspan.crosscheck import Event, summary
 from faultspan.errors import FaultspanError
-from faultspan_storage import _jobs as jobs
-from faultspan_storage._installation import Installation
-from faultspan_storage._revisions import stored_event
-from faultspan_storage._settings import Settings
-from faultspan_storage._tables import EventRow, MemberRow, RecordingRow
+from faultspan_storage import (
+    EventRow,
+    Installation,
+    MemberRow,
+    RecordingRow,
+    Settings,
+    jobs,
+    stored_event,
+)
 from faultspan_workers._telemetry import logging_about
 
 _NOTABLE_MOVE_KM = 0.05  # well under a span

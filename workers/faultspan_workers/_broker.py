@@ -7,8 +7,7 @@ import redis
 from celery import Celery
 from kombu.exceptions import KombuError
 
-from faultspan_storage._installation import Installation
-from faultspan_storage._settings import Settings
+from faultspan_storage import Installation, Settings
 
 # An event's chain has a queue of its own, served first, so that what has begun ends before more
 # begins.

@@ -3,15 +3,12 @@
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from faultspan._serial import to_plain
-from faultspan.calibrate._observations import observe
-from faultspan.calibrate._proposals import propose
-from faultspan.grid._tree import Place, lines_within, trees
-from faultspan.identify._grouping import Group
-from faultspan_storage import _jobs as jobs
-from faultspan_storage._grids import eras, grid_of
-from faultspan_storage._installation import Installation
-from faultspan_storage._tables import CalibrationRow, EventRow
+from faultspan.calibrate import observe, propose
+from faultspan.common import to_plain
+from faultspan.grid import Place, lines_within, trees
+from faultspan.identify import Group
+from faultspan_storage import CalibrationRow, EventRow, Installation, jobs
+from faultspan_storage.grids import eras, grid_of
 from faultspan_workers._cases import load_cases
 
 _NEWEST_EVENTS = 300
@@ -43,7 +40,7 @@ def calibrate(site: Installation, claims: list[jobs.Claim]) -> None:
             found = row.patrol_line, Place(row.patrol_section, row.patrol_km)
         if shots and shots[0]:
             observations += observe(
-                grid, Group([shot for shot in shots if shot]), case.digests, found
+                grid, Group([shot for shot in shots if shot]), case.records, found
             )
     proposals = [to_plain(p) for p in propose(grid, observations) if p.line_type in tree.types]
     with site.write() as session:

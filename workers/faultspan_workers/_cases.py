@@ -5,22 +5,16 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import select
 
-from faultspan._findings import Finding
-from faultspan._pipeline import ANALYSIS_VERSION
+from faultspan.common import Finding
 from faultspan.errors import InputError
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import trees
-from faultspan.identify._grouping import Group
-from faultspan.identify._sightings import sightings_of
-from faultspan.identify._views import Correction
-from faultspan.preprocess._digest import Digest
-from faultspan.preprocess._matching import bindings_of
-from faultspan.recordings._bundles import content_hash
-from faultspan_storage._grids import eras, grid_of, version_at
-from faultspan_storage._installation import Installation
-from faultspan_storage._revisions import groups_of, sightings_in
-from faultspan_storage._tables import EventRow, RecordingRow
-from faultspan_workers._preprocessing import current_digest
+from faultspan.grid import Grid, trees
+from faultspan.identify import Correction, Group, triggers_of
+from faultspan.pipeline import ANALYSIS_VERSION
+from faultspan.preprocess import PreprocessedRecord, bindings_of
+from faultspan.recordings import content_hash
+from faultspan_storage import EventRow, Installation, RecordingRow, groups_of, triggers_in
+from faultspan_storage.grids import eras, grid_of, version_at
+from faultspan_workers._preprocessing import current_record
 
 
 @dataclass(frozen=True)
@@ -29,7 +23,7 @@ class Case:
     grid_id: int
     grid: Grid
     group: Group  # with no shots if no recording fits the grid any more
-    digests: dict[str, Digest]
+    records: dict[str, PreprocessedRecord]
     corrections: dict[str, Correction]
     left_out: list[Finding]
     inputs: str
@@ -53,7 +47,7 @@ def load_cases(
     for key in event_ids:
         if group := groups.get(key):
             first = group.shots[0][0]
-            start_ns = sightings_in(recordings[first.recording])[0].start_ns
+            start_ns = triggers_in(recordings[first.recording])[0].start_ns
             recorded_ns = start_ns and start_ns + first.shift_ns
             its_grid = grid_id or version_at(in_force, recorded_ns) or 0
             yield _case(site, rows[key], group, recordings, its_grid, recorded_ns)
@@ -67,10 +61,10 @@ def _case(
     grid_id: int,
     recorded_ns: int | None,
 ) -> Case:
-    grid, digests, left_out = grid_of(site, grid_id), {}, []
+    grid, records, left_out = grid_of(site, grid_id), {}, []
     for key in group.recordings:
         try:
-            digests[key] = current_digest(site, grid, recordings[key])
+            records[key] = current_record(site, grid, recordings[key])
         except InputError as error:
             left_out.append(
                 Finding("left-out", f"It is left out, as {error}.", recordings[key].name)
@@ -82,20 +76,20 @@ def _case(
             made.get("wavefront_s"),
         )
         for key, made in sorted((row.corrections or {}).items())
-        if key in digests
+        if key in records
     }
-    group = _as_now_seen(grid, group, digests)
+    group = _as_now_seen(grid, group, records)
     lines = sorted(
-        {b.line for digest in digests.values() for b in bindings_of(grid, digest.header)}
+        {b.line for record in records.values() for b in bindings_of(grid, record.header)}
     )
     inputs = (ANALYSIS_VERSION, group, corrections, [_line_hash(grid, line) for line in lines])
     fingerprint = content_hash(repr(inputs).encode())[:24]
-    return Case(row, grid_id, grid, group, digests, corrections, left_out, fingerprint, recorded_ns)
+    return Case(row, grid_id, grid, group, records, corrections, left_out, fingerprint, recorded_ns)
 
 
-def _as_now_seen(grid: Grid, group: Group, digests: dict[str, Digest]) -> Group:
+def _as_now_seen(grid: Grid, group: Group, records: dict[str, PreprocessedRecord]) -> Group:
     """Other channels or a newer preprocessing may number a recording's disturbances differently."""
-    seen = {key: sightings_of(grid, digest) for key, digest in digests.items()}
+    seen = {key: triggers_of(grid, record) for key, record in records.items()}
     shots = [
         [
             replace(m, index=min(seen[m.recording], key=lambda s: abs(s.onset_s - m.onset_s)).index)

@@ -7,14 +7,23 @@ from itertools import count
 from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
 
-from faultspan._pipeline import event_id
-from faultspan.identify._grouping import MAX_GAP_S, MAX_ZONE_S, ZONE_STEP_S, Group, group_sightings
-from faultspan.identify._sightings import Sighting
-from faultspan_storage import _jobs as jobs
-from faultspan_storage._grids import eras, grid_of, version_at
-from faultspan_storage._installation import Installation, serialise
-from faultspan_storage._revisions import groups_of, sightings_in, urgency, withdraw
-from faultspan_storage._tables import EventRow, InstantRow, JobRow, MemberRow, RecordingRow
+from faultspan.identify import MAX_GAP_S, MAX_ZONE_S, ZONE_STEP_S, Group, Trigger, group_triggers
+from faultspan.pipeline import event_id
+from faultspan_storage import (
+    EventRow,
+    Installation,
+    InstantRow,
+    JobRow,
+    MemberRow,
+    RecordingRow,
+    groups_of,
+    jobs,
+    serialise,
+    triggers_in,
+    urgency,
+    withdraw,
+)
+from faultspan_storage.grids import eras, grid_of, version_at
 from faultspan_workers._preprocessing import seconds_of
 
 _SEEDS_AT_ONCE = 400  # bounds how long other writers wait
@@ -80,7 +89,7 @@ def _neighbourhood(
     """The seeds, what is near them in time, and the whole of every event or party among those."""
     found = {seed.id: seed for seed in seeds}
     fresh = set(found) | set(
-        _near_in_time(session, seconds_of([s for seed in seeds for s in sightings_in(seed)]))
+        _near_in_time(session, seconds_of([s for seed in seeds for s in triggers_in(seed)]))
     )
     seen, event_ids = set[str](), set[str]()
     while fresh:
@@ -115,19 +124,19 @@ def _neighbourhood(
 
 def _regrouped(site: Installation, session: Session, recordings: list[RecordingRow]) -> list[Group]:
     in_force, parties = eras(session), defaultdict(list)
-    by_grid: dict[int, list[Sighting]] = defaultdict(list)
+    by_grid: dict[int, list[Trigger]] = defaultdict(list)
     grid_of_party: dict[str, int | None] = {}
     for row in sorted(recordings, key=lambda row: row.id):
-        sightings = sightings_in(row)
-        grid_id = version_at(in_force, sightings[0].start_ns)
+        triggers = triggers_in(row)
+        grid_id = version_at(in_force, triggers[0].start_ns)
         if row.party:
             parties[row.party].append(row.id)
             grid_id = grid_of_party.setdefault(row.party, grid_id)
-        by_grid[grid_id or 0] += sightings
+        by_grid[grid_id or 0] += triggers
     return [
         group
-        for grid_id, sightings in by_grid.items()
-        for group in group_sightings(grid_of(site, grid_id), sightings, parties.values())
+        for grid_id, triggers in by_grid.items()
+        for group in group_triggers(grid_of(site, grid_id), triggers, parties.values())
     ]
 
 

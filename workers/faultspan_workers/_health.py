@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import redis
 
 from faultspan.errors import FaultspanError
-from faultspan_storage._errors import OUTAGES, ConflictError
-from faultspan_storage._installation import SCHEMA_VERSION, Installation
+from faultspan_storage import OUTAGES, SCHEMA_VERSION, ConflictError, Installation
 from faultspan_workers._worker import has_worker
 
 

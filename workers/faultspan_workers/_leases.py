@@ -9,9 +9,7 @@ from contextlib import contextmanager, suppress
 import redis
 
 from faultspan.errors import FaultspanError
-from faultspan_storage import _jobs as jobs
-from faultspan_storage._errors import OUTAGES
-from faultspan_storage._installation import Installation
+from faultspan_storage import OUTAGES, Installation, jobs
 from faultspan_workers._broker import BROKER_OUTAGES
 from faultspan_workers._telemetry import count_stage
 

@@ -7,22 +7,16 @@ from typing import Any
 from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
 
-from faultspan._pipeline import PREPROCESSING_VERSION
-from faultspan._serial import from_json, to_json, to_plain
-from faultspan._time import NS_PER_S
+from faultspan.common import NS_PER_S, from_json, to_json, to_plain
 from faultspan.errors import InputError
-from faultspan.files import _limits
-from faultspan.grid._schema import Grid
-from faultspan.identify._sightings import Sighting, sightings_of
-from faultspan.preprocess._digest import Digest, Header
-from faultspan.preprocess._matching import bindings_of
-from faultspan.preprocess._preprocess import preprocess
-from faultspan.recordings._bundles import content_hash, parse_parts
-from faultspan.recordings._model import Recording
-from faultspan_storage import _jobs as jobs
-from faultspan_storage._grids import eras, grid_of, version_at
-from faultspan_storage._installation import Installation
-from faultspan_storage._tables import InstantRow, RecordingRow
+from faultspan.files import limits
+from faultspan.grid import Grid
+from faultspan.identify import Trigger, triggers_of
+from faultspan.pipeline import PREPROCESSING_VERSION
+from faultspan.preprocess import Header, PreprocessedRecord, bindings_of, preprocess
+from faultspan.recordings import Recording, content_hash, parse_parts
+from faultspan_storage import Installation, InstantRow, RecordingRow, jobs
+from faultspan_storage.grids import eras, grid_of, version_at
 
 
 def _inputs(grid: Grid, header: Header) -> str:
@@ -33,13 +27,13 @@ def _inputs(grid: Grid, header: Header) -> str:
 
 def _parsed(site: Installation, row: RecordingRow) -> Recording:
     parts = {kind: site.objects.get(key) for kind, key in row.parts.items()}
-    _limits.check_limit("the size in bytes", max(map(len, parts.values())), _limits.MAX_FILE_BYTES)
+    limits.check_limit("the size in bytes", max(map(len, parts.values())), limits.MAX_FILE_BYTES)
     return parse_parts(row.name, parts)
 
 
-def _stored(site: Installation, grid: Grid, digest: Digest) -> dict[str, Any]:
-    key = site.objects.put(zlib.compress(to_json(digest), 1))
-    return {"digest_key": key, "digest_inputs": _inputs(grid, digest.header)}
+def _stored(site: Installation, grid: Grid, record: PreprocessedRecord) -> dict[str, Any]:
+    key = site.objects.put(zlib.compress(to_json(record), 1))
+    return {"digest_key": key, "digest_inputs": _inputs(grid, record.header)}
 
 
 def preprocess_batch(site: Installation, claims: list[jobs.Claim]) -> None:
@@ -54,14 +48,12 @@ def preprocess_batch(site: Installation, claims: list[jobs.Claim]) -> None:
     outcomes = [_preprocessed(site, rows[claim.key], in_force) for claim in claims]
     with site.write(durable=False) as session:
         grid_has_changed, done, instants = eras(session) != in_force, [], []
-        for claim, (fields, sightings) in zip(claims, outcomes, strict=True):
+        for claim, (fields, triggers) in zip(claims, outcomes, strict=True):
             if grid_has_changed and fields["state"] == "rejected":
                 jobs.release(session, claim, 0, None)
             elif jobs.finish(session, claim):
                 done.append({"id": claim.key, **fields})
-                instants += [
-                    {"recording_id": claim.key, "second": s} for s in seconds_of(sightings)
-                ]
+                instants += [{"recording_id": claim.key, "second": s} for s in seconds_of(triggers)]
         if done:
             session.execute(update(RecordingRow), done)
             session.execute(
@@ -74,7 +66,7 @@ def preprocess_batch(site: Installation, claims: list[jobs.Claim]) -> None:
 
 def _preprocessed(
     site: Installation, row: RecordingRow, in_force: list[tuple[datetime, int]]
-) -> tuple[dict[str, Any], list[Sighting]]:
+) -> tuple[dict[str, Any], list[Trigger]]:
     fields: dict[str, Any] = {}
     try:
         recording = _parsed(site, row)
@@ -83,43 +75,43 @@ def _preprocessed(
         if grid_id is None:
             raise InputError("there is no grid yet; it is analysed as soon as one is uploaded")
         grid = grid_of(site, grid_id)
-        digest = preprocess(grid, recording, row.id)
+        record = preprocess(grid, recording, row.id)
     except InputError as error:
         return fields | {"state": "rejected", "reason": _storable(str(error))}, []
-    sightings = sightings_of(grid, digest)
-    fields |= {"state": "read", "sightings": [to_plain(sighting) for sighting in sightings]}
-    return fields | _stored(site, grid, digest), sightings
+    triggers = triggers_of(grid, record)
+    fields |= {"state": "read", "sightings": [to_plain(trigger) for trigger in triggers]}
+    return fields | _stored(site, grid, record), triggers
 
 
 def _storable(text: str) -> str:
     return text.replace("\x00", " ")[:2000]
 
 
-def seconds_of(sightings: list[Sighting]) -> set[int]:
+def seconds_of(triggers: list[Trigger]) -> set[int]:
     return {
-        round(start_ns / NS_PER_S + sighting.onset_s)
-        for sighting in sightings
-        for start_ns in (sighting.start_ns, sighting.other_start_ns)
+        round(start_ns / NS_PER_S + trigger.onset_s)
+        for trigger in triggers
+        for start_ns in (trigger.start_ns, trigger.other_start_ns)
         if start_ns is not None
     }
 
 
-def current_digest(site: Installation, grid: Grid, row: RecordingRow) -> Digest:
+def current_record(site: Installation, grid: Grid, row: RecordingRow) -> PreprocessedRecord:
     """The stored one, unless the grid now chooses other channels. Raises InputError if none fit."""
     if row.digest_key and site.objects.has(row.digest_key):
         data = zlib.decompress(site.objects.get(row.digest_key))
         try:
-            digest = from_json(Digest, data)
+            record = from_json(PreprocessedRecord, data)
         except ValueError:
             pass  # written by another version of the preprocessing
         else:
-            if row.digest_inputs == _inputs(grid, digest.header):
-                return digest
-    digest = preprocess(grid, _parsed(site, row), row.id)
-    fields = _stored(site, grid, digest)
+            if row.digest_inputs == _inputs(grid, record.header):
+                return record
+    record = preprocess(grid, _parsed(site, row), row.id)
+    fields = _stored(site, grid, record)
     with site.write(durable=False) as session:
         session.execute(update(RecordingRow).filter_by(id=row.id).values(fields))
-    return digest
+    return record
 
 
 def give_up(site: Installation, session: Session, recording_id: str, reason: str) -> None:

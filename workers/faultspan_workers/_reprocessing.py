@@ -2,13 +2,19 @@
 
 from sqlalchemy import select
 
-from faultspan._serial import from_json, to_json
-from faultspan.crosscheck._result import Event
-from faultspan.grid._tree import Place, trees
-from faultspan_storage import _jobs as jobs
-from faultspan_storage._installation import Installation
-from faultspan_storage._revisions import Answer, store_answer
-from faultspan_storage._tables import DraftRow, EventRow, JobRow, RunRow
+from faultspan.common import from_json, to_json
+from faultspan.crosscheck import Event
+from faultspan.grid import Place, trees
+from faultspan_storage import (
+    Answer,
+    DraftRow,
+    EventRow,
+    Installation,
+    JobRow,
+    RunRow,
+    jobs,
+    store_answer,
+)
 from faultspan_workers._analysis import answer_case
 from faultspan_workers._cases import Case, load_cases
 

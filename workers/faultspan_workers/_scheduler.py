@@ -4,9 +4,7 @@ import logging
 
 import redis
 
-from faultspan_storage import _jobs as jobs
-from faultspan_storage._errors import OUTAGES
-from faultspan_storage._installation import Installation
+from faultspan_storage import OUTAGES, Installation, jobs
 from faultspan_workers._broker import BROKER_OUTAGES, batch_size
 
 PERIOD_S = 1.0

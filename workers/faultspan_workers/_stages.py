@@ -6,15 +6,12 @@ claim has lapsed and another chain has it.
 
 from sqlalchemy import select
 
-from faultspan._serial import from_json, to_json
-from faultspan.crosscheck import _event
-from faultspan.identify import _region, _section
-from faultspan.locators._locator import Family
-from faultspan.locators._registry import FAMILIES, Outcome, merge_outcomes, run_locators
-from faultspan_storage import _jobs as jobs
-from faultspan_storage._grids import grid_of
-from faultspan_storage._installation import Installation, upsert
-from faultspan_storage._tables import StageRow
+from faultspan.common import from_json, to_json
+from faultspan.crosscheck import cross_check, quiet_recordings
+from faultspan.identify import Region, Sectioning, identify_region, identify_section
+from faultspan.locators import FAMILIES, Family, Outcome, merge_outcomes, run_locators
+from faultspan_storage import Installation, StageRow, jobs, upsert
+from faultspan_storage.grids import grid_of
 from faultspan_workers._analysis import Basis, conclude, shortcut
 from faultspan_workers._cases import load_cases
 
@@ -41,40 +38,40 @@ def _handed_on(site: Installation, claim: jobs.Claim, names: list[str]) -> dict[
     return found if len(found) == len(names) else None
 
 
-def identify_region(site: Installation, claim: jobs.Claim) -> None:
+def run_region(site: Installation, claim: jobs.Claim) -> None:
     case = next(load_cases(site, [claim.key]), None)
     if case is None:
         return conclude(site, [claim], {})
     if answer := shortcut(case):
         return conclude(site, [claim], {claim.key: answer})
-    region = _region.identify_region(case.grid, case.group, case.digests, case.corrections)
+    region = identify_region(case.grid, case.group, case.records, case.corrections)
     if region.kind == "no-fault":
-        answer = Basis.of(case).answer(case.grid, _event.quiet_recordings(region))
+        answer = Basis.of(case).answer(case.grid, quiet_recordings(region))
         return conclude(site, [claim], {claim.key: answer})
     _hand_on(site, claim, {"basis": Basis.of(case), "region": region})
 
 
-def identify_section(site: Installation, claim: jobs.Claim) -> None:
+def run_section(site: Installation, claim: jobs.Claim) -> None:
     if found := _handed_on(site, claim, ["basis", "region"]):
         grid = grid_of(site, from_json(Basis, found["basis"]).grid_id)
-        sectioning = _section.identify_section(grid, from_json(_region.Region, found["region"]))
+        sectioning = identify_section(grid, from_json(Region, found["region"]))
         _hand_on(site, claim, {"section": sectioning})
 
 
-def locate(site: Installation, claim: jobs.Claim, family: Family) -> None:
+def run_locator_family(site: Installation, claim: jobs.Claim, family: Family) -> None:
     if found := _handed_on(site, claim, ["basis", "region", "section"]):
         grid = grid_of(site, from_json(Basis, found["basis"]).grid_id)
-        region = from_json(_region.Region, found["region"])
-        sectioning = from_json(_section.Sectioning, found["section"])
+        region = from_json(Region, found["region"])
+        sectioning = from_json(Sectioning, found["section"])
         _hand_on(site, claim, {family: run_locators(grid, region, sectioning, family)})
 
 
-def cross_check(site: Installation, claim: jobs.Claim) -> None:
+def run_cross_check(site: Installation, claim: jobs.Claim) -> None:
     if found := _handed_on(site, claim, ["basis", "region", "section", *FAMILIES]):
         basis = from_json(Basis, found["basis"])
         grid = grid_of(site, basis.grid_id)
-        region = from_json(_region.Region, found["region"])
-        sectioning = from_json(_section.Sectioning, found["section"])
+        region = from_json(Region, found["region"])
+        sectioning = from_json(Sectioning, found["section"])
         outcome = merge_outcomes([from_json(Outcome, found[family]) for family in FAMILIES])
-        event = _event.cross_check(grid, claim.key, region, sectioning, outcome)
+        event = cross_check(grid, claim.key, region, sectioning, outcome)
         conclude(site, [claim], {claim.key: basis.answer(grid, event)})

@@ -10,11 +10,8 @@ import redis
 from celery import chain, chord, signals
 from sqlalchemy.orm import Session
 
-from faultspan.locators._registry import FAMILIES
-from faultspan_storage import _jobs as jobs
-from faultspan_storage._errors import OUTAGES
-from faultspan_storage._installation import Installation
-from faultspan_storage._settings import load_settings
+from faultspan.locators import FAMILIES
+from faultspan_storage import OUTAGES, Installation, jobs, load_settings
 from faultspan_workers import (
     _analysis,
     _announcing,
@@ -92,10 +89,10 @@ def _stage_task(name: str, run: Callable[..., None]) -> Any:
     return app.task(name=f"faultspan.{name}", ignore_result=name != "locate")(run_stage)
 
 
-identify_region = _stage_task("identify_region", _stages.identify_region)
-identify_section = _stage_task("identify_section", _stages.identify_section)
-locate = _stage_task("locate", _stages.locate)
-cross_check = _stage_task("cross_check", _stages.cross_check)
+identify_region = _stage_task("identify_region", _stages.run_region)
+identify_section = _stage_task("identify_section", _stages.run_section)
+locate = _stage_task("locate", _stages.run_locator_family)
+cross_check = _stage_task("cross_check", _stages.run_cross_check)
 
 
 def _analyse(site: Installation, claims: list[jobs.Claim]) -> None:

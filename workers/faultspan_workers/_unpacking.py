@@ -8,20 +8,18 @@ from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from faultspan.errors import InputError
-from faultspan.files import _limits
-from faultspan.files._archives import NamedFile, Rejection, extension
-from faultspan.recordings._bundles import (
-    OTHER_HALF,
-    Bundle,
-    bundle_files,
-    parse_parts,
-    recording_id,
-    stem,
+from faultspan.files import NamedFile, Rejection, extension, limits
+from faultspan.recordings import OTHER_HALF, Bundle, bundle_files, parse_parts, recording_id, stem
+from faultspan_storage import (
+    FileRow,
+    Installation,
+    RecordingRow,
+    UploadRow,
+    jobs,
+    serialise,
+    upsert,
 )
-from faultspan_storage import _jobs as jobs
-from faultspan_storage._installation import Installation, serialise, upsert
-from faultspan_storage._tables import FileRow, RecordingRow, UploadRow
-from faultspan_storage._uploads import read_again
+from faultspan_storage.uploads import read_again
 
 _REGISTERED_AT_ONCE = 1000  # a statement may have only so many parameters
 _Parts = dict[str, FileRow]  # by extension, the main file first
@@ -90,7 +88,7 @@ def _sorted(site: Installation, upload_id: str, received: list[FileRow]) -> Iter
 
 
 def _read(site: Installation, row: FileRow) -> bytes:
-    _limits.check_limit("the size in bytes", row.size, _limits.MAX_FILE_BYTES)
+    limits.check_limit("the size in bytes", row.size, limits.MAX_FILE_BYTES)
     return site.objects.get(row.object_key or "")
 
 

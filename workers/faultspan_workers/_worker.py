@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import redis
 
-from faultspan_storage._settings import Settings
+from faultspan_storage import Settings
 from faultspan_workers._broker import QUEUES, redis_client
 
 _ALIVE_FOR_S = 6

@@ -4,17 +4,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from faultspan._pipeline import Progress, Workers, group_digests, read_digests
 from faultspan.calibrate._observations import Observation, observe
 from faultspan.calibrate._proposals import Proposal, propose
 from faultspan.errors import InputError
-from faultspan.files._archives import Rejection
-from faultspan.files._records import read_records
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import Place, place_on, trees
-from faultspan.identify._clocks import align_clocks
-from faultspan.identify._grouping import Group
-from faultspan.preprocess._digest import Digest
+from faultspan.files import Rejection, read_records
+from faultspan.grid import Grid, Place, place_on, trees
+from faultspan.identify import Group, align_clocks
+from faultspan.pipeline import Progress, Workers, group_records, preprocess_files
+from faultspan.preprocess import PreprocessedRecord
 
 _PATROL_TIME_NS = 61 * 10**9  # a log may give the minute alone
 
@@ -48,19 +45,21 @@ def calibrate(
     progress: Progress | None = None,
 ) -> tuple[list[Proposal], list[Rejection]]:
     with Workers(grid, processes, progress).started() as workers:
-        digests, rejected = read_digests(workers, paths)
+        records, rejected = preprocess_files(workers, paths)
         jobs = [
-            (group, {key: digests[key] for key in group.recordings}, patrols)
-            for group in group_digests(grid, digests)
+            (group, {key: records[key] for key in group.recordings}, patrols)
+            for group in group_records(grid, records)
         ]
         observations = [o for found in workers.map("Measuring", _observe, jobs) for o in found]
     return propose(grid, observations), rejected
 
 
-def _observe(grid: Grid, job: tuple[Group, dict[str, Digest], list[Patrol]]) -> list[Observation]:
-    group, digests, patrols = job
-    instant_ns = align_clocks(grid, group.shots[0], digests).instant_ns or 0
+def _observe(
+    grid: Grid, job: tuple[Group, dict[str, PreprocessedRecord], list[Patrol]]
+) -> list[Observation]:
+    group, records, patrols = job
+    instant_ns = align_clocks(grid, group.shots[0], records).instant_ns or 0
     nearest = min(patrols, key=lambda patrol: abs(patrol.time_ns - instant_ns), default=None)
     if nearest and abs(nearest.time_ns - instant_ns) < _PATROL_TIME_NS:
-        return observe(grid, group, digests, (nearest.line, nearest.place))
-    return observe(grid, group, digests)
+        return observe(grid, group, records, (nearest.line, nearest.place))
+    return observe(grid, group, records)

@@ -5,22 +5,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import Leg, Place, Tree, trees
-from faultspan.identify._arrivals import could_be_one_wave
-from faultspan.identify._grouping import Group
-from faultspan.identify._region import Region, gather_views, identify_region
-from faultspan.identify._screening import Screened, screen_lines
-from faultspan.identify._section import identify_section
-from faultspan.identify._suspects import Proof
-from faultspan.physics._first_arrivals import origins
-from faultspan.physics._fit import Meeting, model_floors, stack
-from faultspan.physics._measurement import BEFORE, DURING
-from faultspan.physics._system import System
-from faultspan.physics._travel import GPS_SIGMA_S, travel_errors_s, travel_s
-from faultspan.physics._variants import Errors, sensitivity
-from faultspan.preprocess._digest import Digest
-from faultspan.preprocess._phasors import Real
+from faultspan.grid import Grid, Leg, Place, Tree, trees
+from faultspan.identify import (
+    Group,
+    Proof,
+    Region,
+    Screened,
+    could_be_one_wave,
+    gather_bays,
+    identify_region,
+    identify_section,
+    screen_lines,
+)
+from faultspan.physics import (
+    BEFORE,
+    DURING,
+    GPS_SIGMA_S,
+    Errors,
+    Meeting,
+    System,
+    model_floors,
+    origins,
+    sensitivity,
+    stack,
+    travel_errors_s,
+    travel_s,
+)
+from faultspan.preprocess import PreprocessedRecord
+from faultspan.signals import Real
 
 _PATROL_SIGMA_KM = 0.05  # a patrol names a tower or a span
 
@@ -36,14 +48,17 @@ class Observation:
 
 
 def observe(
-    grid: Grid, group: Group, digests: Mapping[str, Digest], patrol: tuple[str, Place] | None = None
+    grid: Grid,
+    group: Group,
+    records: Mapping[str, PreprocessedRecord],
+    patrol: tuple[str, Place] | None = None,
 ) -> list[Observation]:
     """`patrol` is the line and the place where the fault was found."""
-    region = identify_region(grid, group, digests)
+    region = identify_region(grid, group, records)
     if region.kind not in ("line", "external"):
         return []
     found = []
-    for line in screen_lines(grid, gather_views(grid, group, digests, {})[0][0]):
+    for line in screen_lines(grid, gather_bays(grid, group, records, {})[0][0]):
         is_healthy = line.tree.line.id != region.line and line.judgement.proof == Proof.CLEARED
         if line.system and _is_sound(line.system):
             found.append(_flow(line.system, is_healthy))

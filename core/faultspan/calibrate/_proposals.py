@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 
 from faultspan.calibrate._observations import Observation
-from faultspan.grid._load import grid_as_plain
-from faultspan.grid._schema import Grid
-from faultspan.physics._line import capacitances_nf_km, data_sigmas
-from faultspan.physics._travel import speed_sigma, wave_speed_km_ms
-from faultspan.preprocess._phasors import Real
+from faultspan.grid import Grid, grid_as_plain
+from faultspan.physics import capacitances_nf_km, data_sigmas, speed_sigma, wave_speed_km_ms
+from faultspan.signals import Real
 
 # Calibration is for data that are worse than usual, so it lets them move this many usual errors.
 _PRIOR_WIDTH = 4.0

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from faultspan.grid._tree import Place, Tree
-from faultspan.locators._locator import Estimate
-from faultspan.physics._variants import Errors, covariance, weighted_sum
-from faultspan.preprocess._phasors import Real
+from faultspan.grid import Place, Tree
+from faultspan.locators import Estimate
+from faultspan.physics import Errors, covariance, weighted_sum
+from faultspan.signals import Real
 
 
 def combine(tree: Tree, estimates: list[Estimate]) -> tuple[Place, Errors, Real]:

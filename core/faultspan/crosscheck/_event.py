@@ -6,22 +6,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from faultspan._findings import Finding
-from faultspan._time import to_iso
+from faultspan.common import Finding, to_iso
 from faultspan.crosscheck._result import Event, MethodEstimate, QuietRecording, RelayEstimate
 from faultspan.crosscheck._weigh import Conclusion, Weighed, interval_km, weigh
 from faultspan.crosscheck._words import summary
-from faultspan.grid._geography import coordinates, towers_around
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import Place, Tree, trees
-from faultspan.grid._units import KM_PER_MILE
-from faultspan.identify._region import Region
-from faultspan.identify._section import Sectioning
-from faultspan.locators._registry import Outcome
-from faultspan.physics._line import length_km
-from faultspan.physics._measurement import Reading
-from faultspan.physics._variants import Errors, sigma_km
-from faultspan.preprocess._digest import CURRENTS, VOLTAGES
+from faultspan.grid import KM_PER_MILE, Grid, Place, Tree, coordinates, towers_around, trees
+from faultspan.identify import Region, Sectioning
+from faultspan.locators import Outcome
+from faultspan.physics import Errors, Reading, length_km, sigma_km
+from faultspan.preprocess import CURRENTS, VOLTAGES
 
 
 def quiet_recordings(region: Region) -> list[QuietRecording]:

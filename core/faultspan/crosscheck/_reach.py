@@ -6,9 +6,9 @@ another number of kilometres: an ohm is several times longer in cable than overh
 
 import numpy as np
 
-from faultspan.grid._tree import Place, Tree
-from faultspan.locators._locator import Physics
-from faultspan.physics._travel import speed_km_s
+from faultspan.grid import Place, Tree
+from faultspan.locators import Physics
+from faultspan.physics import speed_km_s
 
 
 def measure_per_km(tree: Tree, section_id: str, physics: Physics) -> float:

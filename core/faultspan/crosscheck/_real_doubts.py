@@ -6,10 +6,9 @@ site is taken to be better known in proportion.
 
 from dataclasses import replace
 
-from faultspan.grid._schema import DEFAULT_RATIO_SIGMA
-from faultspan.grid._tree import Tree
-from faultspan.locators._locator import Estimate
-from faultspan.physics._variants import Errors, weighted_sum
+from faultspan.grid import DEFAULT_RATIO_SIGMA, Tree
+from faultspan.locators import Estimate
+from faultspan.physics import Errors, weighted_sum
 
 # Real lines are not uniform, and have equipment that no grid file tells of: phasors from both ends
 # land 0.5% to 3% of the line from the waves' answer.

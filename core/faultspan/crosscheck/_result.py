@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from faultspan._findings import Finding
-from faultspan._serial import to_plain
-from faultspan.files._archives import Rejection
+from faultspan.common import Finding, to_plain
+from faultspan.files import Rejection
 
 Verdict = Literal["confirmed", "probable", "disputed", "external", "unlocated"]
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import Literal
 
-from faultspan._findings import Finding
+from faultspan.common import Finding
 from faultspan.crosscheck._combine import combine
 from faultspan.crosscheck._reach import measure_per_km, reach_km
 from faultspan.crosscheck._real_doubts import with_real_doubts
-from faultspan.grid._tree import Place, Tree
-from faultspan.locators._locator import Estimate, Physics
-from faultspan.physics._variants import Errors, sigma_km, weighted_sum
+from faultspan.grid import Place, Tree
+from faultspan.locators import Estimate, Physics
+from faultspan.physics import Errors, sigma_km, weighted_sum
 
 COVERAGE_SIGMAS = 2.2  # 1.96 for normal errors; real ones have longer tails
 _DISPUTE_SIGMAS = 3.5

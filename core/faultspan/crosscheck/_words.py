@@ -3,7 +3,7 @@
 import re
 
 from faultspan.crosscheck._result import Event
-from faultspan.grid._units import KM_PER_MILE
+from faultspan.grid import KM_PER_MILE
 
 _FORMAT_1_SEARCH = re.compile(r"\. Search \S+ to \S+ km from (.*?)\. It is ")
 _MEDIA = {

@@ -1,1 +1,16 @@
 """Events as reports, spreadsheets and map files. Text from users and files stays text in all."""
+
+from faultspan.export._maps import Feature, event_features, geojson, kml
+from faultspan.export._report import report_html, write_reports
+from faultspan.export._spreadsheets import csv_lines, workbook
+
+__all__ = [
+    "Feature",
+    "csv_lines",
+    "event_features",
+    "geojson",
+    "kml",
+    "report_html",
+    "workbook",
+    "write_reports",
+]

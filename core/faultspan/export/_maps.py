@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
 
-from faultspan.crosscheck._result import Event
+from faultspan.crosscheck import Event
 from faultspan.export._spreadsheets import xml_safe
-from faultspan.grid._geography import Point, coordinates
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import Place, trees
+from faultspan.grid import Grid, Place, Point, coordinates, trees
 
 _STRETCH_POINTS = 24
 

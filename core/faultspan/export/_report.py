@@ -6,10 +6,8 @@ from pathlib import Path
 
 import jinja2
 
-from faultspan.crosscheck._result import Event
-from faultspan.crosscheck._words import interval, length, summary
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import trees
+from faultspan.crosscheck import Event, interval, length, summary
+from faultspan.grid import Grid, trees
 
 _MAX_ESTIMATES = 14  # what fits one page; those that were used come first
 

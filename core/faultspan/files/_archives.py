@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import PurePosixPath
 
 from faultspan.errors import InputError
-from faultspan.files import _limits
-from faultspan.files._limits import check_limit
+from faultspan.files import limits
 from faultspan.files._text import decode_text
+from faultspan.files.limits import check_limit
 
 ARCHIVE_EXTENSIONS = {"zip", "zic"}
 _SYSTEM_FILES = {"thumbs.db", "desktop.ini", "__macosx"}
@@ -64,13 +64,13 @@ def _unpack(file: NamedFile, depth: int, budget: _Budget) -> Iterator[NamedFile 
         yield file
         return
     try:
-        check_limit("the depth of archives in archives", depth, _limits.MAX_ARCHIVE_NESTING)
+        check_limit("the depth of archives in archives", depth, limits.MAX_ARCHIVE_NESTING)
         archive = _open(file.read())
         members = [member for member in archive.infolist() if not member.filename.endswith("/")]
         budget.members += len(members)
         budget.unpacked_bytes += sum(member.file_size for member in members)
-        check_limit("the number of archive members", budget.members, _limits.MAX_ARCHIVE_MEMBERS)
-        check_limit("the unpacked size in bytes", budget.unpacked_bytes, _limits.MAX_UNPACKED_BYTES)
+        check_limit("the number of archive members", budget.members, limits.MAX_ARCHIVE_MEMBERS)
+        check_limit("the unpacked size in bytes", budget.unpacked_bytes, limits.MAX_UNPACKED_BYTES)
         if not members:
             raise InputError("the archive is empty")
     except InputError as error:
@@ -101,7 +101,7 @@ def _member_name(member: zipfile.ZipInfo) -> str:
 
 
 def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
-    check_limit(f"{member.filename}: the size in bytes", member.file_size, _limits.MAX_FILE_BYTES)
+    check_limit(f"{member.filename}: the size in bytes", member.file_size, limits.MAX_FILE_BYTES)
     try:
         with archive.open(member) as stream:
             return stream.read(member.file_size)  # never more than was declared and checked

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from faultspan._time import iso_to_ns
+from faultspan.common import iso_to_ns
 from faultspan.errors import InputError
 from faultspan.files._archives import extension
 from faultspan.files._tables import Table, column_key, is_blank, read_csv, read_workbook

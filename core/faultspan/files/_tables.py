@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from faultspan.errors import InputError
-from faultspan.files._limits import MAX_GRID_VALUES, MAX_UNPACKED_BYTES, check_limit
 from faultspan.files._text import decode_text
+from faultspan.files.limits import MAX_GRID_VALUES, MAX_UNPACKED_BYTES, check_limit
 
 _SNIFFED_LINES = 60
 _PLAIN_SIGNS = str.maketrans("\u00a0（）", " ()")

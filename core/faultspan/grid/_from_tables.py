@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, get_args
 
 from faultspan.errors import InputError
-from faultspan.files._tables import Table, column_key, is_blank
+from faultspan.files import Table, column_key, is_blank
 from faultspan.grid._schema import Role
 from faultspan.grid._towers import is_tower_header
 

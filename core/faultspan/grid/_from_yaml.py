@@ -6,9 +6,8 @@ from typing import Any
 import yaml
 
 from faultspan.errors import InputError
-from faultspan.files import _limits
-from faultspan.files._limits import check_limit
-from faultspan.files._text import decode_text
+from faultspan.files import decode_text, limits
+from faultspan.files.limits import check_limit
 
 _Parser = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = {"", "~", "null", "Null", "NULL"}
@@ -41,7 +40,7 @@ def _check_depth(text: str) -> None:
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
             event, yaml.CollectionEndEvent
         )
-        check_limit("the depth of nesting", depth, _limits.MAX_GRID_DEPTH)
+        check_limit("the depth of nesting", depth, limits.MAX_GRID_DEPTH)
 
 
 class _Builder:
@@ -54,9 +53,9 @@ class _Builder:
     def value(self, node: Any, depth: int) -> Any:
         self._count += 1
         check_limit(
-            "the number of values, with aliases expanded,", self._count, _limits.MAX_GRID_VALUES
+            "the number of values, with aliases expanded,", self._count, limits.MAX_GRID_VALUES
         )
-        check_limit("the depth of nesting", depth, _limits.MAX_GRID_DEPTH)
+        check_limit("the depth of nesting", depth, limits.MAX_GRID_DEPTH)
         if isinstance(node, yaml.SequenceNode):
             return [self.value(item, depth + 1) for item in node.value]
         if isinstance(node, yaml.MappingNode):

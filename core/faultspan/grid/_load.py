@@ -8,16 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from faultspan.errors import GridError, InputError
-from faultspan.files import _limits
-from faultspan.files._archives import (
+from faultspan.files import (
     NamedFile,
     Rejection,
+    Table,
     extension,
     is_system_file,
+    limits,
+    read_csv,
+    read_workbook,
     safe_name,
     unpack,
 )
-from faultspan.files._tables import Table, read_csv, read_workbook
 from faultspan.grid._from_tables import grid_from_tables, table_kind
 from faultspan.grid._from_yaml import parse_document
 from faultspan.grid._routes import lay_route, read_routes
@@ -42,8 +44,8 @@ def load_grid(path: str | PathLike[str]) -> Grid:
 
     def read(name: str) -> bytes:
         try:
-            _limits.check_limit(
-                f"{name}: the size", (folder / name).stat().st_size, _limits.MAX_GRID_BYTES
+            limits.check_limit(
+                f"{name}: the size", (folder / name).stat().st_size, limits.MAX_GRID_BYTES
             )
             return (folder / name).read_bytes()
         except (OSError, ValueError) as error:
@@ -66,7 +68,7 @@ def grid_from_files(files: dict[str, bytes]) -> Grid:
         data = files.get(name, by_name.get(posixpath.basename(safe_name(name)).casefold()))
         if data is None:
             raise InputError(f"{name} was not sent with the grid")
-        _limits.check_limit(f"{name}: the size", len(data), _limits.MAX_GRID_BYTES)
+        limits.check_limit(f"{name}: the size", len(data), limits.MAX_GRID_BYTES)
         return data
 
     return _open(", ".join(files), list(files), read)
@@ -104,8 +106,8 @@ def _members(archive: NamedFile) -> dict[str, bytes]:
         if isinstance(member, Rejection):
             raise InputError(member.reason)
         members[member.name] = member.read()
-        _limits.check_limit(
-            "the unpacked size", sum(map(len, members.values())), _limits.MAX_GRID_BYTES
+        limits.check_limit(
+            "the unpacked size", sum(map(len, members.values())), limits.MAX_GRID_BYTES
         )
     return members
 

@@ -8,8 +8,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from faultspan.errors import InputError
-from faultspan.files._archives import NamedFile, extension, unpack
-from faultspan.files._text import decode_text
+from faultspan.files import NamedFile, decode_text, extension, unpack
 from faultspan.grid._geography import Point, chainage_km, ground_km, stretch_of
 from faultspan.grid._schema import Grid, Section
 

@@ -5,8 +5,6 @@ from collections import Counter
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components, shortest_path
 
 from faultspan.grid._schema import Grid, Section, Station
 from faultspan.grid._tree import Tree, once_per_grid, trees
@@ -18,6 +16,9 @@ _ISLAND_GAP = 3.0
 @once_per_grid
 def schematic(grid: Grid) -> Grid:
     """The same grid with made-up coordinates. Lines between the same buses bow apart."""
+    from scipy.sparse import coo_array  # slow to import, and only maps need it
+    from scipy.sparse.csgraph import connected_components, shortest_path
+
     index, edges = dict[str, int](), dict[tuple[int, int], float]()
     for tree in trees(grid).values():
         for s in tree.line.sections:

@@ -7,7 +7,7 @@ from pathlib import Path
 import yaml
 
 from faultspan.errors import InputError
-from faultspan.files._archives import extension
+from faultspan.files import extension
 
 _YAML = """\
 schema: 1

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from faultspan.errors import InputError
-from faultspan.files._tables import Table, column_key, is_blank
+from faultspan.files import Table, column_key, is_blank
 from faultspan.grid._geography import Point, chainage_km, nearest_on
 from faultspan.grid._routes import runs_backwards
 from faultspan.grid._schema import Grid, Section, Tower

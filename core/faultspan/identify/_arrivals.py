@@ -3,12 +3,11 @@
 import math
 from itertools import combinations, product
 
-from faultspan._findings import Finding
-from faultspan.grid._tree import Tree
-from faultspan.identify._sightings import leading_front
-from faultspan.identify._views import View
-from faultspan.physics._measurement import Arrival
-from faultspan.physics._travel import travel_s
+from faultspan.common import Finding
+from faultspan.grid import Tree
+from faultspan.identify._bays import BayRecord
+from faultspan.identify._triggers import leading_front
+from faultspan.physics import Arrival, travel_s
 
 _INCEPTION_DOUBT_S = 4e-3  # of an inception timed on a slow recording
 _EARLIEST_S = 4 * _INCEPTION_DOUBT_S  # a wave this long before it is another's
@@ -19,22 +18,22 @@ _MAX_CANDIDATES = 6
 
 
 def choose_arrivals(
-    tree: Tree, views: list[View], fault_span_s: tuple[float, float] | None
+    tree: Tree, bays: list[BayRecord], fault_span_s: tuple[float, float] | None
 ) -> list[Arrival]:
     """`fault_span_s` is when slow recordings on GPS say that the fault began and ended."""
-    at_end: dict[str, View] = {}
-    for view in sorted(
-        views,
+    at_end: dict[str, BayRecord] = {}
+    for bay in sorted(
+        bays,
         key=lambda v: (
             not v.clock.synchronised,
             -max((f.strength for f in v.trace.fronts), default=0),
-            v.digest.id,
+            v.record.id,
         ),
     ):
-        if view.recorder.node in tree.ends and _candidates(view, fault_span_s):
-            at_end.setdefault(view.recorder.node, view)
+        if bay.recorder.node in tree.ends and _candidates(bay, fault_span_s):
+            at_end.setdefault(bay.recorder.node, bay)
     ends = [at_end[end] for end in tree.ends if end in at_end]
-    options = [_candidates(view, fault_span_s) for view in ends]
+    options = [_candidates(bay, fault_span_s) for bay in ends]
 
     def merit(choice: tuple[tuple[Arrival, float], ...]) -> tuple[bool, float]:
         pairs = combinations([arrival for arrival, _ in choice if arrival.synchronised], 2)
@@ -69,24 +68,24 @@ def mismatched_ends(tree: Tree, arrivals: list[Arrival]) -> list[Finding]:
 
 
 def _candidates(
-    view: View, fault_span_s: tuple[float, float] | None
+    bay: BayRecord, fault_span_s: tuple[float, float] | None
 ) -> list[tuple[Arrival, float]]:
     """Each with its weight: its strength, lessened if it does not come at the fault's inception."""
-    fronts, clock = view.trace.fronts, view.clock
+    fronts, clock = bay.trace.fronts, bay.clock
     if not fronts:
         return []
     timed = [(front.onset_s - clock.origin_s, front) for front in fronts]
     inception_s = math.inf
-    if fault_span_s and clock.synchronised and view.correction.wavefront_s is None:
+    if fault_span_s and clock.synchronised and bay.correction.wavefront_s is None:
         inception_s, clearing_s = fault_span_s
         timed = [(t, front) for t, front in timed if inception_s - _EARLIEST_S < t < clearing_s]
     leading, strongest = leading_front(fronts), max(front.strength for front in fronts)
-    node, found = view.recorder.node, []
+    node, found = bay.recorder.node, []
     for time_s, front in timed:
         at_inception = front is leading or abs(time_s - inception_s) < _INCEPTION_DOUBT_S
         others = [(t, other.sigma_s) for t, other in timed if other is not front]
         arrival = Arrival(
-            node, view.digest.id, view.witness, time_s, clock.synchronised, front, others
+            node, bay.record.id, bay.witness, time_s, clock.synchronised, front, others
         )
         share = front.strength / strongest
         found.append((arrival, share * (1 if at_inception else _OFF_INCEPTION_WEIGHT)))

@@ -4,19 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultspan._findings import Finding
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import lines_at_bus
+from faultspan.common import Finding
+from faultspan.grid import Grid, lines_at_bus
 from faultspan.identify._fault_type import faulted_phases, type_name
-from faultspan.identify._flows import (
-    all_ends_recorded,
-    fault_amperes,
-)
+from faultspan.identify._flows import all_ends_recorded, fault_amperes
 from faultspan.identify._screening import Screened
 from faultspan.identify._suspects import Proof
-from faultspan.physics._fit import Conductors
-from faultspan.physics._line import COMMON, POSITIVE, ZERO
-from faultspan.physics._system import System, Terminal, change
+from faultspan.physics import COMMON, POSITIVE, ZERO, Conductors, System, Terminal, change
 
 _EARTHED_SHARE = 0.05  # zero sequence against positive, in a through-fault's current
 

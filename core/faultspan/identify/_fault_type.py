@@ -3,11 +3,19 @@
 import numpy as np
 
 from faultspan.identify._flows import all_ends_recorded, balance
-from faultspan.physics._fit import Conductors
-from faultspan.physics._line import COMMON, NEGATIVE, POSITIVE, ZERO, to_conductors
-from faultspan.physics._measurement import BEFORE, DURING
-from faultspan.physics._system import System, change
-from faultspan.preprocess._phasors import TO_PHASES, Complex
+from faultspan.physics import (
+    BEFORE,
+    COMMON,
+    DURING,
+    NEGATIVE,
+    POSITIVE,
+    ZERO,
+    Conductors,
+    System,
+    change,
+    to_conductors,
+)
+from faultspan.signals import TO_PHASES, Complex
 
 _INVOLVED_SHARE = 0.12  # of the largest conductor's fault current
 _EARTHED_SHARE = 0.04  # zero sequence against positive

@@ -5,22 +5,29 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from faultspan._findings import Finding
-from faultspan.grid._tree import Leg, Tree
+from faultspan.common import Finding
+from faultspan.grid import Leg, Tree
 from faultspan.identify._readings import scaled
-from faultspan.physics._fit import Meeting
-from faultspan.physics._line import (
+from faultspan.physics import (
+    BEFORE,
     COMMON,
+    DURING,
     POSITIVE,
+    Measurement,
+    Meeting,
+    Reading,
+    System,
+    Terminal,
+    change,
     charging_siemens,
     length_km,
+    measured_source_ohm,
+    nominal_system,
     series_ohm,
     to_circuits,
     to_conductors,
 )
-from faultspan.physics._measurement import BEFORE, DURING, Measurement, Reading
-from faultspan.physics._system import System, Terminal, change, measured_source_ohm, nominal_system
-from faultspan.preprocess._phasors import Complex
+from faultspan.signals import Complex
 
 # Fault current lags the voltage by between 0 (all resistance) and 90 degrees (all reactance).
 _FAULT_CURRENT_LAG_RAD = math.radians(45)

@@ -11,10 +11,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from statistics import median_low
 
-from faultspan._time import NS_PER_S, seconds_to_ns
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import lines_within
-from faultspan.identify._sightings import SAME_SHOT_S, Sighting
+from faultspan.common import NS_PER_S, seconds_to_ns
+from faultspan.grid import Grid, lines_within
+from faultspan.identify._triggers import SAME_SHOT_S, Trigger
 
 ZONE_STEP_S = 1800  # time zones differ by whole or half hours
 MAX_ZONE_S = 14 * 3600
@@ -64,19 +63,19 @@ class Group:
         return sorted({member.recording for shot in self.shots for member in shot})
 
 
-_Cluster = list[tuple[Sighting, int]]  # each with its shift
+_Cluster = list[tuple[Trigger, int]]  # each with its shift
 
 
-def group_sightings(
-    grid: Grid, sightings: Iterable[Sighting], declared: Iterable[Iterable[str]] = ()
+def group_triggers(
+    grid: Grid, triggers: Iterable[Trigger], declared: Iterable[Iterable[str]] = ()
 ) -> list[Group]:
     """`declared` lists sets of recordings that a user says are one event each, whatever their
     clocks."""
-    ordered = sorted(sightings, key=lambda s: s.key)
+    ordered = sorted(triggers, key=lambda s: s.key)
     party = {recording: n for n, recordings in enumerate(declared) for recording in recordings}
     parties = defaultdict(list)
-    for sighting in ordered:
-        parties[party.get(sighting.recording)].append(sighting)
+    for trigger in ordered:
+        parties[party.get(trigger.recording)].append(trigger)
     events = _join_recloses(_clusters(grid, parties.pop(None, [])))
     events += [_as_one_event(_clusters(grid, members)) for members in parties.values()]
     return [
@@ -90,12 +89,12 @@ def group_sightings(
     ]
 
 
-def _clusters(grid: Grid, sightings: list[Sighting]) -> list[_Cluster]:
+def _clusters(grid: Grid, triggers: list[Trigger]) -> list[_Cluster]:
     """Merges the best-matching pairs first, unless that would put contradictions in one shot."""
-    cluster_of = {s.key: [(s, 0)] for s in sightings}
+    cluster_of = {s.key: [(s, 0)] for s in triggers}
     links = [
         (cost, one.key, other.key, shift_ns)
-        for one, other, shift_ns, penalty in _near_in_time(sightings)
+        for one, other, shift_ns, penalty in _near_in_time(triggers)
         if (cost := _link_cost(grid, one, other, shift_ns, penalty)) is not None
     ]
     for _, one_key, other_key, shift_ns in sorted(links):
@@ -154,15 +153,15 @@ def _rebased(cluster: _Cluster) -> _Cluster:
     return sorted(((s, shift - base) for s, shift in cluster), key=lambda member: member[0].key)
 
 
-def _near_in_time(sightings: list[Sighting]) -> Iterator[tuple[Sighting, Sighting, int, float]]:
+def _near_in_time(triggers: list[Trigger]) -> Iterator[tuple[Trigger, Trigger, int, float]]:
     """Pairs whose times agree, if need be after a shift to the second one, and the shift's cost."""
-    dated = sorted(((s.instant_ns, n) for n, s in enumerate(sightings) if s.instant_ns is not None))
+    dated = sorted(((s.instant_ns, n) for n, s in enumerate(triggers) if s.instant_ns is not None))
     instants, gap_ns = [ns for ns, _ in dated], seconds_to_ns(MAX_GAP_S)
     zones = [
         (step * NS_PER_S, _ZONE_COST * (step > 0)) for step in range(0, MAX_ZONE_S + 1, ZONE_STEP_S)
     ]
     for instant_ns, n in dated:
-        other, shifts = sightings[n], list(zones)
+        other, shifts = triggers[n], list(zones)
         if other.start_ns is not None and other.other_start_ns is not None:
             shifts.append((other.other_start_ns - other.start_ns, _DATE_COST))
         for shift_ns, penalty in shifts:
@@ -171,13 +170,13 @@ def _near_in_time(sightings: list[Sighting]) -> Iterator[tuple[Sighting, Sightin
                 bisect_right(instants, instant_ns + shift_ns + gap_ns),
             )
             yield from (
-                (sightings[m], other, shift_ns, penalty)
+                (triggers[m], other, shift_ns, penalty)
                 for _, m in dated[near]
                 if m < n or (shift_ns and m != n)
             )
 
 
-def _gap_s(one: Sighting, other: Sighting, shift_ns: int) -> float:
+def _gap_s(one: Trigger, other: Trigger, shift_ns: int) -> float:
     """From one's onset to the other's, less what a vague onset or a growing fault explains."""
     gap_s = ((other.instant_ns or 0) + shift_ns - (one.instant_ns or 0)) / NS_PER_S
     earlier = one if gap_s > 0 else other
@@ -187,7 +186,7 @@ def _gap_s(one: Sighting, other: Sighting, shift_ns: int) -> float:
     return max(abs(gap_s) - slack_s, 0.0)
 
 
-def _unlikeness(one: Sighting, other: Sighting) -> tuple[float, float] | None:
+def _unlikeness(one: Trigger, other: Trigger) -> tuple[float, float] | None:
     """How unlike two fingerprints are: in the type of fault, and in all else."""
     ours, theirs = one.fingerprint, other.fingerprint
     if ours.unbalance is None or theirs.unbalance is None:
@@ -206,7 +205,7 @@ def _unlikeness(one: Sighting, other: Sighting) -> tuple[float, float] | None:
 
 
 def _link_cost(
-    grid: Grid, one: Sighting, other: Sighting, shift_ns: int, penalty: float
+    grid: Grid, one: Trigger, other: Trigger, shift_ns: int, penalty: float
 ) -> float | None:
     ours, theirs = ({line for line, _ in s.positions} for s in (one, other))
     if not any(theirs & lines_within(grid, line, _BUSES_CROSSED) for line in ours):
@@ -235,7 +234,7 @@ def _link_cost(
     return cost + sum(unlike)
 
 
-def _contradict(one: Sighting, one_shift_ns: int, other: Sighting, other_shift_ns: int) -> bool:
+def _contradict(one: Trigger, one_shift_ns: int, other: Trigger, other_shift_ns: int) -> bool:
     if one.recording == other.recording:
         return True
     apart = _gap_s(one, other, other_shift_ns - one_shift_ns) > SAME_SHOT_S

@@ -5,14 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from faultspan._findings import Finding
-from faultspan.grid._tree import Leg
+from faultspan.common import Finding
+from faultspan.grid import Leg
 from faultspan.identify._flows import CHARGING_DOUBT, all_ends_recorded, fault_amperes
-from faultspan.physics._fit import Meeting
-from faultspan.physics._line import COMMON, POSITIVE, charging_siemens
-from faultspan.physics._measurement import BEFORE, Reading
-from faultspan.physics._system import System
-from faultspan.preprocess._phasors import TO_PHASES, Complex
+from faultspan.physics import BEFORE, COMMON, POSITIVE, Meeting, Reading, System, charging_siemens
+from faultspan.signals import TO_PHASES, Complex
 
 _ALARM_SIGMAS = 4.0
 _MIN_ALARM = 0.04

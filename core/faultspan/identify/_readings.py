@@ -7,8 +7,8 @@ from statistics import median
 
 import numpy as np
 
-from faultspan.grid._tree import Tree
-from faultspan.identify._views import View
+from faultspan.grid import Tree
+from faultspan.identify._bays import BayRecord
 from faultspan.identify._window import (
     Channels,
     Window,
@@ -18,26 +18,26 @@ from faultspan.identify._window import (
     prefault_window,
     steadiest_window,
 )
-from faultspan.physics._line import series_ohm
-from faultspan.physics._measurement import (
+from faultspan.physics import (
     BEFORE,
     DURING,
     Measurement,
     Reading,
     SheathPeak,
     Waveforms,
+    series_ohm,
 )
-from faultspan.preprocess._digest import CURRENTS, VOLTAGES
-from faultspan.preprocess._phasors import TO_SEQUENCES, Complex, Real
+from faultspan.preprocess import CURRENTS, VOLTAGES
+from faultspan.signals import TO_SEQUENCES, Complex, Real
 
 _UNKNOWN_SHARE = 3.0  # what was not recorded may be this many times the largest that was
 _MAX_WAVEFORM_CYCLES = 12
 
 
-def _channels(view: View, voltages_only: bool = False) -> Channels | None:
-    if view.shot is None:
+def _channels(bay: BayRecord, voltages_only: bool = False) -> Channels | None:
+    if bay.shot is None:
         return None
-    samples = view.shot.samples
+    samples = bay.shot.samples
     phases = [
         role for roles in (VOLTAGES, CURRENTS) if all(r in samples for r in roles) for role in roles
     ]
@@ -59,27 +59,27 @@ def _channels(view: View, voltages_only: bool = False) -> Channels | None:
     if not roles:
         return None
     return Channels(
-        view, view.shot, roles, np.array([samples[role] for role in roles], dtype=np.float64)
+        bay, bay.shot, roles, np.array([samples[role] for role in roles], dtype=np.float64)
     )
 
 
-def channel_sets(views: list[View]) -> list[list[Channels]]:
+def channel_sets(bays: list[BayRecord]) -> list[list[Channels]]:
     """The best device at each position; then, where there is a second device, a set with that."""
     at_position: dict[tuple[str, int, str], list[Channels]] = defaultdict(list)
-    for view in views:
-        if channels := _channels(view):
+    for bay in bays:
+        if channels := _channels(bay):
             # A device with only voltages or only currents complements the others at its node.
             partial = channels.roles[0] if len({role[0] for role in channels.roles}) == 1 else ""
-            at_position[view.recorder.node, view.recorder.circuit, partial].append(channels)
+            at_position[bay.recorder.node, bay.recorder.circuit, partial].append(channels)
     for rivals in at_position.values():
         rivals.sort(
             key=lambda c: (
                 -len(c.roles),
                 bool(c.shot.unusable or c.shot.dead_channels),
                 c.shot.filter_delay_s,
-                not c.view.clock.synchronised,
+                not c.bay.clock.synchronised,
                 -round(math.log2(c.shot.rate_hz)),
-                c.view.digest.id,
+                c.bay.record.id,
             )
         )
     depth = min(max(map(len, at_position.values()), default=0), 2)
@@ -89,7 +89,7 @@ def channel_sets(views: list[View]) -> list[list[Channels]]:
     ]
 
 
-def borrowed_voltages(node: str, neighbours: list[View]) -> Channels | None:
+def borrowed_voltages(node: str, neighbours: list[BayRecord]) -> Channels | None:
     """A healthy line on the same bus shows that bus's voltage, as long as it stays closed."""
     closed = [
         v
@@ -98,12 +98,12 @@ def borrowed_voltages(node: str, neighbours: list[View]) -> Channels | None:
     ]
     usable = [
         c
-        for view in closed
-        if (c := _channels(view, voltages_only=True)) and not c.shot.dead_channels
+        for bay in closed
+        if (c := _channels(bay, voltages_only=True)) and not c.shot.dead_channels
     ]
     return max(
         usable,
-        key=lambda c: (c.view.clock.synchronised, c.shot.rate_hz, c.view.digest.id),
+        key=lambda c: (c.bay.clock.synchronised, c.shot.rate_hz, c.bay.record.id),
         default=None,
     )
 
@@ -116,9 +116,9 @@ def take_reading(
     frequency_hz = median(c.shot.frequency_hz for c in channels)
     span = fault_span(channels, frequency_hz)
     chosen = (
-        tuple(map(c.time_s, c.view.correction.window_s))
+        tuple(map(c.time_s, c.bay.correction.window_s))
         for c in channels
-        if c.view.correction.window_s
+        if c.bay.correction.window_s
     )
     window = window or next(((start_s, end_s) for start_s, end_s in chosen), None)
     span = span or window
@@ -136,7 +136,7 @@ def take_reading(
     at_node: dict[str, list[tuple[Channels, Complex, Real]]] = defaultdict(list)
     for channel, steady in zip(channels, before, strict=True):
         during = measure(channel, window, frequency_hz)
-        at_node[channel.view.recorder.node].append(
+        at_node[channel.bay.recorder.node].append(
             (channel, np.array([steady[0], during[0]]), np.array([steady[1], during[1]]))
         )
     largest_a = np.max(
@@ -154,17 +154,17 @@ def take_reading(
         _measurement(tree, parts, largest_a, window if careful else None)
         for parts in at_node.values()
     ]
-    own = [c for c in channels if c.view.line == tree.line.id]
+    own = [c for c in channels if c.bay.line == tree.line.id]
     states = {c.shot.prefault for c in own}
     # An idle end looks dead, so a line was dead only if no end shows otherwise.
     return Reading(
-        shot=channels[0].view.shot_number,
+        shot=channels[0].bay.shot_number,
         frequency_hz=frequency_hz,
         prefault="dead" if states == {"dead"} else "faulted" if "faulted" in states else "clean",
         measurements=measurements,
-        phases_exchanged=all(c.view.trace.rotation_reversed for c in own),
+        phases_exchanged=all(c.bay.trace.rotation_reversed for c in own),
         windows_s={
-            c.view.digest.id: (window[0] + c.view.clock.origin_s, window[1] + c.view.clock.origin_s)
+            c.bay.record.id: (window[0] + c.bay.clock.origin_s, window[1] + c.bay.clock.origin_s)
             for c in channels
         },
     )
@@ -184,10 +184,10 @@ def _measurement(
         if (channel.roles[0] in (*VOLTAGES, *CURRENTS)) != has_phases:
             continue
         values = values * _turn_to_match(main, phasors, channel, values)
-        for kind, row in (("v", 0), ("i", channel.view.recorder.circuit)):
+        for kind, row in (("v", 0), ("i", channel.bay.recorder.circuit)):
             columns = [n for n, role in enumerate(channel.roles) if role[0] == kind]
             joins = (
-                channel.view.digest is main.view.digest
+                channel.bay.record is main.bay.record
                 or "va" in channel.roles
                 or _both_on_gps(main, channel)
             )
@@ -212,25 +212,25 @@ def _measurement(
         sigma[BEFORE, 3 - recorded] = largest_a[BEFORE]
     used = list({id(channel): channel for channel, _ in filled.values()}.values())
     shots = [channel.shot for channel in used]
-    device = f"{main.view.digest.header.station} {main.view.digest.header.device}"
+    device = f"{main.bay.record.header.station} {main.bay.record.header.device}"
     measurement = Measurement(
-        node=main.view.recorder.node,
-        recordings=sorted({c.view.name for c in used}),
-        witnesses=sorted({c.view.witness for c in used}),
-        instrument=f"{device} on {main.view.line} at {main.view.recorder.node}",
+        node=main.bay.recorder.node,
+        recordings=sorted({c.bay.name for c in used}),
+        witnesses=sorted({c.bay.witness for c in used}),
+        instrument=f"{device} on {main.bay.line} at {main.bay.recorder.node}",
         phasors=phasors,
         sigma=sigma,
-        ratio_sigma=main.view.recorder._ratio_sigma,
+        ratio_sigma=main.bay.recorder._ratio_sigma,
         circuits=sorted(row for row in filled if row),
         has_voltage=0 in filled,
         has_phases=has_phases,
-        synchronised=main.view.clock.synchronised,
+        synchronised=main.bay.clock.synchronised,
         tripped=any(shot.tripped for shot in shots),
         cleared_by_others=all(shot.ended and not shot.tripped for shot in shots),
         impaired=any(shot.unusable or shot.dead_channels for shot in shots),
         has_dead_current=any(role in CURRENTS for shot in shots for role in shot.dead_channels),
     )
-    in_one_file = all(c.view.digest is main.view.digest for c in used)
+    in_one_file = all(c.bay.record is main.bay.record for c in used)
     if (
         window
         and has_phases
@@ -244,13 +244,13 @@ def _measurement(
 
 
 def _both_on_gps(one: Channels, other: Channels) -> bool:
-    return one.view.clock.synchronised and other.view.clock.synchronised
+    return one.bay.clock.synchronised and other.bay.clock.synchronised
 
 
 def _turn_to_match(main: Channels, phasors: Complex, channel: Channels, values: Complex) -> complex:
     """Two devices at one node share its voltage, which gives the angle between their clocks."""
     if (
-        channel.view.digest is main.view.digest
+        channel.bay.record is main.bay.record
         or "va" not in channel.roles
         or not phasors[BEFORE, 0].any()
     ):
@@ -295,13 +295,13 @@ def scaled(m: Measurement, factors: dict[int, float]) -> Measurement:
     )
 
 
-def sheath_peaks(views: list[View]) -> list[SheathPeak]:
+def sheath_peaks(bays: list[BayRecord]) -> list[SheathPeak]:
     peaks = []
-    for view in views:
-        if view.shot and "i_sheath" in view.shot.samples:
-            cycle = round(view.shot.rate_hz / view.shot.frequency_hz)
-            onset = view.shot.index(view.shot.inception_s)
-            current = view.shot.samples["i_sheath"].astype(np.float64)
+    for bay in bays:
+        if bay.shot and "i_sheath" in bay.shot.samples:
+            cycle = round(bay.shot.rate_hz / bay.shot.frequency_hz)
+            onset = bay.shot.index(bay.shot.inception_s)
+            current = bay.shot.samples["i_sheath"].astype(np.float64)
             current = current[onset : onset + cycle] - current[:onset].mean()
             # The first lobe ends where the current first swings well the other way.
             size = np.abs(current)
@@ -317,9 +317,9 @@ def sheath_peaks(views: list[View]) -> list[SheathPeak]:
             )
             peaks.append(
                 SheathPeak(
-                    view.recorder.node,
-                    view.witness,
-                    view.recorder._ratio_sigma,
+                    bay.recorder.node,
+                    bay.witness,
+                    bay.recorder._ratio_sigma,
                     float(smooth.max()) / 1e3,
                 )
             )

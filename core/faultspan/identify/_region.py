@@ -4,25 +4,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from faultspan._findings import Finding
-from faultspan.grid._schema import Grid
+from faultspan.common import Finding
+from faultspan.grid import Grid
 from faultspan.identify._arrivals import mismatched_ends
+from faultspan.identify._bays import BayRecord, Correction, bay_records
 from faultspan.identify._clocks import Clock, align_clocks
 from faultspan.identify._external import outside_fault
 from faultspan.identify._fault_type import faulted_conductors, type_name
-from faultspan.identify._flows import (
-    repair_polarity,
-)
+from faultspan.identify._flows import repair_polarity
 from faultspan.identify._grouping import Group
 from faultspan.identify._readings import channel_sets, sheath_peaks, take_reading
 from faultspan.identify._screening import Screened, measured_system, screen_lines
 from faultspan.identify._suspects import Judgement, Proof, judge_by_phasors
-from faultspan.identify._views import Correction, View, views_of
 from faultspan.identify._window import Channels, fault_span
-from faultspan.physics._measurement import Arrival, Reading, SheathPeak
-from faultspan.physics._system import System
-from faultspan.preprocess._digest import Digest
-from faultspan.recordings._model import RelayLocation
+from faultspan.physics import Arrival, Reading, SheathPeak, System
+from faultspan.preprocess import PreprocessedRecord
+from faultspan.recordings import RelayLocation
 
 _NATURES = {
     "switching": "it shows switching, not a fault",
@@ -62,10 +59,10 @@ class Region:
 def identify_region(
     grid: Grid,
     group: Group,
-    digests: Mapping[str, Digest],
+    records: Mapping[str, PreprocessedRecord],
     corrections: Mapping[str, Correction] | None = None,
 ) -> Region:
-    shots, region = gather_views(grid, group, digests, corrections or {})
+    shots, region = gather_bays(grid, group, records, corrections or {})
     if not shots:
         return replace(
             region, findings=[Finding("no-evidence", "Every recording of this event is excluded.")]
@@ -74,7 +71,7 @@ def identify_region(
     findings = region.findings + [finding for line in lines for finding in line.findings]
     region = replace(region, findings=list(dict.fromkeys(findings)))
     best = max(lines, key=lambda line: (line.judgement.proof, line.judgement.weight))
-    if _shows_no_fault([view for shot in shots for view in shot], best):
+    if _shows_no_fault([bay for shot in shots for bay in shot], best):
         return replace(region, kind="no-fault")
     if best.judgement.proof == Proof.LONE_WAVE and not _only_suspect(best, lines):
         best = replace(best, judgement=Judgement(Proof.NOTHING))
@@ -95,23 +92,26 @@ def identify_region(
     )
 
 
-def gather_views(
-    grid: Grid, group: Group, digests: Mapping[str, Digest], corrections: Mapping[str, Correction]
-) -> tuple[list[list[View]], Region]:
+def gather_bays(
+    grid: Grid,
+    group: Group,
+    records: Mapping[str, PreprocessedRecord],
+    corrections: Mapping[str, Correction],
+) -> tuple[list[list[BayRecord]], Region]:
     """The views of each shot, and a region that holds what is known before any is judged."""
-    shots, findings, instants = list[list[View]](), list[Finding](), []
+    shots, findings, instants = list[list[BayRecord]](), list[Finding](), []
     for members in group.shots:
         if kept := [m for m in members if not corrections.get(m.recording, Correction()).excluded]:
-            timing = align_clocks(grid, kept, dict(digests))
+            timing = align_clocks(grid, kept, dict(records))
             findings += timing.findings if not shots else []
             instants.append(timing.instant_ns)
             shots.append(
                 [
-                    view
+                    bay
                     for c in timing.clocks
-                    for view in views_of(
+                    for bay in bay_records(
                         grid,
-                        digests[c.recording],
+                        records[c.recording],
                         c,
                         len(shots) + 1,
                         corrections.get(c.recording, Correction()),
@@ -119,40 +119,40 @@ def gather_views(
                 ]
             )
     sources = []
-    for recording in sorted(group.recordings, key=lambda key: digests[key].header.name):
-        digest = digests[recording]
-        views = [v for shot in shots for v in shot if v.digest.id == recording]
+    for recording in sorted(group.recordings, key=lambda key: records[key].header.name):
+        record = records[recording]
+        bays = [v for shot in shots for v in shot if v.record.id == recording]
         remarks = [
-            _NATURES.get(v.shot.nature, "") if v.shot else v.trace.quiet_reason for v in views
+            _NATURES.get(v.shot.nature, "") if v.shot else v.trace.quiet_reason for v in bays
         ]
-        positions = sorted({(view.line, view.recorder.node) for view in views})
-        is_wave = any(trace.is_wave for trace in digest.traces.values())
+        positions = sorted({(bay.line, bay.recorder.node) for bay in bays})
+        is_wave = any(trace.is_wave for trace in record.traces.values())
         sources.append(
             Source(
                 recording,
-                digest.header.name,
+                record.header.name,
                 positions,
                 is_wave,
-                views[0].clock if views else None,
-                digest.relay_locations,
+                bays[0].clock if bays else None,
+                record.relay_locations,
                 min(remarks, key=len, default=""),
             )
         )
-        found = digest.findings + [finding for view in views for finding in view.trace.findings]
-        findings += [replace(finding, recording=digest.header.name) for finding in found]
+        found = record.findings + [finding for bay in bays for finding in bay.trace.findings]
+        findings += [replace(finding, recording=record.header.name) for finding in found]
     return shots, Region(
         "unknown", instants[0] if instants else None, sources, findings, max(len(shots), 1)
     )
 
 
-def _shows_no_fault(views: list[View], best: Screened) -> bool:
-    natures = {view.shot.nature for view in views if view.shot}
+def _shows_no_fault(bays: list[BayRecord], best: Screened) -> bool:
+    natures = {bay.shot.nature for bay in bays if bay.shot}
     if "fault" in natures or (
         best.judgement.proof == Proof.CURRENT_BALANCE and "inrush" not in natures
     ):
         return False
     # Switching launches waves too, so waves count only where no slow recording says otherwise.
-    return bool(natures) or not any(view.trace.fronts for view in views)
+    return bool(natures) or not any(bay.trace.fronts for bay in bays)
 
 
 def _only_suspect(best: Screened, lines: list[Screened]) -> bool:
@@ -165,11 +165,11 @@ def _only_suspect(best: Screened, lines: list[Screened]) -> bool:
     )
 
 
-def _on_line(grid: Grid, region: Region, line: Screened, shots: list[list[View]]) -> Region:
+def _on_line(grid: Grid, region: Region, line: Screened, shots: list[list[BayRecord]]) -> Region:
     tree, readings, findings = line.tree, list[Reading](), region.findings + line.judgement.findings
-    for views in shots:
-        for channels in channel_sets([view for view in views if view.line == tree.line.id]):
-            system, remarks = measured_system(grid, tree, channels, views, careful=True)
+    for bays in shots:
+        for channels in channel_sets([bay for bay in bays if bay.line == tree.line.id]):
+            system, remarks = measured_system(grid, tree, channels, bays, careful=True)
             if system and (not readings or judge_by_phasors(system).proof > Proof.NOTHING):
                 findings += remarks + ([] if readings else _evolution(system, channels))
                 readings.append(system.reading)
@@ -193,7 +193,7 @@ def _on_line(grid: Grid, region: Region, line: Screened, shots: list[list[View]]
         ),
         readings=readings,
         arrivals=line.arrivals,
-        sheath_peaks=sheath_peaks(line.views),
+        sheath_peaks=sheath_peaks(line.bays),
     )
 
 

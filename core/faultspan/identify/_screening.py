@@ -3,20 +3,16 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from faultspan._findings import Finding
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import Tree, trees
+from faultspan.common import Finding
+from faultspan.grid import Grid, Tree, trees
 from faultspan.identify._arrivals import choose_arrivals
-from faultspan.identify._flows import (
-    repair_polarity,
-)
+from faultspan.identify._bays import BayRecord
+from faultspan.identify._flows import repair_polarity
 from faultspan.identify._ratios import check_ratios
 from faultspan.identify._readings import borrowed_voltages, channel_sets, sheath_peaks, take_reading
 from faultspan.identify._suspects import Judgement, Proof, judge_by_phasors, judge_by_waves
-from faultspan.identify._views import View
 from faultspan.identify._window import Channels
-from faultspan.physics._measurement import Arrival
-from faultspan.physics._system import System, nominal_system
+from faultspan.physics import Arrival, System, nominal_system
 
 
 @dataclass(frozen=True)
@@ -24,20 +20,20 @@ class Screened:
     """One line in one shot, quickly measured and judged."""
 
     tree: Tree
-    views: list[View]
+    bays: list[BayRecord]
     system: System | None
     arrivals: list[Arrival]
     judgement: Judgement
     findings: list[Finding]
 
 
-def screen_lines(grid: Grid, views: list[View]) -> list[Screened]:
+def screen_lines(grid: Grid, bays: list[BayRecord]) -> list[Screened]:
     by_line = defaultdict(list)
-    for view in views:
-        by_line[view.line].append(view)
+    for bay in bays:
+        by_line[bay.line].append(bay)
     timed = [
         (v.shot.inception_s - v.clock.origin_s, v.shot.clearing_s - v.clock.origin_s)
-        for v in views
+        for v in bays
         if v.shot and v.clock.synchronised
     ]
     span_s = (min(start for start, _ in timed), max(end for _, end in timed)) if timed else None
@@ -45,20 +41,20 @@ def screen_lines(grid: Grid, views: list[View]) -> list[Screened]:
     # Lines recorded at more of their ends go first. Once one of them is seen to lose current, the
     # others need no costly fit to tell how far ahead the fault is.
     def unrecorded_ends(line: str) -> int:
-        return len(set(trees(grid)[line].ends) - {view.recorder.node for view in by_line[line]})
+        return len(set(trees(grid)[line].ends) - {bay.recorder.node for bay in by_line[line]})
 
     screened: list[Screened] = []
     for line in sorted(by_line, key=lambda line: (unrecorded_ends(line), line)):
         is_found = any(other.judgement.proof == Proof.CURRENT_BALANCE for other in screened)
-        screened.append(_screen(grid, trees(grid)[line], by_line[line], views, span_s, is_found))
+        screened.append(_screen(grid, trees(grid)[line], by_line[line], bays, span_s, is_found))
     return sorted(screened, key=lambda line: line.tree.line.id)
 
 
 def _screen(
     grid: Grid,
     tree: Tree,
-    own: list[View],
-    everyone: list[View],
+    own: list[BayRecord],
+    everyone: list[BayRecord],
     span_s: tuple[float, float] | None,
     found_elsewhere: bool,
 ) -> Screened:
@@ -81,7 +77,7 @@ def _screen(
 
 
 def measured_system(
-    grid: Grid, tree: Tree, channels: list[Channels], everyone: list[View], careful: bool
+    grid: Grid, tree: Tree, channels: list[Channels], everyone: list[BayRecord], careful: bool
 ) -> tuple[System | None, list[Finding]]:
     """A line's reading, with missing ends' voltages borrowed and what can be repaired, repaired."""
     reading = None
@@ -93,7 +89,7 @@ def measured_system(
             and trees(grid)[v.line].line.kv == tree.line.kv
             and v.recorder.node in trees(grid)[v.line].ends
         ]
-        missing = [end for end in tree.ends if all(c.view.recorder.node != end for c in channels)]
+        missing = [end for end in tree.ends if all(c.bay.recorder.node != end for c in channels)]
         if borrowed := [
             voltages for end in missing if (voltages := borrowed_voltages(end, same_level))
         ]:

@@ -2,15 +2,19 @@
 
 from dataclasses import dataclass, field
 
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import Place, trees
+from faultspan.grid import Grid, Place, trees
 from faultspan.identify._fault_type import circuits_of, faulted_conductors, type_name
 from faultspan.identify._region import Region
-from faultspan.physics._first_arrivals import origins
-from faultspan.physics._fit import Conductors, Fit, fit_line
-from faultspan.physics._region_function import faulted_index, region_function_deg
-from faultspan.physics._residual import feeding_points
-from faultspan.physics._system import nominal_system
+from faultspan.physics import (
+    Conductors,
+    Fit,
+    faulted_index,
+    feeding_points,
+    fit_line,
+    nominal_system,
+    origins,
+    region_function_deg,
+)
 
 
 @dataclass(frozen=True)

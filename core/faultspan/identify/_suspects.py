@@ -5,18 +5,21 @@ from enum import IntEnum
 
 import numpy as np
 
-from faultspan._findings import Finding
-from faultspan.grid._tree import Tree
+from faultspan.common import Finding
+from faultspan.grid import Tree
 from faultspan.identify._arrivals import could_be_one_wave
 from faultspan.identify._fault_type import faulted_conductors
 from faultspan.identify._flows import balance, fault_amperes, is_forward
-from faultspan.physics._first_arrivals import origins
-from faultspan.physics._fit import fit_line
-from faultspan.physics._line import charging_siemens
-from faultspan.physics._measurement import BEFORE, Arrival
-from faultspan.physics._residual import feeding_points
-from faultspan.physics._system import System
-from faultspan.physics._variants import sigma_km
+from faultspan.physics import (
+    BEFORE,
+    Arrival,
+    System,
+    charging_siemens,
+    feeding_points,
+    fit_line,
+    origins,
+    sigma_km,
+)
 
 _LOST_SHARE = 0.35  # of the ends' fault currents, as a line differential relay is set
 _MIN_FAULT_SHARE_OF_LOAD = 0.03

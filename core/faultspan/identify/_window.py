@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from faultspan.identify._views import View
-from faultspan.preprocess._digest import Shot
-from faultspan.preprocess._phasors import Complex, Real, fit_phasors
+from faultspan.identify._bays import BayRecord
+from faultspan.preprocess import Shot
+from faultspan.signals import Complex, Real, fit_phasors
 
 Window = tuple[float, float]  # in seconds from the shot's instant
 
@@ -25,16 +25,16 @@ _REPAIR_DOUBT = 0.5  # of how far leaving out the spoiled samples moved a phasor
 class Channels:
     """Some channels of a view, stacked."""
 
-    view: View
+    bay: BayRecord
     shot: Shot
     roles: list[str]
     samples: Real
 
     def first_sample(self, time_s: float) -> int:
-        return self.shot.index(self.view.clock.origin_s + time_s)
+        return self.shot.index(self.bay.clock.origin_s + time_s)
 
     def time_s(self, local_s: float) -> float:
-        return local_s - self.view.clock.origin_s
+        return local_s - self.bay.clock.origin_s
 
 
 def prefault_window(channels: list[Channels], frequency_hz: float) -> Window:

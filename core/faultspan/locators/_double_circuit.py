@@ -10,10 +10,8 @@ Every type of fault has this sequence, those between the circuits too.
 
 from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
 from faultspan.locators._solve import both_ends, located, solve, witnesses_of
-from faultspan.physics._line import COMMON, POSITIVE, backwards, length_km
-from faultspan.physics._measurement import BEFORE, DURING
-from faultspan.physics._system import System
-from faultspan.preprocess._phasors import Complex, Real
+from faultspan.physics import BEFORE, COMMON, DURING, POSITIVE, System, backwards, length_km
+from faultspan.signals import Complex, Real
 
 
 def locate(evidence: Evidence) -> list[Estimate]:

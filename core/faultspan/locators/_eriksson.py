@@ -11,9 +11,8 @@ import numpy as np
 from faultspan.locators._locator import Estimate, Evidence, Locator
 from faultspan.locators._loop import Loop, from_each_end, polarised_estimate, require_prefault
 from faultspan.locators._solve import witnesses_of
-from faultspan.physics._line import COMMON, POSITIVE
-from faultspan.physics._system import Terminal, change, measured_source_ohm
-from faultspan.preprocess._phasors import Complex
+from faultspan.physics import COMMON, POSITIVE, Terminal, change, measured_source_ohm
+from faultspan.signals import Complex
 
 
 def _source_ohm(terminal: Terminal) -> Complex:

@@ -14,19 +14,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from faultspan.grid._schema import Section
-from faultspan.grid._tree import Leg, Place
+from faultspan.grid import Leg, Place, Section
 from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
 from faultspan.locators._solve import located, witnesses_of
-from faultspan.physics._line import length_km
-from faultspan.physics._residual import (
+from faultspan.physics import (
+    System,
     ZeroSequenceFeeder,
     feeding_points,
+    length_km,
     measuring_points,
     zero_sequence,
 )
-from faultspan.physics._system import System
-from faultspan.preprocess._phasors import Complex, Real
+from faultspan.signals import Complex, Real
 
 _BEND_DOUBT = 0.3  # of the correction for bending, which rests on the line data
 _NEWTON_STEPS = 4

@@ -9,8 +9,14 @@ import numpy as np
 
 from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
 from faultspan.locators._solve import both_ends, located, witnesses_of
-from faultspan.physics._line import COMMON, POSITIVE, length_km
-from faultspan.physics._region_function import faulted_index, region_function_deg, tanh_of_distance
+from faultspan.physics import (
+    COMMON,
+    POSITIVE,
+    faulted_index,
+    length_km,
+    region_function_deg,
+    tanh_of_distance,
+)
 
 
 def locate(evidence: Evidence) -> list[Estimate]:

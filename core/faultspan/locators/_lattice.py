@@ -14,21 +14,23 @@ from itertools import combinations
 
 import numpy as np
 
-from faultspan.grid._schema import Section
-from faultspan.grid._tree import Place, Tree
+from faultspan.grid import Place, Section, Tree
 from faultspan.locators._locator import Evidence
-from faultspan.physics._measurement import Arrival
-from faultspan.physics._travel import (
+from faultspan.physics import (
+    Arrival,
+    Errors,
+    covariance,
     place_after,
     reflection_at,
+    sigma_km,
     speed_km_s,
     stretches_to,
     time_over_s,
     travel_errors_s,
     travel_s,
+    weighted_sum,
 )
-from faultspan.physics._variants import Errors, covariance, sigma_km, weighted_sum
-from faultspan.preprocess._digest import Echo
+from faultspan.signals import Echo
 
 _MIN_REFLECTION = 0.1  # a joint of like sections sends nothing back
 _BUS_REFLECTION = -1.0  # a bus's capacitance and its other lines are a low impedance to a front

@@ -4,11 +4,10 @@ It is `multi-terminal` on a tapped line, where it also chooses the branch, and `
 a line with two ends.
 """
 
-from faultspan.grid._tree import Place
+from faultspan.grid import Place
 from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
 from faultspan.locators._solve import witnesses_of
-from faultspan.physics._fit import Fit
-from faultspan.physics._variants import sigma_km, weighted_sum
+from faultspan.physics import Fit, sigma_km, weighted_sum
 
 # A branch whose chi-square is within this of the best cannot be ruled out (about 1 in 100).
 _RIVAL_COST = 9.0

@@ -5,12 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
-from faultspan.grid._tree import Place, Tree
-from faultspan.identify._region import Region
-from faultspan.identify._section import Sectioning, Stage
-from faultspan.physics._measurement import Reading
-from faultspan.physics._system import System, nominal_system
-from faultspan.physics._variants import Errors, sigma_km
+from faultspan.grid import Place, Tree
+from faultspan.identify import Region, Sectioning, Stage
+from faultspan.physics import Errors, Reading, System, nominal_system, sigma_km
 
 Physics = Literal["phasors", "waves", "sheath"]
 Family = Literal["two-ended", "single-ended", "other"]

@@ -10,14 +10,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from faultspan.grid._tree import Leg
+from faultspan.grid import Leg
 from faultspan.locators._locator import Estimate, Evidence, NotApplicableError
 from faultspan.locators._solve import located, solve
-from faultspan.physics._line import COMMON, DIFFERENTIAL, backwards, length_km
-from faultspan.physics._measurement import DURING
-from faultspan.physics._system import System, Terminal, change
-from faultspan.physics._variants import Errors
-from faultspan.preprocess._phasors import TO_PHASES, Complex, Real
+from faultspan.physics import (
+    COMMON,
+    DIFFERENTIAL,
+    DURING,
+    Errors,
+    System,
+    Terminal,
+    backwards,
+    change,
+    length_km,
+)
+from faultspan.signals import TO_PHASES, Complex, Real
 
 _TAP_MARGIN = 0.02  # of the route
 

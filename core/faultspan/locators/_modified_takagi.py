@@ -14,8 +14,8 @@ from faultspan.locators._loop import (
     polarised_estimate,
     require_prefault,
 )
-from faultspan.physics._line import ZERO
-from faultspan.preprocess._phasors import Complex
+from faultspan.physics import ZERO
+from faultspan.signals import Complex
 
 
 def zero_sequence_current(loop: Loop) -> Complex:

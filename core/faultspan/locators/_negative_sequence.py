@@ -9,10 +9,17 @@ import numpy as np
 
 from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
 from faultspan.locators._solve import both_ends, located, rough_km, solve, witnesses_of
-from faultspan.physics._line import COMMON, NEGATIVE, POSITIVE, backwards, length_km
-from faultspan.physics._measurement import DURING
-from faultspan.physics._system import System, change
-from faultspan.preprocess._phasors import Real
+from faultspan.physics import (
+    COMMON,
+    DURING,
+    NEGATIVE,
+    POSITIVE,
+    System,
+    backwards,
+    change,
+    length_km,
+)
+from faultspan.signals import Real
 
 _MIN_NEGATIVE_SHARE = 0.25  # of the change in positive-sequence current
 _PROFILE_POINTS = 41

@@ -5,10 +5,8 @@ import numpy as np
 
 from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
 from faultspan.locators._loop import Loop, from_each_end, polarised_estimate, require_prefault
-from faultspan.physics._line import COMMON, POSITIVE
-from faultspan.physics._measurement import BEFORE
-from faultspan.physics._system import Terminal
-from faultspan.preprocess._phasors import Complex
+from faultspan.physics import BEFORE, COMMON, POSITIVE, Terminal
+from faultspan.signals import Complex
 
 
 def with_load_as_source(loop: Loop) -> Complex:

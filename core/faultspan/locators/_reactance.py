@@ -4,8 +4,8 @@ import numpy as np
 
 from faultspan.locators._locator import Estimate, Evidence, Locator
 from faultspan.locators._loop import Loop, from_each_end, polarised_estimate
-from faultspan.physics._measurement import DURING
-from faultspan.preprocess._phasors import Complex
+from faultspan.physics import DURING
+from faultspan.signals import Complex
 
 
 def loop_current(loop: Loop) -> Complex:

@@ -6,10 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import trees
-from faultspan.identify._region import Region
-from faultspan.identify._section import Sectioning
+from faultspan.grid import Grid, trees
+from faultspan.identify import Region, Sectioning
 from faultspan.locators import (
     _double_circuit,
     _eriksson,

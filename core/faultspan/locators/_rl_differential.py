@@ -11,8 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from faultspan.grid._schema import LineType
-from faultspan.grid._tree import Leg
+from faultspan.grid import Leg, LineType
 from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
 from faultspan.locators._loop import (
     distance_km,
@@ -23,10 +22,8 @@ from faultspan.locators._loop import (
 )
 from faultspan.locators._reactance import loop_current
 from faultspan.locators._solve import located
-from faultspan.physics._line import capacitances_nf_km, length_km
-from faultspan.physics._measurement import Waveforms
-from faultspan.physics._system import Terminal
-from faultspan.preprocess._phasors import Real
+from faultspan.physics import Terminal, Waveforms, capacitances_nf_km, length_km
+from faultspan.signals import Real
 
 _MIN_SAMPLES_PER_CYCLE = 12
 _FILTER_CYCLES = 0.5  # the Tukey low-pass filter's length: it stops the fourth harmonic and above

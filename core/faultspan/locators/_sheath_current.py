@@ -6,7 +6,7 @@ peak, so the estimate is advisory.
 
 import numpy as np
 
-from faultspan.grid._tree import Place
+from faultspan.grid import Place
 from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
 
 # How much fault resistance, inception angle and the day's source strength move the peak.

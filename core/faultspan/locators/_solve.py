@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from faultspan.grid._tree import Leg, Place
+from faultspan.grid import Leg, Place
 from faultspan.locators._locator import Evidence, NotApplicableError
-from faultspan.physics._line import length_km
-from faultspan.physics._system import System, Terminal
-from faultspan.physics._variants import Errors
-from faultspan.preprocess._phasors import Real
+from faultspan.physics import Errors, System, Terminal, length_km
+from faultspan.signals import Real
 
 Equation = Callable[[System, Real], NDArray[Any]]  # real or complex; zero at the fault
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from faultspan.locators._locator import Estimate, Evidence, Locator
 from faultspan.locators._loop import Loop, from_each_end, polarised_estimate, require_prefault
-from faultspan.physics._system import change
-from faultspan.preprocess._phasors import Complex
+from faultspan.physics import change
+from faultspan.signals import Complex
 
 
 def current_change(loop: Loop) -> Complex:

@@ -4,12 +4,11 @@ The difference of the first arrivals only names the section. The distance comes 
 timed on one recorder, so that it is free of the clocks' error.
 """
 
-from faultspan.grid._tree import Place
+from faultspan.grid import Place
 from faultspan.locators._lattice import Explanation, echo_details, lattice_of, refine
 from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
 from faultspan.locators._wave_double_ended import first_origin
-from faultspan.physics._travel import speed_km_s
-from faultspan.physics._variants import sigma_km
+from faultspan.physics import sigma_km, speed_km_s
 
 _CLOCK_ERROR_S = 20e-6  # the most that is allowed for between the two ends
 _AGREEMENT_BONUS = 2.0  # for a place that needs no clock error

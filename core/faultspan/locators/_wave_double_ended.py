@@ -1,8 +1,8 @@
 """Double-ended travelling-wave location: from the difference of the first arrivals."""
 
-from faultspan.identify._arrivals import could_be_one_wave
+from faultspan.identify import could_be_one_wave
 from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
-from faultspan.physics._first_arrivals import Origin, origins
+from faultspan.physics import Origin, origins
 
 _TAP_SIGMAS = 4.0
 

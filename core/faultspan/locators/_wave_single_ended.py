@@ -4,10 +4,10 @@ All ends' echoes choose the place together, and each end then gives its own dist
 echoes fit several places, an impedance estimate chooses among them.
 """
 
-from faultspan.grid._tree import Place
+from faultspan.grid import Place
 from faultspan.locators._lattice import Explanation, echo_details, lattice_of, refine
 from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
-from faultspan.physics._variants import sigma_km
+from faultspan.physics import sigma_km
 
 _CLEAR_LEAD = 1.4  # the best place's score over the next one's
 _MIN_SCORE = 0.25  # one echo, 6% as high as the first front

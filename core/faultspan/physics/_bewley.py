@@ -2,7 +2,7 @@
 
 import heapq
 
-from faultspan.grid._tree import Place, Tree
+from faultspan.grid import Place, Tree
 from faultspan.physics._travel import reflection_at, speed_km_s
 
 _FAULT_REFLECTION = 0.7  # for drawing; the real share depends on the fault's resistance

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations, product
 from statistics import fmean
 
-from faultspan.grid._tree import Place, Tree
+from faultspan.grid import Place, Tree
 from faultspan.physics._measurement import Arrival
 from faultspan.physics._travel import (
     GPS_SIGMA_S,

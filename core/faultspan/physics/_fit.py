@@ -15,7 +15,7 @@ from itertools import accumulate, groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from faultspan.grid._tree import Leg, Place, Tree
+from faultspan.grid import Leg, Place, Tree
 from faultspan.physics._line import (
     backwards,
     charging_siemens,
@@ -26,7 +26,7 @@ from faultspan.physics._line import (
 from faultspan.physics._measurement import BEFORE, DURING
 from faultspan.physics._system import System
 from faultspan.physics._variants import Errors, sensitivity, sigma_km
-from faultspan.preprocess._phasors import Complex, Real
+from faultspan.signals import Complex, Real
 
 # What the model leaves out, as a share of the line's voltage drop and of its currents.
 _VOLTAGE_FLOOR = 1e-3

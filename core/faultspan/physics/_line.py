@@ -11,10 +11,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from faultspan.grid._schema import LineType, Section
-from faultspan.grid._tree import Leg, Tree
+from faultspan.grid import Leg, LineType, Section, Tree
 from faultspan.physics._variants import Variants
-from faultspan.preprocess._phasors import TO_PHASES, TO_SEQUENCES, Complex, Real
+from faultspan.signals import TO_PHASES, TO_SEQUENCES, Complex, Real
 
 ZERO, POSITIVE, NEGATIVE = range(3)
 COMMON, DIFFERENTIAL = range(2)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from faultspan._serial import Array
-from faultspan.preprocess._digest import Wavefront
+from faultspan.common import Array
+from faultspan.preprocess import Wavefront
 
 BEFORE, DURING = range(2)
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from faultspan.grid._tree import Leg
+from faultspan.grid import Leg
 from faultspan.physics._line import COMMON, POSITIVE, backwards
 from faultspan.physics._measurement import DURING
 from faultspan.physics._system import System, Terminal
-from faultspan.preprocess._phasors import Complex
+from faultspan.signals import Complex
 
 
 def aligned_ends(system: System) -> tuple[Terminal, Terminal]:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from faultspan.grid._tree import Leg
+from faultspan.grid import Leg
 from faultspan.physics._line import COMMON, ZERO
 from faultspan.physics._measurement import DURING
 from faultspan.physics._system import System, Terminal, change
-from faultspan.preprocess._phasors import Complex, Real
+from faultspan.signals import Complex, Real
 
 _BEYOND_CHARGING = 1.0  # a healthy feeder carries its own charging current and no more
 _UPSTREAM_SHARE = 0.3

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from faultspan.grid._tree import Leg, Tree
+from faultspan.grid import Leg, Tree
 from faultspan.physics._line import (
     COMMON,
     NEGATIVE,
@@ -20,7 +20,7 @@ from faultspan.physics._line import (
 )
 from faultspan.physics._measurement import BEFORE, DURING, Measurement, Reading
 from faultspan.physics._variants import Variants
-from faultspan.preprocess._phasors import TO_SEQUENCES, Complex, Real
+from faultspan.signals import TO_SEQUENCES, Complex, Real
 
 _GPS_ANGLE_SIGMA_RAD = math.radians(0.3)  # mostly the devices' anti-alias filters
 _FREE_ANGLE_SIGMA_RAD = 0.5

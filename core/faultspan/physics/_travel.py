@@ -2,8 +2,7 @@
 
 import math
 
-from faultspan.grid._schema import LineType, Section
-from faultspan.grid._tree import Leg, Place, Tree
+from faultspan.grid import Leg, LineType, Place, Section, Tree
 from faultspan.physics._line import capacitances_nf_km
 from faultspan.physics._variants import Errors, weighted_sum
 

@@ -12,7 +12,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from faultspan.preprocess._phasors import Complex, Real
+from faultspan.signals import Complex, Real
 
 _NUDGE = 1e-4  # of a standard deviation
 _NEGLIGIBLE_KM = 1e-7

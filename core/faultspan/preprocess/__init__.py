@@ -1,1 +1,34 @@
 """From one recording to the small digest that the later stages work on."""
+
+from faultspan.preprocess._draft import draft_entries
+from faultspan.preprocess._matching import NO_RECORDER, Binding, bindings_of, folded
+from faultspan.preprocess._preprocess import Signals, preprocess, select_signals
+from faultspan.preprocess._record import (
+    CURRENTS,
+    VOLTAGES,
+    Fingerprint,
+    Header,
+    PreprocessedRecord,
+    Shot,
+    Trace,
+    Wavefront,
+)
+
+__all__ = [
+    "CURRENTS",
+    "NO_RECORDER",
+    "VOLTAGES",
+    "Binding",
+    "Fingerprint",
+    "Header",
+    "PreprocessedRecord",
+    "Shot",
+    "Signals",
+    "Trace",
+    "Wavefront",
+    "bindings_of",
+    "draft_entries",
+    "folded",
+    "preprocess",
+    "select_signals",
+]

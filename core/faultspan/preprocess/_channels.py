@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from faultspan.errors import InputError
-from faultspan.preprocess._digest import CURRENTS, VOLTAGES, ChannelLabel
+from faultspan.preprocess._record import CURRENTS, VOLTAGES, ChannelLabel
 
 _UNITS = {
     **dict.fromkeys(("v", "volt", "volts", "в", "伏"), ("v", 1.0)),

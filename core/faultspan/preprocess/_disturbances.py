@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from faultspan.preprocess._phasors import Real, fit_phasors, moving_mean, sliding_phasors
+from faultspan.signals import Real, fit_phasors, moving_mean, sliding_phasors
 
 _ONSET_OVER_NOISE = 6.0
 _ONSET_SHARE_OF_PEAK = 0.04  # a smaller change is not what the recorder was triggered for

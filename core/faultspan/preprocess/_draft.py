@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 
 from faultspan.preprocess._channels import candidates
-from faultspan.preprocess._digest import CURRENTS, VOLTAGES, Header
+from faultspan.preprocess._record import CURRENTS, VOLTAGES, Header
 
 
 def _quoted(text: str) -> str:

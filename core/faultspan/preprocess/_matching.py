@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 from faultspan.errors import InputError
-from faultspan.grid._schema import Grid, Recorder
-from faultspan.grid._tree import once_per_grid
-from faultspan.preprocess._digest import Header
+from faultspan.grid import Grid, Recorder, once_per_grid
+from faultspan.preprocess._record import Header
 
 RECOGNISED = "recognised"
 NO_RECORDER = "no recorder in the grid fits"

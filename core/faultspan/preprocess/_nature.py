@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from faultspan.preprocess._digest import Fingerprint, Nature
-from faultspan.preprocess._phasors import TO_SEQUENCES, Complex, Real, fit_phasors
+from faultspan.preprocess._record import Fingerprint, Nature
+from faultspan.signals import TO_SEQUENCES, Complex, Real, fit_phasors
 
 _FAULT_SAG = 0.1  # switching never takes this much off a live voltage
 _FAULT_UNBALANCE = 0.25

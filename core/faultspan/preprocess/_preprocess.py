@@ -5,18 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from faultspan._findings import Finding
-from faultspan._time import NS_PER_S
+from faultspan.common import NS_PER_S, Finding
 from faultspan.errors import InputError
-from faultspan.grid._schema import Grid
+from faultspan.grid import Grid
 from faultspan.preprocess._channels import recognise, unit_scale
-from faultspan.preprocess._digest import Digest, Header, Trace
-from faultspan.preprocess._distortion import Mask
 from faultspan.preprocess._matching import Binding, folded, require_bindings
-from faultspan.preprocess._phasors import Real, moving_mean
+from faultspan.preprocess._record import Header, PreprocessedRecord, Trace
 from faultspan.preprocess._slow import MIN_CYCLES, MIN_SAMPLES_PER_CYCLE, slow_trace
 from faultspan.preprocess._waves import MIN_WAVE_RATE_HZ, wave_trace
-from faultspan.recordings._model import AnalogChannel, Recording
+from faultspan.recordings import AnalogChannel, Recording
+from faultspan.signals import Mask, Real, moving_mean
 
 _MAX_SAMPLES_PER_CYCLE = 200  # more adds nothing to a phasor
 _EVEN_SPACING = 0.02  # of a step
@@ -33,7 +31,7 @@ class Signals:
     missing: dict[str, Mask]
 
 
-def preprocess(grid: Grid, recording: Recording, recording_id: str) -> Digest:
+def preprocess(grid: Grid, recording: Recording, recording_id: str) -> PreprocessedRecord:
     """Raises InputError if no recorder fits, or if the channels cannot be told apart."""
     header = Header.of(recording)
     selections = {binding.selection: binding for binding in require_bindings(grid, header)}
@@ -63,7 +61,7 @@ def preprocess(grid: Grid, recording: Recording, recording_id: str) -> Digest:
     trigger_s = (
         0.0 if start_ns is None or trigger_ns is None else (trigger_ns - start_ns) / NS_PER_S
     )
-    return Digest(
+    return PreprocessedRecord(
         id=recording_id,
         header=header,
         start_ns=None if start_ns is None else start_ns + to_utc_ns,

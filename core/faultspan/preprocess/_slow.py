@@ -5,18 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from faultspan._findings import Finding
-from faultspan.preprocess._digest import CURRENTS, VOLTAGES, Shot, Trace
-from faultspan.preprocess._distortion import (
-    Mask,
-    clipped_samples,
-    has_cvt_transient,
-    saturated_samples,
-)
+from faultspan.common import Finding
 from faultspan.preprocess._disturbances import Disturbance, find_disturbances
 from faultspan.preprocess._nature import change_from_before, classify, fingerprint
-from faultspan.preprocess._phasors import Real, measure_frequency_hz
+from faultspan.preprocess._record import CURRENTS, VOLTAGES, Shot, Trace
 from faultspan.preprocess._wiring import Wiring, repair_wiring
+from faultspan.signals import (
+    Mask,
+    Real,
+    clipped_samples,
+    has_cvt_transient,
+    measure_frequency_hz,
+    saturated_samples,
+)
 
 MIN_SAMPLES_PER_CYCLE = 3.5
 MIN_CYCLES = 2.5

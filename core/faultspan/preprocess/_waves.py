@@ -5,11 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from faultspan.preprocess._bursts import find_bursts
-from faultspan.preprocess._digest import CURRENTS, VOLTAGES, Trace, Wavefront
-from faultspan.preprocess._echoes import find_echoes
-from faultspan.preprocess._fronts import FRONT_LENGTH_S, time_front
-from faultspan.preprocess._phasors import Real
+from faultspan.preprocess._record import CURRENTS, VOLTAGES, Trace, Wavefront
+from faultspan.signals import FRONT_LENGTH_S, Real, find_bursts, find_echoes, time_front
 
 MIN_WAVE_RATE_HZ = 200e3
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from faultspan._findings import Finding
-from faultspan.preprocess._digest import CURRENTS, VOLTAGES
-from faultspan.preprocess._phasors import TO_SEQUENCES, Complex, Real, fit_phasors
+from faultspan.common import Finding
+from faultspan.preprocess._record import CURRENTS, VOLTAGES
+from faultspan.signals import TO_SEQUENCES, Complex, Real, fit_phasors
 
 _DEAD_SHARE = 0.03  # of the other phases, throughout the recording
 _IDLE_SHARE = 0.09  # of the other phases' load

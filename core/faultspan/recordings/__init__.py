@@ -1,1 +1,30 @@
 """Readers for the formats that recorders write."""
+
+from faultspan.recordings._bundles import (
+    OTHER_HALF,
+    Bundle,
+    bundle_files,
+    content_hash,
+    parse_parts,
+    recording_id,
+    stem,
+)
+from faultspan.recordings._model import AnalogChannel, Recording, RelayLocation
+from faultspan.recordings._paths import DiskFile, bundles_on_disk, find_file_groups, read_recordings
+
+__all__ = [
+    "OTHER_HALF",
+    "AnalogChannel",
+    "Bundle",
+    "DiskFile",
+    "Recording",
+    "RelayLocation",
+    "bundle_files",
+    "bundles_on_disk",
+    "content_hash",
+    "find_file_groups",
+    "parse_parts",
+    "read_recordings",
+    "recording_id",
+    "stem",
+]

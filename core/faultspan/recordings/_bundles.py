@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from faultspan.errors import InputError
-from faultspan.files._archives import NamedFile, Rejection, extension, unpack
+from faultspan.files import NamedFile, Rejection, extension, unpack
 from faultspan.recordings._cev import read_cev
 from faultspan.recordings._comtrade import read_cff, read_comtrade
 from faultspan.recordings._csv import read_waveform_table
@@ -94,5 +94,5 @@ def content_hash(data: bytes) -> str:
 
 def recording_id(part_hashes: Mapping[str, str]) -> str:
     """A recording is the same under any name, with or without its header."""
-    essential = sorted(digest for kind, digest in part_hashes.items() if kind != "hdr")
+    essential = sorted(record for kind, record in part_hashes.items() if kind != "hdr")
     return content_hash(" ".join(essential).encode())[:32]

@@ -9,11 +9,10 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from faultspan._findings import Finding
-from faultspan._time import seconds_to_ns, to_ns
+from faultspan.common import Finding, seconds_to_ns, to_ns
 from faultspan.errors import InputError
-from faultspan.files._limits import MAX_CHANNELS, check_limit
-from faultspan.files._text import decode_text
+from faultspan.files import decode_text
+from faultspan.files.limits import MAX_CHANNELS, check_limit
 from faultspan.recordings._model import AnalogChannel, Recording, StatusChannel
 from faultspan.recordings._relay_location import locations_in_header
 

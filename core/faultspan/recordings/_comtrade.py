@@ -5,9 +5,9 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from faultspan._findings import Finding
+from faultspan.common import Finding
 from faultspan.errors import InputError
-from faultspan.files._text import decode_text, marked_encoding
+from faultspan.files import decode_text, marked_encoding
 from faultspan.recordings._comtrade_config import Config, parse_config
 from faultspan.recordings._comtrade_data import Samples, parse_data
 from faultspan.recordings._model import AnalogChannel, Recording, StatusChannel

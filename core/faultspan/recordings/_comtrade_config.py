@@ -5,10 +5,10 @@ import re
 from dataclasses import dataclass
 from datetime import datetime
 
-from faultspan._time import to_ns
+from faultspan.common import to_ns
 from faultspan.errors import InputError
-from faultspan.files._limits import MAX_CHANNELS, check_limit
-from faultspan.files._text import PADDING
+from faultspan.files import PADDING
+from faultspan.files.limits import MAX_CHANNELS, check_limit
 
 DATA_FORMATS = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
 _DATE = re.compile(r"(\d{1,4})[/.-](\d{1,2})[/.-](\d{1,4})")

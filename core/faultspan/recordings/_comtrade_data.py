@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from faultspan.errors import InputError
-from faultspan.files._text import decode_text, marked_encoding
+from faultspan.files import decode_text, marked_encoding
 from faultspan.recordings._comtrade_config import Config
 
 _SAMPLE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}

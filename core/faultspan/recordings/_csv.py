@@ -5,11 +5,10 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from faultspan._findings import Finding
-from faultspan._time import NS_PER_S, iso_to_ns
+from faultspan.common import NS_PER_S, Finding, iso_to_ns
 from faultspan.errors import InputError
-from faultspan.files._limits import MAX_CHANNELS, check_limit
-from faultspan.files._tables import Row, Table, column_key, is_blank, is_number, read_csv
+from faultspan.files import Row, Table, column_key, is_blank, is_number, read_csv
+from faultspan.files.limits import MAX_CHANNELS, check_limit
 from faultspan.recordings._model import AnalogChannel, Recording
 
 _TIME_NAMES = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from faultspan._findings import Finding
+from faultspan.common import Finding
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from faultspan.errors import InputError
-from faultspan.files import _limits
-from faultspan.files._archives import NamedFile, Rejection, extension, is_system_file, safe_name
+from faultspan.files import NamedFile, Rejection, extension, is_system_file, limits, safe_name
 from faultspan.recordings._bundles import OTHER_HALF, Bundle, bundle_files, parse_parts, stem
 from faultspan.recordings._model import Recording
 
@@ -25,7 +24,7 @@ class DiskFile:
             raise InputError(self.problem)
         try:
             size = self.path.stat().st_size
-            _limits.check_limit("the size in bytes", size, _limits.MAX_FILE_BYTES)
+            limits.check_limit("the size in bytes", size, limits.MAX_FILE_BYTES)
             return self.path.read_bytes()
         except OSError as error:
             raise InputError(f"{self.path.name} cannot be read: {error.strerror}") from None

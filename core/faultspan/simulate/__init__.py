@@ -2,3 +2,26 @@
 
 It solves circuits, in phases and in time, and imports nothing from the analysis that it tests.
 """
+
+from faultspan.simulate._chance import random_fault, with_data_errors, with_instrument_errors
+from faultspan.simulate._comtrade_writer import Capture, comtrade_pair
+from faultspan.simulate._demo import demo_faults, demo_world
+from faultspan.simulate._record import capture_fault, record, save
+from faultspan.simulate._world import Fault, Flaws, Infeed, World
+
+__all__ = [
+    "Capture",
+    "Fault",
+    "Flaws",
+    "Infeed",
+    "World",
+    "capture_fault",
+    "comtrade_pair",
+    "demo_faults",
+    "demo_world",
+    "random_fault",
+    "record",
+    "save",
+    "with_data_errors",
+    "with_instrument_errors",
+]

@@ -4,9 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from faultspan.grid._load import grid_as_plain
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import trees
+from faultspan.grid import Grid, grid_as_plain, trees
 from faultspan.simulate._world import Fault, Flaws, World
 
 _ROLES = ("va", "vb", "vc", "ia", "ib", "ic", "v_residual", "i_residual", "i_sheath")

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from faultspan.grid._schema import Line, LineType, Section
-from faultspan.grid._tree import lines_within, trees
+from faultspan.grid import Line, LineType, Section, lines_within, trees
 from faultspan.simulate._world import Fault, World
 
 Rows = NDArray[np.intp]

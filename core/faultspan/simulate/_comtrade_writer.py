@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultspan._time import NS_PER_S, to_datetime
+from faultspan.common import NS_PER_S, to_datetime
 from faultspan.simulate._circuit import Matrix
 
 _FULL_SCALE = 32000

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from faultspan._time import NS_PER_S
-from faultspan.grid._load import grid_as_plain, load_grid
-from faultspan.grid._schema import Grid, SheathCurve, Tower
+from faultspan.common import NS_PER_S
+from faultspan.grid import Grid, SheathCurve, Tower, grid_as_plain, load_grid
 from faultspan.simulate._chance import random_fault, with_instrument_errors
 from faultspan.simulate._record import capture_fault
 from faultspan.simulate._transient import CYCLES_BEFORE

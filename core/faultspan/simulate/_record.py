@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from faultspan._time import NS_PER_S, seconds_to_ns, to_datetime
-from faultspan.grid._schema import Recorder
+from faultspan.common import NS_PER_S, seconds_to_ns, to_datetime
+from faultspan.grid import Recorder
 from faultspan.simulate._circuit import Circuit, Matrix, connected_lines
 from faultspan.simulate._comtrade_writer import Capture, comtrade_pair
 from faultspan.simulate._instruments import measured

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultspan.grid._schema import LineType
-from faultspan.grid._tree import trees
+from faultspan.grid import LineType, trees
 from faultspan.simulate._circuit import (
     BUS_CAPACITANCE_F,
     Matrix,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultspan.grid._tree import trees
+from faultspan.grid import trees
 from faultspan.simulate._circuit import Circuit, Matrix, Rows, fault_siemens
 from faultspan.simulate._world import Fault, World
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from faultspan.grid._schema import Grid
+from faultspan.grid import Grid
 
 
 @dataclass(frozen=True)

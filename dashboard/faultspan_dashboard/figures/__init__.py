@@ -1,1 +1,34 @@
 """Plotly figures, as plain dictionaries."""
+
+from faultspan_dashboard.figures._evidence import (
+    distance_by_sample,
+    error_budget,
+    phasor_diagram,
+    voltage_gradient,
+    voltage_profiles,
+)
+from faultspan_dashboard.figures._fleet import fleet_map, placed_lines, timeline
+from faultspan_dashboard.figures._line import estimate_strip, faults_along
+from faultspan_dashboard.figures._style import Figure, axis, curve, figure, graph
+from faultspan_dashboard.figures._waveforms import lattice, lattice_span_s, waveform_rows
+
+__all__ = [
+    "Figure",
+    "axis",
+    "curve",
+    "distance_by_sample",
+    "error_budget",
+    "estimate_strip",
+    "faults_along",
+    "figure",
+    "fleet_map",
+    "graph",
+    "lattice",
+    "lattice_span_s",
+    "phasor_diagram",
+    "placed_lines",
+    "timeline",
+    "voltage_gradient",
+    "voltage_profiles",
+    "waveform_rows",
+]

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from faultspan.crosscheck._result import Event, MethodEstimate
-from faultspan.grid._tree import Tree
+from faultspan.crosscheck import Event, MethodEstimate
+from faultspan.grid import Tree
 from faultspan_dashboard.figures._style import (
     ACCENT,
     ALERT,

@@ -5,12 +5,10 @@ from calendar import monthrange
 from collections.abc import Callable
 from typing import Any
 
-from faultspan.grid._geography import Point, coordinates, node_points, section_routes
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import Place, trees
+from faultspan.grid import Grid, Place, Point, coordinates, node_points, section_routes, trees
 from faultspan_dashboard._widgets import VERDICTS, length, moment
 from faultspan_dashboard.figures._style import GREY, Figure, axis, figure, plain
-from faultspan_storage._fleet import Bar, EventBrief
+from faultspan_storage.fleet import Bar, EventBrief
 
 _PERIODS = {10: (1, "%Y-%m-%d"), 7: (30, "%B %Y"), 4: (365, "%Y")}  # by the length of their names
 _MOST_LABELS = 60

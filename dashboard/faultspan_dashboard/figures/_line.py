@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from faultspan.crosscheck._result import Event
-from faultspan.grid._schema import Section
-from faultspan.grid._tree import Tree
+from faultspan.crosscheck import Event
+from faultspan.grid import Section, Tree
 from faultspan_dashboard._widgets import VERDICTS, moment
 from faultspan_dashboard.figures._style import (
     ACCENT,
@@ -19,7 +18,7 @@ from faultspan_dashboard.figures._style import (
     rule,
     shown,
 )
-from faultspan_storage._lines import LineDetail
+from faultspan_storage.lines import LineDetail
 
 
 def _route(tree: Tree, sections: list[Section], level: float, yaxis: str) -> list[dict[str, Any]]:

@@ -5,8 +5,8 @@ from typing import Any
 
 from dash import dcc
 
-from faultspan.grid._units import KM_PER_MILE
-from faultspan_api._context import site
+from faultspan.grid import KM_PER_MILE
+from faultspan_api import site
 
 Figure = dict[str, Any]
 GREY, FAINT, ACCENT, ALERT = "#8a93a0", "rgba(138,147,160,0.22)", "#1f87cf", "#e5621a"

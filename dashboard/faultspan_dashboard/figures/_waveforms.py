@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from faultspan.crosscheck._result import Event
-from faultspan.grid._tree import Place, Tree
-from faultspan.physics._bewley import lattice_rays
-from faultspan.physics._travel import stretches_to, time_over_s, travel_s
+from faultspan.crosscheck import Event
+from faultspan.grid import Place, Tree
+from faultspan.physics import lattice_rays, stretches_to, time_over_s, travel_s
 from faultspan_dashboard.figures._style import (
     ALERT,
     GREY,
@@ -19,7 +18,7 @@ from faultspan_dashboard.figures._style import (
     rule,
     shown,
 )
-from faultspan_storage._waveforms import Series, Terminal
+from faultspan_storage import Series, Terminal
 
 _ROW_PX, _SIGNAL_PX, _GAP_PX = 105, 16, 22
 _PHASES = {"a": 0, "b": 1, "c": 2}

@@ -4,12 +4,10 @@ from typing import Any, get_args
 
 from dash import html
 
-from faultspan_api._access import may
-from faultspan_api._context import caller, site
+from faultspan_api import caller, may, site
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import action, card, choice, field, form, moment, table
-from faultspan_storage import _accounts as accounts
-from faultspan_storage._event_detail import changes
+from faultspan_storage import accounts, changes
 
 
 class AccountsPage(Page):

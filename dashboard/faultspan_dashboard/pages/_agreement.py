@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import dcc, html
 
-from faultspan_api._context import site
+from faultspan_api import site
 from faultspan_dashboard._components import Static
 from faultspan_dashboard._filters import event_fields
 from faultspan_dashboard._page import Page
@@ -20,8 +20,8 @@ from faultspan_dashboard._widgets import (
     table,
     verdict,
 )
-from faultspan_storage._agreement import ANSWER, NEWEST_EVENTS, Agreement, AgreementQuery, agreement
-from faultspan_storage._grids import current_grid
+from faultspan_storage.agreement import ANSWER, NEWEST_EVENTS, Agreement, AgreementQuery, agreement
+from faultspan_storage.grids import current_grid
 
 
 class AgreementPage(Page):

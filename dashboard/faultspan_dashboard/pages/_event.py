@@ -5,11 +5,9 @@ from typing import Any
 
 from dash import MATCH, Dash, Input, Output, State, ctx, dcc, html
 
-from faultspan.crosscheck._result import Event
-from faultspan.crosscheck._words import distances_from_ends, summary
-from faultspan.grid._tree import Tree, trees
-from faultspan_api._context import PREFIX, site
-from faultspan_api._events import WhichRevision
+from faultspan.crosscheck import Event, distances_from_ends, summary
+from faultspan.grid import Tree, trees
+from faultspan_api import PREFIX, WhichRevision, site
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import (
     MEDIA,
@@ -22,35 +20,43 @@ from faultspan_dashboard._widgets import (
     table,
     verdict,
 )
-from faultspan_dashboard.figures import _evidence, _waveforms
-from faultspan_dashboard.figures._line import estimate_strip
-from faultspan_dashboard.figures._style import graph
+from faultspan_dashboard.figures import (
+    distance_by_sample,
+    error_budget,
+    estimate_strip,
+    graph,
+    lattice,
+    lattice_span_s,
+    phasor_diagram,
+    voltage_gradient,
+    voltage_profiles,
+    waveform_rows,
+)
 from faultspan_dashboard.pages._event_record import record_cards
-from faultspan_storage._event_detail import EventDetail, event_detail, event_state
-from faultspan_storage._grids import grid_of
-from faultspan_storage._waveforms import WaveformQuery, waveforms
+from faultspan_storage import EventDetail, WaveformQuery, event_detail, event_state, waveforms
+from faultspan_storage.grids import grid_of
 
 _FIRST_VIEW_MS = {False: (-45.0, 160.0), True: (-0.3, 1.5)}
 _PICTURES = (
     (
         "Voltage profiles",
         "Carried along the line from each end, they cross at the fault.",
-        _evidence.voltage_profiles,
+        voltage_profiles,
     ),
     (
         "Voltage gradient",
         "The residual voltage climbs to the fault, and is flat beyond.",
-        _evidence.voltage_gradient,
+        voltage_gradient,
     ),
     (
         "R-L distance by sample",
         "Flat for a metallic fault; it sweeps for a resistive one.",
-        _evidence.distance_by_sample,
+        distance_by_sample,
     ),
     (
         "What the interval is made of",
         "The largest sources of doubt in the answer.",
-        _evidence.error_budget,
+        error_budget,
     ),
 )
 
@@ -236,7 +242,7 @@ def _waveform_cards(tree: Tree | None, detail: EventDetail) -> list[Any]:
         )
         if terminals := waveforms(site(), detail, query).terminals:
             drawn = graph(
-                _waveforms.waveform_rows(terminals, view_ms if waves else None),
+                waveform_rows(terminals, view_ms if waves else None),
                 {"waveforms": waves},
             )
             zoom = dcc.Store(id={"waveforms": waves, "part": "zoom"})
@@ -249,11 +255,11 @@ def _waveform_cards(tree: Tree | None, detail: EventDetail) -> list[Any]:
                 )
             )
     if tree and event.distance_km is not None and arrivals:
-        span_ms = 1e3 * _waveforms.lattice_span_s(tree, event)
+        span_ms = 1e3 * lattice_span_s(tree, event)
         query = WaveformQuery(
             waves=True, start_ms=min(fronts_ms) - span_ms / 2, end_ms=max(fronts_ms) + span_ms
         )
-        drawn = graph(_waveforms.lattice(tree, event, waveforms(site(), detail, query).terminals))
+        drawn = graph(lattice(tree, event, waveforms(site(), detail, query).terminals))
         cards.append(
             card(
                 "Bewley lattice",
@@ -289,7 +295,7 @@ def _phasor_cards(detail: EventDetail) -> list[Any]:
         values = table(["Channel", ">Before", ">In the fault"], rows)
         body = (
             [
-                graph(_evidence.phasor_diagram(phasors)),
+                graph(phasor_diagram(phasors)),
                 html.Details([html.Summary("Values"), values]),
             ]
             if len(phasors) > 2
@@ -309,7 +315,7 @@ def register_callbacks(app: Dash) -> None:
     plot, zoom = {"waveforms": MATCH}, {"waveforms": MATCH, "part": "zoom"}
     # Plotly also reports each resizing as a relayout. Dash drops a callback that is under way when
     # its input changes again, so only zooms may reach the server.
-    app.clientside_callback(
+    app.clientside_callback(  # type: ignore[no-untyped-call]
         "function(relayout) { return window.faultspan.zoomOf(relayout); }",
         Output(zoom, "data"),
         Input(plot, "relayoutData"),
@@ -333,4 +339,4 @@ def _zoom(view_ms: list[float], viewed: tuple[str, int]) -> Any:
         detail,
         WaveformQuery.model_validate({"waves": ctx.outputs_list["id"]["waveforms"], **chosen}),
     ).terminals
-    return _waveforms.waveform_rows(terminals, (view_ms[0], view_ms[1]) if chosen else None)
+    return waveform_rows(terminals, (view_ms[0], view_ms[1]) if chosen else None)

@@ -4,10 +4,8 @@ from typing import Any
 
 from dash import dcc, html
 
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import trees
-from faultspan.grid._units import KM_PER_MILE
-from faultspan_api._context import PREFIX, site
+from faultspan.grid import KM_PER_MILE, Grid, trees
+from faultspan_api import PREFIX, site
 from faultspan_dashboard._components import Control
 from faultspan_dashboard._widgets import (
     action,
@@ -21,7 +19,7 @@ from faultspan_dashboard._widgets import (
     tick,
     verdict,
 )
-from faultspan_storage._event_detail import EventDetail
+from faultspan_storage import EventDetail
 
 
 def record_cards(grid: Grid, detail: EventDetail) -> list[Any]:

@@ -5,9 +5,8 @@ from typing import Any
 
 from dash import dcc, html
 
-from faultspan.grid._schema import Grid
-from faultspan.grid._schematic import schematic
-from faultspan_api._context import site
+from faultspan.grid import Grid, schematic
+from faultspan_api import site
 from faultspan_dashboard._components import Static
 from faultspan_dashboard._filters import event_fields
 from faultspan_dashboard._page import Page, Updates
@@ -21,10 +20,9 @@ from faultspan_dashboard._widgets import (
     stat,
     verdict,
 )
-from faultspan_dashboard.figures._fleet import fleet_map, placed_lines, timeline
-from faultspan_dashboard.figures._style import Figure, graph
-from faultspan_storage._fleet import EventQuery, briefs, last_change, overview
-from faultspan_storage._grids import current_grid, current_version
+from faultspan_dashboard.figures import Figure, fleet_map, graph, placed_lines, timeline
+from faultspan_storage.fleet import EventQuery, briefs, last_change, overview
+from faultspan_storage.grids import current_grid, current_version
 
 _MAPPED_EVENTS = 600
 _ROWS = 22

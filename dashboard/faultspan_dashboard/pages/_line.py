@@ -5,10 +5,9 @@ from urllib.parse import urlencode
 
 from dash import dcc, html
 
-from faultspan.calibrate._proposals import evidence_text
-from faultspan.grid._tree import trees
-from faultspan.grid._units import KM_PER_MILE
-from faultspan_api._context import required_grid, site
+from faultspan.calibrate import evidence_text
+from faultspan.grid import KM_PER_MILE, trees
+from faultspan_api import required_grid, site
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import (
     action,
@@ -22,10 +21,9 @@ from faultspan_dashboard._widgets import (
     stat,
     table,
 )
-from faultspan_dashboard.figures._line import faults_along
-from faultspan_dashboard.figures._style import graph
-from faultspan_storage._calibrations import Calibration, latest_calibration
-from faultspan_storage._lines import LineRecord, line_detail, line_records
+from faultspan_dashboard.figures import faults_along, graph
+from faultspan_storage.calibrations import Calibration, latest_calibration
+from faultspan_storage.lines import LineRecord, line_detail, line_records
 
 
 def _rate(record: LineRecord) -> str:

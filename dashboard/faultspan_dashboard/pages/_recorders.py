@@ -4,12 +4,12 @@ from typing import Any
 
 from dash import html
 
-from faultspan_api._context import site
+from faultspan_api import site
 from faultspan_dashboard._page import Page
 from faultspan_dashboard._widgets import card, downloads, event_link, table
-from faultspan_dashboard.figures._style import axis, curve, figure, graph
-from faultspan_storage._grids import current_grid
-from faultspan_storage._recorders import NEWEST_EVENTS, recorder_health
+from faultspan_dashboard.figures import axis, curve, figure, graph
+from faultspan_storage.grids import current_grid
+from faultspan_storage.recorders import NEWEST_EVENTS, recorder_health
 
 _NOTABLE_OFFSET_S = 0.05
 _PLOTTED_DEVICES = 8

@@ -5,8 +5,8 @@ from typing import Any
 from dash import dcc, html
 from pydantic import BaseModel, Field
 
-from faultspan.recordings._bundles import content_hash
-from faultspan_api._context import site
+from faultspan.recordings import content_hash
+from faultspan_api import site
 from faultspan_dashboard._filters import event_fields
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import (
@@ -23,8 +23,8 @@ from faultspan_dashboard._widgets import (
     tick,
     verdict,
 )
-from faultspan_storage._grids import current_grid
-from faultspan_storage._runs import Comparison, Difference, Run, comparison, recent_runs
+from faultspan_storage.grids import current_grid
+from faultspan_storage.runs import Comparison, Difference, Run, comparison, recent_runs
 
 _ACTIONS = {
     "running": ("pause", "cancel"),

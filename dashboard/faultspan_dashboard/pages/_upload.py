@@ -4,25 +4,15 @@ from typing import Any
 
 from dash import dcc, html
 
-from faultspan.recordings._bundles import content_hash
-from faultspan_api._context import PREFIX, site
-from faultspan_api._uploads import Page as Offset
+from faultspan.recordings import content_hash
+from faultspan_api import PREFIX, site
+from faultspan_api import Page as Offset
 from faultspan_dashboard._components import Control
 from faultspan_dashboard._page import Page, Updates
-from faultspan_dashboard._widgets import (
-    action,
-    card,
-    event_link,
-    field,
-    form,
-    moment,
-    table,
-    tick,
-)
-from faultspan_storage._grids import GridVersion, versions
-from faultspan_storage._lightning import stroke_count
-from faultspan_storage._tables import now
-from faultspan_storage._upload_status import (
+from faultspan_dashboard._widgets import action, card, event_link, field, form, moment, table, tick
+from faultspan_storage import now, stroke_count
+from faultspan_storage.grids import GridVersion, versions
+from faultspan_storage.upload_status import (
     FileStatus,
     Jobs,
     UploadStatus,

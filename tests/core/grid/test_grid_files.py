@@ -126,7 +126,7 @@ def test_implausible_values_get_a_warning():
 
 
 def test_aliases_cannot_expand_without_bound(monkeypatch):
-    monkeypatch.setattr("faultspan.files._limits.MAX_GRID_VALUES", 10_000)
+    monkeypatch.setattr("faultspan.files.limits.MAX_GRID_VALUES", 10_000)
     bomb = "a0: &a0 [x, x]\n" + "".join(
         f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9)}]\n" for n in range(1, 12)
     )

@@ -8,8 +8,7 @@ from faultspan.errors import GridError
 from faultspan.grid._geography import coordinates, ground_km, towers_around
 from faultspan.grid._schematic import schematic
 from faultspan.grid._tree import Place, trees
-from faultspan.simulate._demo import demo_world
-from faultspan.simulate._world import Fault
+from faultspan.simulate import Fault, demo_world
 from support.faults import changed, located, world_of
 
 # 10 km north, then 10 km east, along the equator. The conductor is 5% longer than that.

@@ -3,9 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from faultspan.simulate._comtrade_writer import comtrade_pair
-from faultspan.simulate._record import capture_fault, record
-from faultspan.simulate._world import Fault, Flaws
+from faultspan.simulate import Fault, Flaws, capture_fault, comtrade_pair, record
 from support.faults import (
     START_NS,
     files_of,

@@ -8,9 +8,9 @@ import pytest
 from faultspan.grid._tree import trees
 from faultspan.locators._lattice import Lattice
 from faultspan.physics._measurement import Arrival
-from faultspan.preprocess._digest import Echo, Wavefront
-from faultspan.simulate._comtrade_writer import Capture, comtrade_pair
-from faultspan.simulate._world import Fault, Flaws, Infeed
+from faultspan.preprocess._record import Wavefront
+from faultspan.signals._echoes import Echo
+from faultspan.simulate import Capture, Fault, Flaws, Infeed, comtrade_pair
 from support.faults import (
     START_NS,
     changed,

@@ -3,8 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from faultspan.simulate._chance import with_data_errors, with_instrument_errors
-from faultspan.simulate._world import Fault, Flaws
+from faultspan.simulate import Fault, Flaws, with_data_errors, with_instrument_errors
 from support.faults import (
     changed,
     findings,

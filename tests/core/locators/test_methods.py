@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from faultspan.locators import _registry
-from faultspan.simulate._world import Fault, Flaws, Infeed
+from faultspan.simulate import Fault, Flaws, Infeed
 from support.faults import changed, estimates, findings, holds, located, no_waves, without, world_of
 
 SINGLE_ENDED = ["reactance", "takagi", "modified-takagi", "eriksson", "rl-differential"]

@@ -11,8 +11,9 @@ from faultspan.locators import _wave_combined
 from faultspan.locators._gradient import crossing
 from faultspan.locators._locator import Evidence
 from faultspan.physics._measurement import Arrival
-from faultspan.preprocess._digest import Echo, Wavefront
-from faultspan.simulate._world import Fault, Infeed, World
+from faultspan.preprocess._record import Wavefront
+from faultspan.signals._echoes import Echo
+from faultspan.simulate import Fault, Infeed, World
 from support.faults import estimates, located
 
 OVERHEAD = {

@@ -5,13 +5,11 @@ from hypothesis import strategies as st
 
 from faultspan.errors import InputError
 from faultspan.preprocess._channels import recognise
-from faultspan.preprocess._digest import ChannelLabel
-from faultspan.preprocess._phasors import TO_SEQUENCES, fit_phasors, measure_frequency_hz
 from faultspan.preprocess._preprocess import preprocess
+from faultspan.preprocess._record import ChannelLabel
 from faultspan.preprocess._waves import _clipped, wave_trace
-from faultspan.simulate._comtrade_writer import comtrade_pair
-from faultspan.simulate._record import capture_fault
-from faultspan.simulate._world import Fault
+from faultspan.signals._phasors import TO_SEQUENCES, fit_phasors, measure_frequency_hz
+from faultspan.simulate import Fault, capture_fault, comtrade_pair
 from support.comtrade import read
 from support.faults import world_of
 

@@ -2,12 +2,10 @@ import comtrade
 import numpy as np
 import pytest
 
-from faultspan._time import to_iso
+from faultspan.common._time import to_iso
 from faultspan.errors import InputError
 from faultspan.recordings._bundles import parse_parts
-from faultspan.simulate._comtrade_writer import comtrade_pair
-from faultspan.simulate._record import capture_fault
-from faultspan.simulate._world import Fault
+from faultspan.simulate import Fault, capture_fault, comtrade_pair
 from support.comtrade import VALUES, cff, config, data, read
 from support.faults import world_of
 

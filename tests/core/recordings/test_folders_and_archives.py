@@ -6,10 +6,9 @@ import pytest
 
 import faultspan
 from faultspan.errors import InputError
-from faultspan.files import _limits
+from faultspan.files import limits
 from faultspan.recordings._paths import find_file_groups
-from faultspan.simulate._record import record, save
-from faultspan.simulate._world import Fault
+from faultspan.simulate import Fault, record, save
 from support.comtrade import config, data
 from support.faults import changed, files_of, locate_files, on_day, world_of
 
@@ -77,7 +76,7 @@ def test_a_member_never_escapes(tmp_path):
 
 def test_too_deep_a_nest_is_refused(tmp_path):
     archive = zipped(PAIR)
-    for _ in range(_limits.MAX_ARCHIVE_NESTING):
+    for _ in range(limits.MAX_ARCHIVE_NESTING):
         archive = zipped({"inner.zip": archive})
     with pytest.raises(
         InputError, match="depth of archives in archives is 6, above the limit of 5"
@@ -94,7 +93,7 @@ def test_too_deep_a_nest_is_refused(tmp_path):
     ],
 )
 def test_limits(tmp_path, monkeypatch, limit, message):
-    monkeypatch.setattr(_limits, limit, 1)
+    monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(InputError, match=f"{message}.* above the limit of 1"):
         names(tmp_path, {"x.zip": zipped(PAIR)})
 

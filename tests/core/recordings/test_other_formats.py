@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 
-from faultspan._time import to_iso
+from faultspan.common._time import to_iso
 from faultspan.errors import InputError
 from faultspan.recordings._bundles import parse_parts
-from faultspan.simulate._record import capture_fault
-from faultspan.simulate._world import Fault
+from faultspan.simulate import Fault, capture_fault
 from support.comtrade import cev
 from support.faults import locate_files, located, world_of
 

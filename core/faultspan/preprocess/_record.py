@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from faultspan._findings import Finding
-from faultspan._serial import Array
-from faultspan.recordings._model import Recording, RelayLocation
+from faultspan.common import Array, Finding
+from faultspan.recordings import Recording, RelayLocation
+from faultspan.signals import Echo
 
 VOLTAGES = ("va", "vb", "vc")
 CURRENTS = ("ia", "ib", "ic")
@@ -70,15 +70,6 @@ class Shot:
 
 
 @dataclass(frozen=True)
-class Echo:
-    """A later wavefront, against the first."""
-
-    delay_s: float
-    sigma_s: float
-    height: float  # negative where its polarity is opposite
-
-
-@dataclass(frozen=True)
 class Wavefront:
     """The first front of a burst of travelling waves."""
 
@@ -104,7 +95,7 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class Digest:
+class PreprocessedRecord:
     id: str
     header: Header
     start_ns: int | None  # in UTC where the file gives its time code

@@ -7,14 +7,13 @@ from pydantic import BaseModel, ConfigDict
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from faultspan._time import to_datetime
-from faultspan.grid._load import grid_as_plain
-from faultspan.grid._schema import Grid
+from faultspan.common import to_datetime
+from faultspan.grid import Grid, grid_as_plain
 from faultspan_storage._errors import NotFoundError
 from faultspan_storage._fields import Utc
 from faultspan_storage._installation import Installation, serialise
 from faultspan_storage._tables import ChangeRow, GridRow, now
-from faultspan_storage._uploads import retry_rejected
+from faultspan_storage.uploads import retry_rejected
 
 
 class GridVersion(BaseModel):

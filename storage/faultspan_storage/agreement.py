@@ -10,8 +10,8 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from faultspan_storage._fields import Words
-from faultspan_storage._fleet import BRIEF_COLUMNS, EventBrief, EventFilter
 from faultspan_storage._tables import EstimatesRow, EventRow
+from faultspan_storage.fleet import BRIEF_COLUMNS, EventBrief, EventFilter
 
 NEWEST_EVENTS = 2000  # and as many of those with a patrol's finding, however old
 ANSWER = "answer"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultspan.preprocess._phasors import Real
+from faultspan.signals._phasors import Real
 
 FRONT_LENGTH_S = 60e-6
 HALF_HEIGHT = math.sqrt(2 * math.log(2))  # of a Gaussian, in its standard deviations

@@ -7,16 +7,16 @@ from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from faultspan.errors import InputError
-from faultspan.grid._tree import place_on, trees
-from faultspan_storage import _jobs as jobs
+from faultspan.grid import place_on, trees
+from faultspan_storage import jobs
 from faultspan_storage._errors import ConflictError
 from faultspan_storage._event_detail import event_row
 from faultspan_storage._fields import Words
-from faultspan_storage._grids import grid_of
 from faultspan_storage._installation import Installation, serialise
 from faultspan_storage._revisions import urgency
 from faultspan_storage._tables import ChangeRow, EventRow, MemberRow, RecordingRow, now
-from faultspan_storage._uploads import new_id
+from faultspan_storage.grids import grid_of
+from faultspan_storage.uploads import new_id
 
 _LONGEST_RECORDING_S = 86_400
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 
-from faultspan.grid._schema import Grid, Recorder
+from faultspan.grid import Grid, Recorder
 from faultspan.identify._clocks import Clock
-from faultspan.identify._sightings import SAME_SHOT_S, traces_of
-from faultspan.preprocess._digest import Digest, Shot, Trace, Wavefront
+from faultspan.identify._triggers import SAME_SHOT_S, traces_of
+from faultspan.preprocess import PreprocessedRecord, Shot, Trace, Wavefront
 
 _MANUAL_FRONT_SIGMA_S = 0.3e-6
 _SAME_FRONT_S = 10e-6
@@ -21,8 +21,8 @@ class Correction:
 
 
 @dataclass(frozen=True)
-class View:
-    digest: Digest
+class BayRecord:
+    record: PreprocessedRecord
     line: str
     recorder: Recorder
     trace: Trace
@@ -33,18 +33,18 @@ class View:
 
     @property
     def name(self) -> str:
-        return self.digest.header.name
+        return self.record.header.name
 
     @property
     def witness(self) -> str:
-        return f"{self.digest.id}#{self.shot_number}"
+        return f"{self.record.id}#{self.shot_number}"
 
 
-def views_of(
-    grid: Grid, digest: Digest, clock: Clock, shot_number: int, correction: Correction
-) -> list[View]:
-    views = []
-    for binding, trace in traces_of(grid, digest):
+def bay_records(
+    grid: Grid, record: PreprocessedRecord, clock: Clock, shot_number: int, correction: Correction
+) -> list[BayRecord]:
+    bays = []
+    for binding, trace in traces_of(grid, record):
         current = (
             s
             for s in trace.shots
@@ -53,12 +53,12 @@ def views_of(
         shot = min(current, key=lambda s: abs(s.inception_s - clock.onset_s), default=None)
         if correction.wavefront_s is not None and trace.is_wave:
             trace = _with_front_at(trace, correction.wavefront_s)
-        views.append(
-            View(
-                digest, binding.line, binding.recorder, trace, shot, clock, shot_number, correction
+        bays.append(
+            BayRecord(
+                record, binding.line, binding.recorder, trace, shot, clock, shot_number, correction
             )
         )
-    return views
+    return bays
 
 
 def _with_front_at(trace: Trace, onset_s: float) -> Trace:

@@ -9,8 +9,8 @@ from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from faultspan.errors import InputError
-from faultspan.files._archives import is_system_file, safe_name
-from faultspan_storage import _jobs as jobs
+from faultspan.files import is_system_file, safe_name
+from faultspan_storage import jobs
 from faultspan_storage._errors import NotFoundError
 from faultspan_storage._installation import Installation
 from faultspan_storage._tables import FileRow, JobRow, RecordingRow, UploadRow

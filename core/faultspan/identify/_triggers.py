@@ -2,10 +2,18 @@
 
 from dataclasses import dataclass, field
 
-from faultspan._time import seconds_to_ns
-from faultspan.grid._schema import Grid
-from faultspan.preprocess._digest import Digest, Fingerprint, Shot, Trace, Wavefront
-from faultspan.preprocess._matching import Binding, bindings_of, folded
+from faultspan.common import seconds_to_ns
+from faultspan.grid import Grid
+from faultspan.preprocess import (
+    Binding,
+    Fingerprint,
+    PreprocessedRecord,
+    Shot,
+    Trace,
+    Wavefront,
+    bindings_of,
+    folded,
+)
 
 SAME_SHOT_S = 0.1  # disturbances that begin this close together are one
 # An earlier burst at least this strong is the fault, and the later its sequel.
@@ -13,7 +21,7 @@ _RIVAL_BURST_SHARE = 0.3
 
 
 @dataclass(frozen=True)
-class Sighting:
+class Trigger:
     recording: str
     index: int  # of the disturbance within the recording
     device: str
@@ -40,11 +48,11 @@ class Sighting:
         return None if self.start_ns is None else self.start_ns + seconds_to_ns(self.onset_s)
 
 
-def traces_of(grid: Grid, digest: Digest) -> list[tuple[Binding, Trace]]:
+def traces_of(grid: Grid, record: PreprocessedRecord) -> list[tuple[Binding, Trace]]:
     return [
-        (b, digest.traces[b.selection])
-        for b in bindings_of(grid, digest.header)
-        if b.selection in digest.traces
+        (b, record.traces[b.selection])
+        for b in bindings_of(grid, record.header)
+        if b.selection in record.traces
     ]
 
 
@@ -53,33 +61,33 @@ def leading_front(fronts: list[Wavefront]) -> Wavefront:
     return next(front for front in fronts if front.strength >= _RIVAL_BURST_SHARE * strongest)
 
 
-def sightings_of(grid: Grid, digest: Digest) -> list[Sighting]:
-    bound = traces_of(grid, digest)
+def triggers_of(grid: Grid, record: PreprocessedRecord) -> list[Trigger]:
+    bound = traces_of(grid, record)
     traces = [trace for _, trace in bound]
-    header = digest.header
+    header = record.header
     channels = ",".join(channel.name for channel in header.channels[:6])
     positions = sorted({(binding.line, binding.recorder.node) for binding, _ in bound})
 
-    def sighting(
+    def trigger(
         index: int,
         onset_s: float,
         duration_s: float = 0.0,
         shot: Shot | None = None,
         is_quiet: bool = False,
-    ) -> Sighting:
+    ) -> Trigger:
         is_wave = shot is None and any(trace.is_wave for trace in traces)
-        return Sighting(
-            recording=digest.id,
+        return Trigger(
+            recording=record.id,
             index=index,
             device=folded(f"{header.station}|{header.device}|{channels}|{positions}|{is_wave}"),
             positions=positions,
-            start_ns=digest.start_ns,
-            other_start_ns=digest.other_start_ns,
+            start_ns=record.start_ns,
+            other_start_ns=record.other_start_ns,
             onset_s=onset_s,
             duration_s=duration_s,
-            on_gps=digest.clock_is_precise
+            on_gps=record.clock_is_precise
             and all(binding.recorder.clock == "gps" for binding, _ in bound),
-            date_is_doubtful=digest.date_is_doubtful,
+            date_is_doubtful=record.date_is_doubtful,
             is_wave=is_wave,
             is_quiet=is_quiet,
             onset_is_sharp=not is_quiet and (shot is None or shot.prefault != "faulted"),
@@ -98,12 +106,12 @@ def sightings_of(grid: Grid, digest: Digest) -> list[Sighting]:
             distinct.append(shot)
     if distinct:
         return [
-            sighting(n, shot.inception_s, shot.clearing_s - shot.inception_s, shot)
+            trigger(n, shot.inception_s, shot.clearing_s - shot.inception_s, shot)
             for n, shot in enumerate(distinct)
         ]
     fronts = [trace.fronts for trace in traces if trace.fronts]
     return [
-        sighting(0, leading_front(fronts[0]).onset_s)
+        trigger(0, leading_front(fronts[0]).onset_s)
         if fronts
-        else sighting(0, digest.trigger_s, is_quiet=True)
+        else trigger(0, record.trigger_s, is_quiet=True)
     ]

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import ColumnElement, Text, cast, func, select
 from sqlalchemy.orm import Session
 
-from faultspan.crosscheck._result import Verdict
+from faultspan.crosscheck import Verdict
 from faultspan_storage._fields import Utc, Words
 from faultspan_storage._tables import EventRow
 

@@ -1,14 +1,14 @@
 """Lists the later fronts that follow a first one."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from faultspan.preprocess._bursts import LEAD_S
-from faultspan.preprocess._digest import Echo
-from faultspan.preprocess._fronts import HALF_HEIGHT, Front, smooth_slope, vertex
-from faultspan.preprocess._phasors import Real
+from faultspan.signals._bursts import LEAD_S
+from faultspan.signals._fronts import HALF_HEIGHT, Front, smooth_slope, vertex
+from faultspan.signals._phasors import Real
 
 _ECHO_SMOOTHING_S = 0.9e-6
 _RINGING_SHARE = 0.4  # a front that swings back this far makes the CT's wiring ring
@@ -16,6 +16,15 @@ _RINGING_PERIOD_S = 20e-6
 _ECHO_OVER_RINGING = 1.5
 _MIN_ECHO_HEIGHT = 0.01
 _MAX_ECHOES = 40
+
+
+@dataclass(frozen=True)
+class Echo:
+    """A later wavefront, against the first."""
+
+    delay_s: float
+    sigma_s: float
+    height: float  # negative where its polarity is opposite
 
 
 def find_echoes(modes: Real, front: Front, watched: int, rate_hz: float) -> list[Echo]:

@@ -19,14 +19,14 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import Session
 
-from faultspan._pipeline import ANALYSIS_VERSION
-from faultspan_storage import _jobs as jobs
+from faultspan.pipeline import ANALYSIS_VERSION
+from faultspan_storage import jobs
 from faultspan_storage._errors import ConflictError, NotFoundError
 from faultspan_storage._fields import Utc
-from faultspan_storage._fleet import EventFilter
-from faultspan_storage._grids import eras
 from faultspan_storage._installation import Installation
 from faultspan_storage._tables import ChangeRow, DraftRow, EventRow, JobRow, MemberRow, RunRow
+from faultspan_storage.fleet import EventFilter
+from faultspan_storage.grids import eras
 
 Action = Literal["pause", "resume", "cancel", "publish", "discard"]
 _MOVED_KM = 0.001

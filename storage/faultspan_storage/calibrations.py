@@ -6,15 +6,14 @@ from pydantic import BaseModel, ConfigDict
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from faultspan.calibrate._proposals import Proposal, adopted
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import trees
-from faultspan_storage import _jobs as jobs
+from faultspan.calibrate import Proposal, adopted
+from faultspan.grid import Grid, trees
+from faultspan_storage import jobs
 from faultspan_storage._errors import ConflictError, NotFoundError
 from faultspan_storage._fields import Utc
-from faultspan_storage._grids import add_grid, current_version, grid_of
 from faultspan_storage._installation import Installation
 from faultspan_storage._tables import CalibrationRow, ChangeRow
+from faultspan_storage.grids import add_grid, current_version, grid_of
 
 
 class Calibration(BaseModel):

@@ -8,8 +8,8 @@ from pydantic import BaseModel
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from faultspan.grid._schema import Grid
-from faultspan.preprocess._matching import NO_RECORDER, folded
+from faultspan.grid import Grid
+from faultspan.preprocess import NO_RECORDER, folded
 from faultspan_storage._fields import Utc
 from faultspan_storage._tables import EventRow, RecordingRow, RemarkRow
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict
 from sqlalchemy import exists, func, select
 from sqlalchemy.orm import Session
 
-from faultspan_storage import _jobs as jobs
+from faultspan_storage import jobs
 from faultspan_storage._errors import NotFoundError
 from faultspan_storage._fields import Utc
 from faultspan_storage._tables import EventRow, FileRow, JobRow, MemberRow, RecordingRow, UploadRow

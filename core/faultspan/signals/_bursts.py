@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faultspan.preprocess._phasors import Real, moving_mean
+from faultspan.signals._phasors import Real, moving_mean
 
 LEAD_S = 1.5e-3  # the first front can precede the largest by a long line's travel time
 _LENGTH_S = 3e-3

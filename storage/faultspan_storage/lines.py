@@ -8,11 +8,10 @@ from pydantic import BaseModel
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from faultspan.grid._schema import Grid
-from faultspan.grid._tree import Tree, trees
+from faultspan.grid import Grid, Tree, trees
 from faultspan_storage._errors import NotFoundError
-from faultspan_storage._fleet import EventBrief, EventQuery, briefs
 from faultspan_storage._tables import EventRow
+from faultspan_storage.fleet import EventBrief, EventQuery, briefs
 
 _SPOT_KM = 1.0  # about three spans
 _MIN_SPOT_FAULTS = 3

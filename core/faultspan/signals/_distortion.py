@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from faultspan.preprocess._phasors import Real, fit_phasors, moving_mean
+from faultspan.signals._phasors import Real, fit_phasors, moving_mean
 
 Mask = NDArray[np.bool_]
 

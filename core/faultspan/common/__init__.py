@@ -1,0 +1,20 @@
+"""What every stage uses: findings, instants in nanoseconds, and results as JSON."""
+
+from faultspan.common._findings import Finding
+from faultspan.common._serial import Array, from_json, from_plain, to_json, to_plain
+from faultspan.common._time import NS_PER_S, iso_to_ns, seconds_to_ns, to_datetime, to_iso, to_ns
+
+__all__ = [
+    "NS_PER_S",
+    "Array",
+    "Finding",
+    "from_json",
+    "from_plain",
+    "iso_to_ns",
+    "seconds_to_ns",
+    "to_datetime",
+    "to_iso",
+    "to_json",
+    "to_ns",
+    "to_plain",
+]

@@ -1,0 +1,49 @@
+"""From one event's recordings to its answer."""
+
+from collections.abc import Mapping
+
+from faultspan.common import Finding
+from faultspan.crosscheck import Event, QuietRecording, cross_check, quiet_recordings
+from faultspan.grid import Grid
+from faultspan.identify import Correction, Group, identify_region, identify_section
+from faultspan.locators import run_locators
+from faultspan.preprocess import PreprocessedRecord
+from faultspan.recordings import content_hash
+
+# Raise the first whenever answers may change, and the second too whenever digests may.
+ANALYSIS_VERSION = 2
+PREPROCESSING_VERSION = 2
+
+
+def event_id(group: Group) -> str:
+    first = min((member.recording, member.index) for member in group.shots[0])
+    return content_hash(repr(first).encode())[:12]
+
+
+def analyse(
+    grid: Grid,
+    group: Group,
+    records: Mapping[str, PreprocessedRecord],
+    corrections: Mapping[str, Correction] | None = None,
+) -> Event | list[QuietRecording]:
+    """One group's event, or its recordings if there is no fault in them."""
+    region = identify_region(grid, group, records, corrections)
+    if region.kind == "no-fault":
+        return quiet_recordings(region)
+    sectioning = identify_section(grid, region)
+    return cross_check(
+        grid, event_id(group), region, sectioning, run_locators(grid, region, sectioning)
+    )
+
+
+def failed_event(key: str, time: str | None, names: list[str], cause: str) -> Event:
+    message = f"The analysis failed: {cause}. The recordings are kept."
+    return Event(
+        key,
+        time,
+        "unlocated",
+        "the analysis failed",
+        message,
+        recordings=names,
+        findings=[Finding("analysis-failed", message)],
+    )
