@@ -29,10 +29,11 @@ def template(file: _File = Path("grid.yaml")) -> None:
 def check(file: _File, miles: Miles = False) -> None:
     """List every problem of a grid at once, and the values that look wrong."""
     from faultspan.crosscheck import length
-    from faultspan.grid import trees
+    from faultspan.grid import coupled_lines, trees
 
+    grid = open_grid(file)
     print_table(
-        ["Line", "kV", "Ends", "Length", "Sections", "Recorders", "Towers"],
+        ["Line", "kV", "Ends", "Length", "Sections", "Recorders", "Towers", "Equipment"],
         (
             [
                 key,
@@ -42,10 +43,16 @@ def check(file: _File, miles: Miles = False) -> None:
                 len(t.sections),
                 len(t.line.recorders),
                 len({tower.name for s in t.line.sections for tower in s.towers}),
+                ", ".join(
+                    [f"{item.kind} at {item.node}" for item in t.line.equipment]
+                    + [f"coupled to {other}" for other in sorted(coupled_lines(grid, key))]
+                ),
             ]
-            for key, t in trees(open_grid(file)).items()
+            for key, t in trees(grid).items()
         ),
     )
+    if grid.infeeds:
+        print(f"Infeeds are given at {', '.join(sorted(grid.infeeds))}.")
     print(f"{file} is a usable grid.")
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from faultspan.simulate import Fault, Infeed, capture_fault, record
+from faultspan.simulate import Circuit, Fault, Infeed, capture_fault, record, run_fault
+from support.equipment import capacitor, coupled_world, long_world, reactor, with_recorder
 from support.faults import world_of
 
 
@@ -42,3 +43,49 @@ def test_a_wave_arrives_when_and_as_high_as_it_should():
 def test_the_same_seed_gives_the_same_files():
     world, fault = world_of("Coast"), Fault("Coast", "s1", 20)
     assert record(world, fault, 1) == record(world, fault, 1) != record(world, fault, 2)
+
+
+def radial(world):
+    return replace(world, infeeds={"West": Infeed(1 + 20j, 1 + 20j)}, noise_share=0)
+
+
+def rms(capture, name, first_cycle, cycles=2):
+    samples = next(values for channel, _, values in capture.analog if channel == name)
+    return samples[first_cycle * 64 : (first_cycle + cycles) * 64].std()
+
+
+@pytest.mark.parametrize(("bypass_cycles", "x_ohm"), [(None, 20 + 30 - 32), (0.3, 20 + 30)])
+def test_a_capacitor_takes_its_ohms_off_the_loop_until_it_is_bypassed(bypass_cycles, x_ohm):
+    fault = Fault("Long", "s1", 100, "ABC", False, 20, cycles=14, bypass_cycles=bypass_cycles)
+    capture = capture_fault(radial(long_world(capacitor("West"))), fault)[0]
+    loop_ohm = complex(1 + 2.5 + 10, x_ohm)
+    assert rms(capture, "IA", 16) == pytest.approx(400e3 / np.sqrt(3) / abs(loop_ohm), rel=0.03)
+
+
+def test_a_varistor_holds_the_capacitors_voltage_at_its_knee():
+    world = radial(long_world(capacitor("West")))
+    fault = Fault("Long", "s1", 100, "ABC", False, 1, varistor_ka=3)
+    circuit = Circuit(world, fault)
+    states, (bank,) = run_fault(world, circuit, fault).states, circuit.banks
+    assert np.abs(states[:, bank.near] - states[:, bank.far]).max() == pytest.approx(
+        3e3 * np.sqrt(2) * 32, rel=0.1
+    )
+
+
+def test_a_reactor_draws_its_rating():
+    channels = {"va": "VA", "ia_reactor": "RA", "ib_reactor": "RB", "ic_reactor": "RC"}
+    world = with_recorder(radial(long_world(reactor("West"))), 0, channels=channels)
+    capture = capture_fault(world, Fault("Long", "s1", 100))[0]
+    assert rms(capture, "VA", 1) / rms(capture, "RA", 1) == pytest.approx(400**2 / 60, rel=1e-3)
+
+
+def test_an_earth_fault_drives_current_round_a_coupled_line():
+    world = coupled_world()
+    captures = capture_fault(world, Fault("Upper", "s3", 60, cycles=8))
+    upper, lower = (
+        sum(values for name, _, values in capture.analog if name[0] == "I")[10 * 64 : 12 * 64].std()
+        for capture in captures
+        if capture.station in ("West", "North")
+    )
+    loop_ohm = 69 * (0.3 + 1.25j) + (1 + 8j) + (1 + 11j)
+    assert lower / upper == pytest.approx(abs(45 * (0.2 + 0.72j) / loop_ohm), rel=0.02)

@@ -28,7 +28,7 @@ _LEAST_REACH_SHARE = 0.1  # of the line: even a fault at the end has some
 
 def with_real_doubts(tree: Tree, estimates: list[Estimate]) -> list[Estimate]:
     is_metallic = {(e.from_node, e.shot): e.metallic for e in estimates if e.metallic is not None}
-    worst_sigma = max((recorder._ratio_sigma for recorder in tree.line.recorders), default=0)
+    worst_sigma = max((recorder.ratio_sigma for recorder in tree.line.recorders), default=0)
     scale, doubted = worst_sigma / DEFAULT_RATIO_SIGMA, []
     for e in _sharing_misfit(estimates):
         doubts: Errors = {}

@@ -12,12 +12,16 @@ from faultspan.grid._geography import (
 from faultspan.grid._load import grid_as_plain, grid_from_files, load_grid
 from faultspan.grid._schema import (
     DEFAULT_RATIO_SIGMA,
+    REACTOR_CURRENTS,
     Grid,
     Line,
     LineType,
     Recorder,
     Section,
+    SeriesCapacitor,
     SheathCurve,
+    ShuntReactor,
+    TappedTransformer,
     Tower,
 )
 from faultspan.grid._schematic import schematic
@@ -26,6 +30,7 @@ from faultspan.grid._tree import (
     Leg,
     Place,
     Tree,
+    coupled_lines,
     lines_at_bus,
     lines_within,
     once_per_grid,
@@ -37,6 +42,7 @@ from faultspan.grid._units import KM_PER_MILE
 __all__ = [
     "DEFAULT_RATIO_SIGMA",
     "KM_PER_MILE",
+    "REACTOR_CURRENTS",
     "Grid",
     "Leg",
     "Line",
@@ -45,10 +51,14 @@ __all__ = [
     "Point",
     "Recorder",
     "Section",
+    "SeriesCapacitor",
     "SheathCurve",
+    "ShuntReactor",
+    "TappedTransformer",
     "Tower",
     "Tree",
     "coordinates",
+    "coupled_lines",
     "grid_as_plain",
     "grid_from_files",
     "grid_warnings",

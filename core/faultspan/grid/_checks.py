@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterator
 
+from faultspan.grid._equipment_checks import equipment_problems, equipment_warnings
 from faultspan.grid._schema import Grid, Line, LineType
 from faultspan.grid._units import Problem
 
@@ -33,6 +34,7 @@ def line_problems(
     line: Line, types: dict[str, LineType], type_names: Collection[str]
 ) -> Iterator[Problem]:
     yield from _tree_problems(line)
+    yield from equipment_problems(line)
     for index, section in enumerate(line.sections):
         line_type, where = types.get(section.type), ("sections", index)
         if section.type not in type_names:
@@ -111,6 +113,7 @@ def grid_warnings(grid: Grid) -> list[str]:
     for line in grid.lines:
         if not 1 <= line.kv <= 1200:
             warnings.append(f"line {line.id}, kv: {line.kv:g} is implausible for kilovolts")
+        warnings.extend(equipment_warnings(grid, line))
         warnings.extend(
             f"line {line.id}, section {section.id}, length_km: {section.length_km:g} is implausible"
             for section in line.sections

@@ -11,6 +11,9 @@ from faultspan.grid._towers import is_tower_header
 
 _KEY_COLUMNS = {
     "sections": {"line", "from", "to"},
+    "couplings": {"line", "section", "other_line", "other_section"},
+    "equipment": {"line", "node", "kind"},
+    "infeeds": {"bus", "x1_ohm"},
     "sheath_curves": {"line", "section", "first_peak_ka"},
     "sources": {"line", "node", "x1_ohm"},
     "recorders": {"line", "node"},
@@ -32,12 +35,16 @@ _TEXT_COLUMNS = {
     "files",
 }
 _TEXT_COLUMNS |= {"clock", "earthing", "route", "towers", *_ROLES}
+_TEXT_COLUMNS |= {"earthed", "bus", "other_line", "other_section"}
 _NODE_COLUMNS = {
     "stations": ["station"],
     "sections": ["from", "to"],
     "recorders": ["node"],
     "sources": ["node"],
+    "equipment": ["node"],
+    "infeeds": ["bus"],
 }
+_NAME_COLUMNS = {"stations": "station", "line_types": "type", "infeeds": "bus"}
 _REMARK_COLUMNS = {"", "note", "notes", "comment", "comments", "remark", "remarks"}
 _OTHER_HEADINGS = {"latitude": "lat", "longitude": "lon"}
 
@@ -45,7 +52,13 @@ _OTHER_HEADINGS = {"latitude": "lat", "longitude": "lon"}
 @dataclass
 class TabledGrid:
     raw: dict[str, Any] = field(
-        default_factory=lambda: {"stations": {}, "line_types": {}, "lines": []}
+        default_factory=lambda: {
+            "stations": {},
+            "line_types": {},
+            "lines": [],
+            "couplings": [],
+            "infeeds": {},
+        }
     )
     rows: list[tuple[dict[str, Any], str]] = field(default_factory=list)  # and where each came from
     tower_tables: list[Table] = field(default_factory=list)
@@ -84,6 +97,9 @@ def grid_from_tables(tables: list[Table]) -> TabledGrid:
         "recorders",
         "sources",
         "sheath_curves",
+        "equipment",
+        "couplings",
+        "infeeds",
     ):
         for table in tables:
             if table_kind(table.header) == kind:
@@ -122,12 +138,12 @@ def _add(
     raw: dict[str, Any], lines: dict[str, dict[str, Any]], kind: str, row: dict[str, Any]
 ) -> str | None:
     """Files a row in the grid, or says why it cannot."""
-    if kind in ("stations", "line_types"):
-        name = row.pop("station" if kind == "stations" else "type")
+    if kind in _NAME_COLUMNS:
+        name = row.pop(_NAME_COLUMNS[kind])
         return None if raw[kind].setdefault(name, row) is row else f"{name!r} is listed twice"
     line_id = row.pop("line")
     if kind == "lines":
-        row |= {"id": line_id, "sections": [], "recorders": [], "sources": {}}
+        row |= {"id": line_id, "sections": [], "recorders": [], "sources": {}, "equipment": []}
         raw["lines"].append(row)
         lines.setdefault(line_id.casefold(), row)
         frequency_hz = row.pop("frequency_hz", None)
@@ -148,6 +164,16 @@ def _add(
         line["recorders"].append(row)
     elif kind == "sources":
         line["sources"][row.pop("node")] = row
+    elif kind == "equipment":
+        line["equipment"].append(row)
+    elif kind == "couplings":
+        other_id = row.pop("other_line")
+        other_id = lines.get(other_id.casefold(), {"id": other_id})["id"]
+        row["sections"] = [
+            {"line": line["id"], "section": row.pop("section")},
+            {"line": other_id, "section": row.pop("other_section")},
+        ]
+        raw["couplings"].append(row)
     else:
         section = next((s for s in line["sections"] if s["id"] == row["section"]), None)
         if section is None:

@@ -168,12 +168,7 @@ def _with_surveys(
             problems.append(f"line {line.id}, {field}: {error}")
     if problems:
         raise GridError(source, problems)
-    return Grid(
-        frequency_hz=grid.frequency_hz,
-        stations=grid.stations,
-        line_types=grid.line_types,
-        lines=lines,
-    )
+    return Grid.model_validate(dict(grid) | {"lines": lines})
 
 
 def _updated(line: Line, field: str, laid: dict[str, Any]) -> Line:

@@ -4,18 +4,41 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
-Role = Literal["va", "vb", "vc", "ia", "ib", "ic", "v_residual", "i_residual", "i_sheath"]
+Role = Literal[
+    "va",
+    "vb",
+    "vc",
+    "ia",
+    "ib",
+    "ic",
+    "v_residual",
+    "i_residual",
+    "i_sheath",
+    "ia_reactor",
+    "ib_reactor",
+    "ic_reactor",
+]
+REACTOR_CURRENTS = ("ia_reactor", "ib_reactor", "ic_reactor")
 
 
 # A protection-class transformer errs by up to 3%, 95 times in 100.
 DEFAULT_RATIO_SIGMA = 0.03 / 1.96
+
+
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _lower_case_kind(fields: Any) -> Any:
+    has_kind = isinstance(fields, dict) and "kind" in fields
+    return fields | {"kind": _lower_case(fields["kind"])} if has_kind else fields
 
 
 class _Model(BaseModel):
@@ -29,10 +52,10 @@ class _Model(BaseModel):
         serialize_by_alias=True,
     )
 
-    @field_validator("kind", "clock", "earthing", mode="before", check_fields=False)
+    @field_validator("clock", "earthing", mode="before", check_fields=False)
     @classmethod
     def _any_letter_case(cls, value: Any) -> Any:
-        return value.strip().lower() if isinstance(value, str) else value
+        return _lower_case(value)
 
 
 class Station(_Model):
@@ -41,7 +64,7 @@ class Station(_Model):
 
 
 class LineType(_Model):
-    kind: Literal["overhead", "cable"]
+    kind: Annotated[Literal["overhead", "cable"], BeforeValidator(_lower_case)]
     r1_ohm_km: NotNegative
     x1_ohm_km: Positive
     r0_ohm_km: NotNegative
@@ -99,7 +122,7 @@ class Recorder(_Model):
     ratio_error_percent: Annotated[float, Field(gt=0, le=50)] | None = None
 
     @property
-    def _ratio_sigma(self) -> float:
+    def ratio_sigma(self) -> float:
         percent = self.ratio_error_percent
         return percent / 100 / 1.96 if percent else DEFAULT_RATIO_SIGMA
 
@@ -115,12 +138,57 @@ class Recorder(_Model):
 
 
 class Source(_Model):
-    """The network behind a line's end, without that line."""
+    """The Thevenin impedances of a network that the grid does not list."""
 
     r1_ohm: NotNegative
     x1_ohm: Positive
     r0_ohm: NotNegative | None = None
     x0_ohm: Positive | None = None
+
+
+class SeriesCapacitor(_Model):
+    """At an end, it stands between that end's CT and VT and the line."""
+
+    kind: Literal["series-capacitor"]
+    node: Name
+    x_ohm: Positive
+
+
+class ShuntReactor(_Model):
+    """It stands on the line's side of the CT, and of a capacitor at that end."""
+
+    kind: Literal["shunt-reactor"]
+    node: Name
+    mvar: Positive  # for three phases, at the line's kv
+    neutral_x_ohm: NotNegative = 0.0
+
+
+class TappedTransformer(_Model):
+    kind: Literal["transformer"]
+    node: Name
+    mva: Positive
+    x_percent: Annotated[float, Field(gt=0, le=100)]
+    earthed: bool = False  # whether it is a path for zero-sequence current
+
+
+Equipment = Annotated[
+    SeriesCapacitor | ShuntReactor | TappedTransformer,
+    Field(discriminator="kind"),
+    BeforeValidator(_lower_case_kind),
+]
+
+
+class CoupledSection(_Model):
+    line: Name
+    section: Name
+
+
+class Coupling(_Model):
+    """Sections of one length that run side by side, each from its `from` to its `to`."""
+
+    sections: list[CoupledSection] = Field(min_length=2)
+    rm0_ohm_km: NotNegative = 0.0
+    xm0_ohm_km: Positive
 
 
 class Line(_Model):
@@ -130,7 +198,8 @@ class Line(_Model):
     earthing: Literal["solid", "low-resistance"] = "solid"
     sections: list[Section] = Field(min_length=1)
     recorders: list[Recorder] = []
-    sources: dict[Name, Source] = {}
+    sources: dict[Name, Source] = {}  # all that lies behind an end, other lines included
+    equipment: list[Equipment] = []
 
 
 class Grid(_Model):
@@ -141,6 +210,8 @@ class Grid(_Model):
     stations: dict[Name, Station] = {}
     line_types: dict[Name, LineType]
     lines: list[Line] = Field(min_length=1)
+    couplings: list[Coupling] = []
+    infeeds: dict[Name, Source] = {}  # what feeds a bus from outside the listed lines
 
     @cached_property
     def _cache(self) -> dict[Any, Any]:

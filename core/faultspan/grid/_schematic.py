@@ -54,9 +54,7 @@ def schematic(grid: Grid) -> Grid:
         for name, n in index.items()
         if "|" not in name
     }
-    return Grid(
-        frequency_hz=grid.frequency_hz, stations=stations, line_types=grid.line_types, lines=lines
-    )
+    return Grid.model_validate(dict(grid) | {"stations": stations, "lines": lines})
 
 
 def _node_names(tree: Tree, section: Section) -> list[str]:

@@ -34,6 +34,16 @@ lines:
     node: Birch
     clock: free
     channels: {va: VAY, vb: VBY, vc: VCY, ia: [IAW, IAX], ib: [IBW, IBX], ic: [ICW, ICX]}
+  # equipment:             # optional, as are couplings and infeeds
+  # - {kind: series-capacitor, node: Alder, x_ohm: 20}
+  # - {kind: shunt-reactor, node: Alder, mvar: 15, neutral_x_ohm: 600}
+  # - {kind: transformer, node: Birch, mva: 40, x_percent: 10, earthed: true}
+# couplings:               # sections of one length that run side by side
+# - sections: [{line: L1, section: s1}, {line: L2, section: s1}]
+#   rm0_ohm_km: 0.25
+#   xm0_ohm_km: 0.70
+# infeeds:                 # what feeds a bus from outside the listed lines
+#   Alder: {r1_ohm: 1.8, x1_ohm: 22, r0_ohm: 2.7, x0_ohm: 27}
 """
 _TABLES: dict[str, list[list[str | float]]] = {
     "stations": [["station", "lat", "lon"], ["Alder", 45.1, -120.9], ["Birch", 45.62, -119.65]],
@@ -74,6 +84,11 @@ _TABLES: dict[str, list[list[str | float]]] = {
             *(f"I{p}W + I{p}X" for p in "ABC"),
         ],
     ],
+    "equipment": [
+        ["line", "node", "kind", "x_ohm", "mvar", "neutral_x_ohm", "mva", "x_percent", "earthed"]
+    ],
+    "couplings": [["line", "section", "other_line", "other_section", "rm0_ohm_km", "xm0_ohm_km"]],
+    "infeeds": [["bus", "r1_ohm", "x1_ohm", "r0_ohm", "x0_ohm"]],
 }
 
 

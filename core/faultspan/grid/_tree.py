@@ -8,7 +8,7 @@ from functools import wraps
 from typing import TypeVar, cast
 
 from faultspan.errors import InputError
-from faultspan.grid._schema import Grid, Line, LineType, Section
+from faultspan.grid._schema import Coupling, Grid, Line, LineType, Section
 
 _Derived = TypeVar("_Derived")
 
@@ -195,12 +195,33 @@ def lines_at_bus(grid: Grid) -> dict[str, list[str]]:
     return dict(buses)
 
 
-def lines_within(grid: Grid, line_id: str, buses_crossed: int) -> set[str]:
-    key = ("lines_within", line_id, buses_crossed)
+def lines_within(grid: Grid, line_id: str, steps: int) -> set[str]:
+    """The lines that a fault on this one disturbs. A step crosses a bus or a coupling."""
+    key = ("lines_within", line_id, steps)
     if key not in grid._cache:
-        near = {line_id}
-        for _ in range(buses_crossed):
-            ends = {end for line in near for end in trees(grid)[line].ends}
-            near |= {line for end in ends for line in lines_at_bus(grid)[end]}
+        near, newest = {line_id}, {line_id}
+        for _ in range(steps):
+            ends = {end for line in newest for end in trees(grid)[line].ends}
+            beside = {other for line in newest for other in coupled_lines(grid, line)}
+            newest = ({line for end in ends for line in lines_at_bus(grid)[end]} | beside) - near
+            near |= newest
         grid._cache[key] = near
     return cast(set[str], grid._cache[key])
+
+
+@once_per_grid
+def _couplings_by_line(grid: Grid) -> dict[str, list[Coupling]]:
+    couplings: dict[str, list[Coupling]] = defaultdict(list)
+    for coupling in grid.couplings:
+        for line_id in {named.line for named in coupling.sections}:
+            couplings[line_id].append(coupling)
+    return dict(couplings)
+
+
+def couplings_of(grid: Grid, line_id: str) -> list[Coupling]:
+    return _couplings_by_line(grid).get(line_id, [])
+
+
+def coupled_lines(grid: Grid, line_id: str) -> set[str]:
+    """The other lines that run beside some section of this one."""
+    return {named.line for c in couplings_of(grid, line_id) for named in c.sections} - {line_id}

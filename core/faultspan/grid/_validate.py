@@ -2,14 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from pydantic import ValidationError
 
 from faultspan.errors import GridError
 from faultspan.grid._checks import line_problems, type_problems
+from faultspan.grid._equipment_checks import coupling_problems, infeed_problems
 from faultspan.grid._from_yaml import Origins
-from faultspan.grid._schema import Grid, Line, LineType
+from faultspan.grid._schema import Coupling, Grid, Line, LineType
 from faultspan.grid._units import Problem, mappings, to_standard_units
 
 _MEMBER_NAMES = {
@@ -19,6 +21,9 @@ _MEMBER_NAMES = {
     "line_types": "line type",
     "stations": "station",
     "sources": "source",
+    "equipment": "equipment",
+    "couplings": "coupling",
+    "infeeds": "infeed",
 }
 
 
@@ -53,6 +58,8 @@ def _field_problems(error: ValidationError) -> Iterator[Problem]:
             cause = "is missing"
         elif problem["type"] == "extra_forbidden":
             cause = "is not a known field"
+        elif problem["type"] in ("union_tag_invalid", "union_tag_not_found"):
+            cause = "kind should be series-capacitor, shunt-reactor or transformer"
         elif isinstance(problem["input"], str | int | float):
             cause += f", not {str(problem['input'])[:40]!r}"
         yield problem["loc"], cause
@@ -67,17 +74,27 @@ def _cross_problems(raw: dict[str, Any]) -> Iterator[Problem]:
         except ValidationError:
             continue
         yield from ((("line_types", name, *at), cause) for at, cause in type_problems(types[name]))
-    ids = Counter(str(fields.get("id")) for _, fields in mappings(raw.get("lines")))
+    ids = Counter(str(fields.get("id")).strip() for _, fields in mappings(raw.get("lines")))
+    line_ids, lines = set(ids), dict[str, Line]()
     for index, fields in mappings(raw.get("lines")):
-        if "id" in fields and ids.pop(str(fields["id"]), 0) > 1:
+        if "id" in fields and ids.pop(str(fields["id"]).strip(), 0) > 1:
             yield ("lines", index, "id"), "another line has the same id"
         try:
             line = Line.model_validate(fields)
         except ValidationError:
             continue
+        lines[line.id] = line
         yield from (
             (("lines", index, *at), cause) for at, cause in line_problems(line, types, names)
         )
+    couplings = {}
+    for index, fields in mappings(raw.get("couplings")):
+        with suppress(ValidationError):
+            couplings[index] = Coupling.model_validate(fields)
+    yield from coupling_problems(couplings, lines, line_ids, types)
+    if lines.keys() == line_ids:  # else the bus may be on a line that is not sound
+        buses = [str(bus).strip() for bus, _ in mappings(raw.get("infeeds"))]
+        yield from infeed_problems(buses, lines.values())
 
 
 def _place(raw: Any, path: tuple[str | int, ...], rows: dict[int, str]) -> str:

@@ -220,7 +220,7 @@ def _measurement(
         instrument=f"{device} on {main.bay.line} at {main.bay.recorder.node}",
         phasors=phasors,
         sigma=sigma,
-        ratio_sigma=main.bay.recorder._ratio_sigma,
+        ratio_sigma=main.bay.recorder.ratio_sigma,
         circuits=sorted(row for row in filled if row),
         has_voltage=0 in filled,
         has_phases=has_phases,
@@ -319,7 +319,7 @@ def sheath_peaks(bays: list[BayRecord]) -> list[SheathPeak]:
                 SheathPeak(
                     bay.recorder.node,
                     bay.witness,
-                    bay.recorder._ratio_sigma,
+                    bay.recorder.ratio_sigma,
                     float(smooth.max()) / 1e3,
                 )
             )

@@ -4,13 +4,16 @@ It solves circuits, in phases and in time, and imports nothing from the analysis
 """
 
 from faultspan.simulate._chance import random_fault, with_data_errors, with_instrument_errors
+from faultspan.simulate._circuit import Circuit
 from faultspan.simulate._comtrade_writer import Capture, comtrade_pair
 from faultspan.simulate._demo import demo_faults, demo_world
 from faultspan.simulate._record import capture_fault, record, save
+from faultspan.simulate._transient import run_fault
 from faultspan.simulate._world import Fault, Flaws, Infeed, World
 
 __all__ = [
     "Capture",
+    "Circuit",
     "Fault",
     "Flaws",
     "Infeed",
@@ -21,6 +24,7 @@ __all__ = [
     "demo_world",
     "random_fault",
     "record",
+    "run_fault",
     "save",
     "with_data_errors",
     "with_instrument_errors",

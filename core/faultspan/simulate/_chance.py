@@ -21,6 +21,7 @@ _DATA_SIGMA = {
     "xm0_ohm_km": 0.06,
 }
 _SPEED_SIGMA = {"overhead": 0.002, "cable": 0.015}
+_EQUIPMENT_SIGMA = {"x_ohm": 0.02, "mvar": 0.02, "neutral_x_ohm": 0.05, "x_percent": 0.08}
 _FLAT_TOWER_ASYMMETRY = 0.1
 
 
@@ -51,6 +52,12 @@ def with_data_errors(world: World, random: np.random.Generator) -> World:
         untransposed[name] = random.uniform(0, _FLAT_TOWER_ASYMMETRY) * (
             fields["kind"] == "overhead"
         )
+    items = [item for line in plain["lines"] for item in line.get("equipment", [])]
+    sigmas = _DATA_SIGMA | _EQUIPMENT_SIGMA
+    for fields in items + plain.get("couplings", []):
+        fields |= {
+            key: fields[key] * random.normal(1, sigmas[key]) for key in sigmas if key in fields
+        }
     return replace(world, grid=Grid.model_validate(plain), untransposed=untransposed)
 
 
@@ -61,7 +68,7 @@ def random_fault(world: World, random: np.random.Generator, line_id: str) -> Fau
     count = 1 if tree.line.earthing != "solid" else random.choice([1, 2, 3], p=[0.7, 0.24, 0.06])
     first = random.integers(3)
     earthed = bool(count == 1 or (count == 2 and random.random() < 0.5))
-    return Fault(
+    fault = Fault(
         line_id,
         section.id,
         round(tree.span_km(section.id)[0] + random.uniform(0.02, 0.98) * section.length_km, 3),
@@ -73,3 +80,9 @@ def random_fault(world: World, random: np.random.Generator, line_id: str) -> Fau
         inception_deg=random.uniform(-55, 55),
         cycles=random.uniform(2.5, 5),
     )
+    if any(item.kind == "series-capacitor" for item in tree.line.equipment):
+        varistor_ka = random.uniform(2, 5)
+        states = [(None, None), (varistor_ka, None), (varistor_ka, random.uniform(0.2, 0.6))]
+        varistor, bypass_cycles = states[random.integers(len(states))]
+        return replace(fault, varistor_ka=varistor, bypass_cycles=bypass_cycles)
+    return fault

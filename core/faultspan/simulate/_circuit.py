@@ -10,8 +10,17 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import block_diag
 
-from faultspan.grid import Line, LineType, Section, lines_within, trees
+from faultspan.grid import (
+    Line,
+    LineType,
+    SeriesCapacitor,
+    ShuntReactor,
+    TappedTransformer,
+    lines_within,
+    trees,
+)
 from faultspan.simulate._world import Fault, World
 
 Rows = NDArray[np.intp]
@@ -20,6 +29,9 @@ Matrix = NDArray[Any]
 BUS_CAPACITANCE_F = 8e-9
 _LONGEST_PI_KM = {"overhead": 30.0, "cable": 6.0}
 _USUAL_C1_NF_KM = {"overhead": 9.0, "cable": 200.0}
+_REACTOR_QUALITY = 300.0
+_IDLE_LOAD_SHARE = 0.003  # of a transformer's rating: its magnetising current
+_NO_PATH_OHM = 1e7
 _LEAK_SIEMENS = 1e-9  # gives every node a path to earth
 
 
@@ -29,6 +41,16 @@ class Probe:
 
     voltages: Rows
     currents: list[Rows]  # summed
+
+
+@dataclass(frozen=True)
+class Bank:
+    """A series capacitor, with a varistor and a bypass breaker across each conductor."""
+
+    line: str
+    near: Rows
+    far: Rows
+    x_ohm: float
 
 
 def balanced(zero: complex, positive: complex) -> Matrix:
@@ -55,9 +77,14 @@ class Circuit:
         self.buses: dict[str, Rows] = {}
         self.probes: dict[tuple[str, str], Probe] = {}
         self.breakers: dict[tuple[str, str], Rows] = {}
+        self.reactors: dict[tuple[str, str], Rows] = {}  # their currents, up from earth
+        self.banks: list[Bank] = []
         self.fault_nodes = self._new(0)
+        self._spans: dict[tuple[str, str], tuple[Rows, Rows]] = {}  # each section's two ends
         for line in connected_lines(world, fault.line):
             self._add_line(line)
+        for corridor in self._corridors():
+            self._add_corridor(corridor)
         if fault.bus:
             self.fault_nodes = self.buses[fault.bus]
         self.e, self.g = (self._assembled(stamps) for stamps in (self._e, self._g))
@@ -108,10 +135,12 @@ class Circuit:
         tree, count = trees(self._world.grid)[line.id], 3 * line.circuits
         nodes = {name: self._nodes(count) for name in tree.node_km}
         no_ohm = np.zeros((count, count))
+        banks = {item.node: item for item in line.equipment if isinstance(item, SeriesCapacitor)}
         for end in tree.ends:
             bus = np.tile(self._bus(end, line.kv), line.circuits)
-            self.breakers[line.id, end] = self._branch(bus, nodes[end], no_ohm)
-            self.probes[line.id, end] = Probe(nodes[end], [self.breakers[line.id, end]])
+            terminal = self._beyond_bank(line, nodes[end], banks.pop(end, None))
+            self.breakers[line.id, end] = self._branch(bus, terminal, no_ohm)
+            self.probes[line.id, end] = Probe(terminal, [self.breakers[line.id, end]])
         measured = {recorder.node for recorder in line.recorders} - set(tree.ends)
         for section in line.sections:
             start = nodes[section.from_node]
@@ -119,18 +148,77 @@ class Circuit:
                 probe = self.probes.setdefault((line.id, section.from_node), Probe(start, []))
                 start = self._nodes(count)
                 probe.currents.append(self._branch(probe.voltages, start, no_ohm))
-            self._add_section(line, section, start, nodes[section.to_node])
+            start = self._beyond_bank(line, start, banks.get(section.from_node))
+            self._spans[line.id, section.id] = start, nodes[section.to_node]
+        for item in line.equipment:
+            if isinstance(item, ShuntReactor):
+                self._add_reactor(line, item, nodes[item.node])
+            elif isinstance(item, TappedTransformer):
+                self._add_transformer(line, item, nodes[item.node][:3])
 
-    def _add_section(self, line: Line, section: Section, start: Rows, end: Rows) -> None:
-        line_type, fault = self._world.grid.line_types[section.type], self._fault
-        z_ohm_km, c_f_km = self._per_km(section.type, line.circuits)
-        stops = [(0.0, start), (section.length_km, end)]
-        if (line.id, section.id) == (fault.line, fault.section):
-            into_km = fault.distance_km - trees(self._world.grid)[line.id].span_km(section.id)[0]
-            self.fault_nodes = self._nodes(len(start))
-            stops.insert(1, (min(max(into_km, 1e-4), section.length_km - 1e-4), self.fault_nodes))
+    def _beyond_bank(self, line: Line, near: Rows, capacitor: SeriesCapacitor | None) -> Rows:
+        if capacitor is None:
+            return near
+        far, farad = self._nodes(len(near)), np.eye(len(near)) / (self.omega * capacitor.x_ohm)
+        self._e += [
+            (near, near, farad),
+            (far, far, farad),
+            (near, far, -farad),
+            (far, near, -farad),
+        ]
+        self.banks.append(Bank(line.id, near, far, capacitor.x_ohm))
+        return far
+
+    def _add_reactor(self, line: Line, reactor: ShuntReactor, nodes: Rows) -> None:
+        """Three coils to a star point, and a fourth from there to earth."""
+        coils_ohm = np.eye(3) * line.kv**2 / reactor.mvar + reactor.neutral_x_ohm
+        z_ohm = np.kron(np.eye(line.circuits), coils_ohm) * (1j + 1 / _REACTOR_QUALITY)
+        self.reactors[line.id, reactor.node] = self._branch(None, nodes, z_ohm)
+
+    def _add_transformer(self, line: Line, transformer: TappedTransformer, nodes: Rows) -> None:
+        """Its load is behind a delta winding, which shorts the zero sequence of an earthed star."""
+        leakage_ohm = (0.03 + 1j) * transformer.x_percent / 100 * line.kv**2 / transformer.mva
+        idle_mva = (0.3 + 1j) * _IDLE_LOAD_SHARE * transformer.mva
+        load_ohm = line.kv**2 / self._world.loads_mva.get(transformer.node, idle_mva).conjugate()
+        zero_ohm = leakage_ohm if transformer.earthed else _NO_PATH_OHM
+        self._branch(None, nodes, balanced(zero_ohm, leakage_ohm + load_ohm))
+
+    def _corridors(self) -> list[list[tuple[str, str]]]:
+        """The sections, with those that run side by side together."""
+        corridors = [[key] for key in self._spans]
+        for coupling in self._world.grid.couplings:
+            keys = {(named.line, named.section) for named in coupling.sections}
+            if joined := [
+                key for corridor in corridors if keys & set(corridor) for key in corridor
+            ]:
+                corridors = [corridor for corridor in corridors if not keys & set(corridor)]
+                corridors.append(joined)
+        return corridors
+
+    def _add_corridor(self, keys: list[tuple[str, str]]) -> None:
+        lines, fault = trees(self._world.grid), self._fault
+        sections = [lines[line].sections[section] for line, section in keys]
+        start, end = (np.concatenate([self._spans[key][side] for key in keys]) for side in (0, 1))
+        owners = [key for key in keys for _ in self._spans[key][0]]  # of each conductor
+        constants = [
+            self._per_km(section.type, lines[line].line.circuits)
+            for (line, _), section in zip(keys, sections, strict=True)
+        ]
+        z_ohm_km, c_f_km = (block_diag(*matrices) for matrices in zip(*constants, strict=True))
+        for coupling in self._world.grid.couplings:
+            coupled = {(named.line, named.section) for named in coupling.sections}
+            mutual = [[a != b and {a, b} <= coupled for b in owners] for a in owners]
+            z_ohm_km += np.array(mutual) * complex(coupling.rm0_ohm_km, coupling.xm0_ohm_km) / 3
+        length_km = sections[0].length_km
+        stops = [(0.0, start), (length_km, end)]
+        if (fault.line, fault.section) in keys:
+            into_km = fault.distance_km - lines[fault.line].span_km(fault.section)[0]
+            across = self._nodes(len(start))
+            self.fault_nodes = across[[key == (fault.line, fault.section) for key in owners]]
+            stops.insert(1, (min(max(into_km, 1e-4), length_km - 1e-4), across))
+        longest_km = _LONGEST_PI_KM[self._world.grid.line_types[sections[0].type].kind]
         for (near_km, near), (far_km, far) in pairwise(stops):
-            pieces = math.ceil((far_km - near_km) / _LONGEST_PI_KM[line_type.kind])
+            pieces = math.ceil((far_km - near_km) / longest_km)
             km = (far_km - near_km) / pieces
             for one, other in pairwise(
                 [near, *(self._nodes(len(near)) for _ in range(pieces - 1)), far]

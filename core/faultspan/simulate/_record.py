@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from faultspan.common import NS_PER_S, seconds_to_ns, to_datetime
-from faultspan.grid import Recorder
+from faultspan.grid import REACTOR_CURRENTS, Recorder, coupled_lines
 from faultspan.simulate._circuit import Circuit, Matrix, connected_lines
 from faultspan.simulate._comtrade_writer import Capture, comtrade_pair
 from faultspan.simulate._instruments import measured
@@ -83,6 +83,8 @@ def _triggers(
     )
     if line == fault.line:
         return bool(np.abs(during[:, probe.currents[0]]).max() > 0)  # an open end sees nothing
+    if line in coupled_lines(world.grid, fault.line):
+        return True  # by the earth current that is induced in it, or by a cross-trigger
     sag_v = np.abs(during - before)[:, probe.voltages].max()
     return bool(sag_v > _TRIGGERING_SAG * _rated_crest_v(world, line))
 
@@ -92,7 +94,10 @@ def _primary(circuit: Circuit, states: Matrix, line: str, recorder: Recorder) ->
     own = slice(3 * recorder.circuit - 3, 3 * recorder.circuit)
     volts = states[:, probe.voltages[own]].T
     amperes = np.sum([states[:, rows[own]].T for rows in probe.currents], axis=0)
-    return dict(zip(_PHASE_ROLES, [*volts, *amperes], strict=True)) | {
+    roles = dict(zip(_PHASE_ROLES, [*volts, *amperes], strict=True))
+    if (reactor := circuit.reactors.get((line, recorder.node))) is not None:
+        roles |= zip(REACTOR_CURRENTS, -states[:, reactor[own]].T, strict=True)
+    return roles | {
         "v_residual": volts.sum(axis=0),
         "i_residual": amperes.sum(axis=0),
         "i_sheath": -_SHEATH_RETURN_SHARE * amperes.sum(axis=0),

@@ -7,6 +7,7 @@ import numpy as np
 
 from faultspan.grid import trees
 from faultspan.simulate._circuit import Circuit, Matrix, Rows, fault_siemens
+from faultspan.simulate._protection import BankProtection
 from faultspan.simulate._world import Fault, World
 
 STEPS_PER_CYCLE = 256
@@ -38,9 +39,11 @@ def run_fault(world: World, circuit: Circuit, fault: Fault, reclosing: bool = Fa
     poles: Rows = np.concatenate(tripping)
     is_open = np.full(len(poles), reclosing)
     faults = _fault_stages(fault, len(circuit.fault_nodes), 0 if reclosing else onset, parting)
+    protection = BankProtection(circuit, fault)
+    bypass_step = onset + (fault.bypass_cycles or math.inf) * STEPS_PER_CYCLE
 
     def conductances(siemens: Matrix | None) -> Matrix:
-        g = circuit.g.copy()
+        g = circuit.g + protection.siemens()
         if siemens is not None:
             g[np.ix_(circuit.fault_nodes, circuit.fault_nodes)] += siemens
         g[poles[is_open]] = 0
@@ -70,11 +73,13 @@ def run_fault(world: World, circuit: Circuit, fault: Fault, reclosing: bool = Fa
             opened_at |= dict.fromkeys(poles[at_zero].tolist(), step)
             is_open |= at_zero
             changed |= bool(at_zero.any())
+        changed |= protection.follow(states[step - 1], step >= bypass_step)
         if changed:
             inverse = np.linalg.inv(1.5 / step_s * circuit.e + conductances(siemens))
             memory, driven, changed = inverse @ circuit.e / step_s, inverse @ circuit.emf, False
+            held = inverse @ protection.knee_currents()
         states[step] = memory @ (2 * states[step - 1] - 0.5 * states[step - 2])
-        states[step] += (driven * turns[step]).real
+        states[step] += (driven * turns[step]).real + held
     return Transient(states, steady * phase, opened_at)
 
 

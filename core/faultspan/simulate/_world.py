@@ -29,7 +29,7 @@ class Flaws:
 class World:
     grid: Grid  # as it really is
     infeeds: dict[str, Infeed]
-    loads_mva: dict[str, complex] = field(default_factory=dict)
+    loads_mva: dict[str, complex] = field(default_factory=dict)  # by bus, or a transformer's node
     wave_devices: frozenset[str] = frozenset()  # those that record travelling waves
     # How much less the outer phases of a line type couple than neighbouring ones, as a share of x1.
     untransposed: dict[str, float] = field(default_factory=dict)
@@ -53,6 +53,10 @@ class Fault:
     grows: bool = False  # its resistance falls throughout, from before the recordings start
     reclose_after_s: float | None = None  # onto the same fault
     bus: str | None = None  # puts the fault on this end's busbar instead
+    # What protects the line's series capacitors. A varistor conducts once the capacitor's voltage
+    # passes that of this RMS current, and the faulted phases are bypassed after this long.
+    varistor_ka: float | None = None
+    bypass_cycles: float | None = None
 
     @property
     def conductors(self) -> list[int]:
