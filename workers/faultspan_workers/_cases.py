@@ -7,8 +7,9 @@ from sqlalchemy import select
 
 from faultspan.common import Finding
 from faultspan.errors import InputError
-from faultspan.grid import Grid, trees
+from faultspan.grid import Grid, couplings_of, lines_at_bus, trees
 from faultspan.identify import Correction, Group, triggers_of
+from faultspan.network import zone_of
 from faultspan.pipeline import ANALYSIS_VERSION
 from faultspan.preprocess import PreprocessedRecord, bindings_of
 from faultspan.recordings import content_hash
@@ -107,7 +108,18 @@ def _line_hash(grid: Grid, line_id: str) -> str:
     if key not in grid._cache:
         tree = trees(grid)[line_id]
         stations = [grid.stations.get(node) for node in tree.node_km]
-        grid._cache[key] = content_hash(
-            repr((grid.frequency_hz, tree.line, tree.types, stations)).encode()
-        )
+        zone = [trees(grid)[line] for line in zone_of(grid, [line_id], recorded=())]
+        network = [
+            (
+                t.line,
+                t.types,
+                couplings_of(grid, t.line.id),
+                [
+                    (grid.infeeds.get(end), end in grid.infeeds and lines_at_bus(grid)[end])
+                    for end in t.ends
+                ],
+            )
+            for t in zone
+        ]
+        grid._cache[key] = content_hash(repr((grid.frequency_hz, network, stations)).encode())
     return str(grid._cache[key])

@@ -1,33 +1,32 @@
 """What one event says about the line data: quantities that would vanish if those were right."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from faultspan.grid import Grid, Leg, Place, Tree, trees
+from faultspan.grid import Grid, Place, coupled_lines, trees
 from faultspan.identify import (
     Group,
     Proof,
     Region,
     Screened,
+    Suspect,
     could_be_one_wave,
     gather_bays,
     identify_region,
     identify_section,
     screen_lines,
 )
-from faultspan.physics import (
+from faultspan.network import (
     BEFORE,
-    DURING,
     GPS_SIGMA_S,
+    Assumptions,
     Errors,
-    Meeting,
-    System,
-    model_floors,
+    MeasuredLine,
+    Model,
+    fit_fault,
     origins,
-    sensitivity,
-    stack,
     travel_errors_s,
     travel_s,
 )
@@ -57,45 +56,40 @@ def observe(
     region = identify_region(grid, group, records)
     if region.kind not in ("line", "external"):
         return []
-    found = []
+    found, suspects = [], {suspect.line: suspect for suspect in region.suspects}
     for line in screen_lines(grid, gather_bays(grid, group, records, {})[0][0]):
-        is_healthy = line.tree.line.id != region.line and line.judgement.proof == Proof.CLEARED
-        if line.system and _is_sound(line.system):
-            found.append(_flow(line.system, is_healthy))
+        is_healthy = line.tree.line.id not in suspects and line.judgement.proof == Proof.CLEARED
+        if line.measured and _is_sound(line.measured):
+            found.append(_flow(grid, line.measured, is_healthy))
         if is_healthy:
             found += _passing_wave(line)
-    if patrol and patrol[0] == region.line:
-        found += _patrolled(grid, region, trees(grid)[patrol[0]], patrol[1])
+    if patrol and patrol[0] in suspects:
+        found += _patrolled(grid, region, suspects[patrol[0]], patrol[1])
     return found
 
 
-def _is_sound(system: System) -> bool:
-    ends = [t.measurement for t in system.complete if t.measurement]
+def _is_sound(line: MeasuredLine) -> bool:
     return (
-        len(ends) == len(system.tree.ends)
-        and system.reading.prefault == "clean"
-        and not any(m.impaired or any(m.scale_sigma) for m in ends)
-        and all(len(m.circuits) == system.tree.line.circuits for m in ends)
+        line.all_ends_recorded
+        and line.phasor_set.prefault == "clean"
+        and not any(t.impaired or any(t.scale_sigma) for t in line.complete)
+        and all(len(t.circuits) == line.tree.line.circuits for t in line.complete)
     )
 
 
-def _flow(nominal: System, through_fault: bool) -> Observation:
-    """On a healthy line, every end gives the same voltage at a point, and no current is lost."""
-    system, first = nominal.varied(), nominal.tree.line.sections[0]
-    _, leaving, mismatches = Meeting(system, [Leg(first, True)]).at(first.length_km / 2)
-    floor_v, floor_a = model_floors(nominal)
-    states = (BEFORE, DURING) if through_fault else (BEFORE,)
-    rows, floor = stack(
-        [(mismatch[state], floor_v[state]) for mismatch in mismatches for state in states]
-        + [(leaving[state], floor_a[state]) for state in states]
-    )
-    moves = sensitivity(rows)
-    return Observation(
-        "through-faults" if through_fault else "load flows",
-        rows[:, 0],
-        floor,
-        {name: moves[:, part] for name, part in system.variants.layout.items()},
-    )
+def _flow(grid: Grid, line: MeasuredLine, through_fault: bool) -> Observation:
+    """With no fault in it, a line's network explains all that its ends recorded."""
+    key, terminals = line.tree.line.id, list(line.terminals.values())
+    if not through_fault:  # only the state before the fault is healthy
+        terminals = [
+            replace(
+                t, phasors=t.phasors[[BEFORE, BEFORE]], sigma=t.sigma[[BEFORE, BEFORE]], reactors=[]
+            )
+            for t in terminals
+        ]
+    zone = [trees(grid)[member] for member in (key, *sorted(coupled_lines(grid, key)))]
+    model = Model(grid, zone, replace(line.phasor_set, terminals=terminals), Assumptions())
+    return Observation("through-faults" if through_fault else "load flows", *model.healthy_flow())
 
 
 def _passing_wave(line: Screened) -> Iterator[Observation]:
@@ -110,14 +104,17 @@ def _passing_wave(line: Screened) -> Iterator[Observation]:
     yield _single("passing waves", excess_s, float(floor_s), errors)
 
 
-def _patrolled(grid: Grid, region: Region, tree: Tree, found: Place) -> Iterator[Observation]:
+def _patrolled(grid: Grid, region: Region, suspect: Suspect, found: Place) -> Iterator[Observation]:
+    tree = trees(grid)[suspect.line]
     estimates = [
         (origin.place, origin.errors)
-        for origin in origins(tree, region.arrivals)[:1]
+        for origin in origins(tree, suspect.arrivals)[:1]
         if could_be_one_wave(tree, origin.first, origin.second)
     ]
-    if fit := identify_section(grid, region).rough_fit:
-        estimates.append((fit.place, fit.errors))
+    conductors = identify_section(grid, region).lines[suspect.line].conductors
+    if conductors and conductors[0]:
+        fits = fit_fault(grid, region.zone, region.phasor_sets[0], {suspect.line: conductors[0]})
+        estimates += [(best.place, best.fit.errors) for best in fits[:1]]
     for place, errors in estimates:
         if place.section == found.section:
             yield _single(

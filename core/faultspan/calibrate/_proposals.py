@@ -9,7 +9,7 @@ import numpy as np
 
 from faultspan.calibrate._observations import Observation
 from faultspan.grid import Grid, grid_as_plain
-from faultspan.physics import capacitances_nf_km, data_sigmas, speed_sigma, wave_speed_km_ms
+from faultspan.network import capacitances_nf_km, data_sigmas, speed_sigma, wave_speed_km_ms
 from faultspan.signals import Real
 
 # Calibration is for data that are worse than usual, so it lets them move this many usual errors.

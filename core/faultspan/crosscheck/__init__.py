@@ -1,4 +1,4 @@
-"""From many estimates to one place, an interval and a verdict."""
+"""From the locators' likelihoods to candidates, a verdict and its reason. It knows no physics."""
 
 from faultspan.crosscheck._event import cross_check, quiet_recordings
 from faultspan.crosscheck._result import (

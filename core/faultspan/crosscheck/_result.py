@@ -11,6 +11,26 @@ Verdict = Literal["confirmed", "probable", "disputed", "external", "unlocated"]
 
 
 @dataclass(frozen=True)
+class Candidate:
+    """One of the separate places that the evidence leaves open."""
+
+    line: str
+    section: str
+    distance_km: float
+    interval_km: tuple[float, float]
+    probability: float
+    first_node: str | None = None  # of its line; its distances run from there
+    span: str | None = None
+    towers_to_patrol: tuple[str, str] | None = None
+    lat: float | None = None
+    lon: float | None = None
+
+
+def patrol_km(candidates: Iterable[Candidate]) -> float:
+    return sum(candidate.interval_km[1] - candidate.interval_km[0] for candidate in candidates)
+
+
+@dataclass(frozen=True)
 class MethodEstimate:
     method: str
     from_node: str | None
@@ -27,7 +47,7 @@ class MethodEstimate:
 
 @dataclass(frozen=True)
 class RelayEstimate:
-    """A relay's own location. It is shown, and never counted as a witness."""
+    """A relay's own location. It is shown, and never counted as evidence."""
 
     recording: str
     from_node: str
@@ -64,6 +84,7 @@ class Event:
     findings: list[Finding] = field(default_factory=list)
     evidence: dict[str, Any] = field(default_factory=dict)
     first_node: str | None = None  # of the line; `distance_km` and the intervals run from it
+    candidates: list[Candidate] = field(default_factory=list)  # the likeliest first
 
 
 def in_order(events: Iterable[Event]) -> list[Event]:

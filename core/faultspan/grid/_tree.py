@@ -8,7 +8,7 @@ from functools import wraps
 from typing import TypeVar, cast
 
 from faultspan.errors import InputError
-from faultspan.grid._schema import Coupling, Grid, Line, LineType, Section
+from faultspan.grid._schema import Coupling, Grid, Line, LineType, Section, SeriesCapacitor
 
 _Derived = TypeVar("_Derived")
 
@@ -57,6 +57,7 @@ class Tree:
                 reached.append(section.to_node)
         self.ends = [self.root] + [node for node in reached if not self.leaving[node]]
         self.length_km = sum(section.length_km for section in line.sections)
+        self.capacitors = {e.node: e for e in line.equipment if isinstance(e, SeriesCapacitor)}
 
     @property
     def is_branched(self) -> bool:
@@ -102,6 +103,13 @@ class Tree:
         """The sections that one can set out on from a node."""
         back = [Leg(self.feeding[node], False)] if node in self.feeding else []
         return back + [Leg(section, True) for section in self.leaving[node]]
+
+    def legs_to_fork(self, end: str) -> list[Leg]:
+        """From an end to the first tap, or to the other end."""
+        legs = self.legs_at(end)
+        while len(onward := self.legs_at(legs[-1].exit)) == 2:
+            legs += [leg for leg in onward if leg.section is not legs[-1].section]
+        return legs
 
     def place_along(self, legs: list[Leg], travelled_km: float) -> Place:
         """Where a journey has got to. Before the start and past the end, it runs straight on."""
@@ -225,3 +233,11 @@ def couplings_of(grid: Grid, line_id: str) -> list[Coupling]:
 def coupled_lines(grid: Grid, line_id: str) -> set[str]:
     """The other lines that run beside some section of this one."""
     return {named.line for c in couplings_of(grid, line_id) for named in c.sections} - {line_id}
+
+
+def length_km(legs: list[Leg]) -> float:
+    return sum(leg.section.length_km for leg in legs)
+
+
+def backwards(legs: list[Leg]) -> list[Leg]:
+    return [Leg(leg.section, not leg.forward) for leg in reversed(legs)]

@@ -1,8 +1,9 @@
-"""Which recordings show one fault, on which line it lies, in which section, and of what type."""
+"""Which recordings show one fault, which lines and sections it may be on, and its type."""
 
 from faultspan.identify._arrivals import could_be_one_wave
 from faultspan.identify._bays import Correction
 from faultspan.identify._clocks import align_clocks
+from faultspan.identify._feeder import feeding_points, measuring_points, zero_sequence
 from faultspan.identify._grouping import (
     MAX_GAP_S,
     MAX_ZONE_S,
@@ -11,9 +12,14 @@ from faultspan.identify._grouping import (
     Member,
     group_triggers,
 )
-from faultspan.identify._region import Region, gather_bays, identify_region
+from faultspan.identify._region import Region, Suspect, gather_bays, identify_region
 from faultspan.identify._screening import Screened, screen_lines
-from faultspan.identify._section import Sectioning, Stage, identify_section
+from faultspan.identify._section import (
+    Sectioning,
+    at_section_start,
+    identify_section,
+    region_function_deg,
+)
 from faultspan.identify._suspects import Proof
 from faultspan.identify._triggers import Trigger, triggers_of
 
@@ -28,14 +34,19 @@ __all__ = [
     "Region",
     "Screened",
     "Sectioning",
-    "Stage",
+    "Suspect",
     "Trigger",
     "align_clocks",
+    "at_section_start",
     "could_be_one_wave",
+    "feeding_points",
     "gather_bays",
     "group_triggers",
     "identify_region",
     "identify_section",
+    "measuring_points",
+    "region_function_deg",
     "screen_lines",
     "triggers_of",
+    "zero_sequence",
 ]

@@ -7,7 +7,7 @@ from faultspan.common import Finding
 from faultspan.grid import Tree
 from faultspan.identify._bays import BayRecord
 from faultspan.identify._triggers import leading_front
-from faultspan.physics import Arrival, travel_s
+from faultspan.network import Arrival, travel_s
 
 _INCEPTION_DOUBT_S = 4e-3  # of an inception timed on a slow recording
 _EARLIEST_S = 4 * _INCEPTION_DOUBT_S  # a wave this long before it is another's
@@ -24,10 +24,10 @@ def choose_arrivals(
     at_end: dict[str, BayRecord] = {}
     for bay in sorted(
         bays,
-        key=lambda v: (
-            not v.clock.synchronised,
-            -max((f.strength for f in v.trace.fronts), default=0),
-            v.record.id,
+        key=lambda bay: (
+            not bay.clock.synchronised,
+            -max((f.strength for f in bay.trace.fronts), default=0),
+            bay.record.id,
         ),
     ):
         if bay.recorder.node in tree.ends and _candidates(bay, fault_span_s):
@@ -84,9 +84,7 @@ def _candidates(
     for time_s, front in timed:
         at_inception = front is leading or abs(time_s - inception_s) < _INCEPTION_DOUBT_S
         others = [(t, other.sigma_s) for t, other in timed if other is not front]
-        arrival = Arrival(
-            node, bay.record.id, bay.witness, time_s, clock.synchronised, front, others
-        )
+        arrival = Arrival(node, bay.record.id, time_s, clock.synchronised, front, others)
         share = front.strength / strongest
         found.append((arrival, share * (1 if at_inception else _OFF_INCEPTION_WEIGHT)))
     return sorted(found, key=lambda candidate: -candidate[1])[:_MAX_CANDIDATES]

@@ -1,11 +1,12 @@
-"""One device's view of one line during a shot, with any corrections by an engineer applied."""
+"""What one device recorded of one line during a shot, with any corrections by an engineer applied."""
 
 from dataclasses import dataclass, field, replace
 
 from faultspan.grid import Grid, Recorder
 from faultspan.identify._clocks import Clock
 from faultspan.identify._triggers import SAME_SHOT_S, traces_of
-from faultspan.preprocess import PreprocessedRecord, Shot, Trace, Wavefront
+from faultspan.preprocess import PreprocessedRecord, Shot, Trace
+from faultspan.signals import Wavefront
 
 _MANUAL_FRONT_SIGMA_S = 0.3e-6
 _SAME_FRONT_S = 10e-6
@@ -34,10 +35,6 @@ class BayRecord:
     @property
     def name(self) -> str:
         return self.record.header.name
-
-    @property
-    def witness(self) -> str:
-        return f"{self.record.id}#{self.shot_number}"
 
 
 def bay_records(

@@ -7,10 +7,17 @@ import numpy as np
 from faultspan.common import Finding
 from faultspan.grid import Grid, lines_at_bus
 from faultspan.identify._fault_type import faulted_phases, type_name
-from faultspan.identify._flows import all_ends_recorded, fault_amperes
 from faultspan.identify._screening import Screened
 from faultspan.identify._suspects import Proof
-from faultspan.physics import COMMON, POSITIVE, ZERO, Conductors, System, Terminal, change
+from faultspan.network import (
+    Conductors,
+    MeasuredLine,
+    Terminal,
+    change,
+    mean_sequences,
+    positive_sequence,
+)
+from faultspan.signals import POSITIVE, ZERO
 
 _EARTHED_SHARE = 0.05  # zero sequence against positive, in a through-fault's current
 
@@ -28,10 +35,12 @@ def outside_fault(grid: Grid, lines: list[Screened]) -> Outside | None:
     away = {bus for line in lines for bus in line.judgement.away_from}
     if not toward and not any(line.judgement.proof == Proof.CLEARED for line in lines):
         return None
-    terminals = [(t, line.system) for line in lines if line.system for t in line.system.complete]
+    terminals = [
+        (t, line.measured) for line in lines if line.measured for t in line.measured.complete
+    ]
     sag = {
-        t.node: abs(change(t.v)[COMMON, POSITIVE, 0]) / system.tree.line.kv
-        for t, system in terminals
+        t.node: abs(complex(positive_sequence(change(t.v)))) / line.tree.line.kv
+        for t, line in terminals
     }
     bus = max(
         sorted(set(toward)),
@@ -40,12 +49,12 @@ def outside_fault(grid: Grid, lines: list[Screened]) -> Outside | None:
     )
     message = _whereabouts(grid, lines, bus)
     # Ends that agree on a through-fault vouch for each other's polarity; a lone one cannot.
-    pointing = [(t, system) for t, system in terminals if t.node == bus and bus not in away]
+    pointing = [(t, measured) for t, measured in terminals if t.node == bus and bus not in away]
     if len(pointing) == 1:
-        terminal, system = pointing[0]
-        if terminal.measurement and terminal.measurement.tripped and not all_ends_recorded(system):
+        terminal, measured = pointing[0]
+        if terminal.tripped and not measured.all_ends_recorded:
             message += (
-                f" But line {system.tree.line.id} tripped there, and if its CTs are reversed, the "
+                f" But line {measured.tree.line.id} tripped there, and if its CTs are reversed, the "
                 "fault is on that line."
             )
     findings = [Finding("external", message)]
@@ -54,7 +63,7 @@ def outside_fault(grid: Grid, lines: list[Screened]) -> Outside | None:
             f for line in lines if bus in line.judgement.toward for f in line.judgement.findings
         ]
         return Outside(bus, None, findings)
-    strongest = max(terminals, key=lambda pair: fault_amperes(pair[0]))
+    strongest = max(terminals, key=lambda pair: pair[0].fault_amperes)
     return Outside(bus, _fault_type(*strongest), findings)
 
 
@@ -74,8 +83,8 @@ def _whereabouts(grid: Grid, lines: list[Screened], bus: str | None) -> str:
     )
 
 
-def _fault_type(terminal: Terminal, system: System) -> str:
-    sequences = change(terminal.i)[COMMON, :, 0]
+def _fault_type(terminal: Terminal, measured: MeasuredLine) -> str:
+    sequences = mean_sequences(change(terminal.i).ravel())
     earthed = bool(abs(sequences[ZERO]) > _EARTHED_SHARE * abs(sequences[POSITIVE]))
     conductors = Conductors([faulted_phases(sequences)], earthed)
-    return type_name(conductors, system.reading.phases_exchanged)
+    return type_name(conductors, measured.phasor_set.phases_exchanged)

@@ -2,20 +2,13 @@
 
 import numpy as np
 
-from faultspan.identify._flows import all_ends_recorded, balance
-from faultspan.physics import (
-    BEFORE,
-    COMMON,
-    DURING,
-    NEGATIVE,
-    POSITIVE,
-    ZERO,
-    Conductors,
-    System,
-    change,
-    to_conductors,
-)
-from faultspan.signals import TO_PHASES, Complex
+from faultspan.common import Finding
+from faultspan.identify._flows import balance, unknown_load_a
+from faultspan.identify._phasor_sets import take_phasors
+from faultspan.identify._polarity import repair_polarity
+from faultspan.identify._window import Channels, fault_span
+from faultspan.network import BEFORE, DURING, Conductors, MeasuredLine, change, mean_sequences
+from faultspan.signals import NEGATIVE, POSITIVE, TO_PHASES, ZERO, Complex, sequence_components
 
 _INVOLVED_SHARE = 0.12  # of the largest conductor's fault current
 _EARTHED_SHARE = 0.04  # zero sequence against positive
@@ -35,43 +28,37 @@ _NAMES = {
 }
 
 
-def faulted_conductors(system: System) -> Conductors:
+def faulted_conductors(line: MeasuredLine) -> Conductors:
     """From the current that leaves the line if all ends are known; else from the ends' own
     changes."""
-    ends = [t.measurement for t in system.complete if t.measurement]
-    is_whole = all(len(m.circuits) == system.tree.line.circuits and not m.impaired for m in ends)
-    if all_ends_recorded(system) and is_whole:
-        lost_a = balance(system).lost_a
+    ends = line.complete
+    is_whole = all(len(t.circuits) == line.tree.line.circuits and not t.impaired for t in ends)
+    # An earthed transformer on the line draws zero-sequence current in the healthy phases too.
+    if line.all_ends_recorded and is_whole and not unknown_load_a(line.tree):
+        lost_a = balance(line).lost_a
         faulted = np.abs(lost_a) > _INVOLVED_SHARE * np.abs(lost_a).max()
         # Unequal CTs fake an earth current, in the share that they do at load.
-        faked = max(
-            abs(m.phasors[BEFORE, 1:].sum()) / (np.abs(m.phasors[BEFORE, 1:]).max() + 1e-9)
-            for m in ends
-        )
+        faked = max(abs(t.i[BEFORE].sum()) / (np.abs(t.i[BEFORE]).max() + 1e-9) for t in ends)
         threshold = min(_LEAST_EARTH_SHARE + 3 * faked, 2 * _EARTHED_SHARE)
         return Conductors(
             faulted.tolist(),
             bool(faulted.sum() == 1 or abs(lost_a.sum()) > threshold * np.abs(lost_a).max()),
         )
-    sound = [t for t in system.complete if t.measurement and not t.measurement.impaired]
-    fed = [
-        t.i[DURING] if system.reading.prefault == "dead" else change(t.i)
-        for t in sound or system.complete
-    ]
-    total = np.sum(fed, axis=0)
-    sequences = total[COMMON, :, 0]
+    sound = [t for t in ends if not t.impaired]
+    was_dead = line.phasor_set.prefault == "dead"
+    total = np.sum([t.i[DURING] if was_dead else change(t.i) for t in sound or ends], axis=0)
+    sequences = mean_sequences(total.ravel())
     voltages_are_sound = all(
-        m.sigma[DURING, 0].max() < _SOUND_VOLTAGE_SHARE * np.abs(m.phasors[BEFORE, 0]).max()
-        for m in ends
+        t.sigma[DURING, 0].max() < _SOUND_VOLTAGE_SHARE * np.abs(t.v[BEFORE]).max() for t in ends
     )
     if not sound and voltages_are_sound:  # no VT saturates
-        sequences = -np.sum([change(t.v)[COMMON, :, 0] for t in system.complete], axis=0)
+        sequences = -sequence_components(np.sum([change(t.v) for t in ends], axis=0))
     phases = faulted_phases(sequences)
     earthed = sum(phases) == 1 or bool(
         abs(sequences[ZERO]) > _EARTHED_SHARE * abs(sequences[POSITIVE])
     )
     # Of two circuits, the faulted one takes more; near the far bus they take the same.
-    by_conductor = np.abs(to_conductors(total)[..., 0]) * phases
+    by_conductor = np.abs(total) * phases
     faulted = (by_conductor > 0) & (by_conductor >= _SAME_CURRENT_SHARE * by_conductor.max(axis=0))
     if not faulted.any():
         faulted[0] = phases
@@ -97,3 +84,23 @@ def type_name(conductors: Conductors, phases_exchanged: bool) -> str:
 
 def circuits_of(conductors: Conductors) -> list[int]:
     return [number for number, phases in enumerate(conductors.faulted, 1) if any(phases)]
+
+
+def evolution(line: MeasuredLine, channels: list[Channels]) -> list[Finding]:
+    """Compares the type in the fault's first cycle with that in its last."""
+    tree, whole = line.tree, line.phasor_set
+    cycle_s, span = 1 / whole.frequency_hz, fault_span(channels, whole.frequency_hz)
+    if not line.complete or span is None or span[1] - span[0] < 2 * cycle_s:
+        return []
+    if any(terminal.impaired for terminal in whole.terminals):
+        return []
+
+    def type_from(start_s: float) -> str:
+        stage = MeasuredLine(tree, take_phasors(tree, channels, (start_s, start_s + cycle_s)))
+        return type_name(faulted_conductors(repair_polarity(stage)[0]), whole.phases_exchanged)
+
+    first, last = type_from(span[0]), type_from(span[1] - 1.25 * cycle_s)
+    if set(first) - {"G"} >= set(last) - {"G"}:
+        return []
+    message = f"The fault began as {first} and spread to {last}; its steadiest stage is used."
+    return [Finding("evolving", message)]

@@ -1,6 +1,6 @@
 """Groups recordings into events, by time, topology and the fault's own fingerprint.
 
-The result depends on the set of sightings alone, never on the order in which they came.
+The result depends on the set of triggers alone, never on the order in which they came.
 """
 
 import cmath
@@ -111,7 +111,7 @@ def _clusters(grid: Grid, triggers: list[Trigger]) -> list[_Cluster]:
 
 
 def _in_step(clusters: list[_Cluster]) -> Iterator[_Cluster]:
-    """A device is in one time zone for all the shots of a fault. The best witnessed shot says
+    """A device is in one time zone for all the shots of a fault. The best recorded shot says
     which, so that a later one which that device alone saw is not left hours away."""
     gap_ns = seconds_to_ns(MAX_GAP_S)
     shift_at: dict[tuple[str, int], int] = {}  # by device, and minute on its own clock

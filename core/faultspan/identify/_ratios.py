@@ -6,10 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from faultspan.common import Finding
-from faultspan.grid import Leg
-from faultspan.identify._flows import CHARGING_DOUBT, all_ends_recorded, fault_amperes
-from faultspan.physics import BEFORE, COMMON, POSITIVE, Meeting, Reading, System, charging_siemens
-from faultspan.signals import TO_PHASES, Complex
+from faultspan.identify._flows import UNKNOWN_CHARGING_SHARE, unknown_load_a
+from faultspan.network import (
+    BEFORE,
+    SHORTEST_COMPENSATED_KM,
+    MeasuredLine,
+    charging_siemens,
+    nominal_volts,
+    positive_sequence,
+    series_ohm,
+)
+from faultspan.signals import Complex
 
 _ALARM_SIGMAS = 4.0
 _MIN_ALARM = 0.04
@@ -17,60 +24,74 @@ _VOLTAGE_LEVELS = (0.75, 1.25)
 _LEAST_LOAD_SHARE = 0.01  # of the fault current: a CT is not accurate below that
 
 
-def check_ratios(system: System) -> tuple[Reading, list[Finding]]:
-    """Names a mismatch of the ends' pre-fault flows, and lets the fit doubt their ratios as
-    much."""
-    reading, tree, findings = system.reading, system.tree, []
-    if reading.prefault == "dead":
-        return reading, []
-    doubts = {m.node: [0.0, 0.0] for m in reading.measurements}
-    nominal_v = tree.line.kv * 1e3 / math.sqrt(3)
-    for m in reading.measurements:
-        level = float(np.median(np.abs(m.phasors[BEFORE, 0]))) / nominal_v
-        if m.has_voltage and m.has_phases and not _VOLTAGE_LEVELS[0] < level < _VOLTAGE_LEVELS[1]:
+def check_ratios(line: MeasuredLine) -> tuple[MeasuredLine, list[Finding]]:
+    """Names a mismatch of the ends' pre-fault flows, and lets the fit allow for ratios as wrong."""
+    phasor_set, tree, findings = line.phasor_set, line.tree, []
+    if phasor_set.prefault == "dead":
+        return line, []
+    sigmas = {t.node: [0.0, 0.0] for t in phasor_set.terminals}
+    for t in phasor_set.terminals:
+        level = float(np.sort(np.abs(t.v[BEFORE]))[1]) / nominal_volts(tree)
+        if t.has_voltage and t.has_phases and not _VOLTAGE_LEVELS[0] < level < _VOLTAGE_LEVELS[1]:
             message = (
-                f"The voltage at {m.node} before the fault is {level:.3g} times the line's "
+                f"The voltage at {t.node} before the fault is {level:.3g} times the line's "
                 "rating. Have the VT ratio and the line's kv checked."
             )
-            findings.append(Finding("ratio-mismatch", message, m.recordings[0]))
-            doubts[m.node][0] = min(abs(1 / max(level, 1e-6) - 1), 1.0)
-    if all_ends_recorded(system):
-        ends = [t.measurement for t in system.complete if t.measurement]
-        alarm = max(_ALARM_SIGMAS * math.hypot(*(m.ratio_sigma for m in ends)), _MIN_ALARM)
-        for kind, mismatch in enumerate(_prefault_mismatch(system)):
-            if mismatch > alarm and not any(doubt[kind] for doubt in doubts.values()):
+            findings.append(Finding("ratio-mismatch", message, t.recordings[0]))
+            sigmas[t.node][0] = min(abs(1 / max(level, 1e-6) - 1), 1.0)
+    if line.all_ends_recorded:
+        ends = line.complete
+        alarm = max(_ALARM_SIGMAS * math.hypot(*(t.ratio_sigma for t in ends)), _MIN_ALARM)
+        for kind, mismatch in enumerate(_prefault_mismatch(line)):
+            if mismatch > alarm and not any(sigma[kind] for sigma in sigmas.values()):
                 quantity, device = (("voltages", "VT"), ("flows", "CT"))[kind]
                 message = (
                     f"Before the fault, the {quantity} of line {tree.line.id} at "
-                    f"{' and '.join(m.node for m in ends)} disagree by {mismatch:.0%}. Have the "
+                    f"{' and '.join(t.node for t in ends)} disagree by {mismatch:.0%}. Have the "
                     f"{device} ratios checked."
                 )
-                findings += [Finding("ratio-mismatch", message, m.recordings[0]) for m in ends]
-                for m in ends:
-                    doubts[m.node][kind] = mismatch
-    measurements = [
-        replace(m, scale_sigma=(doubts[m.node][0], doubts[m.node][1])) for m in reading.measurements
+                findings += [Finding("ratio-mismatch", message, t.recordings[0]) for t in ends]
+                for t in ends:
+                    sigmas[t.node][kind] = mismatch
+    if not findings:
+        return line, []
+    terminals = [
+        replace(t, scale_sigma=(sigmas[t.node][0], sigmas[t.node][1])) for t in phasor_set.terminals
     ]
-    return replace(reading, measurements=measurements), findings
+    return MeasuredLine(tree, replace(phasor_set, terminals=terminals)), findings
 
 
-def _prefault_mismatch(system: System) -> tuple[float, float]:
-    """Of voltage magnitude, and of active current: reactors and capacitance leave that alone.
+def _prefault_mismatch(line: MeasuredLine) -> tuple[float, float]:
+    """Of voltage magnitude, and of active power, which no reactor or capacitor takes.
 
     If the fault is there from the first sample, the phase that agrees best is a healthy one.
     """
+    tree, meeting, ends = line.tree, line.meeting, line.complete
 
-    def parts(state: Complex) -> Complex:
-        sequences = state[BEFORE, COMMON, :, 0]
-        is_clean = system.reading.prefault == "clean"
-        return np.asarray(sequences[[POSITIVE]] if is_clean else TO_PHASES @ sequences)
+    def parts(states: Complex) -> Complex:
+        common = states[BEFORE].reshape(-1, 3).mean(axis=0)
+        return positive_sequence(common)[None] if line.phasor_set.prefault == "clean" else common
 
-    first = system.tree.line.sections[0]
-    v, leaving, mismatches = Meeting(system, [Leg(first, True)]).at(first.length_km / 2)
-    voltage = parts(v) + 1e-9
-    lost_a = np.abs((parts(leaving) * voltage.conj()).real) / np.abs(voltage)
-    load_a = np.max([np.abs(parts(t.i)) for t in system.complete], axis=0)
-    floor_a = _LEAST_LOAD_SHARE * max(map(fault_amperes, system.complete))
-    floor_a += CHARGING_DOUBT * charging_siemens(system.tree) * float(np.abs(voltage).max())
-    voltages = np.max([np.abs((parts(mismatch) / voltage).real) for mismatch in mismatches], axis=0)
-    return float(voltages.min()), float((lost_a / (np.maximum(load_a, floor_a) + 1e-9)).min())
+    volts = parts(meeting.v) + 1e-9
+    loads_a = np.array([np.abs(parts(t.i)) for t in ends])
+    load_a, line_ohm = loads_a.max(axis=0), series_ohm(tree)
+    entering_w = sum((parts(t.v) * parts(t.i).conj()).real for t in ends)
+    lost_a = (entering_w - line_ohm.real * np.square(loads_a).mean(axis=0)) / np.abs(volts)
+    unexplained_a = np.abs(lost_a - lost_a.clip(0, unknown_load_a(tree)))
+    charging_a = UNKNOWN_CHARGING_SHARE * charging_siemens(tree) * np.abs(volts)
+    least_a = _LEAST_LOAD_SHARE * max(t.fault_amperes for t in ends) + charging_a
+    # Reactive current through a capacitor or reactor that is not listed moves the voltage too.
+    reactive_a = np.max(
+        [np.abs((parts(t.i) * np.exp(-1j * np.angle(parts(t.v)))).imag) for t in ends], axis=0
+    )
+    may_be_compensated = tree.length_km >= SHORTEST_COMPENSATED_KM
+    unknown_v = (
+        abs(line_ohm) / 2 * (may_be_compensated * (reactive_a + charging_a) + unknown_load_a(tree))
+    )
+    apart_v = np.max(
+        [np.abs((parts(v) / volts).real * volts) for v in meeting.mismatches_v], axis=0
+    )
+    return (
+        float((np.maximum(apart_v - unknown_v, 0) / np.abs(volts)).min()),
+        float((unexplained_a / (np.maximum(load_a, least_a) + 1e-9)).min()),
+    )

@@ -1,23 +1,24 @@
-"""Region identification: which line is faulted, or which bus, and what was measured on it."""
+"""Region identification: which lines may be faulted, or which bus, and what was measured there."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from faultspan.common import Finding
-from faultspan.grid import Grid
+from faultspan.grid import Grid, Tree
 from faultspan.identify._arrivals import mismatched_ends
 from faultspan.identify._bays import BayRecord, Correction, bay_records
+from faultspan.identify._channels import channel_sets
 from faultspan.identify._clocks import Clock, align_clocks
 from faultspan.identify._external import outside_fault
-from faultspan.identify._fault_type import faulted_conductors, type_name
-from faultspan.identify._flows import repair_polarity
+from faultspan.identify._fault_type import evolution
 from faultspan.identify._grouping import Group
-from faultspan.identify._readings import channel_sets, sheath_peaks, take_reading
-from faultspan.identify._screening import Screened, measured_system, screen_lines
-from faultspan.identify._suspects import Judgement, Proof, judge_by_phasors
-from faultspan.identify._window import Channels, fault_span
-from faultspan.physics import Arrival, Reading, SheathPeak, System
+from faultspan.identify._phasor_sets import measured_line, with_neighbours
+from faultspan.identify._screening import Screened, screen_lines
+from faultspan.identify._sheath import sheath_peaks
+from faultspan.identify._suspects import Proof, judge_by_phasors
+from faultspan.network import Arrival, PhasorSet, SheathPeak, zone_of
 from faultspan.preprocess import PreprocessedRecord
 from faultspan.recordings import RelayLocation
 
@@ -25,6 +26,27 @@ _NATURES = {
     "switching": "it shows switching, not a fault",
     "inrush": "it shows a transformer's inrush, not a fault",
 }
+# The odds on a line, by how strongly it is implicated.
+_ODDS = {
+    Proof.LONE_WAVE: 1.0,
+    Proof.SHEATH: 100.0,
+    Proof.IN_REACH: 300.0,
+    Proof.WAVES: 3000.0,
+    Proof.IN_REACH_AND_TRIPPED: 3000.0,
+}
+_LEAST_ODDS_SHARE = 0.02  # of the likeliest line's
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A line that the fault may be on."""
+
+    line: str
+    odds: float = 1.0
+    is_proven: bool = True  # else one recorder shows no more than that something happened nearby
+    arrivals: list[Arrival] = field(default_factory=list)
+    sheath_peaks: list[SheathPeak] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)  # that hold if the fault is on it
 
 
 @dataclass(frozen=True)
@@ -47,13 +69,11 @@ class Region:
     sources: list[Source]
     findings: list[Finding]
     shots: int = 1
-    line: str | None = None
     bus: str | None = None
     fault_type: str | None = None  # of a fault on no line
-    on_line_is_proven: bool = True
-    readings: list[Reading] = field(default_factory=list)
-    arrivals: list[Arrival] = field(default_factory=list)
-    sheath_peaks: list[SheathPeak] = field(default_factory=list)
+    suspects: list[Suspect] = field(default_factory=list)  # the likeliest first
+    zone: list[str] = field(default_factory=list)  # the lines that the network is made of
+    phasor_sets: list[PhasorSet] = field(default_factory=list)  # by shot, and by set of devices
 
 
 def identify_region(
@@ -73,10 +93,8 @@ def identify_region(
     best = max(lines, key=lambda line: (line.judgement.proof, line.judgement.weight))
     if _shows_no_fault([bay for shot in shots for bay in shot], best):
         return replace(region, kind="no-fault")
-    if best.judgement.proof == Proof.LONE_WAVE and not _only_suspect(best, lines):
-        best = replace(best, judgement=Judgement(Proof.NOTHING))
-    if best.judgement.proof > Proof.NOTHING:
-        return _on_line(grid, region, best, shots)
+    if suspects := _still_possible(lines, best):
+        return _on_lines(grid, region, suspects, shots)
     if (outside := outside_fault(grid, lines)) is None:
         message = (
             "No recording shows which line is faulted. That takes phase voltages and currents at "
@@ -98,7 +116,7 @@ def gather_bays(
     records: Mapping[str, PreprocessedRecord],
     corrections: Mapping[str, Correction],
 ) -> tuple[list[list[BayRecord]], Region]:
-    """The views of each shot, and a region that holds what is known before any is judged."""
+    """The bays of each shot, and a region that holds what is known before any is judged."""
     shots, findings, instants = list[list[BayRecord]](), list[Finding](), []
     for members in group.shots:
         if kept := [m for m in members if not corrections.get(m.recording, Correction()).excluded]:
@@ -121,9 +139,10 @@ def gather_bays(
     sources = []
     for recording in sorted(group.recordings, key=lambda key: records[key].header.name):
         record = records[recording]
-        bays = [v for shot in shots for v in shot if v.record.id == recording]
+        bays = [bay for shot in shots for bay in shot if bay.record.id == recording]
         remarks = [
-            _NATURES.get(v.shot.nature, "") if v.shot else v.trace.quiet_reason for v in bays
+            _NATURES.get(bay.shot.nature, "") if bay.shot else bay.trace.quiet_reason
+            for bay in bays
         ]
         positions = sorted({(bay.line, bay.recorder.node) for bay in bays})
         is_wave = any(trace.is_wave for trace in record.traces.values())
@@ -155,76 +174,67 @@ def _shows_no_fault(bays: list[BayRecord], best: Screened) -> bool:
     return bool(natures) or not any(bay.trace.fronts for bay in bays)
 
 
-def _only_suspect(best: Screened, lines: list[Screened]) -> bool:
-    """A wave at a bus came along one of its lines; it is this one only if no other is in
-    question."""
-    return all(
-        line is best
-        or (line.judgement.proof == Proof.LONE_WAVE and len(line.arrivals) < len(best.arrivals))
-        for line in lines
-    )
+def _still_possible(lines: list[Screened], best: Screened) -> list[Screened]:
+    """The likeliest first."""
+    if best.judgement.proof == Proof.CURRENT_BALANCE:
+        return [best]
+    if best.judgement.proof == Proof.LONE_WAVE:
+        # A wave at a bus came along one of its lines, so all that recorded must be in question.
+        if any(line.judgement.proof != Proof.LONE_WAVE for line in lines):
+            return []
+        lines = [line for line in lines if len(line.arrivals) == len(best.arrivals)]
+    least_odds = _LEAST_ODDS_SHARE * _ODDS.get(best.judgement.proof, math.inf)
+    possible = [line for line in lines if _ODDS.get(line.judgement.proof, 0) >= least_odds]
+    return sorted(possible, key=lambda line: (-line.judgement.proof, -line.judgement.weight))
 
 
-def _on_line(grid: Grid, region: Region, line: Screened, shots: list[list[BayRecord]]) -> Region:
-    tree, readings, findings = line.tree, list[Reading](), region.findings + line.judgement.findings
-    for bays in shots:
-        for channels in channel_sets([bay for bay in bays if bay.line == tree.line.id]):
-            system, remarks = measured_system(grid, tree, channels, bays, careful=True)
-            if system and (not readings or judge_by_phasors(system).proof > Proof.NOTHING):
-                findings += remarks + ([] if readings else _evolution(system, channels))
-                readings.append(system.reading)
-    findings += mismatched_ends(tree, line.arrivals)
-    if len(shots) > 1:
-        findings.append(
-            Finding(
-                "reclose", f"The fault was there for {len(shots)} shots, so it is likely permanent."
-            )
+def _on_lines(
+    grid: Grid, region: Region, lines: list[Screened], shots: list[list[BayRecord]]
+) -> Region:
+    suspects = [
+        Suspect(
+            line.tree.line.id,
+            _ODDS.get(line.judgement.proof, 1.0),
+            line.judgement.proof > Proof.SHEATH,
+            line.arrivals,
+            sheath_peaks(line.bays),
+            line.judgement.findings + mismatched_ends(line.tree, line.arrivals),
         )
+        for line in lines
+    ]
+    recorded = {(bay.line, bay.recorder.node) for bay in shots[0] if bay.shot}
+    zone = zone_of(grid, [suspect.line for suspect in suspects], recorded)
+    tree = next((line for line in lines if line.measured), lines[0]).tree
+    phasor_sets, findings = _measure_zone(grid, tree, zone, shots)
+    if len(shots) > 1:
+        message = f"The fault was there for {len(shots)} shots, so it is likely permanent."
+        findings.append(Finding("reclose", message))
+    # A mismatch is measured a little differently in each window, and is still one finding.
+    distinct = {
+        (f.code, f.recording, f.message if f.code != "ratio-mismatch" else ""): f
+        for f in region.findings + findings
+    }
     return replace(
         region,
         kind="line",
-        line=tree.line.id,
-        on_line_is_proven=line.judgement.proof > Proof.SHEATH,
-        findings=list(
-            {
-                (f.code, f.recording, f.message if f.code != "ratio-mismatch" else ""): f
-                for f in findings
-            }.values()
-        ),
-        readings=readings,
-        arrivals=line.arrivals,
-        sheath_peaks=sheath_peaks(line.bays),
+        findings=list(distinct.values()),
+        suspects=suspects,
+        zone=zone,
+        phasor_sets=phasor_sets,
     )
 
 
-def _evolution(system: System, channels: list[Channels]) -> list[Finding]:
-    """Compares the type in the fault's first cycle with that in its last."""
-    reading, cycle_s = system.reading, 1 / system.reading.frequency_hz
-    span = fault_span(channels, reading.frequency_hz)
-    if (
-        not system.complete
-        or span is None
-        or span[1] - span[0] < 2 * cycle_s
-        or any(m.impaired for m in reading.measurements)
-    ):
-        return []
-    types = []
-    for window in (
-        (span[0], span[0] + cycle_s),
-        (span[1] - 1.25 * cycle_s, span[1] - 0.25 * cycle_s),
-    ):
-        if stage := take_reading(system.tree, channels, careful=False, window=window):
-            types.append(
-                type_name(
-                    faulted_conductors(repair_polarity(system.tree, stage)[0]),
-                    reading.phases_exchanged,
-                )
-            )
-    if len(types) < 2 or set(types[0]) - {"G"} >= set(types[1]) - {"G"}:
-        return []
-    return [
-        Finding(
-            "evolving",
-            f"The fault began as {types[0]} and spread to {types[1]}; its steadiest stage is used.",
-        )
-    ]
+def _measure_zone(
+    grid: Grid, tree: Tree, zone: list[str], shots: list[list[BayRecord]]
+) -> tuple[list[PhasorSet], list[Finding]]:
+    """In the windows that suit the likeliest line."""
+    phasor_sets, findings = list[PhasorSet](), list[Finding]()
+    neighbours = [line for line in zone if line != tree.line.id]
+    for bays in shots:
+        lenders = [bay for bay in bays if bay.line not in zone]
+        for channels in channel_sets([bay for bay in bays if bay.line == tree.line.id]):
+            line, remarks = measured_line(grid, tree, channels, lenders, careful=True)
+            if line and (not phasor_sets or judge_by_phasors(grid, line).proof > Proof.NOTHING):
+                findings += remarks + ([] if phasor_sets else evolution(line, channels))
+                phasor_sets.append(with_neighbours(grid, line.phasor_set, neighbours, bays))
+    return phasor_sets, findings

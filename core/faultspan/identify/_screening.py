@@ -7,12 +7,11 @@ from faultspan.common import Finding
 from faultspan.grid import Grid, Tree, trees
 from faultspan.identify._arrivals import choose_arrivals
 from faultspan.identify._bays import BayRecord
-from faultspan.identify._flows import repair_polarity
-from faultspan.identify._ratios import check_ratios
-from faultspan.identify._readings import borrowed_voltages, channel_sets, sheath_peaks, take_reading
+from faultspan.identify._channels import channel_sets
+from faultspan.identify._phasor_sets import measured_line
+from faultspan.identify._sheath import sheath_peaks
 from faultspan.identify._suspects import Judgement, Proof, judge_by_phasors, judge_by_waves
-from faultspan.identify._window import Channels
-from faultspan.physics import Arrival, System, nominal_system
+from faultspan.network import Arrival, MeasuredLine
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,7 @@ class Screened:
 
     tree: Tree
     bays: list[BayRecord]
-    system: System | None
+    measured: MeasuredLine | None
     arrivals: list[Arrival]
     judgement: Judgement
     findings: list[Finding]
@@ -32,9 +31,9 @@ def screen_lines(grid: Grid, bays: list[BayRecord]) -> list[Screened]:
     for bay in bays:
         by_line[bay.line].append(bay)
     timed = [
-        (v.shot.inception_s - v.clock.origin_s, v.shot.clearing_s - v.clock.origin_s)
-        for v in bays
-        if v.shot and v.clock.synchronised
+        (bay.shot.inception_s - bay.clock.origin_s, bay.shot.clearing_s - bay.clock.origin_s)
+        for bay in bays
+        if bay.shot and bay.clock.synchronised
     ]
     span_s = (min(start for start, _ in timed), max(end for _, end in timed)) if timed else None
 
@@ -58,11 +57,11 @@ def _screen(
     span_s: tuple[float, float] | None,
     found_elsewhere: bool,
 ) -> Screened:
-    system, findings, judgement = None, list[Finding](), Judgement(Proof.NOTHING)
+    measured, findings, judgement = None, list[Finding](), Judgement(Proof.NOTHING)
     if sets := channel_sets(own):
-        system, findings = measured_system(grid, tree, sets[0], everyone, careful=False)
-    if system:
-        judgement = judge_by_phasors(system, found_elsewhere)
+        measured, findings = measured_line(grid, tree, sets[0], everyone, careful=False)
+    if measured:
+        judgement = judge_by_phasors(grid, measured, found_elsewhere)
     arrivals = choose_arrivals(tree, own, span_s)
     by_waves = judge_by_waves(tree, arrivals)
     if judgement.proof != Proof.CLEARED:
@@ -73,30 +72,4 @@ def _screen(
         judgement = by_waves if passed or stronger else judgement
     if Proof.NOTHING <= judgement.proof < Proof.SHEATH and sheath_peaks(own):
         judgement = Judgement(Proof.SHEATH, max(peak.peak_ka for peak in sheath_peaks(own)))
-    return Screened(tree, own, system, arrivals, judgement, findings)
-
-
-def measured_system(
-    grid: Grid, tree: Tree, channels: list[Channels], everyone: list[BayRecord], careful: bool
-) -> tuple[System | None, list[Finding]]:
-    """A line's reading, with missing ends' voltages borrowed and what can be repaired, repaired."""
-    reading = None
-    if any(len(c.roles) == 6 and c.shot.prefault == "clean" for c in channels):
-        same_level = [
-            v
-            for v in everyone
-            if v.line != tree.line.id
-            and trees(grid)[v.line].line.kv == tree.line.kv
-            and v.recorder.node in trees(grid)[v.line].ends
-        ]
-        missing = [end for end in tree.ends if all(c.bay.recorder.node != end for c in channels)]
-        if borrowed := [
-            voltages for end in missing if (voltages := borrowed_voltages(end, same_level))
-        ]:
-            reading = take_reading(tree, channels + borrowed, careful)
-    reading = reading or take_reading(tree, channels, careful)
-    if reading is None:
-        return None, []
-    system, findings = repair_polarity(tree, reading)
-    reading, doubts = check_ratios(system)
-    return (nominal_system(tree, reading) if doubts else system), findings + doubts
+    return Screened(tree, own, measured, arrivals, judgement, findings)

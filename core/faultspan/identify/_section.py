@@ -1,70 +1,83 @@
-"""Section identification: the fault's type, and roughly where on its line it is."""
+"""Section identification: on each line in question, the sections and conductors that may be faulted."""
 
+import cmath
+import math
 from dataclasses import dataclass, field
 
-from faultspan.grid import Grid, Place, trees
+from faultspan.grid import Grid, Tree, backwards, trees
 from faultspan.identify._fault_type import circuits_of, faulted_conductors, type_name
-from faultspan.identify._region import Region
-from faultspan.physics import (
+from faultspan.identify._feeder import feeding_points
+from faultspan.identify._region import Region, Suspect
+from faultspan.methods import region_function
+from faultspan.network import (
+    DURING,
     Conductors,
-    Fit,
-    faulted_index,
-    feeding_points,
-    fit_line,
-    nominal_system,
-    origins,
-    region_function_deg,
+    MeasuredLine,
+    PhasorSet,
+    carry,
+    entering,
+    positive_sequence,
+    wave_constants,
 )
 
 
 @dataclass(frozen=True)
-class Stage:
-    """What one reading shows of the fault."""
-
-    conductors: Conductors | None  # None where only residual quantities were recorded
-    fits: list[Fit] = field(default_factory=list)  # the likeliest first
+class LineSections:
+    sections: list[str]  # all that are not ruled out
+    # For each of the region's phasor sets. None where it has no phase quantities of this line.
+    conductors: list[Conductors | None] = field(default_factory=list)
+    fault_type: str | None = None
+    circuits: list[int] | None = None
+    region_function_deg: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Sectioning:
-    section: str | None = None
-    fault_type: str | None = None
-    circuits: list[int] | None = None
-    resistance_ohm: float | None = None
-    region_function_deg: dict[str, float] = field(default_factory=dict)
-    stages: list[Stage] = field(default_factory=list)  # one for each of the region's readings
-
-    @property
-    def rough_fit(self) -> Fit | None:
-        return next((stage.fits[0] for stage in self.stages if stage.fits), None)
+    lines: dict[str, LineSections] = field(default_factory=dict)
 
 
 def identify_section(grid: Grid, region: Region) -> Sectioning:
-    if region.line is None:
-        return Sectioning(fault_type=region.fault_type)
-    tree = trees(grid)[region.line]
-    systems = [nominal_system(tree, reading) for reading in region.readings]
-    stages = []
-    for system in systems:
-        conductors = faulted_conductors(system) if system.complete else None
-        stages.append(Stage(conductors, fit_line(system, conductors) if conductors else []))
-    one_circuit = [1] if tree.line.circuits == 1 else None
-    if not stages or stages[0].conductors is None:
-        by_waves: list[Place] = [origin.place for origin in origins(tree, region.arrivals)]
-        is_earth_fault = region.sheath_peaks or (systems and feeding_points(systems[0]))
-        return Sectioning(
-            by_waves[0].section if by_waves else None,
-            "G" if is_earth_fault else None,
-            one_circuit,
-            stages=stages,
-        )
-    system, conductors, fit = systems[0], stages[0].conductors, stages[0].fits[0]
-    section, angles_deg = fit.place.section, {}
-    if len(system.complete) == len(tree.ends) == 2 and len(tree.sections) > 1:
-        legs = tree.legs(*tree.ends)
-        angles_deg = region_function_deg(system, legs)
-        section = legs[faulted_index(angles_deg)].section.id
-    fault_type = type_name(conductors, system.reading.phases_exchanged)
+    lines = trees(grid)
     return Sectioning(
-        section, fault_type, circuits_of(conductors), fit.resistance_ohm, angles_deg, stages
+        {s.line: _sections_of(lines[s.line], s, region.phasor_sets) for s in region.suspects}
     )
+
+
+def _sections_of(tree: Tree, suspect: Suspect, phasor_sets: list[PhasorSet]) -> LineSections:
+    measured = [MeasuredLine(tree, phasor_set) for phasor_set in phasor_sets]
+    conductors = [faulted_conductors(line) if line.complete else None for line in measured]
+    if conductors and (first := conductors[0]):
+        fault_type = type_name(first, phasor_sets[0].phases_exchanged)
+        angles_deg = region_function_deg(measured[0])
+        return LineSections(
+            list(tree.sections), conductors, fault_type, circuits_of(first), angles_deg
+        )
+    feeding = feeding_points(measured[0]) if measured else None
+    # An earth fault lies beyond every point that its current passes.
+    beyond = tree.below(max(feeding, key=tree.node_km.__getitem__)) if feeding else []
+    return LineSections(
+        [section.id for section in beyond or tree.line.sections],
+        conductors,
+        "G" if suspect.sheath_peaks or feeding else None,
+        [1] if tree.line.circuits == 1 else None,
+    )
+
+
+def at_section_start(line: MeasuredLine, index: int) -> tuple[complex, complex, complex, complex]:
+    """The positive-sequence voltage and current that each of two ends brings there in the fault."""
+    tree, legs = line.tree, line.tree.legs(*line.tree.ends)
+    near, far = (entering(tree, end) for end in line.complete)
+    arriving = *carry(tree, near, legs[:index]), *carry(tree, far, backwards(legs[index:]))
+    v_near, i_near, v_far, i_far = (complex(positive_sequence(part[DURING])) for part in arriving)
+    return v_near, i_near, v_far, i_far
+
+
+def region_function_deg(line: MeasuredLine) -> dict[str, float]:
+    """Its angle at each joint of a line with two recorded ends: positive if the fault is beyond."""
+    tree, angles_deg = line.tree, {}
+    if line.all_ends_recorded and not tree.is_branched:
+        for index, leg in list(enumerate(tree.legs(*tree.ends)))[1:]:
+            surge_ohm = wave_constants(tree.type_of(leg.section), tree.frequency_hz)[0]
+            value = region_function(*at_section_start(line, index), surge_ohm)
+            angles_deg[leg.entry] = math.degrees(cmath.phase(value))
+    return angles_deg

@@ -6,17 +6,17 @@ from enum import IntEnum
 import numpy as np
 
 from faultspan.common import Finding
-from faultspan.grid import Tree
+from faultspan.grid import Grid, Tree
 from faultspan.identify._arrivals import could_be_one_wave
 from faultspan.identify._fault_type import faulted_conductors
-from faultspan.identify._flows import balance, fault_amperes, is_forward
-from faultspan.physics import (
+from faultspan.identify._feeder import feeding_points
+from faultspan.identify._flows import balance, is_forward, unknown_load_a
+from faultspan.network import (
     BEFORE,
     Arrival,
-    System,
+    MeasuredLine,
     charging_siemens,
-    feeding_points,
-    fit_line,
+    fit_fault,
     origins,
     sigma_km,
 )
@@ -31,7 +31,7 @@ _ALIKE_COSINE = 0.7  # fronts within 45 degrees of each other in the aerial plan
 
 
 class Proof(IntEnum):
-    """How strongly a line is implicated; the strongest line is the faulted one."""
+    """How strongly a line is implicated."""
 
     CLEARED = -1
     NOTHING = 0
@@ -52,74 +52,70 @@ class Judgement:
     findings: list[Finding] = field(default_factory=list)
 
 
-def judge_by_phasors(system: System, found_elsewhere: bool = False) -> Judgement:
-    if not system.complete:
-        feeding = feeding_points(system)
+def judge_by_phasors(grid: Grid, line: MeasuredLine, found_elsewhere: bool = False) -> Judgement:
+    tree, ends = line.tree, line.complete
+    if not ends:
+        feeding = feeding_points(line)
         if feeding is None:
             return Judgement(Proof.NOTHING)
-        return (
-            Judgement(Proof.CURRENT_BALANCE, max(feeding.values()))
-            if feeding
-            else Judgement(Proof.CLEARED, toward=[system.tree.root])
-        )
+        if feeding:
+            return Judgement(Proof.CURRENT_BALANCE, max(feeding.values()))
+        return Judgement(Proof.CLEARED, toward=[tree.root])
     # An end with a dead CT may be missing the very current that the fault draws.
-    seeing = [t for t in system.complete if t.measurement and not t.measurement.has_dead_current]
-    largest_a = max(map(fault_amperes, seeing or system.complete))
-    telling = [
-        t for t in seeing or system.complete if fault_amperes(t) >= _TELLING_SHARE * largest_a
-    ]
-    inward = [t.node for t in telling if is_forward(t, system.reading)]
+    seeing = [t for t in ends if not t.has_dead_current]
+    largest_a = max(t.fault_amperes for t in seeing or ends)
+    telling = [t for t in seeing or ends if t.fault_amperes >= _TELLING_SHARE * largest_a]
+    inward = [t.node for t in telling if is_forward(t, line)]
     outward = [t.node for t in telling if t.node not in inward]
-    ends = [t.measurement for t in system.complete if t.measurement]
-    load_a = max(float(np.abs(m.phasors[BEFORE, 1:]).max()) for m in ends)
-    charging_a = charging_siemens(system.tree) * max(
-        float(np.abs(m.phasors[:, 0]).max()) for m in ends
-    )
+    load_a = max(float(np.abs(t.i[BEFORE]).max()) for t in ends)
+    charging_a = charging_siemens(tree) * max(float(np.abs(t.v).max()) for t in ends)
     if largest_a < _MIN_FAULT_SHARE_OF_LOAD * load_a or (
-        system.reading.prefault == "dead" and largest_a < 2 * charging_a
+        line.phasor_set.prefault == "dead" and largest_a < 2 * charging_a
     ):
         return Judgement(Proof.CLEARED)
-    if len(seeing) == len(system.tree.ends):
-        sums = balance(system)
+    if len(seeing) == len(tree.ends):
+        sums = balance(line)
+        lost_a = float(np.abs(sums.lost_a).max())
         # A saturated CT loses current too, but cannot make it flow in at every end.
-        is_doubtful = bool(outward) and any(m.impaired or any(m.scale_sigma) for m in ends)
-        if sums.lost_share > _LOST_SHARE and inward and not is_doubtful:
-            return Judgement(Proof.CURRENT_BALANCE, float(np.abs(sums.lost_a).max()))
+        may_be_a_ct = bool(outward) and any(t.impaired or any(t.scale_sigma) for t in ends)
+        is_lost = sums.lost_share > _LOST_SHARE and lost_a > unknown_load_a(tree)
+        if is_lost and inward and not may_be_a_ct:
+            return Judgement(Proof.CURRENT_BALANCE, lost_a)
         return Judgement(Proof.CLEARED, toward=outward, away_from=inward)
     if outward:
         return Judgement(Proof.CLEARED, toward=outward, away_from=inward)
     if found_elsewhere:
         return Judgement(Proof.NOTHING, away_from=inward)
-    return _judge_reach(system, inward)
+    return _judge_reach(grid, line, inward)
 
 
-def _judge_reach(system: System, inward: list[str]) -> Judgement:
+def _judge_reach(grid: Grid, line: MeasuredLine, inward: list[str]) -> Judgement:
     """The fault is ahead of every recorded end: on the line, or beyond an end that is missing."""
-    fit = fit_line(system, faulted_conductors(system))[0]
-    ends = [t.measurement for t in system.complete if t.measurement]
-    tripped = any(m.tripped for m in ends)
-    is_open_end = fit.exit_node in system.tree.ends and fit.exit_node not in inward
-    doubt_km = _END_SIGMAS * sigma_km(fit.errors) * max(fit.misfit, 1)
-    depth_km = -fit.beyond_km if is_open_end else system.tree.length_km
+    tree, ends, key = line.tree, line.complete, line.tree.line.id
+    explanations = fit_fault(grid, [key], line.phasor_set, {key: faulted_conductors(line)})
+    if not explanations:
+        return Judgement(Proof.NOTHING, away_from=inward)
+    best, tripped = explanations[0], any(t.tripped for t in ends)
+    is_open_end = best.nearer_node in tree.ends and best.nearer_node not in inward
+    margin_km = _END_SIGMAS * best.fit.sigma_km
+    depth_km = -best.beyond_km if is_open_end else tree.length_km
     # A line that stayed closed while another cleared the fault needs the stronger case.
     needed_km = (
-        -doubt_km if tripped else doubt_km * (2 if all(m.cleared_by_others for m in ends) else 1)
+        -margin_km if tripped else margin_km * (2 if all(t.cleared_by_others for t in ends) else 1)
     )
-    if system.tree.line.earthing == "low-resistance":
-        needed_km = -doubt_km  # nothing lies beyond a feeder's end
-    if depth_km < needed_km or (not tripped and not is_open_end and fit.beyond_km > doubt_km):
-        return Judgement(Proof.NOTHING, toward=[fit.exit_node] * is_open_end, away_from=inward)
+    if tree.line.earthing == "low-resistance":
+        needed_km = -margin_km  # nothing lies beyond a feeder's end
+    if depth_km < needed_km or (not tripped and not is_open_end and best.beyond_km > margin_km):
+        return Judgement(Proof.NOTHING, toward=[best.nearer_node] * is_open_end, away_from=inward)
     findings = []
-    if depth_km < doubt_km:
+    if depth_km < margin_km:
         message = (
-            f"The line tripped, but with no recording from {fit.exit_node} a fault on that bus or "
+            f"The line tripped, but with no recording from {best.nearer_node} a fault on that bus or "
             "just beyond cannot be ruled out."
         )
         findings.append(Finding("near-end", message))
     proof = Proof.IN_REACH_AND_TRIPPED if tripped else Proof.IN_REACH
-    return Judgement(
-        proof, max(map(fault_amperes, system.complete)), away_from=inward, findings=findings
-    )
+    return Judgement(proof, max(t.fault_amperes for t in ends), away_from=inward, findings=findings)
 
 
 def judge_by_waves(tree: Tree, arrivals: list[Arrival]) -> Judgement:
@@ -134,7 +130,7 @@ def judge_by_waves(tree: Tree, arrivals: list[Arrival]) -> Judgement:
         )
     origin = found[0]
     depth_km = -origin.beyond_km(tree)
-    doubt_km = _WAVE_END_SIGMAS * sigma_km(origin.errors) + _WAVE_END_MARGIN_KM
+    margin_km = _WAVE_END_SIGMAS * sigma_km(origin.errors) + _WAVE_END_MARGIN_KM
     first, second = origin.first.front, origin.second.front
     # A current wave from inside the line leaves through both ends alike; one passing through does
     # not.
@@ -143,11 +139,11 @@ def judge_by_waves(tree: Tree, arrivals: list[Arrival]) -> Judgement:
         and second.is_current
         and np.dot(first.direction, second.direction) > _ALIKE_COSINE
     )
-    if depth_km > doubt_km or (alike and depth_km > -doubt_km):
-        return Judgement(Proof.WAVES, depth_km / doubt_km)
+    if depth_km > margin_km or (alike and depth_km > -margin_km):
+        return Judgement(Proof.WAVES, depth_km / margin_km)
     message = (
         f"The wave took the whole of line {tree.line.id} to pass, so it came from beyond "
-        f"{origin.first.node}, or from within {doubt_km:.1f} km of it."
+        f"{origin.first.node}, or from within {margin_km:.1f} km of it."
     )
     return Judgement(
         Proof.CLEARED,

@@ -10,10 +10,10 @@ from faultspan.preprocess import (
     PreprocessedRecord,
     Shot,
     Trace,
-    Wavefront,
     bindings_of,
     folded,
 )
+from faultspan.signals import Wavefront
 
 SAME_SHOT_S = 0.1  # disturbances that begin this close together are one
 # An earlier burst at least this strong is the fault, and the later its sequel.

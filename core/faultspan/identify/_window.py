@@ -23,7 +23,7 @@ _REPAIR_DOUBT = 0.5  # of how far leaving out the spoiled samples moved a phasor
 
 @dataclass(frozen=True)
 class Channels:
-    """Some channels of a view, stacked."""
+    """Some channels of a bay, stacked."""
 
     bay: BayRecord
     shot: Shot
@@ -85,10 +85,10 @@ def steadiest_window(
             )[:, None]
             noise += ((sigma * volts_per_unit) ** 2).sum(axis=0)
             signal += (np.abs((phasors - steady[:, None]) * volts_per_unit) ** 2).sum(axis=0)
-        doubt = noise / (signal + 1e-30)
-        if doubt.min() < best_doubt:
-            start_s = float(starts_s[doubt.argmin()])
-            best, best_doubt = (start_s, start_s + length_s), float(doubt.min())
+        noise_share = noise / (signal + 1e-30)
+        if noise_share.min() < best_doubt:
+            start_s = float(starts_s[noise_share.argmin()])
+            best, best_doubt = (start_s, start_s + length_s), float(noise_share.min())
     return best
 
 

@@ -1,48 +1,33 @@
-"""Two-ended location on a double circuit, with no common clock.
+"""The double-circuit method, which needs no common clock."""
 
-In the common positive sequence of the six-sequence components, the fault's voltage over its change
-is the same from either end, as a clock's error turns both alike:
-
-    U_M(x) dU_N(x) = dU_M(x) U_N(x).
-
-Every type of fault has this sequence, those between the circuits too.
-"""
-
-from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
-from faultspan.locators._solve import both_ends, located, solve, witnesses_of
-from faultspan.physics import BEFORE, COMMON, DURING, POSITIVE, System, backwards, length_km
-from faultspan.signals import Complex, Real
+from faultspan.grid import backwards
+from faultspan.locators._evidence import Evidence
+from faultspan.locators._formula import formula_estimate, solve_along, type_at
+from faultspan.locators._locator import Estimate, NotApplicableError
+from faultspan.methods import double_circuit_unsynchronised
+from faultspan.network import carry, entering, positive_sequence, wave_constants
 
 
 def locate(evidence: Evidence) -> list[Estimate]:
-    if evidence.tree.line.circuits != 2:
+    tree = evidence.tree
+    if tree.line.circuits != 2:
         raise NotApplicableError("is for double circuits")
-    legs = both_ends(evidence)
-    if any(len(m.circuits) < 2 for m in evidence.reading.measurements):
+    legs, ends = evidence.both_ends(), evidence.line.complete
+    if any(len(end.circuits) < 2 for end in ends):
         raise NotApplicableError("needs both circuits' currents at both ends")
-    if evidence.reading.prefault == "dead":
-        raise NotApplicableError("needs pre-fault phasors")
+    evidence.require_prefault()
+    near, far = (entering(tree, end) for end in ends)
 
-    def disagreement(system: System, km: Real) -> Complex:
-        near, far = system.complete
-        from_near = system.model.carry(near.v, near.i, legs, km)[0][:, COMMON, POSITIVE]
-        from_far = system.model.carry(far.v, far.i, backwards(legs), length_km(legs) - km)[0][
-            :, COMMON, POSITIVE
-        ]
-        # U / dU is equal at both ends exactly when U / U_before is, and this form has no pole.
-        difference: Complex = (
-            from_near[DURING] / from_near[BEFORE] - from_far[DURING] / from_far[BEFORE]
+    def remaining_km(km: float) -> float:
+        arriving = (
+            *carry(tree, near, legs, km),
+            *carry(tree, far, backwards(legs), tree.length_km - km),
         )
-        return difference
-
-    km = solve(evidence, legs, disagreement)
-    return [
-        Estimate(
-            *located(evidence, legs, km, "six sequences"),
-            "phasors",
-            witnesses_of(evidence.nominal.complete),
+        v_near, i_near, v_far, i_far = (
+            tuple(positive_sequence(part).tolist()) for part in arriving
         )
-    ]
+        constants = wave_constants(type_at(tree, legs, km), tree.frequency_hz)
+        return double_circuit_unsynchronised(v_near, i_near, v_far, i_far, *constants, 0)
 
-
-LOCATOR = Locator("double-circuit-unsynchronised", "two-ended", locate)
+    km = solve_along(legs, evidence.on_own_line()[0].place.distance_km, remaining_km)
+    return [formula_estimate(evidence, tree.place_along(legs, km))]

@@ -1,46 +1,32 @@
-"""Two-ended location on a line of overhead and cable sections, in closed form.
+"""The hybrid-line method: the region function names the section, and a closed form the distance."""
 
-The region function names the section. With both ends' positive sequence carried to its start,
+from dataclasses import replace
 
-    x = artanh((U_M - U_N) / (Zc (I_M + I_N))) / gamma.
-"""
-
-import numpy as np
-
-from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
-from faultspan.locators._solve import both_ends, located, witnesses_of
-from faultspan.physics import (
-    COMMON,
-    POSITIVE,
-    faulted_index,
-    length_km,
-    region_function_deg,
-    tanh_of_distance,
-)
+from faultspan.grid import length_km
+from faultspan.identify import at_section_start, region_function_deg
+from faultspan.locators._evidence import Evidence
+from faultspan.locators._formula import formula_estimate
+from faultspan.locators._locator import Estimate, NotApplicableError
+from faultspan.methods import hybrid_phasor
+from faultspan.network import wave_constants
 
 
 def locate(evidence: Evidence) -> list[Estimate]:
-    legs, system = both_ends(evidence), evidence.varied
-    synchronised = all(terminal.synchronised for terminal in system.complete)
-    if not synchronised and evidence.reading.prefault == "dead":
+    tree, legs, line = evidence.tree, evidence.both_ends(), evidence.line
+    synchronised = all(end.synchronised for end in line.complete)
+    if not synchronised and evidence.phasor_set.prefault == "dead":
         raise NotApplicableError("needs a common clock, or a pre-fault flow to align the ends on")
-    angles_deg = region_function_deg(evidence.nominal, legs)
-    index = faulted_index(angles_deg)
-    gamma_per_km = system.model.of(legs[index]).gamma_per_km[COMMON, POSITIVE]
-    into_section_km = (np.arctanh(tanh_of_distance(system, legs, index)) / gamma_per_km).real
+    angles_deg = region_function_deg(line)
+    # The section before the first joint that the fault does not lie beyond.
+    index = next((n for n, leg in enumerate(legs[1:]) if angles_deg[leg.entry] < 0), len(legs) - 1)
+    constants = wave_constants(tree.type_of(legs[index].section), tree.frequency_hz)
+    km = length_km(legs[:index]) + hybrid_phasor(*at_section_start(line, index), *constants)
     return [
-        Estimate(
-            *located(evidence, legs, length_km(legs[:index]) + into_section_km, "closed form"),
-            "phasors",
-            witnesses_of(system.complete),
+        replace(
+            formula_estimate(evidence, tree.place_along(legs, km)),
             remark="" if synchronised else "The ends were aligned on the pre-fault flow.",
             details={
-                "region_function_deg": {
-                    joint: round(angle, 1) for joint, angle in angles_deg.items()
-                }
+                "region_function_deg": {joint: round(deg, 1) for joint, deg in angles_deg.items()}
             },
         )
     ]
-
-
-LOCATOR = Locator("hybrid-phasor", "two-ended", locate)

@@ -1,4 +1,4 @@
-"""Reads echoes against the line's own lattice of joints and ends.
+"""Matches echoes to the line's own lattice of joints and ends.
 
 A wave that bounces once between the fault and a node returns 2 |t_fault - t_node| after the first.
 Its polarity says which side the node is on. Between the fault and the recorder it is turned by the
@@ -15,12 +15,13 @@ from itertools import combinations
 import numpy as np
 
 from faultspan.grid import Place, Section, Tree
-from faultspan.locators._locator import Evidence
-from faultspan.physics import (
+from faultspan.locators._evidence import Evidence
+from faultspan.methods import wave_single_ended
+from faultspan.network import (
     Arrival,
     Errors,
     covariance,
-    place_after,
+    lengths_and_speeds,
     reflection_at,
     sigma_km,
     speed_km_s,
@@ -59,7 +60,9 @@ class Match:
 
 
 @dataclass(frozen=True)
-class Explanation:
+class EchoFit:
+    """A place, and the echoes that a fault there would explain."""
+
     place: Place
     matches: list[Match]
 
@@ -104,10 +107,10 @@ def _repeats(echo: Echo, first: Echo) -> bool:
     """A wave that is trapped between two mirrors comes back again and again, each time changed by
     the same factor. Read as single bounces, these would bear out places that are not there."""
     bounces = round(echo.delay_s / first.delay_s)
-    doubt_s = _MATCH_SIGMAS * math.hypot(echo.sigma_s, bounces * first.sigma_s)
+    margin_s = _MATCH_SIGMAS * math.hypot(echo.sigma_s, bounces * first.sigma_s)
     return (
         bounces > 1
-        and abs(echo.delay_s - bounces * first.delay_s) < doubt_s
+        and abs(echo.delay_s - bounces * first.delay_s) < margin_s
         and 0 < echo.height / first.height**bounces < _MAX_REPEAT_EXCESS
     )
 
@@ -123,13 +126,15 @@ class Lattice:
         self._fixed_s = [
             (
                 2 * travel_s(tree, legs),
-                2 * self._doubt_s([(leg.section, leg.section.length_km) for leg in legs]),
+                2 * self._speed_sigma_s([(leg.section, leg.section.length_km) for leg in legs]),
             )
             for legs in routes
         ]
 
         vaguest_s = max((echo.sigma_s for _, echoes in self._heard for echo in echoes), default=0)
-        slowest_s = self._doubt_s([(section, section.length_km) for section in tree.line.sections])
+        slowest_s = self._speed_sigma_s(
+            [(section, section.length_km) for section in tree.line.sections]
+        )
         self._widest_s = _MATCH_SIGMAS * (2 * vaguest_s + 4 * slowest_s + _BUS_DELAY_SIGMA_S)
 
     @property
@@ -137,18 +142,20 @@ class Lattice:
         """Among joints, one end hears so many echoes that a wrong place often fits them best."""
         return len(self._mirrors) > 2 and sum(bool(echoes) for _, echoes in self._heard) < 2
 
-    def _doubt_s(self, stretches: list[tuple[Section, float]]) -> float:
+    def _speed_sigma_s(self, stretches: list[tuple[Section, float]]) -> float:
         return sigma_km(travel_errors_s(self._tree, stretches))
 
     @cached_property
-    def _suggested(self) -> list[Explanation]:
+    def _suggested(self) -> list[EchoFit]:
         tree, found = self._tree, []
         for _, echoes in self._heard:
             for echo in sorted(echoes, key=lambda echo: -abs(echo.height))[:_MAX_ECHOES_TRIED]:
                 for node in self._mirrors:
                     routes = [tree.legs(node, end) for end in tree.ends if end != node]
                     places = {
-                        place_after(tree, legs, echo.delay_s / 2)
+                        tree.place_along(
+                            legs, wave_single_ended(echo.delay_s, *lengths_and_speeds(tree, legs))
+                        )
                         for legs in routes
                         if echo.delay_s / 2 < travel_s(tree, legs)
                     }
@@ -158,22 +165,20 @@ class Lattice:
                     ]
         return found
 
-    def explanations(self, allowed: Callable[[Place], bool]) -> list[Explanation]:
+    def fits(self, allowed: Callable[[Place], bool]) -> list[EchoFit]:
         """Distinct places that the echoes suggest, the best supported first."""
-        found = [explanation for explanation in self._suggested if allowed(explanation.place)]
-        distinct: list[Explanation] = []
-        for explanation in sorted(
-            (e for e in found if e.support and e.score > 0), key=lambda e: -e.score
-        ):
-            if not any(self._same_reading(explanation, kept) for kept in distinct):
-                distinct.append(explanation)
+        found = [fit for fit in self._suggested if allowed(fit.place)]
+        distinct: list[EchoFit] = []
+        for fit in sorted((e for e in found if e.support and e.score > 0), key=lambda e: -e.score):
+            if not any(self._same_place(fit, kept) for kept in distinct):
+                distinct.append(fit)
         return distinct
 
-    def _same_reading(self, one: Explanation, other: Explanation) -> bool:
-        doubt_km = max(sigma_km(match.errors) for match in one.support + other.support)
-        return self._tree.apart_km(one.place, other.place) < _SAME_PLACE_SIGMAS * doubt_km
+    def _same_place(self, one: EchoFit, other: EchoFit) -> bool:
+        widest_km = max(sigma_km(match.errors) for match in one.support + other.support)
+        return self._tree.apart_km(one.place, other.place) < _SAME_PLACE_SIGMAS * widest_km
 
-    def _explain(self, place: Place, seed: Echo, seed_node: str) -> Explanation:
+    def _explain(self, place: Place, seed: Echo, seed_node: str) -> EchoFit:
         tree, matches = self._tree, []
         seed_way = stretches_to(tree, place, seed_node)
         for node in self._mirrors:
@@ -187,7 +192,7 @@ class Lattice:
                 for e in heard
             ):
                 continue
-            speed_doubt_s = 2 * self._doubt_s(
+            speed_sigma_s = 2 * self._speed_sigma_s(
                 way + [(section, km if apart else -km) for section, km in seed_way]
             )
             for arrival, echoes in self._heard:
@@ -196,14 +201,14 @@ class Lattice:
                     for e in echoes
                     if abs(e.delay_s - expected_s)
                     < _MATCH_SIGMAS
-                    * math.hypot(e.sigma_s, seed.sigma_s, speed_doubt_s, _BUS_DELAY_SIGMA_S / 2)
+                    * math.hypot(e.sigma_s, seed.sigma_s, speed_sigma_s, _BUS_DELAY_SIGMA_S / 2)
                 ]
                 if near:
                     echo = max(near, key=lambda e: abs(e.height))
                     matches.append(self._match(place, way, node, arrival, echo))
         # One echo counts once, for the node that explains it best.
         best = {id(match.echo): match for match in sorted(matches, key=lambda match: match.credit)}
-        return Explanation(place, list(best.values()))
+        return EchoFit(place, list(best.values()))
 
     def _match(
         self,
@@ -218,8 +223,8 @@ class Lattice:
         if echo.height * _polarity(tree, node, way, arrival.node, place) < 0:
             credit *= _OPEN_BUS_CREDIT if node in tree.ends else _WRONG_POLARITY_CREDIT
         if any(
-            abs(echo.delay_s - fixed_s) < 2 * math.hypot(echo.sigma_s, doubt_s)
-            for fixed_s, doubt_s in self._fixed_s
+            abs(echo.delay_s - fixed_s) < 2 * math.hypot(echo.sigma_s, margin_s)
+            for fixed_s, margin_s in self._fixed_s
         ):
             credit *= _FIXED_ECHO_CREDIT
         km_per_s = speed_km_s(tree, way[0][0]) * (-1 if _leaves_forward(tree, place, node) else 1)
@@ -228,7 +233,7 @@ class Lattice:
             place.distance_km + km_per_s * (echo.delay_s / 2 - time_over_s(tree, way)),
         )
         timing = {
-            f"echo timing|{arrival.witness}|{echo.delay_s:.9f}": [echo.sigma_s / 2],
+            f"echo timing|{arrival.recording}|{echo.delay_s:.9f}": [echo.sigma_s / 2],
             f"echo delay|at {node}": [(_BUS_DELAY_SIGMA_S if node in tree.ends else 0) / 2],
             "echo delay|rounding": [_ROUNDING_SIGMA * echo.delay_s / 2],
         }
@@ -243,9 +248,10 @@ class Lattice:
 
 
 def lattice_of(evidence: Evidence) -> Lattice:
-    if "lattice" not in evidence.shared:
-        evidence.shared["lattice"] = Lattice(evidence.tree, evidence.region.arrivals)
-    lattice: Lattice = evidence.shared["lattice"]
+    key = ("lattice", evidence.suspect.line)
+    if key not in evidence.shared:
+        evidence.shared[key] = Lattice(evidence.tree, evidence.suspect.arrivals)
+    lattice: Lattice = evidence.shared[key]
     return lattice
 
 

@@ -1,62 +1,84 @@
-"""The weighted least-squares fit of `physics._fit`, as a locator.
+"""The network's weighted least-squares fit, as a locator.
 
-It is `multi-terminal` on a tapped line, where it also chooses the branch, and `least-squares` on
-a line with two ends.
+It is `multi-terminal` on a tapped line, and `least-squares` on a line with two ends.
 """
 
-from faultspan.grid import Place
-from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
-from faultspan.locators._solve import witnesses_of
-from faultspan.physics import Fit, sigma_km, weighted_sum
+import math
 
-# A branch whose chi-square is within this of the best cannot be ruled out (about 1 in 100).
-_RIVAL_COST = 9.0
+from faultspan.common import Finding
+from faultspan.grid import trees
+from faultspan.locators._evidence import Evidence
+from faultspan.locators._likelihood import Likelihood, peaks_around
+from faultspan.locators._locator import Estimate, NotApplicableError
+from faultspan.locators._real_lines import real_phasor_errors_km
+from faultspan.network import Explanation, Terminal, by_kind, unlisted_equipment
+
+# Phasors are wrong altogether if a ratio, a phase or a line's length was entered wrongly, in a way
+# that the flows do not show.
+PHASOR_FLOOR = 0.01
+_MISFIT_ALARM = 3.0
+_ADVICE = "Check the instruments' ratios and the line's data."
+
+
+def errors_km_of(evidence: Evidence, explanation: Explanation) -> dict[str, float]:
+    fit, tree = explanation.fit, trees(evidence.grid)[explanation.fit.line]
+    terminals = fit.model.phasor_set.on_line(fit.line).terminals
+    lacks_an_end = sum(t.has_voltage for t in terminals) < 2
+    errors_km = {kind: km * max(fit.misfit, 1) for kind, km in by_kind(fit.errors).items()}
+    return real_phasor_errors_km(tree, explanation.place, errors_km, lacks_an_end)
+
+
+def sources_of(terminals: list[Terminal]) -> list[tuple[str, str]]:
+    return sorted({(t.node, t.record_id) for t in terminals})
+
+
+def _likelihood(evidence: Evidence) -> Likelihood:
+    peaks = []
+    for found in evidence.explanations():
+        tree, sigma_km = (
+            trees(evidence.grid)[found.fit.line],
+            math.hypot(*errors_km_of(evidence, found).values()),
+        )
+        # Widening a peak for a real line must not add to its share.
+        branch_km = (found.bounds_km[1] - found.bounds_km[0]) / 2.5
+        height = found.height * min(found.fit.sigma_km, branch_km) / min(sigma_km, branch_km)
+        peaks += peaks_around(
+            tree, found.place, sigma_km, "phasors", height, found.sections, found.bounds_km
+        )
+    return Likelihood(list(evidence.fitted_lines), peaks, PHASOR_FLOOR)
 
 
 def _estimate(evidence: Evidence) -> list[Estimate]:
-    system, tree = evidence.nominal, evidence.tree
-    if not evidence.stage.fits:
+    own = evidence.line.phasor_set.terminals
+    if evidence.suspect.line not in evidence.fitted_lines:
         raise NotApplicableError("needs phase voltages and currents at one end at least")
-    best, *others = evidence.stage.fits
-    # Data that agree worse than their errors allow have larger errors than were stated.
-    inflation = max(best.misfit, 1.0)
-    recorded = [end for end in system.ends.values() if end.measurement]
-    borrowed = [
-        end.node
-        for end in recorded
-        if not end.is_complete and end.measurement and not end.measurement.circuits
-    ]
-    rivals = [fit for fit in others if fit.cost < best.cost + _RIVAL_COST * inflation**2]
+    explanations = evidence.on_own_line()
+    best, nodes = explanations[0], {t.node for t in evidence.phasor_set.terminals}
+    findings = unlisted_equipment(explanations)
+    if best.fit.misfit > _MISFIT_ALARM:
+        message = (
+            f"The phasors fit the line's data {best.fit.misfit:.0f} times worse than their errors explain, "
+            "so intervals were widened. Check the impedances, and for reactors or series capacitors."
+        )
+        findings.append(Finding("model-misfit", message))
+    borrowed = " and ".join(t.node for t in own if not t.circuits)
     return [
         Estimate(
+            evidence.suspect.line,
             best.place,
-            weighted_sum([best.errors], [inflation]),
+            errors_km_of(evidence, best),
+            _likelihood(evidence),
             "phasors",
-            witnesses_of(recorded),
-            from_node=recorded[0].node if len(recorded) == 1 else None,
-            remark=(
-                f"The voltage at {' and '.join(borrowed)} was recorded without this line's "
-                "currents."
-            )
-            if borrowed
-            else "",
-            also_possible=[
-                _stretch(evidence, fit, inflation)
-                for fit in rivals
-                if tree.apart_km(tree.settle(fit.place), best.place) > 0
-            ],
-            details={"misfit": round(best.misfit, 2)},
+            sources_of(evidence.phasor_set.terminals),
+            from_node=own[0].node if len(nodes) == 1 else None,
+            resistance_ohm=best.fit.resistance_ohm,
+            remark=borrowed
+            and f"The voltage at {borrowed} was recorded without this line's currents.",
+            advice=_ADVICE,
+            findings=findings,
+            details={"misfit": round(best.fit.misfit, 2)},
         )
     ]
-
-
-def _stretch(evidence: Evidence, fit: Fit, inflation: float) -> tuple[Place, Place]:
-    reach_km = 2 * sigma_km(fit.errors) * inflation
-    start_km, end_km = evidence.tree.span_km(fit.place.section)
-    near, far = (
-        min(max(fit.place.distance_km + side * reach_km, start_km), end_km) for side in (-1, 1)
-    )
-    return Place(fit.place.section, near), Place(fit.place.section, far)
 
 
 def locate_on_tapped_line(evidence: Evidence) -> list[Estimate]:
@@ -69,7 +91,3 @@ def locate_on_plain_line(evidence: Evidence) -> list[Estimate]:
     if evidence.tree.is_branched:
         raise NotApplicableError("runs as multi-terminal on a tapped line")
     return _estimate(evidence)
-
-
-MULTI_TERMINAL = Locator("multi-terminal", "two-ended", locate_on_tapped_line)
-LEAST_SQUARES = Locator("least-squares", "two-ended", locate_on_plain_line)

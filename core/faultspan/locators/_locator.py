@@ -1,16 +1,24 @@
-"""What a locator is given, and what it gives back."""
+"""What a locator gives back, and how it is listed."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, Literal
 
+from faultspan.common import Finding
 from faultspan.grid import Place, Tree
-from faultspan.identify import Region, Sectioning, Stage
-from faultspan.physics import Errors, Reading, System, nominal_system, sigma_km
+from faultspan.locators._likelihood import Likelihood, Physics, reach_km
 
-Physics = Literal["phasors", "waves", "sheath"]
-Family = Literal["two-ended", "single-ended", "other"]
+Family = Literal["phasors", "waves"]
+# Estimates from different kinds of measurement err independently, and multiply.
+Measurement = Literal["phasors", "first arrivals", "echoes", "sheath current"]
+
+_COVERAGE_SIGMAS = 2.2  # 1.96 for normal errors; real ones have longer tails
+_PHYSICS: dict[Measurement, Physics] = {
+    "phasors": "phasors",
+    "first arrivals": "waves",
+    "echoes": "waves",
+    "sheath current": "sheath",
+}
 
 
 class NotApplicableError(Exception):
@@ -19,58 +27,32 @@ class NotApplicableError(Exception):
 
 @dataclass(frozen=True)
 class Estimate:
+    """A method's likelihood over all places, and the place on one line that it would name."""
+
+    line: str
     place: Place
-    errors: Errors
-    physics: Physics
-    witnesses: list[str]  # the shots of recordings that it rests on
+    errors_km: dict[str, float]  # one standard deviation from each kind of source
+    likelihood: Likelihood
+    measurement: Measurement
+    sources: list[tuple[str, str]]  # the node and the recording of all that it rests on
     method: str = ""
     from_node: str | None = None  # the end that a single-ended estimate is made from
     shot: int = 1
-    # A tentative estimate counts only where it agrees with the rest; an advisory one, only alone.
-    standing: Literal["firm", "tentative", "advisory"] = "firm"
     metallic: bool | None = None
+    resistance_ohm: float | None = None
     remark: str = ""
-    # Stretches that it cannot rule out.
-    also_possible: list[tuple[Place, Place]] = field(default_factory=list)
+    advice: str = ""  # what to have checked if it turns out to be wrong
+    findings: list[Finding] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
 
-    @cached_property
+    @property
+    def physics(self) -> Physics:
+        return _PHYSICS[self.measurement]
+
+    @property
     def sigma_km(self) -> float:
-        return sigma_km(self.errors)
+        return math.hypot(*self.errors_km.values())
 
-
-@dataclass(frozen=True)
-class Evidence:
-    """An event on its line. Phasor methods see one reading at a time."""
-
-    tree: Tree
-    region: Region
-    sectioning: Sectioning
-    reading_index: int = 0
-    shared: dict[Any, Any] = field(default_factory=dict)  # work that several locators need
-
-    @property
-    def reading(self) -> Reading:
-        if not self.region.readings:
-            raise NotApplicableError("needs a recording of power-frequency voltages and currents")
-        return self.region.readings[self.reading_index]
-
-    @property
-    def stage(self) -> Stage:
-        return self.sectioning.stages[self.reading_index]
-
-    @cached_property
-    def nominal(self) -> System:
-        return nominal_system(self.tree, self.reading)
-
-    @cached_property
-    def varied(self) -> System:
-        return self.nominal.varied()
-
-
-@dataclass(frozen=True)
-class Locator:
-    method: str
-    family: Family  # locators of one family run in one task
-    locate: Callable[[Evidence], list[Estimate]]
-    per_reading: bool = True
+    def interval_km(self, tree: Tree) -> tuple[float, float]:
+        """The 95% interval around its own place."""
+        return reach_km(tree, self.place, self.physics, _COVERAGE_SIGMAS * self.sigma_km)

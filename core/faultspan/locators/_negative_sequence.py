@@ -1,70 +1,55 @@
-"""Two-ended location on voltage magnitudes, which needs no common clock.
+"""The two-ended negative-sequence method, which needs no common clock."""
 
-The fault is the only source of negative sequence, so that voltage rises from each end towards
-it. Where the two profiles cross, |V2 from one end| = |V2 from the other|. A three-phase fault has
-no negative sequence; the change in positive sequence behaves in the same way.
-"""
+from dataclasses import replace
 
 import numpy as np
 
-from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
-from faultspan.locators._solve import both_ends, located, rough_km, solve, witnesses_of
-from faultspan.physics import (
-    COMMON,
-    DURING,
-    NEGATIVE,
-    POSITIVE,
-    System,
-    backwards,
-    change,
-    length_km,
-)
-from faultspan.signals import Real
+from faultspan.grid import backwards
+from faultspan.locators._evidence import Evidence
+from faultspan.locators._formula import formula_estimate, solve_along, type_at
+from faultspan.locators._locator import Estimate, NotApplicableError
+from faultspan.methods import two_ended_negative_sequence
+from faultspan.network import DURING, carry, change, entering, mean_sequences, z1_ohm_km
+from faultspan.signals import NEGATIVE, POSITIVE
 
 _MIN_NEGATIVE_SHARE = 0.25  # of the change in positive-sequence current
-_PROFILE_POINTS = 41
+_PROFILE_POINTS = 13
 
 
 def locate(evidence: Evidence) -> list[Estimate]:
-    legs, was_dead = both_ends(evidence), evidence.reading.prefault == "dead"
-    fed = np.sum([np.abs(change(t.i)[COMMON, :, 0]) for t in evidence.nominal.complete], axis=0)
-    sequence = NEGATIVE if fed[NEGATIVE] > _MIN_NEGATIVE_SHARE * fed[POSITIVE] else POSITIVE
-
-    def profiles(system: System, km: Real) -> list[Real]:
-        routes = ((legs, km), (backwards(legs), length_km(legs) - km))
-        states = [
-            (t.v[DURING], t.i[DURING]) if was_dead else (change(t.v), change(t.i))
-            for t in system.complete
-        ]
-        return [
-            np.abs(system.model.carry(v, i, way, way_km)[0][COMMON, sequence])
-            for (v, i), (way, way_km) in zip(states, routes, strict=True)
-        ]
-
+    tree, legs, ends = evidence.tree, evidence.both_ends(), evidence.line.complete
+    was_dead = evidence.phasor_set.prefault == "dead"
+    fed_a = np.sum([np.abs(mean_sequences(change(t.i).ravel())) for t in ends], axis=0)
+    # A three-phase fault has no negative sequence. The change in positive sequence behaves alike.
+    sequence = NEGATIVE if fed_a[NEGATIVE] > _MIN_NEGATIVE_SHARE * fed_a[POSITIVE] else POSITIVE
     if was_dead and sequence == POSITIVE:
         raise NotApplicableError("needs pre-fault phasors for a three-phase fault")
-    km = solve(
-        evidence, legs, lambda system, km: np.subtract(*profiles(system, km)), rough_km(evidence)
+    near, far = (
+        (v[DURING], i[DURING]) if was_dead else (change(v), change(i))
+        for v, i in (entering(tree, end) for end in ends)
     )
-    plotted_km = np.linspace(0, length_km(legs), _PROFILE_POINTS)
+
+    def from_both_ends(km: float) -> list[complex]:
+        arriving = (
+            *carry(tree, near, legs, km),
+            *carry(tree, far, backwards(legs), tree.length_km - km),
+        )
+        return [complex(value) for value in mean_sequences(np.array(arriving))[:, sequence]]
+
+    def remaining_km(km: float) -> float:
+        v_near, i_near, v_far, i_far = from_both_ends(km)
+        return two_ended_negative_sequence(
+            v_near, i_near, v_far, i_far, z1_ohm_km(type_at(tree, legs, km)), 0
+        )
+
+    km = solve_along(legs, evidence.on_own_line()[0].place.distance_km, remaining_km)
+    plotted_km = sorted(
+        {*np.linspace(0, tree.length_km, _PROFILE_POINTS).tolist(), *tree.node_km.values()}
+    )
+    profiles_kv = (np.abs([from_both_ends(at_km)[::2] for at_km in plotted_km]).T / 1e3).round(3)
     details = {
         "profile": "negative sequence" if sequence == NEGATIVE else "change in positive sequence",
-        "km": plotted_km.round(3).tolist(),
-        "kv": {
-            end: (v / 1e3).round(3).tolist()
-            for end, v in zip(
-                evidence.tree.ends, profiles(evidence.nominal, plotted_km), strict=True
-            )
-        },
+        "km": [round(at_km, 3) for at_km in plotted_km],
+        "kv": dict(zip(tree.ends, profiles_kv.tolist(), strict=True)),
     }
-    return [
-        Estimate(
-            *located(evidence, legs, km, "profiles"),
-            "phasors",
-            witnesses_of(evidence.nominal.complete),
-            details=details,
-        )
-    ]
-
-
-LOCATOR = Locator("two-ended-negative-sequence", "two-ended", locate)
+    return [replace(formula_estimate(evidence, tree.place_along(legs, km)), details=details)]

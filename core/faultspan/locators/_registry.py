@@ -1,50 +1,50 @@
-"""Lists the locators and runs them. A new locator is one file, and one line here."""
+"""Lists the locators and runs them. A new locator is one function, and one line here."""
 
 import logging
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import Any
 
 import numpy as np
 
-from faultspan.grid import Grid, trees
+from faultspan.grid import Grid
 from faultspan.identify import Region, Sectioning
 from faultspan.locators import (
     _double_circuit,
-    _eriksson,
     _gradient,
     _hybrid_phasor,
     _least_squares,
-    _modified_takagi,
     _negative_sequence,
-    _novosel,
-    _reactance,
     _rl_differential,
     _sheath_current,
-    _takagi,
-    _wave_combined,
+    _single_ended,
     _wave_double_ended,
-    _wave_single_ended,
+    _wave_echoes,
 )
-from faultspan.locators._locator import Estimate, Evidence, Family, Locator, NotApplicableError
+from faultspan.locators._evidence import Evidence, Locator
+from faultspan.locators._locator import Estimate, Family, NotApplicableError
 
+# Of estimates that rest on the same measurements, the first in this order is the one that counts.
 LOCATORS = [
-    _wave_double_ended.LOCATOR,
-    _wave_combined.LOCATOR,
-    _wave_single_ended.LOCATOR,
-    _least_squares.LEAST_SQUARES,
-    _least_squares.MULTI_TERMINAL,
-    _negative_sequence.LOCATOR,
-    _hybrid_phasor.LOCATOR,
-    _double_circuit.LOCATOR,
-    _gradient.RELATIVE,
-    _gradient.AMPLITUDE,
-    _eriksson.LOCATOR,
-    _modified_takagi.LOCATOR,
-    _takagi.LOCATOR,
-    _novosel.LOCATOR,
-    _reactance.LOCATOR,
-    _rl_differential.LOCATOR,
-    _sheath_current.LOCATOR,
+    Locator("wave-double-ended", "waves", _wave_double_ended.locate),
+    Locator("wave-single-ended", "waves", _wave_echoes.locate_single_ended),
+    Locator("wave-combined", "waves", _wave_echoes.locate_combined),
+    Locator("least-squares", "phasors", _least_squares.locate_on_plain_line),
+    Locator("multi-terminal", "phasors", _least_squares.locate_on_tapped_line),
+    Locator("two-ended-negative-sequence", "phasors", _negative_sequence.locate),
+    Locator("hybrid-phasor", "phasors", _hybrid_phasor.locate),
+    Locator("double-circuit-unsynchronised", "phasors", _double_circuit.locate),
+    Locator("gradient-relative", "phasors", _gradient.locate_by_relative_voltage),
+    Locator("gradient-amplitude", "phasors", _gradient.locate_by_amplitude),
+    Locator("eriksson", "phasors", _single_ended.locate_by_eriksson),
+    Locator("modified-takagi", "phasors", _single_ended.locate_by_modified_takagi),
+    Locator("takagi", "phasors", _single_ended.locate_by_takagi),
+    Locator("novosel", "phasors", _single_ended.locate_by_novosel),
+    Locator("reactance", "phasors", _single_ended.locate_by_reactance),
+    Locator("rl-differential", "phasors", _rl_differential.locate),
+    Locator("sheath-current", "waves", _sheath_current.locate),
 ]
 FAMILIES: list[Family] = list(dict.fromkeys(locator.family for locator in LOCATORS))
 _log = logging.getLogger(__name__)
@@ -53,35 +53,37 @@ _log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Outcome:
     estimates: list[Estimate] = field(default_factory=list)
-    not_run: dict[str, str] = field(default_factory=dict)  # why, by method
+    not_run: dict[str, dict[str, str]] = field(default_factory=dict)  # why, by line and method
 
 
 def run_locators(
     grid: Grid, region: Region, sectioning: Sectioning, family: Family | None = None
 ) -> Outcome:
-    outcome = Outcome()
-    if region.line is None:
-        return outcome
-    readings = [
-        Evidence(trees(grid)[region.line], region, sectioning, n)
-        for n in range(max(len(region.readings), 1))
-    ]
-    for locator in LOCATORS:
-        if family in (None, locator.family):
-            results = [
-                _run(locator, evidence)
-                for evidence in (readings if locator.per_reading else readings[:1])
-            ]
-            # A second reading may repeat an end of the first, and with it that end's estimates.
-            found = {
-                (e.from_node, *e.witnesses): e for estimates, _ in results[::-1] for e in estimates
-            }
-            outcome.estimates.extend(
-                sorted(found.values(), key=lambda e: (e.shot, e.from_node or ""))
-            )
-            if not found:
-                outcome.not_run[locator.method] = results[0][1]
-    return outcome
+    outcome, shared = Outcome(), dict[Any, Any]()
+    for suspect in region.suspects:
+        not_run = outcome.not_run[suspect.line] = {}
+        by_set = [
+            Evidence(grid, region, sectioning, suspect, number, shared)
+            for number in range(max(len(region.phasor_sets), 1))
+        ]
+        for locator in LOCATORS:
+            if family in (None, locator.family):
+                results = [
+                    _run(locator, evidence)
+                    for evidence in (by_set if locator.family == "phasors" else by_set[:1])
+                ]
+                # A second set may repeat an end of the first, and with it that end's estimates.
+                found: dict[object, Estimate] = {}
+                for estimate in (e for estimates, _ in results for e in estimates):
+                    found.setdefault(
+                        (estimate.shot, estimate.from_node, *estimate.sources), estimate
+                    )
+                outcome.estimates.extend(
+                    sorted(found.values(), key=lambda e: (e.shot, e.from_node or ""))
+                )
+                if not found:
+                    not_run[locator.method] = results[0][1]
+    return merge_outcomes([outcome])
 
 
 def _run(locator: Locator, evidence: Evidence) -> tuple[list[Estimate], str]:
@@ -90,10 +92,12 @@ def _run(locator: Locator, evidence: Evidence) -> tuple[list[Estimate], str]:
             estimates = locator.locate(evidence)
     except NotApplicableError as reason:
         return [], str(reason)
+    except ZeroDivisionError:
+        estimates = []
     except Exception as error:  # one locator's failure costs its own estimate and no more
         _log.exception("locator %s failed", locator.method)
         return [], f"failed: {error!r}"
-    shot = evidence.reading.shot if locator.per_reading else 1
+    shot = evidence.phasor_set.shot if locator.family == "phasors" else 1
     finite = [e for e in estimates if math.isfinite(e.place.distance_km + e.sigma_km)]
     return [
         replace(e, method=locator.method, shot=shot) for e in finite
@@ -106,5 +110,9 @@ def merge_outcomes(outcomes: list[Outcome]) -> Outcome:
     estimates = sorted(
         (e for outcome in outcomes for e in outcome.estimates), key=lambda e: order.index(e.method)
     )
-    reasons = {method: reason for outcome in outcomes for method, reason in outcome.not_run.items()}
-    return Outcome(estimates, {method: reasons[method] for method in order if method in reasons})
+    reasons: dict[str, dict[str, str]] = defaultdict(dict)
+    for method, outcome in product(order, outcomes):
+        for line, why in outcome.not_run.items():
+            if method in why:
+                reasons[line][method] = why[method]
+    return Outcome(estimates, dict(reasons))

@@ -1,88 +1,75 @@
-"""A distance for every sample, from the line's differential equation.
-
-    u = x (R i + L di/dt) - x^2 / 2 C (R du/dt + L d2u/dt2) + u_f
-
-With the fault's voltage u_f taken as zero, x is the same at every sample if the fault is metallic.
-Through resistance, x sweeps like a cotangent in every half cycle.
-"""
+"""The R-L differential method: a distance for every sample, and whether the fault is metallic."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from statistics import median
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from faultspan.grid import Leg, LineType
-from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
-from faultspan.locators._loop import (
-    distance_km,
-    faulted_loop,
-    from_each_end,
-    infeed_errors,
-    short_of_tap,
-)
-from faultspan.locators._reactance import loop_current
-from faultspan.locators._solve import located
-from faultspan.physics import Terminal, Waveforms, capacitances_nf_km, length_km
+from faultspan.grid import Leg, LineType, length_km
+from faultspan.locators._evidence import Evidence
+from faultspan.locators._formula import formula_estimate
+from faultspan.locators._locator import Estimate, NotApplicableError
+from faultspan.locators._loop import faulted_loop, from_each_end, loop_distance_km, place_from
+from faultspan.locators._single_ended import by_reactance
+from faultspan.methods import is_metallic, rl_differential
+from faultspan.network import Terminal, Waveforms, capacitances_nf_km
 from faultspan.signals import Real
 
 _MIN_SAMPLES_PER_CYCLE = 12
 _FILTER_CYCLES = 0.5  # the Tukey low-pass filter's length: it stops the fourth harmonic and above
-_MIN_DIVISOR_SHARE = 0.25  # samples near the divisor's zero give wild distances, and are skipped
-# A fault is metallic if the middle half of its distances lies within these shares of the
-# distance and of the line. Wrong line angles and instruments cause that much.
-_FLAT_SHARES = (0.06, 0.02)
+_LEAST_SAMPLES = 5
 _PLOTTED_SAMPLES = 160
 
 
-@dataclass(frozen=True)
-class _Calculus:
-    """Differences that are exact for the power frequency."""
+def locate(evidence: Evidence) -> list[Estimate]:
+    tree = evidence.tree
 
-    step_s: float
-    omega: float
-
-    def derivative(self, values: Real) -> Real:
-        return (
-            np.asarray(np.gradient(values, axis=-1))
-            * self.omega
-            / math.sin(self.omega * self.step_s)
+    def estimate(end: Terminal) -> Estimate:
+        if end.waveforms is None:
+            raise NotApplicableError(
+                "it needs unfiltered samples of voltages and currents in one recording"
+            )
+        legs = tree.legs_to_fork(end.node)
+        time_s, series_km = _distance_series(
+            evidence, end.waveforms, legs, loop_distance_km(evidence, end, by_reactance)
+        )
+        shown = slice(None, None, math.ceil(len(time_s) / _PLOTTED_SAMPLES))
+        away = 1 if legs[0].forward else -1
+        return replace(
+            formula_estimate(evidence, place_from(tree, end, median(series_km.tolist())), end.node),
+            metallic=is_metallic(series_km, length_km(legs)),
+            details={
+                "time_ms": (time_s[shown] * 1e3).round(3).tolist(),
+                "km": (tree.node_km[end.node] + away * series_km[shown]).round(3).tolist(),
+            },
         )
 
+    if tree.capacitors:
+        raise NotApplicableError("a line with a series capacitor is not an R-L line")
+    return from_each_end(evidence, estimate)
 
-def tukey_low_pass(samples: Real, per_cycle: float) -> Real:
+
+def _tukey_low_pass(samples: Real, per_cycle: float) -> Real:
     """A raised-cosine moving mean. It shortens the series, so that no pre-fault sample leaks in."""
     taps = np.hanning(2 * round(_FILTER_CYCLES * per_cycle / 2) + 1)[1:-1]
-    return np.apply_along_axis(np.convolve, -1, samples, taps / taps.sum(), "valid")
+    return np.asarray(sliding_window_view(samples, len(taps), axis=-1) @ (taps / taps.sum()))
 
 
-def _split(by_phase: Real) -> tuple[Real, Real]:
-    zero = by_phase.mean(axis=-2, keepdims=True)
-    return by_phase - zero, zero
+def _weighted(by_phase: Real, positive: float, zero: float, mutual: float | None = None) -> Real:
+    """Each sequence of the samples times its own constant, by circuit and phase."""
+    common = by_phase.mean(axis=-2, keepdims=True)
+    parallel = common[::-1] * (len(by_phase) == 2)
+    return np.asarray(positive * (by_phase - common) + zero * common + (mutual or 0) * parallel)
 
 
-def _drop_per_km(i: Real, line: LineType, calculus: _Calculus, nominal_omega: float) -> Real:
-    """R i + L di/dt by circuit and phase, with the earth return and the parallel circuit."""
-    aerial, zero = _split(i)
-    parallel = zero[::-1] * (len(i) == 2)
-    resistive = line.r1_ohm_km * aerial + line.r0_ohm_km * zero + (line.rm0_ohm_km or 0) * parallel
-    flux = (
-        line.x1_ohm_km * aerial + line.x0_ohm_km * zero + (line.xm0_ohm_km or 0) * parallel
-    ) / nominal_omega
-    return resistive + calculus.derivative(flux)
-
-
-def _charging_per_km(u: Real, line: LineType, calculus: _Calculus, frequency_hz: float) -> Real:
-    aerial, zero = _split(u)
-    c1, c0 = capacitances_nf_km(line, frequency_hz)
-    return calculus.derivative(c1 * aerial + c0 * zero) * 1e-9
-
-
-def distance_series(
+def _distance_series(
     evidence: Evidence, waveforms: Waveforms, legs: list[Leg], rough_km: float
 ) -> tuple[Real, Real]:
     """Times from the inception, and the distance along the legs at each."""
-    tree, frequency_hz = evidence.tree, evidence.reading.frequency_hz
-    per_cycle = waveforms.rate_hz / frequency_hz
+    tree, frequency_hz = evidence.tree, evidence.phasor_set.frequency_hz
+    per_cycle, detuning = waveforms.rate_hz / frequency_hz, frequency_hz / tree.frequency_hz
     if (
         per_cycle < _MIN_SAMPLES_PER_CYCLE
         or waveforms.samples.shape[-1] < (1 + _FILTER_CYCLES) * per_cycle
@@ -90,75 +77,42 @@ def distance_series(
         raise NotApplicableError(
             f"it needs {_MIN_SAMPLES_PER_CYCLE} samples a cycle, for a cycle and a half"
         )
-    filtered = tukey_low_pass(waveforms.samples.astype(np.float64), per_cycle)
+    filtered = _tukey_low_pass(waveforms.samples.astype(np.float64), per_cycle)
     lost = waveforms.samples.shape[-1] - filtered.shape[-1]
     time_s = waveforms.start_s + (lost / 2 + np.arange(filtered.shape[-1])) / waveforms.rate_hz
-    calculus = _Calculus(1 / waveforms.rate_hz, math.tau * frequency_hz)
-    omega = math.tau * tree.frequency_hz
+    steady = (time_s >= waveforms.window_s[0]) & (time_s <= waveforms.window_s[1])
+    steady[:1] = steady[-1:] = False  # differences are one-sided there
+
+    def per_radian(samples: Real) -> Real:
+        return np.asarray(np.gradient(samples, axis=-1)) / math.sin(math.tau / per_cycle)
+
+    def charging_a_km(u: Real, given: LineType) -> Real:
+        charge = _weighted(u, *capacitances_nf_km(given, tree.frequency_hz)) * 1e-9
+        return math.tau * frequency_hz * per_radian(charge)
+
     i, passed_km = filtered[1:], 0.0
     u = np.repeat(filtered[:1], len(i), axis=0)
     for leg in legs:
-        line, section_km = tree.type_of(leg.section), leg.section.length_km
+        given, section_km = tree.type_of(leg.section), leg.section.length_km
         is_faulted = rough_km < passed_km + section_km or leg is legs[-1]
         # The mean current over a stretch is short of the entering one by half its charging.
-        stretch_km = rough_km - passed_km if is_faulted else section_km
-        i = i - _charging_per_km(u, line, calculus, tree.frequency_hz) * stretch_km / 2
-        drop = _drop_per_km(i, line, calculus, omega)
+        i = i - charging_a_km(u, given) * (rough_km - passed_km if is_faulted else section_km) / 2
+        resistive = _weighted(i, given.r1_ohm_km, given.r0_ohm_km, given.rm0_ohm_km)
+        inductive = _weighted(i, given.x1_ohm_km, given.x0_ohm_km, given.xm0_ohm_km)
         if is_faulted:
             break
-        u, passed_km = u - drop * section_km, passed_km + section_km
-        i = i - _charging_per_km(u, line, calculus, tree.frequency_hz) * section_km / 2
-    phases, circuit = faulted_loop(evidence)
-    loop_u, loop_drop = (
-        x[circuit, phases[0]] - (x[circuit, phases[1]] if len(phases) > 1 else 0) for x in (u, drop)
-    )
-    steady = (time_s >= waveforms.window_s[0]) & (time_s <= waveforms.window_s[1])
-    steady[:2] = steady[-2:] = False  # differences are one-sided there
-    usable = steady & (
-        np.abs(loop_drop) > _MIN_DIVISOR_SHARE * np.abs(loop_drop[steady]).max(initial=0)
-    )
-    if usable.sum() < 5:
-        raise NotApplicableError("too few steady samples are left after filtering")
-    return time_s[usable], passed_km + loop_u[usable] / loop_drop[usable]
-
-
-def locate(evidence: Evidence) -> list[Estimate]:
-    def estimate(end: Terminal) -> Estimate:
-        if end.measurement is None or end.measurement.waveforms is None:
-            raise NotApplicableError(
-                "it needs unfiltered samples of voltages and currents in one recording"
-            )
-        legs = evidence.nominal.legs_to_fork(end.node)
-        # The same loop in the frequency domain: instruments and line data move both alike.
-        by_phasors_km = distance_km(evidence, end.node, loop_current)
-        time_s, series_km = distance_series(
-            evidence, end.measurement.waveforms, legs, float(by_phasors_km[0])
+        u = u - (resistive + detuning * per_radian(inductive)) * section_km
+        i, passed_km = i - charging_a_km(u, given) * section_km / 2, passed_km + section_km
+    if steady.sum() >= _LEAST_SAMPLES:
+        phases, circuit = faulted_loop(evidence)
+        r1_ohm_km, x1_ohm_km = given.r1_ohm_km or 1e-9, given.x1_ohm_km
+        u_loop, i_resistive, i_inductive = (
+            (part[circuit, phases[0]] - part[circuit, phases[1:]].sum(axis=0))[steady]
+            for part in (u, resistive / r1_ohm_km, inductive / x1_ohm_km)
         )
-        low_km, km, high_km = (float(value) for value in np.quantile(series_km, [0.25, 0.5, 0.75]))
-        short_of_tap(evidence, legs, km)
-        source = f"samples at {end.node}"
-        found = Estimate(
-            *located(evidence, legs, by_phasors_km - by_phasors_km[0] + km, source),
-            "phasors",
-            end.witnesses,
-            from_node=end.node,
+        series_km = rl_differential(
+            u_loop, i_resistive, i_inductive, r1_ohm_km, detuning * x1_ohm_km, per_cycle
         )
-        shown = slice(None, None, math.ceil(len(time_s) / _PLOTTED_SAMPLES))
-        away = 1 if legs[0].forward else -1
-        return replace(
-            found,
-            errors=found.errors
-            | infeed_errors(evidence, end.node, km, source)
-            | {f"noise and window|{source}": [(high_km - low_km) / 4]},
-            metallic=high_km - low_km
-            < _FLAT_SHARES[0] * abs(km) + _FLAT_SHARES[1] * length_km(legs),
-            details={
-                "time_ms": (time_s[shown] * 1e3).round(3).tolist(),
-                "km": (evidence.tree.node_km[end.node] + away * series_km[shown]).round(3).tolist(),
-            },
-        )
-
-    return from_each_end(evidence, estimate)
-
-
-LOCATOR = Locator("rl-differential", "single-ended", locate)
+        if (usable := ~np.isnan(series_km)).sum() >= _LEAST_SAMPLES:
+            return time_s[steady][usable], passed_km + series_km[usable]
+    raise NotApplicableError("too few steady samples are left after filtering")

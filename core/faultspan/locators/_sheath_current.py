@@ -1,65 +1,78 @@
-"""Location in a cable from the first current peak in its sheath's earth lead.
+"""The sheath-current method, for a cable with a calibration curve.
 
-The cable's calibration curve holds for a solid fault near voltage peak. Any other fault has another
-peak, so the estimate is advisory.
+The curve holds for a solid fault near voltage peak. Any other fault has a lower peak, and so may be
+anywhere that is nearer than the curve says.
 """
+
+import math
 
 import numpy as np
 
-from faultspan.grid import Place
-from faultspan.locators._locator import Estimate, Evidence, Locator, NotApplicableError
+from faultspan.grid import Place, SheathCurve, Tree
+from faultspan.locators._evidence import Evidence
+from faultspan.locators._likelihood import Likelihood, peaks_around, plateau
+from faultspan.locators._locator import Estimate, NotApplicableError
+from faultspan.methods import sheath_current
+from faultspan.network import SheathPeak
 
-# How much fault resistance, inception angle and the day's source strength move the peak.
+# How much a little resistance, the inception angle and the day's source strength move the peak.
 _ASSUMPTION_SIGMA = 0.05
-_CURVE_MARGIN = 0.02  # a peak this far outside the curve is still read as its end
+_NOT_SOLID_CHANCE = 0.4
+_FLOOR = 0.02  # the curve was made for another earthing of the sheath
+_CURVE_MARGIN = 0.02  # a peak this far outside the curve is still taken as its end
 
 
 def locate(evidence: Evidence) -> list[Estimate]:
     tree, estimates = evidence.tree, []
     reason = "needs a recorder on the earth lead of a cable that has a sheath_curve"
-    for peak in evidence.region.sheath_peaks:
+    for peak in evidence.suspect.sheath_peaks:
         for leg in tree.legs_at(peak.node)[::-1]:
             if (curve := leg.section.sheath_curve) is None:
                 continue
-            peaks_ka, km = np.array(sorted(zip(curve.first_peak_ka, curve.km, strict=True))).T
-            if (
-                not (1 - _CURVE_MARGIN) * peaks_ka[0]
-                <= peak.peak_ka
-                <= (1 + _CURVE_MARGIN) * peaks_ka[-1]
-            ):
+            least_ka, most_ka = min(curve.first_peak_ka), max(curve.first_peak_ka)
+            if (1 - _CURVE_MARGIN) * least_ka <= peak.peak_ka <= (1 + _CURVE_MARGIN) * most_ka:
+                estimates.append(_estimate(tree, leg.section.id, curve, peak))
+            else:
                 reason = (
                     f"the first peak, {peak.peak_ka:.2f} kA, is off the curve of "
                     f"{leg.section.id}: the fault is elsewhere, or not solid"
                 )
-                continue
-            km_per_share = (
-                float(np.interp(peak.peak_ka, peaks_ka, np.gradient(km, peaks_ka))) * peak.peak_ka
-            )
-            estimates.append(
-                Estimate(
-                    Place(
-                        leg.section.id,
-                        tree.span_km(leg.section.id)[0]
-                        + float(np.interp(peak.peak_ka, peaks_ka, km)),
-                    ),
-                    {
-                        f"instruments|{peak.witness}": [peak.ratio_sigma * km_per_share],
-                        "assumed solid fault|": [_ASSUMPTION_SIGMA * km_per_share],
-                    },
-                    "sheath",
-                    [peak.witness],
-                    from_node=peak.node,
-                    standing="advisory",
-                    remark=(
-                        "It assumes a solid fault near voltage peak, and its interval allows for "
-                        "that."
-                    ),
-                    details={"first_peak_ka": round(peak.peak_ka, 3)},
-                )
-            )
     if not estimates:
         raise NotApplicableError(reason)
     return estimates
 
 
-LOCATOR = Locator("sheath-current", "other", locate, per_reading=False)
+def _estimate(tree: Tree, section: str, curve: SheathCurve, peak: SheathPeak) -> Estimate:
+    start_km, end_km = tree.span_km(section)
+    place = Place(section, start_km + sheath_current(peak.peak_ka, curve.km, curve.first_peak_ka))
+    slope_km_ka = np.interp(
+        place.distance_km - start_km, curve.km, np.gradient(curve.km, curve.first_peak_ka)
+    )
+    km_per_share = abs(float(slope_km_ka)) * peak.peak_ka
+    errors_km = {
+        "instruments": peak.ratio_sigma * km_per_share,
+        "assumed solid fault": _ASSUMPTION_SIGMA * km_per_share,
+    }
+    sigma_km = math.hypot(*errors_km.values())
+    nearer_km = (start_km, place.distance_km) if slope_km_ka < 0 else (place.distance_km, end_km)
+    # The plateau holds the stated chance, and stays below the peak.
+    height = _NOT_SOLID_CHANCE * sigma_km / max((nearer_km[1] - nearer_km[0]) / 2.5, sigma_km)
+    peaks = peaks_around(tree, place, sigma_km, "sheath", 1 - _NOT_SOLID_CHANCE)
+    stretch_km = (
+        nearer_km[0] - sigma_km * (slope_km_ka > 0),
+        nearer_km[1] + sigma_km * (slope_km_ka < 0),
+    )
+    peaks.append(
+        plateau(tree, section, height, (max(stretch_km[0], start_km), min(stretch_km[1], end_km)))
+    )
+    return Estimate(
+        tree.line.id,
+        place,
+        errors_km,
+        Likelihood([tree.line.id], peaks, _FLOOR),
+        "sheath current",
+        [(peak.node, "sheath")],
+        from_node=peak.node,
+        remark="It assumes a solid fault near voltage peak. Any other fault is nearer than it says.",
+        details={"first_peak_ka": round(peak.peak_ka, 3)},
+    )

@@ -10,8 +10,8 @@ from faultspan.locators import run_locators
 from faultspan.preprocess import PreprocessedRecord
 from faultspan.recordings import content_hash
 
-# Raise the first whenever answers may change, and the second too whenever digests may.
-ANALYSIS_VERSION = 2
+# Raise the first whenever answers may change, and the second too whenever preprocessed records may.
+ANALYSIS_VERSION = 3
 PREPROCESSING_VERSION = 2
 
 

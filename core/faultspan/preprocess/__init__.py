@@ -1,4 +1,4 @@
-"""From one recording to the small digest that the later stages work on."""
+"""From one recording to the small record that the later stages work on."""
 
 from faultspan.preprocess._draft import draft_entries
 from faultspan.preprocess._matching import NO_RECORDER, Binding, bindings_of, folded
@@ -11,7 +11,6 @@ from faultspan.preprocess._record import (
     PreprocessedRecord,
     Shot,
     Trace,
-    Wavefront,
 )
 
 __all__ = [
@@ -25,7 +24,6 @@ __all__ = [
     "Shot",
     "Signals",
     "Trace",
-    "Wavefront",
     "bindings_of",
     "draft_entries",
     "folded",

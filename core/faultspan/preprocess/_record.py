@@ -5,7 +5,7 @@ from typing import Literal
 
 from faultspan.common import Array, Finding
 from faultspan.recordings import Recording, RelayLocation
-from faultspan.signals import Echo
+from faultspan.signals import Wavefront
 
 VOLTAGES = ("va", "vb", "vc")
 CURRENTS = ("ia", "ib", "ic")
@@ -67,19 +67,6 @@ class Shot:
 
     def index(self, time_s: float) -> int:
         return round((time_s - self.start_s) * self.rate_hz)
-
-
-@dataclass(frozen=True)
-class Wavefront:
-    """The first front of a burst of travelling waves."""
-
-    onset_s: float
-    sigma_s: float
-    strength: float  # the burst's largest step, in multiples of the noise
-    direction: tuple[float, float]  # of the front in the aerial (alpha, beta) plane
-    is_current: bool
-    echoes: list[Echo]
-    watched_s: float  # how long after the onset echoes were sought
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from faultspan.preprocess._record import CURRENTS, VOLTAGES, Trace, Wavefront
-from faultspan.signals import FRONT_LENGTH_S, Real, find_bursts, find_echoes, time_front
+from faultspan.preprocess._record import CURRENTS, VOLTAGES, Trace
+from faultspan.signals import FRONT_LENGTH_S, Real, Wavefront, find_bursts, find_echoes, time_front
 
 MIN_WAVE_RATE_HZ = 200e3
 

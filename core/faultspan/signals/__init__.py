@@ -7,11 +7,9 @@ from faultspan.signals._distortion import (
     has_cvt_transient,
     saturated_samples,
 )
-from faultspan.signals._echoes import Echo, find_echoes
+from faultspan.signals._echoes import Echo, Wavefront, find_echoes
 from faultspan.signals._fronts import FRONT_LENGTH_S, time_front
 from faultspan.signals._phasors import (
-    TO_PHASES,
-    TO_SEQUENCES,
     Complex,
     Real,
     fit_phasors,
@@ -19,15 +17,28 @@ from faultspan.signals._phasors import (
     moving_mean,
     sliding_phasors,
 )
+from faultspan.signals._sequences import (
+    NEGATIVE,
+    POSITIVE,
+    TO_PHASES,
+    TO_SEQUENCES,
+    ZERO,
+    phase_matrix,
+    sequence_components,
+)
 
 __all__ = [
     "FRONT_LENGTH_S",
+    "NEGATIVE",
+    "POSITIVE",
     "TO_PHASES",
     "TO_SEQUENCES",
+    "ZERO",
     "Complex",
     "Echo",
     "Mask",
     "Real",
+    "Wavefront",
     "clipped_samples",
     "find_bursts",
     "find_echoes",
@@ -35,7 +46,9 @@ __all__ = [
     "has_cvt_transient",
     "measure_frequency_hz",
     "moving_mean",
+    "phase_matrix",
     "saturated_samples",
+    "sequence_components",
     "sliding_phasors",
     "time_front",
 ]

@@ -27,6 +27,19 @@ class Echo:
     height: float  # negative where its polarity is opposite
 
 
+@dataclass(frozen=True)
+class Wavefront:
+    """The first front of a burst of travelling waves."""
+
+    onset_s: float
+    sigma_s: float
+    strength: float  # the burst's largest step, in multiples of the noise
+    direction: tuple[float, float]  # of the front in the aerial (alpha, beta) plane
+    is_current: bool
+    echoes: list[Echo]
+    watched_s: float  # how long after the onset echoes were sought
+
+
 def find_echoes(modes: Real, front: Front, watched: int, rate_hz: float) -> list[Echo]:
     """Later fronts in the first one's mode. Ringing dies away; an echo rises above what came
     before."""

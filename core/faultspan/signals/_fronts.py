@@ -103,7 +103,7 @@ def time_front(modes: Real, position: int, rate_hz: float, is_clipped: bool) -> 
     # A ramp's slope reaches half its height at the onset. A step's does so early, by the filter's
     # rise.
     onset = half_way + filter_rise * min(filter_rise / rise, 1.0)
-    # A rounded front leaves its onset in doubt, and more so if something stirred before it.
+    # A rounded front leaves its onset uncertain, and more so if something stirred before it.
     still_level = max(_STILL_OVER_NOISE * slopes.noise, _STILL_SHARE * height)
     still = np.flatnonzero(slopes.size[: int(half_way) + 1] < still_level)
     toe = max(half_way - still[-1] - _FILTER_TAIL * filter_rise - 1, 0) if len(still) else rise

@@ -12,10 +12,6 @@ from numpy.typing import NDArray
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 
-_A = np.exp(2j * np.pi / 3)
-TO_PHASES: Complex = np.array([[1, 1, 1], [1, _A**2, _A], [1, _A, _A**2]])
-TO_SEQUENCES: Complex = TO_PHASES.conj().T / 3  # zero, positive, negative
-
 # Time constants tried for the offset, in cycles. A first-order term bridges the gaps.
 _DECAY_CYCLES = np.array([0.35, 0.6, 1.0, 1.7, 3.0, 7.0])
 # Noise is read this many window-bandwidths above the power frequency: as near as the fit allows.
@@ -41,7 +37,9 @@ class _Design:
 
     weight: Real
     explaining: Real  # decay and term, sample: orthonormal parts of what the fit explains
-    reading: Real  # decay and part, sample: the phasor's parts, then those of the residual's probes
+    extracting: (
+        Real  # decay and part, sample: the phasor's parts, then those of the residual's probes
+    )
     noise_gain: Real  # decay
 
 
@@ -65,7 +63,7 @@ def fit_phasors(
     decays, columns = len(design.noise_gain), np.arange(data.shape[1])
     explained = np.square(design.explaining @ data).reshape(decays, -1, len(columns)).sum(axis=1)
     best = explained.argmax(axis=0)
-    read = (design.reading @ data).reshape(decays, -1, len(columns))[best, :, columns]
+    read = (design.extracting @ data).reshape(decays, -1, len(columns))[best, :, columns]
     left = np.sqrt(np.maximum(design.weight @ np.square(data) - explained[best, columns], 0))
     probed = np.sqrt(np.square(read[:, 2:]).sum(axis=1) / len(_NOISE_PROBES))
     # What the fit missed elsewhere in the spectrum leaks in a little, less so in a long window.
@@ -104,8 +102,8 @@ def _design(
     # How much more white noise moves the phasor than it moves a probe.
     noise_gain = np.sqrt((solver[:, :2] ** 2).sum(axis=(1, 2)) / 4 / (weight**2).sum())
     left = probes - probes @ basis @ solver
-    reading = np.concatenate([solver[:, :2], left.real, left.imag], axis=1)
-    return _Design(weight, explaining.reshape(-1, count), reading.reshape(-1, count), noise_gain)
+    extracting = np.concatenate([solver[:, :2], left.real, left.imag], axis=1)
+    return _Design(weight, explaining.reshape(-1, count), extracting.reshape(-1, count), noise_gain)
 
 
 def sliding_phasors(samples: NDArray[Any], per_cycle: float) -> Complex:

@@ -4,7 +4,7 @@ from typing import Any
 
 from faultspan.crosscheck import Event
 from faultspan.grid import Place, Tree
-from faultspan.physics import lattice_rays, stretches_to, time_over_s, travel_s
+from faultspan.network import lattice_rays, stretches_to, time_over_s, travel_s
 from faultspan_dashboard.figures._style import (
     ALERT,
     GREY,

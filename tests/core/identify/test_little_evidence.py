@@ -7,8 +7,8 @@ import pytest
 
 from faultspan.grid._tree import trees
 from faultspan.locators._lattice import Lattice
-from faultspan.physics._measurement import Arrival
-from faultspan.preprocess._record import Wavefront
+from faultspan.network._measured import Arrival
+from faultspan.signals import Wavefront
 from faultspan.signals._echoes import Echo
 from faultspan.simulate import Capture, Fault, Flaws, Infeed, comtrade_pair
 from support.faults import (

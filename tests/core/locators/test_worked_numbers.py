@@ -7,11 +7,9 @@ from faultspan import Grid
 from faultspan.grid._tree import trees
 from faultspan.identify._region import Region
 from faultspan.identify._section import Sectioning
-from faultspan.locators import _wave_combined
-from faultspan.locators._gradient import crossing
-from faultspan.locators._locator import Evidence
-from faultspan.physics._measurement import Arrival
-from faultspan.preprocess._record import Wavefront
+from faultspan.locators._evidence import Evidence
+from faultspan.network._measured import Arrival
+from faultspan.signals import Wavefront
 from faultspan.signals._echoes import Echo
 from faultspan.simulate import Fault, Infeed, World
 from support.faults import estimates, located

@@ -8,7 +8,8 @@ from faultspan.preprocess._channels import recognise
 from faultspan.preprocess._preprocess import preprocess
 from faultspan.preprocess._record import ChannelLabel
 from faultspan.preprocess._waves import _clipped, wave_trace
-from faultspan.signals._phasors import TO_SEQUENCES, fit_phasors, measure_frequency_hz
+from faultspan.signals import TO_SEQUENCES
+from faultspan.signals._phasors import fit_phasors, measure_frequency_hz
 from faultspan.simulate import Fault, capture_fault, comtrade_pair
 from support.comtrade import read
 from support.faults import world_of

@@ -1,0 +1,102 @@
+"""Reads the candidates off the probabilities: the shortest patrol that holds the fault 95 times in 100."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from faultspan.crosscheck._posterior import Posterior, SectionKey
+from faultspan.crosscheck._result import Candidate
+
+_COVERAGE = 0.95
+_LEAST_PROBABILITY = 0.005  # a sliver beside another candidate is not worth a crew's journey
+_TIE = 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """The part of a candidate that lies in one section."""
+
+    key: SectionKey
+    samples: slice
+    bounds_km: tuple[float, float]
+    probability: float
+
+
+def candidates_of(posterior: Posterior) -> list[Candidate]:
+    """The likeliest first."""
+    density, widths_km = (
+        np.concatenate(list(part.values())) for part in (posterior.density, posterior.widths_km)
+    )
+    order = np.argsort(-density)
+    level = (
+        _TIE * density[order[np.searchsorted(np.cumsum((density * widths_km)[order]), _COVERAGE)]]
+    )
+    stretches = [s for key in posterior.km for s in _stretches_above(posterior, key, level)]
+    held = sum(stretch.probability for stretch in stretches)
+    # A peak's tails lie outside its interval, and are still that candidate's.
+    with_tails = max((1 - posterior.unexplained) / held, 1.0)
+    found = [_candidate(posterior, chain, with_tails) for chain in _chains(posterior, stretches)]
+    found.sort(key=lambda candidate: -candidate.probability)
+    return found[:1] + [
+        candidate for candidate in found[1:] if candidate.probability >= _LEAST_PROBABILITY
+    ]
+
+
+def _stretches_above(posterior: Posterior, key: SectionKey, level: float) -> Iterator[_Stretch]:
+    km, density = posterior.km[key], posterior.density[key]
+
+    def crossing_km(inside: int, outside: int) -> float:
+        if not 0 <= outside < len(km):
+            return float(km[inside])
+        return float(np.interp(level, density[[outside, inside]], km[[outside, inside]]))
+
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], density >= level, [False]])))
+    for first, stop in edges.reshape(-1, 2).tolist():
+        probability = float(density[first:stop] @ posterior.widths_km[key][first:stop])
+        yield _Stretch(
+            key,
+            slice(first, stop),
+            (crossing_km(first, first - 1), crossing_km(stop - 1, stop)),
+            probability,
+        )
+
+
+def _chains(posterior: Posterior, stretches: list[_Stretch]) -> list[list[_Stretch]]:
+    """Joins stretches that meet at a joint. At a tap, the likeliest branch continues the chain."""
+    chains: list[list[_Stretch]] = []
+    open_at: dict[tuple[str, str], list[_Stretch]] = {}
+    for stretch in sorted(stretches, key=lambda s: (s.bounds_km[0], -s.probability)):
+        line, section = stretch.key[0], posterior.trees[stretch.key[0]].sections[stretch.key[1]]
+        chain = open_at.pop((line, section.from_node), []) if stretch.samples.start == 0 else []
+        if not chain:
+            chains.append(chain)
+        chain.append(stretch)
+        if stretch.samples.stop == len(posterior.km[stretch.key]):
+            open_at[line, section.to_node] = chain
+    return chains
+
+
+def _candidate(posterior: Posterior, chain: list[_Stretch], with_tails: float) -> Candidate:
+    top = max(chain, key=lambda stretch: posterior.density[stretch.key][stretch.samples].max())
+    return Candidate(
+        line=top.key[0],
+        section=top.key[1],
+        distance_km=round(_summit_km(posterior, top), 4),
+        interval_km=(round(chain[0].bounds_km[0], 4), round(chain[-1].bounds_km[1], 4)),
+        probability=round(min(with_tails * sum(stretch.probability for stretch in chain), 1.0), 4),
+    )
+
+
+def _summit_km(posterior: Posterior, stretch: _Stretch) -> float:
+    """Between the samples. On a plateau, it is the middle."""
+    km, density = (
+        posterior.km[stretch.key][stretch.samples],
+        posterior.density[stretch.key][stretch.samples],
+    )
+    highest = np.flatnonzero(density >= _TIE * density.max())
+    if highest[-1] - highest[0] >= len(highest):  # equal peaks
+        highest = highest[:1]
+    around_km = np.linspace(km[max(highest[0] - 1, 0)], km[min(highest[-1] + 1, len(km) - 1)], 201)
+    around = posterior.density_at(stretch.key, around_km)
+    return float(around_km[around >= _TIE * around.max()].mean())

@@ -1,0 +1,53 @@
+"""Says why each estimate was used or not, and what the conclusion leaves to be checked."""
+
+from faultspan.common import Finding
+from faultspan.crosscheck._verdict import Conclusion, label, superseding
+from faultspan.identify import Suspect
+from faultspan.locators import Estimate
+
+
+def use_of(
+    estimate: Estimate, estimates: list[Estimate], conclusion: Conclusion
+) -> tuple[bool, str]:
+    """Whether the answer rests on it, and why."""
+    if any(estimate is opinion.estimate for opinion in conclusion.dissenting):
+        return False, "It is further from the answer than its errors explain."
+    if (fuller := superseding(estimate, estimates)) is None:
+        return True, "Its likelihood is one of those that were multiplied."
+    if any(estimate is other for other in conclusion.confirming):
+        return True, "Confirms the answer independently."
+    return False, f"Rests on measurements that {label(fuller)} has counted already."
+
+
+def findings_of(
+    conclusion: Conclusion, suspect: Suspect, other_sections: list[str]
+) -> list[Finding]:
+    first, findings = conclusion.candidates[0], []
+    if other_sections:
+        message = (
+            f"The fault may be on section {first.section}, or on {' or '.join(other_sections)}. "
+            "A recording from the end of each would tell."
+        )
+        findings.append(Finding("branch-ambiguous", message))
+    if conclusion.verdict == "disputed":
+        estimates = [o.estimate for o in conclusion.dissenting] + conclusion.counted
+        advice = " ".join(dict.fromkeys(e.advice for e in estimates if e.advice))
+        findings.append(
+            Finding("dispute", f"{conclusion.reason}. Each is a candidate. {advice}".strip())
+        )
+    else:
+        findings += [
+            Finding(
+                "outvoted",
+                f"{o.label} says {o.candidates[0].distance_km:.2f} km, which the other evidence rules out. {o.estimate.advice}",
+            )
+            for o in conclusion.dissenting
+            if o.estimate.advice
+        ]
+    if not suspect.is_proven and conclusion.verdict != "confirmed":
+        message = (
+            f"One recorder alone cannot prove that the fault is on line {suspect.line}. Check "
+            "that this line tripped."
+        )
+        findings.append(Finding("line-unproven", message))
+    return findings

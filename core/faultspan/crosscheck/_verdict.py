@@ -1,0 +1,143 @@
+"""Decides which estimates count, and whether independent evidence agrees."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations, product
+from typing import Literal
+
+from faultspan.crosscheck._candidates import candidates_of
+from faultspan.crosscheck._posterior import Possible, Posterior
+from faultspan.crosscheck._result import Candidate, patrol_km
+from faultspan.locators import Estimate
+
+# The most that a confirmed fault leaves to patrol: a share of its line, or else a length.
+_NARROW_SHARE, _NARROW_KM = 0.1, 2.0
+# Evidence that leaves more of the line than this would agree with almost any answer.
+_TELLING_SHARE = 0.4
+
+
+@dataclass(frozen=True)
+class Opinion:
+    """An estimate, and the candidates that it would give alone."""
+
+    estimate: Estimate
+    candidates: list[Candidate]
+
+    @property
+    def label(self) -> str:
+        return label(self.estimate)
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    verdict: Literal["confirmed", "probable", "disputed"]
+    reason: str
+    candidates: list[Candidate]
+    counted: list[Estimate]
+    confirming: list[Estimate]
+    dissenting: list[Opinion]  # they count, and yet rule out the first candidate
+
+
+def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
+    counted = [e for e in estimates if superseding(e, estimates) is None]
+    candidates = candidates_of(
+        Posterior(possible, [(e.likelihood, _power(e, counted)) for e in counted])
+    )
+    first, tree = candidates[0], possible.trees[candidates[0].line]
+
+    def alone(estimate: Estimate) -> Opinion:
+        return Opinion(estimate, candidates_of(Posterior(possible, [(estimate.likelihood, 1.0)])))
+
+    def meets(some: list[Candidate], others: list[Candidate]) -> bool:
+        return any(_overlap(possible, one, other) for one, other in product(some, others))
+
+    opinions = [alone(e) for e in _best_of_each_source(estimates, counted)]
+    dissenting = [o for o in opinions[: len(counted)] if not meets(o.candidates, [first])]
+    choosing = [
+        o
+        for o in opinions
+        if meets(o.candidates[:1], [first])
+        and patrol_km(o.candidates) <= _TELLING_SHARE * tree.length_km
+    ]
+    pairs = [
+        pair
+        for pair in combinations(choosing, 2)
+        if _are_independent(pair[0].estimate, pair[1].estimate)
+    ]
+    result = Conclusion(
+        "probable", "nothing independent checks it", candidates, counted, [], dissenting
+    )
+
+    if rivals := [o for o in dissenting if meets(o.candidates, candidates[1:])]:
+        backers = [o for o in opinions[: len(counted)] if meets(o.candidates, [first])]
+        says = [
+            f"{o.label} says {o.candidates[0].distance_km:.2f} km" for o in backers[:1] + rivals
+        ]
+        return replace(
+            result, verdict="disputed", reason=f"{says[0]}, but {', and '.join(says[1:])}"
+        )
+    if len(candidates) > 1:
+        return replace(result, reason=f"the evidence fits {len(candidates)} places")
+    if not pairs:
+        return result
+    if patrol_km(candidates) > max(_NARROW_SHARE * tree.length_km, _NARROW_KM):
+        return replace(
+            result, reason="independent evidence agrees, but leaves a long stretch to patrol"
+        )
+    one, other = pairs[0]
+    reason = f"{one.label} and {other.label} agree, on independent evidence"
+    return replace(
+        result, verdict="confirmed", reason=reason, confirming=[one.estimate, other.estimate]
+    )
+
+
+def superseding(estimate: Estimate, estimates: list[Estimate]) -> Estimate | None:
+    """A measurement counts once: for the estimate that uses the most with it, or else the first."""
+    own = set(estimate.sources)
+    covering = [
+        other
+        for other in estimates
+        if (other.measurement, other.shot) == (estimate.measurement, estimate.shot)
+        and set(other.sources) >= own
+        and estimate.line in other.likelihood.lines
+    ]
+    fullest = max(covering, key=lambda other: len(other.sources))
+    return None if fullest is estimate else fullest
+
+
+def _power(estimate: Estimate, counted: list[Estimate]) -> float:
+    """Several shots and devices share a line's data, and so its errors. Together they count once."""
+    alike = [
+        e
+        for e in counted
+        if e.measurement == estimate.measurement and estimate.line in e.likelihood.lines
+    ]
+    return estimate.sigma_km**-2 / sum(e.sigma_km**-2 for e in alike)
+
+
+def _best_of_each_source(estimates: list[Estimate], counted: list[Estimate]) -> list[Estimate]:
+    """Those that count, and then the sharpest of each smaller set of their measurements."""
+    best: dict[object, Estimate] = {}
+    for e in counted + sorted(estimates, key=lambda e: e.sigma_km):
+        best.setdefault((e.measurement, e.shot, *e.likelihood.lines, *e.sources), e)
+    return list(best.values())
+
+
+def _are_independent(one: Estimate, other: Estimate) -> bool:
+    """Different physics, or different ends. Two relays at one end are misled by the same things."""
+    return one.physics != other.physics or not dict(one.sources).keys() & dict(other.sources).keys()
+
+
+def _overlap(possible: Possible, one: Candidate, other: Candidate) -> bool:
+    if one.line != other.line:
+        return False
+    low_km, high_km = (
+        max(one.interval_km[0], other.interval_km[0]),
+        min(one.interval_km[1], other.interval_km[1]),
+    )
+    fork_km = possible.trees[one.line].fork_km(one.section, other.section)
+    return low_km <= (high_km if fork_km is None else min(high_km, fork_km))
+
+
+def label(estimate: Estimate) -> str:
+    origin = f" from {estimate.from_node}" if estimate.from_node else ""
+    return f"{estimate.method}{origin}" + (f" in shot {estimate.shot}" if estimate.shot > 1 else "")

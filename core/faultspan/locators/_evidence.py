@@ -1,0 +1,115 @@
+"""What a locator is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from faultspan.grid import Grid, Leg, Tree, coupled_lines, trees
+from faultspan.identify import Region, Sectioning, Suspect
+from faultspan.locators._locator import Estimate, Family, NotApplicableError
+from faultspan.network import Conductors, Explanation, MeasuredLine, PhasorSet, Terminal, fit_fault
+
+# A whole network that fits this much worse than its errors allow has something wrong in it. That
+# may be a neighbour's data or wiring, so the fit is tried without the neighbours.
+_NEIGHBOURS_MISFIT = 2.5
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """An event, and one line that it may be on. Phasor methods see one phasor set at a time."""
+
+    grid: Grid
+    region: Region
+    sectioning: Sectioning
+    suspect: Suspect
+    set_number: int = 0
+    shared: dict[Any, Any] = field(default_factory=dict)  # work that several locators need
+
+    @property
+    def tree(self) -> Tree:
+        return trees(self.grid)[self.suspect.line]
+
+    @property
+    def phasor_set(self) -> PhasorSet:
+        if not self.region.phasor_sets:
+            raise NotApplicableError("needs a recording of power-frequency voltages and currents")
+        return self.region.phasor_sets[self.set_number]
+
+    @cached_property
+    def line(self) -> MeasuredLine:
+        return MeasuredLine(self.tree, self.phasor_set)
+
+    @property
+    def conductors(self) -> Conductors | None:
+        return self.sectioning.lines[self.suspect.line].conductors[self.set_number]
+
+    def terminals_at(self, node: str | None) -> list[Terminal]:
+        """At one node, of whichever line; or else all."""
+        return [t for t in self.phasor_set.terminals if node in (None, t.node)]
+
+    def explanations(self, node: str | None = None) -> list[Explanation]:
+        """The network's fits to the phasors at one node, or to all. The latter cover every line."""
+        if node and len(self.terminals_at(node)) == len(self.phasor_set.terminals):
+            node = None
+        key = (self.set_number, node, node and self.suspect.line)
+        if key not in self.shared:
+            self.shared[key] = self._fit_one_end(node) if node else self._fit_all()
+        explanations: list[Explanation] = self.shared[key]
+        return explanations
+
+    def on_own_line(self, node: str | None = None) -> list[Explanation]:
+        if own := [e for e in self.explanations(node) if e.fit.line == self.suspect.line]:
+            return own
+        raise NotApplicableError("no place on this line fits the phasors")
+
+    @property
+    def fitted_lines(self) -> dict[str, Conductors | None]:
+        """The suspects that have phase quantities in this set, or an earth fault's residuals."""
+        recorded = {t.line for t in self.phasor_set.terminals if t.has_voltage and t.circuits}
+        return {
+            key: found.conductors[self.set_number]
+            for key, found in self.sectioning.lines.items()
+            if found.conductors[self.set_number] or (key in recorded and found.fault_type == "G")
+        }
+
+    def _fit_all(self) -> list[Explanation]:
+        suspects, zone = self.fitted_lines, self.region.zone
+        sections = {key: found.sections for key, found in self.sectioning.lines.items()}
+        found = fit_fault(self.grid, zone, self.phasor_set, suspects, sections)
+        if found and found[0].fit.misfit > _NEIGHBOURS_MISFIT and len(zone) > len(suspects):
+            alone = fit_fault(self.grid, list(suspects), self.phasor_set, suspects, sections)
+            return alone if alone and alone[0].fit.misfit < found[0].fit.misfit / 2 else found
+        return found
+
+    def _fit_one_end(self, node: str) -> list[Explanation]:
+        key, phasor_set = (
+            self.suspect.line,
+            replace(self.phasor_set, terminals=self.terminals_at(node)),
+        )
+        zone = [key, *sorted(coupled_lines(self.grid, key))]
+        return fit_fault(
+            self.grid, zone, phasor_set, {key: self.conductors}, start=self.on_own_line()[0].place
+        )
+
+    def both_ends(self) -> list[Leg]:
+        """The route from the first end to the other, for methods that need phasors at both."""
+        recorded = [end.node for end in self.line.complete]
+        if self.tree.is_branched:
+            raise NotApplicableError("is for a line with two ends; this one is tapped")
+        if missing := [end for end in self.tree.ends if end not in recorded]:
+            raise NotApplicableError(
+                f"needs phase voltages and currents at {' and '.join(missing)} too"
+            )
+        return self.tree.legs(*self.tree.ends)
+
+    def require_prefault(self) -> None:
+        if self.phasor_set.prefault == "dead":
+            raise NotApplicableError("needs pre-fault phasors, and the line was dead")
+
+
+@dataclass(frozen=True)
+class Locator:
+    method: str
+    family: Family  # locators of one family run in one task
+    locate: Callable[[Evidence], list[Estimate]]

@@ -1,0 +1,107 @@
+"""The grid near an event, in the phase domain, and the paths of its waves.
+
+Each kind of equipment is an `Element` in a file of its own, which gives its admittance. `Network`
+joins them, and `fit_fault` finds the places at which a fault would make each recorder see what it
+saw.
+"""
+
+from faultspan.network._assembly import Assumptions
+from faultspan.network._bewley import lattice_rays
+from faultspan.network._carry import carry, entering, mean_sequences, positive_sequence
+from faultspan.network._errors import Errors, by_kind, covariance, sigma_km, weighted_sum
+from faultspan.network._first_arrivals import Origin, origins
+from faultspan.network._line_constants import (
+    capacitances_nf_km,
+    charging_siemens,
+    data_sigmas,
+    nominal_volts,
+    series_ohm,
+    wave_constants,
+    z0_ohm_km,
+    z1_ohm_km,
+)
+from faultspan.network._measured import (
+    BEFORE,
+    DURING,
+    Arrival,
+    Conductors,
+    PhasorSet,
+    ReactorCurrents,
+    SheathPeak,
+    Terminal,
+    Waveforms,
+    change,
+)
+from faultspan.network._measured_line import MeasuredLine
+from faultspan.network._model import Model
+from faultspan.network._rivals import SHORTEST_COMPENSATED_KM
+from faultspan.network._search import Explanation, fit_fault, tail
+from faultspan.network._sources import assumed_source_ohm, measured_source_ohm
+from faultspan.network._travel import (
+    GPS_SIGMA_S,
+    lengths_and_speeds,
+    reflection_at,
+    speed_km_s,
+    speed_sigma,
+    stretches_to,
+    time_over_s,
+    travel_errors_s,
+    travel_s,
+    wave_speed_km_ms,
+)
+from faultspan.network._unlisted import unlisted_equipment
+from faultspan.network._zone import zone_of
+
+__all__ = [
+    "BEFORE",
+    "DURING",
+    "GPS_SIGMA_S",
+    "SHORTEST_COMPENSATED_KM",
+    "Arrival",
+    "Assumptions",
+    "Conductors",
+    "Errors",
+    "Explanation",
+    "MeasuredLine",
+    "Model",
+    "Origin",
+    "PhasorSet",
+    "ReactorCurrents",
+    "SheathPeak",
+    "Terminal",
+    "Waveforms",
+    "assumed_source_ohm",
+    "by_kind",
+    "capacitances_nf_km",
+    "carry",
+    "change",
+    "charging_siemens",
+    "covariance",
+    "data_sigmas",
+    "entering",
+    "fit_fault",
+    "lattice_rays",
+    "lengths_and_speeds",
+    "mean_sequences",
+    "measured_source_ohm",
+    "nominal_volts",
+    "origins",
+    "positive_sequence",
+    "reflection_at",
+    "series_ohm",
+    "sigma_km",
+    "speed_km_s",
+    "speed_sigma",
+    "stretches_to",
+    "tail",
+    "time_over_s",
+    "travel_errors_s",
+    "travel_s",
+    "unlisted_equipment",
+    "wave_constants",
+    "wave_speed_km_ms",
+    "weighted_sum",
+    "z0_ohm_km",
+    "z1_ohm_km",
+    "zone_of",
+]

@@ -1,0 +1,73 @@
+"""A line's constants where the grid leaves them out, how well they are known, and their totals."""
+
+import cmath
+import math
+
+from faultspan.grid import LineType, Section, Tree
+
+# One standard deviation of line data, as a share of the value. Earth resistivity makes the zero
+# sequence the least certain.
+DATA_SIGMA = {
+    "r1": 0.08,
+    "x1": 0.02,
+    "r0": 0.15,
+    "x0": 0.07,
+    "c1": 0.04,
+    "c0": 0.07,
+    "rm0": 0.15,
+    "xm0": 0.07,
+}
+_GUESSED_CAPACITANCE_SIGMA = 0.2
+# Where capacitance is not given, it follows from the inductance and a usual 1 / sqrt(LC).
+_USUAL_SPEED_KM_S = {"overhead": 293e3, "cable": 105e3}
+_USUAL_C0_SHARE = {"overhead": 0.65, "cable": 1.0}
+
+
+def capacitances_nf_km(line_type: LineType, frequency_hz: float) -> tuple[float, float]:
+    """Of the positive sequence, and of the zero sequence."""
+    inductance_h_km = line_type.x1_ohm_km / (math.tau * frequency_hz)
+    c1 = line_type.c1_nf_km or 1e9 / (inductance_h_km * _USUAL_SPEED_KM_S[line_type.kind] ** 2)
+    return c1, line_type.c0_nf_km or c1 * _USUAL_C0_SHARE[line_type.kind]
+
+
+def data_sigmas(line_type: LineType) -> dict[str, float]:
+    guessed = [c for c in ("c1", "c0") if not getattr(line_type, f"{c}_nf_km")]
+    return DATA_SIGMA | dict.fromkeys(guessed, _GUESSED_CAPACITANCE_SIGMA)
+
+
+def z1_ohm_km(line_type: LineType) -> complex:
+    return complex(line_type.r1_ohm_km, line_type.x1_ohm_km)
+
+
+def z0_ohm_km(line_type: LineType) -> complex:
+    return complex(line_type.r0_ohm_km, line_type.x0_ohm_km)
+
+
+def wave_constants(line_type: LineType, frequency_hz: float) -> tuple[complex, complex]:
+    """The positive sequence's characteristic impedance in ohms, and propagation constant per km."""
+    y_siemens_km = 1e-9j * math.tau * frequency_hz * capacitances_nf_km(line_type, frequency_hz)[0]
+    surge_ohm = cmath.sqrt(z1_ohm_km(line_type) / y_siemens_km)
+    return surge_ohm, surge_ohm * y_siemens_km
+
+
+def series_ohm(tree: Tree, sections: list[Section] | None = None) -> complex:
+    """The positive-sequence impedance of some of the line's sections; by default, of all."""
+    return sum(z1_ohm_km(tree.type_of(s)) * s.length_km for s in sections or tree.line.sections)
+
+
+def overhead_earth_ohm(tree: Tree) -> float:
+    types = [(tree.type_of(s), s.length_km) for s in tree.line.sections]
+    return sum(abs(z0_ohm_km(t)) * km for t, km in types if t.kind == "overhead")
+
+
+def charging_siemens(tree: Tree) -> float:
+    total_nf = sum(
+        capacitances_nf_km(tree.type_of(s), tree.frequency_hz)[0] * s.length_km
+        for s in tree.line.sections
+    )
+    return math.tau * tree.frequency_hz * total_nf * 1e-9
+
+
+def nominal_volts(tree: Tree) -> float:
+    """From phase to earth."""
+    return tree.line.kv * 1e3 / math.sqrt(3)

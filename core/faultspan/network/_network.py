@@ -1,0 +1,84 @@
+"""The elements joined by Kirchhoff's current law."""
+
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from faultspan.network._assembly import Placed
+from faultspan.network._measured import BEFORE, DURING
+from faultspan.signals import Complex, Real
+
+_NUDGE = 1e-4  # of a standard deviation, to find how an admittance moves with its parameters
+
+Rows = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Response:
+    """How the network answers extra currents into its elements' terminals."""
+
+    volts: Complex  # at every terminal, for 1 A into each
+    amperes: Complex
+    slopes_a: Complex  # the extra currents that one standard deviation of each parameter makes
+
+
+class Network:
+    """Its vectors hold the elements' conductors, element by element, before and during the fault.
+
+    The nodal equations make everything linear in what enters the elements beside Y V: a fault's
+    current, the unknown currents, and the effect of a small error in any parameter.
+    """
+
+    def __init__(self, placed: list[Placed]) -> None:
+        self.placed = placed
+        bounds = [0, *accumulate(6 * len(item.ports) for item in placed)]
+        self.size = bounds[-1]
+        self._spans = [slice(start, stop) for start, stop in pairwise(bounds)]
+        self.parameters = list(dict.fromkeys(n for p in placed for n in p.element.parameters))
+        column = {name: n for n, name in enumerate(self.parameters)}
+        self._own = [np.array([column[n] for n in p.element.parameters], np.intp) for p in placed]
+        nodes: dict[tuple[object, ...], int] = {}
+        joined = [
+            6 * nodes.setdefault(port.node, len(nodes)) + 3 * state + phase
+            for item in placed
+            for state in (BEFORE, DURING)
+            for port in item.ports
+            for phase in range(3)
+        ]
+        self._incidence = np.eye(6 * len(nodes), dtype=complex)[joined]
+        self.unknown_a = self._unknown_currents()
+
+    def _unknown_currents(self) -> Complex:
+        blocks = []
+        for item, span in zip(self.placed, self._spans, strict=True):
+            if (own := item.element.unknown_currents()) is not None:
+                blocks.append(np.zeros((self.size, own.shape[1]), complex))
+                blocks[-1][span] = own
+        return np.concatenate(blocks, axis=1)
+
+    def rows(self, number: int) -> Rows:
+        """Where an element's conductors are in the vectors, by state, terminal and phase."""
+        return np.arange(self._spans[number].start, self._spans[number].stop).reshape(2, -1, 3)
+
+    def columns(self, number: int) -> Rows:
+        """Where an element's parameters are among the network's."""
+        return self._own[number]
+
+    def response(self, errors: Real, volts: Complex) -> Response:
+        """With the parameters off by `errors`, and the terminals near these voltages."""
+        admittance = np.zeros((self.size, self.size), complex)
+        slopes_a = np.zeros((self.size, len(errors)), complex)
+        for item, span, own in zip(self.placed, self._spans, self._own, strict=True):
+            nudged = item.element.admittance(
+                errors[own] + _NUDGE * np.eye(len(own) + 1, len(own), -1)
+            )
+            admittance[span, span] = nudged[0]
+            if len(own):
+                # A coupled element may name one parameter twice, so its columns are summed.
+                np.add.at(slopes_a[span].T, own, (nudged[1:] - nudged[0]) @ volts[span] / _NUDGE)
+        joined = self._incidence
+        by_node = admittance @ joined
+        node_volts = -np.linalg.solve(joined.T @ by_node, joined.T)
+        return Response(joined @ node_volts, by_node @ node_volts + np.eye(self.size), slopes_a)

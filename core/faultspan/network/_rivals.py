@@ -1,0 +1,150 @@
+"""Rival models of the faulted line: the states of its capacitors, and equipment that is unlisted."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from faultspan.grid import (
+    Grid,
+    Place,
+    Section,
+    SeriesCapacitor,
+    TappedTransformer,
+    Tree,
+    couplings_of,
+)
+from faultspan.network._assembly import Assumptions
+from faultspan.network._carry import positive_sequence
+from faultspan.network._line_constants import DATA_SIGMA, charging_siemens, data_sigmas, series_ohm
+from faultspan.network._measured import BEFORE, Conductors
+from faultspan.network._measured_line import MeasuredLine
+from faultspan.network._series_capacitor import BankState
+from faultspan.signals import POSITIVE, sequence_components
+
+# How often each is so, before the recordings are seen.
+_BANK_CHANCES = {
+    BankState.IN_SERVICE: 0.3,
+    BankState.VARISTOR: 0.4,
+    BankState.BYPASSED: 0.25,
+    BankState.OUT_OF_SERVICE: 0.05,
+}
+_UNLISTED_REACTOR_CHANCE = 0.05
+_UNLISTED_BANK_CHANCE = 0.05
+_MOST_INDEPENDENT_BANKS = 2  # more are taken to be all in one state
+SHORTEST_COMPENSATED_KM = 100.0
+_USUAL_COMPENSATION = 0.38  # of the line's reactance
+_MID_LINE_SHARE = 0.15  # a joint this near the middle is where a capacitor would stand
+_ALARM_SIGMAS = 2.5
+_MID_LINE = "mid-line"
+
+
+@dataclass(frozen=True)
+class Rival:
+    tree: Tree  # with any capacitor that is supposed
+    assumed: Assumptions
+    chance: float
+
+
+def rival_models(grid: Grid, line: MeasuredLine, conductors: Conductors | None) -> list[Rival]:
+    tree = line.tree
+    phases = np.any(conductors.faulted, axis=0).tolist() if conductors else [True] * 3
+    listed = Rival(tree, Assumptions(tree.line.id, tuple(phases)), 1.0)
+    layouts = [listed]
+    if _flow_shows_more(line):
+        assumed = replace(listed.assumed, has_unlisted_reactors=True)
+        layouts.append(Rival(tree, assumed, _UNLISTED_REACTOR_CHANCE))
+        compensated = list(_with_banks(grid, tree))
+        layouts += [
+            Rival(
+                other,
+                replace(assumed, has_unlisted_banks=True),
+                _UNLISTED_BANK_CHANCE / len(compensated),
+            )
+            for other in compensated
+        ]
+    return [rival for layout in layouts for rival in _in_each_state(layout)]
+
+
+def _in_each_state(layout: Rival) -> Iterator[Rival]:
+    count, is_unlisted = len(layout.tree.capacitors), layout.assumed.has_unlisted_banks
+    # An unlisted bank that is out of service is the line as it is listed.
+    states = [s for s in _BANK_CHANCES if not (is_unlisted and s == BankState.OUT_OF_SERVICE)]
+    are_alike = is_unlisted or count > _MOST_INDEPENDENT_BANKS
+    for chosen in product(states, repeat=1 if are_alike else count):
+        chance = layout.chance * math.prod(_BANK_CHANCES[state] for state in chosen)
+        banks = chosen * count if are_alike else chosen
+        yield Rival(layout.tree, replace(layout.assumed, banks=banks), chance)
+
+
+def _flow_shows_more(line: MeasuredLine) -> bool:
+    """Whether the flow before the fault has reactive current, or an angle, that is unexplained."""
+    if not line.all_ends_recorded or line.phasor_set.prefault != "clean":
+        return False
+    tree, meeting = line.tree, line.meeting
+    if tree.length_km >= SHORTEST_COMPENSATED_KM and any(
+        t.synchronised and not line.terminals[t.node].synchronised
+        for t in line.phasor_set.terminals
+    ):
+        return True
+    volts = complex(positive_sequence(meeting.v[BEFORE])) + 1e-9
+    lost_a = complex(sequence_components(meeting.lost_a[BEFORE].mean(axis=0))[POSITIVE])
+    mismatch_v = max(abs(complex(positive_sequence(v[BEFORE]))) for v in meeting.mismatches_v)
+    loads_a = [float(np.abs(t.i[BEFORE]).max()) for t in line.complete]
+    charging_sigma = max(data_sigmas(given)["c1"] for given in tree.types.values())
+    tapped_mva = sum(e.mva for e in tree.line.equipment if isinstance(e, TappedTransformer))
+    sigma_a = math.hypot(
+        *(t.ratio_sigma * load_a for t, load_a in zip(line.complete, loads_a, strict=True)),
+        *(float(t.sigma[BEFORE, 1:].max()) for t in line.complete),
+        charging_sigma * charging_siemens(tree) * abs(volts),
+        tapped_mva * 1e6 / (3 * abs(volts)) / _ALARM_SIGMAS,
+    )
+    sigma_v = math.hypot(
+        *(t.ratio_sigma * abs(volts) for t in line.complete),
+        (DATA_SIGMA["x1"] * max(loads_a) + sigma_a) * abs(series_ohm(tree)),
+    )
+    reactive_a = abs((lost_a / volts).imag * volts)
+    is_long = tree.length_km >= SHORTEST_COMPENSATED_KM
+    return reactive_a > _ALARM_SIGMAS * sigma_a or (
+        is_long and mismatch_v > 2 * _ALARM_SIGMAS * sigma_v
+    )
+
+
+def _with_banks(grid: Grid, tree: Tree) -> Iterator[Tree]:
+    """The usual layouts of a compensated line: a bank at either end, at both, or in the middle."""
+    if tree.capacitors or tree.is_branched or tree.length_km < SHORTEST_COMPENSATED_KM:
+        return
+    x_ohm = _USUAL_COMPENSATION * series_ohm(tree).imag
+    layouts = [(tree.line.sections, nodes) for nodes in (tree.ends[:1], tree.ends[1:], tree.ends)]
+    middle = tree.place_along(tree.legs(*tree.ends), tree.length_km / 2)
+    joint = min(tree.node_km, key=lambda node: abs(tree.node_km[node] - middle.distance_km))
+    if abs(tree.node_km[joint] - middle.distance_km) < _MID_LINE_SHARE * tree.length_km:
+        layouts.append((tree.line.sections, [joint]))
+    elif not couplings_of(grid, tree.line.id):
+        layouts.append((_cut_at(tree, middle), [_MID_LINE]))
+    for sections, nodes in layouts:
+        banks = [
+            SeriesCapacitor(kind="series-capacitor", node=node, x_ohm=x_ohm / len(nodes))
+            for node in nodes
+        ]
+        equipment = [*tree.line.equipment, *banks]
+        yield Tree(
+            grid, tree.line.model_copy(update={"sections": sections, "equipment": equipment})
+        )
+
+
+def _cut_at(tree: Tree, place: Place) -> list[Section]:
+    whole, (start_km, end_km) = tree.sections[place.section], tree.span_km(place.section)
+    near = whole.model_copy(
+        update={"to_node": _MID_LINE, "length_km": place.distance_km - start_km}
+    )
+    far = whole.model_copy(
+        update={
+            "id": f"{whole.id} past {_MID_LINE}",
+            "from_node": _MID_LINE,
+            "length_km": end_km - place.distance_km,
+        }
+    )
+    return [part for s in tree.line.sections for part in ([near, far] if s is whole else [s])]

@@ -1,0 +1,57 @@
+"""Line reactors: as the grid lists them, as their currents were recorded, or unlisted."""
+
+import numpy as np
+
+from faultspan.network._element import Element, by_state
+from faultspan.signals import Complex, Real, phase_matrix
+
+_LISTED_SIGMA = (0.02, 0.06)  # of the coils' reactance, and of the neutral's
+# Reactors take up to about 40% of a line's charging at each end. A neutral reactor lets through
+# about half as much in the zero sequence.
+_UNLISTED_SIGMA_OF_CHARGING = 0.25
+_UNLISTED_ZERO_SHARE = 0.6
+_UNLISTED_ZERO_SIGMA_OF_CHARGING = 0.1
+
+
+class Reactor(Element):
+    """Three coils in star, earthed directly or through a fourth: X0 = X1 + 3 Xn."""
+
+    def __init__(self, name: str, kv: float, mvar: float, neutral_x_ohm: float) -> None:
+        self._x_ohm = np.array([kv**2 / mvar, neutral_x_ohm])
+        self.parameters = [f"reactor|{name}|coils", f"reactor|{name}|neutral"]
+
+    def admittance(self, errors: Real) -> Complex:
+        coils_ohm, neutral_ohm = (1j * self._x_ohm * (1 + _LISTED_SIGMA * errors)).T
+        siemens = phase_matrix(1 / (coils_ohm + 3 * neutral_ohm), 1 / coils_ohm)
+        return by_state(siemens, siemens)
+
+
+class RecordedReactor(Element):
+    """Its current is measured, so nothing need be known of its size or whether it was in."""
+
+    def __init__(self, largest_a: float) -> None:
+        self._largest_a = largest_a
+
+    def admittance(self, errors: Real) -> Complex:
+        return np.zeros((len(errors), 6, 6), complex)
+
+    def unknown_currents(self) -> Complex:
+        return self._largest_a * np.eye(6, dtype=complex)
+
+
+class UnlistedReactor(Element):
+    """One that may be there. It comes out negative where a listed one was switched off."""
+
+    def __init__(self, name: str, charging_siemens: float) -> None:
+        self._charging_siemens = charging_siemens
+        self.parameters = [f"unlisted reactor|{name}|size", f"unlisted reactor|{name}|neutral"]
+
+    @property
+    def sigma_siemens(self) -> float:
+        return _UNLISTED_SIGMA_OF_CHARGING * self._charging_siemens
+
+    def admittance(self, errors: Real) -> Complex:
+        positive = self.sigma_siemens * errors[:, 0]
+        neutral = _UNLISTED_ZERO_SIGMA_OF_CHARGING * self._charging_siemens * errors[:, 1]
+        siemens = phase_matrix(-1j * (_UNLISTED_ZERO_SHARE * positive + neutral), -1j * positive)
+        return by_state(siemens, siemens)
