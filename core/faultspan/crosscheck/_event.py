@@ -6,7 +6,7 @@ from typing import Literal
 
 from faultspan.common import Finding, to_iso
 from faultspan.crosscheck._evidence import evidence_of
-from faultspan.crosscheck._posterior import Possible
+from faultspan.crosscheck._posterior import Possible, SectionKey
 from faultspan.crosscheck._reasons import findings_of, use_of
 from faultspan.crosscheck._result import (
     Candidate,
@@ -86,7 +86,7 @@ def cross_check(
 
 
 def _possible(grid: Grid, region: Region, sectioning: Sectioning) -> Possible:
-    lines, odds = trees(grid), {}
+    lines, odds = trees(grid), dict[SectionKey, float]()
     for suspect in region.suspects:
         sections = [
             lines[suspect.line].sections[key] for key in sectioning.lines[suspect.line].sections

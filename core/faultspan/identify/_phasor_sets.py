@@ -20,9 +20,10 @@ from faultspan.identify._window import (
     measure,
     middle_window,
     prefault_window,
+    shows_ringing,
     steadiest_window,
 )
-from faultspan.network import MeasuredLine, PhasorSet, series_ohm
+from faultspan.network import SHORTEST_COMPENSATED_KM, MeasuredLine, PhasorSet, series_ohm
 
 _SLACK_CYCLES = 0.4  # a healthy line shows the fault's beginning and end less sharply
 
@@ -53,7 +54,7 @@ def take_phasors(
     careful: bool = False,
     frequency_hz: float | None = None,
 ) -> PhasorSet:
-    """Of one line. `careful` keeps the waveforms too, and allows for ringing."""
+    """Of one line. `careful` keeps the waveforms too."""
     frequency_hz = frequency_hz or _frequency_hz(channels)
     steady = prefault_window(channels, frequency_hz)
     at_node: dict[str, list[Measured]] = defaultdict(list)
@@ -95,9 +96,19 @@ def measured_line(
     There is none if the ends share no window.
     """
     for used in (channels + _borrowed(grid, tree, channels, lenders), channels):
+        used = _allowing_for_ringing(tree, used) if careful else used
         if window := common_window(tree, used, careful):
             return _checked(tree, take_phasors(tree, used, window, careful))
     return None, []
+
+
+def _allowing_for_ringing(tree: Tree, channels: list[Channels]) -> list[Channels]:
+    frequency_hz = _frequency_hz(channels)
+    may_be_compensated = tree.capacitors or tree.length_km >= SHORTEST_COMPENSATED_KM
+    span = fault_span(channels, frequency_hz)
+    if may_be_compensated and span and shows_ringing(channels, span, frequency_hz):
+        return [replace(c, rings=True) for c in channels]
+    return channels
 
 
 def _checked(tree: Tree, phasor_set: PhasorSet) -> tuple[MeasuredLine, list[Finding]]:

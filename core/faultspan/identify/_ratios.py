@@ -13,7 +13,6 @@ from faultspan.network import (
     MeasuredLine,
     charging_siemens,
     nominal_volts,
-    positive_sequence,
     series_ohm,
 )
 from faultspan.signals import Complex
@@ -64,13 +63,12 @@ def check_ratios(line: MeasuredLine) -> tuple[MeasuredLine, list[Finding]]:
 def _prefault_mismatch(line: MeasuredLine) -> tuple[float, float]:
     """Of voltage magnitude, and of active power, which no reactor or capacitor takes.
 
-    If the fault is there from the first sample, the phase that agrees best is a healthy one.
+    The phase that agrees best is taken, as a fault through a tree may have begun in another.
     """
     tree, meeting, ends = line.tree, line.meeting, line.complete
 
     def parts(states: Complex) -> Complex:
-        common = states[BEFORE].reshape(-1, 3).mean(axis=0)
-        return positive_sequence(common)[None] if line.phasor_set.prefault == "clean" else common
+        return np.asarray(states[BEFORE].reshape(-1, 3).mean(axis=0))
 
     volts = parts(meeting.v) + 1e-9
     loads_a = np.array([np.abs(parts(t.i)) for t in ends])

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from faultspan.identify._bays import BayRecord
-from faultspan.preprocess import Shot
-from faultspan.signals import Complex, Real, fit_phasors
+from faultspan.preprocess import CURRENTS, Shot
+from faultspan.signals import LEAST_RINGING_CYCLES, Complex, Real, fit_phasors
 
 Window = tuple[float, float]  # in seconds from the shot's instant
 
@@ -17,6 +17,9 @@ _STARTS_TRIED = 8
 _MARGIN_CYCLES = 0.125  # for error in the inception and clearing times
 _BEFORE_CYCLES = 3
 _MIN_CYCLES = 0.6
+_RINGING_GAIN = 4.0
+_MOST_RINGING_RESIDUAL = 0.03  # of the current; more is a fault that changes, and no ringing
+_LEAST_RINGING_SHARE = 0.01  # of the current; less hardly moves its phasor
 _MIN_USABLE_SHARE = 0.4
 _REPAIR_DOUBT = 0.5  # of how far leaving out the spoiled samples moved a phasor
 
@@ -29,6 +32,7 @@ class Channels:
     shot: Shot
     roles: list[str]
     samples: Real
+    rings: bool = False  # below the power frequency, as behind a series capacitor
 
     def first_sample(self, time_s: float) -> int:
         return self.shot.index(self.bay.clock.origin_s + time_s)
@@ -62,6 +66,26 @@ def middle_window(span: Window, frequency_hz: float) -> Window:
     return start_s, start_s + length_s
 
 
+def shows_ringing(channels: list[Channels], span: Window, frequency_hz: float) -> bool:
+    """Whether a sub-synchronous oscillation explains much of what an offset leaves of a current."""
+    cycles = min(int((span[1] - span[0]) * frequency_hz), _LENGTHS_CYCLES[-1])
+    for c in channels if cycles >= LEAST_RINGING_CYCLES else []:
+        currents = [
+            n for n, role in enumerate(c.roles) if role in CURRENTS and role not in c.shot.unusable
+        ]
+        per_cycle, last = c.shot.rate_hz / frequency_hz, c.first_sample(span[1])
+        if currents:
+            window = c.samples[currents, max(last - round(cycles * per_cycle), 0) : last]
+            plain = fit_phasors(window, per_cycle)
+            left_a, whole_a = np.linalg.norm(plain.residual_rms), np.linalg.norm(plain.phasors)
+            most_a = min(left_a / _RINGING_GAIN, _MOST_RINGING_RESIDUAL * whole_a)
+            if left_a > _LEAST_RINGING_SHARE * whole_a and (
+                np.linalg.norm(fit_phasors(window, per_cycle, ringing=True).residual_rms) < most_a
+            ):
+                return True
+    return False
+
+
 def steadiest_window(
     channels: list[Channels],
     span: Window,
@@ -72,6 +96,8 @@ def steadiest_window(
     """The window whose phasors are the most certain, against the size of the fault in it."""
     best, best_doubt = span, math.inf
     for cycles in _LENGTHS_CYCLES:
+        if cycles < LEAST_RINGING_CYCLES and channels[0].rings:
+            continue
         length_s = cycles / frequency_hz
         if length_s > span[1] - span[0]:
             break
@@ -103,6 +129,7 @@ def phasors_in(
         sliding_window_view(channels.samples, count, axis=1)[:, firsts],
         shot.rate_hz / frequency_hz,
         steady,
+        ringing=channels.rings,
     )
     times_s = channels.time_s(shot.start_s) + firsts / shot.rate_hz
     return fit.phasors * np.exp(-1j * math.tau * frequency_hz * times_s), fit.sigma
@@ -125,7 +152,11 @@ def measure(
             sigma[row] = max(sigma[row], 0.3 * abs(phasors[row]))
             continue
         fit = fit_phasors(
-            channels.samples[row, inside], shot.rate_hz / frequency_hz, steady, usable
+            channels.samples[row, inside],
+            shot.rate_hz / frequency_hz,
+            steady,
+            usable,
+            channels.rings,
         )
         repaired = fit.phasors * np.exp(
             -1j * math.tau * frequency_hz * channels.time_s(shot.start_s + first / shot.rate_hz)

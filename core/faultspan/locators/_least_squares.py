@@ -11,12 +11,12 @@ from faultspan.locators._evidence import Evidence
 from faultspan.locators._likelihood import Likelihood, peaks_around
 from faultspan.locators._locator import Estimate, NotApplicableError
 from faultspan.locators._real_lines import real_phasor_errors_km
-from faultspan.network import Explanation, Terminal, by_kind, unlisted_equipment
+from faultspan.network import Explanation, Terminal, by_kind, unlisted_equipment, wrong_ratios
 
 # Phasors are wrong altogether if a ratio, a phase or a line's length was entered wrongly, in a way
 # that the flows do not show.
 PHASOR_FLOOR = 0.01
-_MISFIT_ALARM = 3.0
+_MISFIT_ALARM = 2.5
 _ADVICE = "Check the instruments' ratios and the line's data."
 
 
@@ -54,7 +54,7 @@ def _estimate(evidence: Evidence) -> list[Estimate]:
         raise NotApplicableError("needs phase voltages and currents at one end at least")
     explanations = evidence.on_own_line()
     best, nodes = explanations[0], {t.node for t in evidence.phasor_set.terminals}
-    findings = unlisted_equipment(explanations)
+    findings = unlisted_equipment(explanations) + wrong_ratios(explanations)
     if best.fit.misfit > _MISFIT_ALARM:
         message = (
             f"The phasors fit the line's data {best.fit.misfit:.0f} times worse than their errors explain, "

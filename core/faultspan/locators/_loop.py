@@ -63,7 +63,7 @@ class Loop:
 
     @property
     def change_a(self) -> Complex:
-        return change(self.i)[self.circuit]
+        return change(self.i[:, self.circuit])
 
     def behind_ohm(self, sequence: int) -> complex:
         """The impedance on the recorded side of the point, from how its voltage gave way."""

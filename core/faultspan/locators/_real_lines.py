@@ -29,25 +29,30 @@ def _scale(tree: Tree) -> float:
     )
 
 
-def _with_allowance(
-    tree: Tree, place: Place, errors_km: dict[str, float], *more_km: float
-) -> dict[str, float]:
-    survey_km = _SURVEY_SHARE_OF_LINE * tree.unevenness_km(place)
-    return errors_km | {
-        "line model": math.hypot(errors_km.get("line model", 0), survey_km, *more_km)
-    }
+def _with_allowance(errors_km: dict[str, float], *more_km: float) -> dict[str, float]:
+    return errors_km | {"line model": math.hypot(errors_km.get("line model", 0), *more_km)}
 
 
 def real_phasor_errors_km(
     tree: Tree, place: Place, errors_km: dict[str, float], lacks_an_end: bool
 ) -> dict[str, float]:
     scale, sigma_km = _scale(tree), math.hypot(*errors_km.values())
-    one_end_km = lacks_an_end * min(scale, 1) * _ONE_END_SHARE_OF_SIGMA * sigma_km
     return _with_allowance(
-        tree, place, errors_km, scale * _PHASOR_SHARE_OF_LINE * tree.length_km, one_end_km
+        errors_km,
+        scale * _PHASOR_SHARE_OF_LINE * tree.length_km,
+        _SURVEY_SHARE_OF_LINE * tree.unevenness_km(place),
+        lacks_an_end * min(scale, 1) * _ONE_END_SHARE_OF_SIGMA * sigma_km,
     )
 
 
+def uneven_conductor_km(tree: Tree, place: Place) -> float:
+    """The error that all wave methods share."""
+    return math.hypot(
+        _scale(tree) * _WAVE_SHARE_OF_LINE, _SURVEY_SHARE_OF_LINE
+    ) * tree.unevenness_km(place)
+
+
 def real_wave_errors_km(tree: Tree, place: Place, errors: Errors) -> dict[str, float]:
-    scale, uneven_km = _scale(tree), _WAVE_SHARE_OF_LINE * tree.unevenness_km(place)
-    return _with_allowance(tree, place, by_kind(errors), scale * _FRONT_KM, scale * uneven_km)
+    return _with_allowance(
+        by_kind(errors), _scale(tree) * _FRONT_KM, uneven_conductor_km(tree, place)
+    )

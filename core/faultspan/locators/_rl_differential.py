@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from statistics import median
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -38,7 +37,7 @@ def locate(evidence: Evidence) -> list[Estimate]:
         shown = slice(None, None, math.ceil(len(time_s) / _PLOTTED_SAMPLES))
         away = 1 if legs[0].forward else -1
         return replace(
-            formula_estimate(evidence, place_from(tree, end, median(series_km.tolist())), end.node),
+            formula_estimate(evidence, place_from(tree, end, _middle_km(series_km)), end.node),
             metallic=is_metallic(series_km, length_km(legs)),
             details={
                 "time_ms": (time_s[shown] * 1e3).round(3).tolist(),
@@ -49,6 +48,12 @@ def locate(evidence: Evidence) -> list[Estimate]:
     if tree.capacitors:
         raise NotApplicableError("a line with a series capacitor is not an R-L line")
     return from_each_end(evidence, estimate)
+
+
+def _middle_km(series_km: Real) -> float:
+    """The mean of the middle half. An offset lifts every other half cycle, which upsets a median."""
+    quarter = len(series_km) // 4
+    return float(np.sort(series_km)[quarter:-quarter].mean())
 
 
 def _tukey_low_pass(samples: Real, per_cycle: float) -> Real:

@@ -3,13 +3,14 @@
 import math
 from dataclasses import replace
 
+from faultspan.grid import Place
 from faultspan.locators._evidence import Evidence
 from faultspan.locators._lattice import EchoFit, Match, echo_details, lattice_of, refine
 from faultspan.locators._likelihood import Likelihood, peaks_around
 from faultspan.locators._locator import Estimate, NotApplicableError
-from faultspan.locators._real_lines import real_wave_errors_km
+from faultspan.locators._real_lines import real_wave_errors_km, uneven_conductor_km
 from faultspan.locators._wave_double_ended import CLOCK_ERROR_S, first_origin, sources_of_waves
-from faultspan.network import sigma_km, speed_km_s
+from faultspan.network import Errors, sigma_km, speed_km_s
 
 # The chance that no place that the echoes suggest is right. The fault's own echo may be too faint,
 # and the others a neighbouring line's.
@@ -22,12 +23,30 @@ _LEAST_SCORE_SHARE = 0.3  # of the best place's
 _AGREEMENT_BONUS = 2.0  # for a place that needs no clock error
 
 
+def _added_sigma_km(evidence: Evidence, place: Place, errors: Errors) -> float:
+    """The width of an echo's peak, for what it adds to the first arrivals.
+
+    Both measure the same uneven conductor, so their product must stay as wide as that error is.
+    """
+    tree = evidence.tree
+    own_km = math.hypot(*real_wave_errors_km(tree, place, errors).values())
+    try:
+        first_km = math.hypot(
+            *real_wave_errors_km(tree, place, first_origin(evidence).errors).values()
+        )
+    except NotApplicableError:
+        return own_km
+    shared_km2 = uneven_conductor_km(tree, place) ** 2
+    together_km2 = shared_km2 + 1 / (1 / (own_km**2 - shared_km2) + 1 / (first_km**2 - shared_km2))
+    return float((1 / together_km2 - first_km**-2) ** -0.5)
+
+
 def _likelihood(evidence: Evidence, fits: list[EchoFit]) -> Likelihood:
     tree, best, peaks = evidence.tree, fits[0], []
     for fit in fits:
         if fit.score > _LEAST_SCORE_SHARE * best.score:
             place, errors = refine(fit.support)
-            sigma_km = math.hypot(*real_wave_errors_km(tree, place, errors).values())
+            sigma_km = _added_sigma_km(evidence, place, errors)
             height = (fit.score / best.score) ** _SCORE_POWER / sigma_km
             peaks += peaks_around(tree, place, sigma_km, "waves", height)
     floor = _FLOOR_BOTH_ENDS if len({m.arrival.node for m in best.support}) > 1 else _FLOOR_ONE_END

@@ -49,7 +49,7 @@ def rl_differential(
 
 
 def is_metallic(distances_km: Real, length_km: float) -> bool:
-    """Whether a series from `rl_differential` is flat, so that its median can be trusted.
+    """Whether a series from `rl_differential` is flat, so that its middle value can be trusted.
 
     The middle half of its values must lie within
 

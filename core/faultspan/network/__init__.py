@@ -49,7 +49,7 @@ from faultspan.network._travel import (
     travel_s,
     wave_speed_km_ms,
 )
-from faultspan.network._unlisted import unlisted_equipment
+from faultspan.network._unlisted import unlisted_equipment, wrong_ratios
 from faultspan.network._zone import zone_of
 
 __all__ = [
@@ -101,6 +101,7 @@ __all__ = [
     "wave_constants",
     "wave_speed_km_ms",
     "weighted_sum",
+    "wrong_ratios",
     "z0_ohm_km",
     "z1_ohm_km",
     "zone_of",

@@ -46,6 +46,10 @@ class Assumptions:
     banks: tuple[BankState, ...] = ()  # one for each of its capacitors
     has_unlisted_banks: bool = False
     has_unlisted_reactors: bool = False
+    had_begun: bool = False  # the fault drew a small current before the trigger, as through a tree
+    # The node, "V" or "I", and the phase of an instrument whose ratio may be far off. It may be so
+    # in all three phases alike.
+    wrong_ratios: tuple[str, str, int] | None = None
 
 
 def shunt_equipment(tree: Tree, node: str) -> list[Element]:

@@ -10,8 +10,10 @@ from faultspan.network._element import Element, with_change
 from faultspan.signals import TO_PHASES, Complex, Real, phase_matrix
 
 # Standard deviations of a source's admittance: of its logarithm, and of its angle in radians.
-_LISTED_SIGMA = (0.12, math.radians(1.5))  # a planning model, on another day's switching
-_ASSUMED_SIGMA = (1.0, math.radians(4))
+LISTED_SOURCE = (0.12, math.radians(1.5))  # a planning model, on another day's switching
+ASSUMED_SOURCE = (1.0, math.radians(4))
+_TAIL_SIGMAS = 1.5
+_MOST_LOG = 9.0  # keeps the admittance finite
 _PREFAULT_UNBALANCE = 0.1  # of the load
 _LOAD_CHANGE_SHARE = 0.01  # of the load, between the two windows
 
@@ -38,11 +40,11 @@ class Infeed(Element):
         z1_ohm: complex,
         z0_ohm: complex | None,
         scale: Scale,
-        is_listed: bool,
+        sigma: tuple[float, float],
         is_recorded: bool,
     ) -> None:
         self._z_ohm, self._knows_zero = np.array([z0_ohm or z1_ohm, z1_ohm]), z0_ohm is not None
-        self._sigma = _LISTED_SIGMA if is_listed else _ASSUMED_SIGMA
+        self._sigma = sigma
         self._scale, self._is_recorded = scale, is_recorded
         self.parameters = [
             f"source|{bus}|{part} {sequence}" for part in ("size", "angle") for sequence in "01"
@@ -51,11 +53,18 @@ class Infeed(Element):
     @staticmethod
     def listed(bus: str, given: Source, scale: Scale, is_recorded: bool) -> "Infeed":
         z0_ohm = complex(given.r0_ohm or 0, given.x0_ohm) if given.x0_ohm else None
-        return Infeed(bus, complex(given.r1_ohm, given.x1_ohm), z0_ohm, scale, True, is_recorded)
+        return Infeed(
+            bus, complex(given.r1_ohm, given.x1_ohm), z0_ohm, scale, LISTED_SOURCE, is_recorded
+        )
 
     def admittance(self, errors: Real) -> Complex:
         size, angle = self._sigma
-        siemens = np.exp(size * errors[:, :2] + 1j * angle * errors[:, 2:]) / self._z_ohm
+        # Now and then a source is far from what is expected, so large errors are stretched.
+        errors = errors * np.sqrt(1 + errors**2 / _TAIL_SIGMAS**2)
+        siemens = (
+            np.exp((size * errors[:, :2]).clip(-_MOST_LOG, _MOST_LOG) + 1j * angle * errors[:, 2:])
+            / self._z_ohm
+        )
         # A recorded bus holds the voltage before the fault. At any other, only its load is bounded.
         holding = np.eye(3, dtype=complex) * self._is_recorded * _holding_siemens(self._scale)
         return with_change(holding, phase_matrix(siemens[:, 0], siemens[:, 1]))
@@ -70,17 +79,19 @@ class Infeed(Element):
 
 
 class Boundary(Element):
-    """A bus at which every current is recorded, so that whatever lies behind it may do anything."""
+    """A bus whose currents the recordings give, so that what lies behind it may do anything."""
 
     def __init__(self, scale: Scale) -> None:
         self._scale = scale
 
     def admittance(self, errors: Real) -> Complex:
         # Any admittance would do, as the unknown currents make up the rest.
-        return _holding_siemens(self._scale) * np.eye(6, dtype=complex)[None].repeat(len(errors), 0)
+        return np.diag(np.full(6, _holding_siemens(self._scale), complex))[None].repeat(
+            len(errors), 0
+        )
 
     def unknown_currents(self) -> Complex:
-        return _free_a(self._scale) * np.eye(6, dtype=complex)
+        return np.diag(np.full(6, _free_a(self._scale), complex))
 
 
 class Load(Element):

@@ -4,10 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from faultspan.grid import Tree
+from faultspan.network._assembly import Assumptions
 from faultspan.network._infeed import Scale
 from faultspan.network._line_constants import (
     charging_siemens,
@@ -29,6 +32,7 @@ _FAULT_LEVEL_SHARE = 0.6
 # zero-sequence voltage: this share of the line's own zero-sequence drop. Where the grid vouches for
 # better instruments than the default, the site is taken to be better known in proportion.
 _INDUCED_SHARE_PER_RATIO_SIGMA = 3.5
+_WRONG_RATIO_SIGMA = 0.3  # a wrong tap, shorted turns or a second earth in the wiring
 _MODEL_FLOOR = 1e-3  # what the model leaves out, as a share of the line's drop and of its currents
 
 _BOTH_STATES = np.eye(6)
@@ -52,8 +56,14 @@ class Instruments:
     """Each row is one phasor: z = (the network's voltage or current) + errors."""
 
     def __init__(
-        self, network: Network, zone: list[Tree], phasor_set: PhasorSet, scale: Scale
+        self,
+        network: Network,
+        zone: list[Tree],
+        phasor_set: PhasorSet,
+        scale: Scale,
+        assumed: Assumptions,
     ) -> None:
+        self._assumed = assumed
         lines = {tree.line.id: tree for tree in zone}
         groups = [g for terminal in phasor_set.terminals for g in _channels_of(network, terminal)]
         phases = _DURING_ALONE if phasor_set.prefault == "dead" else _BOTH_STATES
@@ -96,7 +106,7 @@ class Instruments:
     def _add_errors(self, group: _Channels, take: Real, rows: slice, tree: Tree) -> None:
         terminal, phasors = group.terminal, self.phasors[rows, None]
 
-        def add(name: str, columns: Complex) -> None:
+        def add(name: str, columns: NDArray[Any]) -> None:
             shape = (len(self.phasors), columns.shape[1])
             self.errors.setdefault(name, np.zeros(shape, complex))[rows] = columns
 
@@ -106,6 +116,16 @@ class Instruments:
             f"instruments|{terminal.instrument}|{group.name}|ratio",
             np.concatenate([gains, 1j * gains], 1),
         )
+        wrong = self._assumed.wrong_ratios
+        if wrong and (terminal.line, terminal.node, group.name[0]) == (
+            self._assumed.line,
+            *wrong[:2],
+        ):
+            one_and_all = np.concatenate([(phasors * by_phase)[:, wrong[2], None], phasors], 1)
+            add(
+                f"instruments|{terminal.instrument}|{group.name}|far off",
+                _WRONG_RATIO_SIGMA * one_and_all,
+            )
         if scale_sigma := terminal.scale_sigma[not group.is_voltage]:
             add(f"instruments|{terminal.instrument}|{group.name[0]} scale", scale_sigma * phasors)
         if group.is_voltage and tree.line.earthing == "solid":

@@ -39,9 +39,10 @@ class Model:
     def __init__(
         self, grid: Grid, zone: list[Tree], phasor_set: PhasorSet, assumed: Assumptions
     ) -> None:
+        self.assumed = assumed
         self.phasor_set, self.scale = phasor_set, scale_of(zone[0], phasor_set)
         self.network = Network(assemble(grid, zone, phasor_set, assumed, self.scale))
-        self.instruments = Instruments(self.network, zone, phasor_set, self.scale)
+        self.instruments = Instruments(self.network, zone, phasor_set, self.scale, assumed)
         self._unknown_a = np.concatenate([self.network.unknown_a, 1j * self.network.unknown_a], 1)
         self._clocks_rad = np.array(list(self.instruments.clocks.values())).T
         self._errors = np.concatenate(list(self.instruments.errors.values()), axis=1)

@@ -1,4 +1,4 @@
-"""Rival models of the faulted line: the states of its capacitors, and equipment that is unlisted."""
+"""Rival models of the faulted line: its capacitors' states, unlisted equipment, and flaws."""
 
 import math
 from collections.abc import Iterator
@@ -18,6 +18,7 @@ from faultspan.grid import (
 )
 from faultspan.network._assembly import Assumptions
 from faultspan.network._carry import positive_sequence
+from faultspan.network._fit import Fit
 from faultspan.network._line_constants import DATA_SIGMA, charging_siemens, data_sigmas, series_ohm
 from faultspan.network._measured import BEFORE, Conductors
 from faultspan.network._measured_line import MeasuredLine
@@ -33,11 +34,14 @@ _BANK_CHANCES = {
 }
 _UNLISTED_REACTOR_CHANCE = 0.05
 _UNLISTED_BANK_CHANCE = 0.05
+_HAD_BEGUN_CHANCE = 0.02
+_WRONG_RATIO_CHANCE = 0.01
 _MOST_INDEPENDENT_BANKS = 2  # more are taken to be all in one state
 SHORTEST_COMPENSATED_KM = 100.0
 _USUAL_COMPENSATION = 0.38  # of the line's reactance
 _MID_LINE_SHARE = 0.15  # a joint this near the middle is where a capacitor would stand
 _ALARM_SIGMAS = 2.5
+_POOR_MISFIT = 1.2
 _MID_LINE = "mid-line"
 
 
@@ -48,24 +52,55 @@ class Rival:
     chance: float
 
 
-def rival_models(grid: Grid, line: MeasuredLine, conductors: Conductors | None) -> list[Rival]:
-    tree = line.tree
-    phases = np.any(conductors.faulted, axis=0).tolist() if conductors else [True] * 3
-    listed = Rival(tree, Assumptions(tree.line.id, tuple(phases)), 1.0)
-    layouts = [listed]
-    if _flow_shows_more(line):
-        assumed = replace(listed.assumed, has_unlisted_reactors=True)
-        layouts.append(Rival(tree, assumed, _UNLISTED_REACTOR_CHANCE))
-        compensated = list(_with_banks(grid, tree))
-        layouts += [
-            Rival(
-                other,
-                replace(assumed, has_unlisted_banks=True),
-                _UNLISTED_BANK_CHANCE / len(compensated),
-            )
-            for other in compensated
-        ]
+def as_listed(tree: Tree, conductors: Conductors | None) -> list[Rival]:
+    """The line as the grid has it, with its capacitors in each of their states."""
+    return list(_in_each_state(Rival(tree, _assumed(tree, conductors), 1.0)))
+
+
+def with_unlisted_equipment(grid: Grid, tree: Tree, conductors: Conductors | None) -> list[Rival]:
+    assumed = replace(_assumed(tree, conductors), has_unlisted_reactors=True)
+    compensated = list(_with_banks(grid, tree))
+    layouts = [Rival(tree, assumed, _UNLISTED_REACTOR_CHANCE)] + [
+        Rival(
+            other,
+            replace(assumed, has_unlisted_banks=True),
+            _UNLISTED_BANK_CHANCE / len(compensated),
+        )
+        for other in compensated
+    ]
     return [rival for layout in layouts for rival in _in_each_state(layout)]
+
+
+def with_a_flaw(line: MeasuredLine, best: Rival, fit: Fit) -> list[Rival]:
+    """If a model fits poorly: that model with a fault that had begun, or with a wrong ratio."""
+    if fit.misfit < _POOR_MISFIT:
+        return []
+    flawed = []
+    if line.phasor_set.prefault == "clean" and line.all_ends_recorded:
+        flawed.append(as_begun(best))
+    for end in line.complete:
+        for kind, group in (("V", "V"), ("I", f"I{end.circuits[0]}")):
+            errors = fit.unknowns[fit.model.layout[f"instruments|{end.instrument}|{group}|ratio"]]
+            wrong = end.node, kind, int(np.abs(errors[:3]).argmax())
+            flawed.append(
+                Rival(
+                    best.tree,
+                    replace(best.assumed, wrong_ratios=wrong),
+                    best.chance * _WRONG_RATIO_CHANCE,
+                )
+            )
+    return flawed
+
+
+def as_begun(rival: Rival) -> Rival:
+    return Rival(
+        rival.tree, replace(rival.assumed, had_begun=True), rival.chance * _HAD_BEGUN_CHANCE
+    )
+
+
+def _assumed(tree: Tree, conductors: Conductors | None) -> Assumptions:
+    phases = np.any(conductors.faulted, axis=0).tolist() if conductors else [True] * 3
+    return Assumptions(tree.line.id, tuple(phases))
 
 
 def _in_each_state(layout: Rival) -> Iterator[Rival]:
@@ -79,11 +114,16 @@ def _in_each_state(layout: Rival) -> Iterator[Rival]:
         yield Rival(layout.tree, replace(layout.assumed, banks=banks), chance)
 
 
-def _flow_shows_more(line: MeasuredLine) -> bool:
-    """Whether the flow before the fault has reactive current, or an angle, that is unexplained."""
-    if not line.all_ends_recorded or line.phasor_set.prefault != "clean":
+def may_have_unlisted_equipment(line: MeasuredLine, misfit: float) -> bool:
+    """Whether the flow before the fault has reactive current, or an angle, that is unexplained.
+
+    A light load hides a capacitor, so on a long line a poor fit to the fault is reason enough.
+    """
+    if not line.all_ends_recorded or line.phasor_set.prefault == "dead":
         return False
     tree, meeting = line.tree, line.meeting
+    if tree.length_km >= SHORTEST_COMPENSATED_KM and misfit > _POOR_MISFIT:
+        return True
     if tree.length_km >= SHORTEST_COMPENSATED_KM and any(
         t.synchronised and not line.terminals[t.node].synchronised
         for t in line.phasor_set.terminals

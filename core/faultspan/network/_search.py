@@ -1,7 +1,7 @@
 """Fits a fault to every branch of a line, in every rival model, and weighs the fits."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import groupby
@@ -13,7 +13,14 @@ from faultspan.network._fit import Fit, fit_branch
 from faultspan.network._measured import Conductors, PhasorSet
 from faultspan.network._measured_line import MeasuredLine
 from faultspan.network._model import Model
-from faultspan.network._rivals import Rival, rival_models
+from faultspan.network._rivals import (
+    Rival,
+    as_begun,
+    as_listed,
+    may_have_unlisted_equipment,
+    with_a_flaw,
+    with_unlisted_equipment,
+)
 from faultspan.signals import Real
 
 # Real errors have longer tails than normal ones: those of Student's t with this many degrees.
@@ -56,7 +63,8 @@ class Explanation:
 
 def tail(chi_square: _Number) -> _Number:
     """The likelihood of an error of so many squared standard deviations, against that of none."""
-    return (1 + chi_square / TAIL_DEGREES) ** (-(TAIL_DEGREES + 1) / 2)
+    likelihood: _Number = (1 + chi_square / TAIL_DEGREES) ** (-(TAIL_DEGREES + 1) / 2)
+    return likelihood
 
 
 def fit_fault(
@@ -74,25 +82,36 @@ def fit_fault(
     lines, found = trees(grid), list[tuple[Fit, Rival]]()
     phasor_set = replace(phasor_set, terminals=[t for t in phasor_set.terminals if t.line in zone])
     on_one_clock = cache(lambda trust_gps: aligned(lines, phasor_set, trust_gps))
-    for line_id, conductors in suspects.items():
-        line = MeasuredLine(lines[line_id], phasor_set)
-        for rival in rival_models(grid, line, conductors):
-            members = [rival.tree if key == line_id else lines[key] for key in zone]
+
+    def fits_of(line: MeasuredLine, rivals: list[Rival]) -> Iterator[tuple[Fit, Rival]]:
+        key = line.tree.line.id
+        ruled_out = line.tree.sections.keys() - sections[key] if sections else set()
+        for rival in rivals:
+            members = [rival.tree if member == key else lines[member] for member in zone]
             model = Model(
                 grid, members, on_one_clock(rival.assumed.has_unlisted_banks), rival.assumed
             )
             for branch in _branches(rival.tree, line.terminals):
-                if sections is None or any(
-                    s.id in sections[line_id] or s.id not in line.tree.sections for s in branch
-                ):
+                if any(section.id not in ruled_out for section in branch):
+                    starts_km = _starts_km(rival.tree, branch, line, start)
                     fits = [
-                        fit_branch(model, rival.tree, branch, conductors, km)
-                        for km in _starts_km(rival.tree, branch, line, start)
+                        fit_branch(model, rival.tree, branch, suspects[key], km) for km in starts_km
                     ]
-                    found += [(fit, rival) for fit in _distinct(fits)]
-    return _weighed(
-        lines, [pair for pair in found if math.isfinite(pair[0].chi_square + pair[0].sigma_km)]
-    )
+                    yield from ((fit, rival) for fit in _distinct(fits))
+
+    for key, conductors in suspects.items():
+        line = MeasuredLine(lines[key], phasor_set)
+        if not (own := list(fits_of(line, as_listed(line.tree, conductors)))):
+            continue
+        fit, rival = min(own, key=lambda pair: _cost(*pair))
+        flawed = list(fits_of(line, with_a_flaw(line, rival, fit)))
+        if may_have_unlisted_equipment(line, fit.misfit):
+            more = with_unlisted_equipment(grid, line.tree, conductors)
+            if any(r.assumed.had_begun and _cost(f, r) < _cost(fit, rival) for f, r in flawed):
+                more += [as_begun(other) for other in more]
+            own += fits_of(line, more)
+        found += own + flawed
+    return _weighed(lines, found)
 
 
 def _branches(tree: Tree, measured: Collection[str]) -> list[list[Section]]:
@@ -126,7 +145,8 @@ def _starts_km(
 
 def _distinct(fits: list[Fit]) -> list[Fit]:
     kept: list[Fit] = []
-    for fit in sorted(fits, key=lambda fit: fit.chi_square):
+    finite = [fit for fit in fits if math.isfinite(fit.chi_square + fit.sigma_km)]
+    for fit in sorted(finite, key=lambda fit: fit.chi_square):
         if all(
             abs(fit.place.distance_km - other.place.distance_km) > fit.sigma_km for other in kept
         ):
@@ -134,15 +154,17 @@ def _distinct(fits: list[Fit]) -> list[Fit]:
     return kept
 
 
+def _cost(fit: Fit, rival: Rival, inflation: float = 1.0) -> float:
+    """Twice the negative logarithm of its probability, but for a constant."""
+    return fit.chi_square / inflation + 2 * (fit.log_spread - math.log(rival.chance))
+
+
 def _weighed(lines: Mapping[str, Tree], found: list[tuple[Fit, Rival]]) -> list[Explanation]:
     if not found:
         return []
     # If even the best model fits badly, the errors are larger than stated for all of them.
     inflation = max(min(fit.misfit for fit, _ in found), 1.0) ** 2
-    costs = [
-        fit.chi_square / inflation + 2 * (fit.log_spread - math.log(rival.chance))
-        for fit, rival in found
-    ]
+    costs = [_cost(fit, rival, inflation) for fit, rival in found]
     explanations = []
     for (fit, rival), cost in zip(found, costs, strict=True):
         tree, place, sections = lines[fit.line], fit.place, [s.id for s in fit.branch]

@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from faultspan.grid import LineType
 from faultspan.network._element import Element, by_state, two_port
@@ -129,7 +131,10 @@ def line_section(
     if circuits == 2:
         series["rm0"] = (given.rm0_ohm_km or 0) * mutual
         series["xm0"] = 1j * (given.xm0_ohm_km or 0) * mutual
-    shunt = {"c1": c1_nf_km * aerial, "c0": c0_nf_km * earth - (given.cm0_nf_km or 0) * mutual}
+    shunt: dict[str, NDArray[Any]] = {
+        "c1": c1_nf_km * aerial,
+        "c0": c0_nf_km * earth - (given.cm0_nf_km or 0) * mutual,
+    }
     name, sigma = f"line data|{type_name}|", data_sigmas(given)
     deviations = [
         Deviation(name + part, sigma[part] * length_km * z, nothing) for part, z in series.items()

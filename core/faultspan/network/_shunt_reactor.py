@@ -36,7 +36,7 @@ class RecordedReactor(Element):
         return np.zeros((len(errors), 6, 6), complex)
 
     def unknown_currents(self) -> Complex:
-        return self._largest_a * np.eye(6, dtype=complex)
+        return np.diag(np.full(6, self._largest_a, complex))
 
 
 class UnlistedReactor(Element):
@@ -53,5 +53,7 @@ class UnlistedReactor(Element):
     def admittance(self, errors: Real) -> Complex:
         positive = self.sigma_siemens * errors[:, 0]
         neutral = _UNLISTED_ZERO_SIGMA_OF_CHARGING * self._charging_siemens * errors[:, 1]
-        siemens = phase_matrix(-1j * (_UNLISTED_ZERO_SHARE * positive + neutral), -1j * positive)
+        siemens = phase_matrix(
+            *np.array([_UNLISTED_ZERO_SHARE * positive + neutral, positive], complex) / 1j
+        )
         return by_state(siemens, siemens)

@@ -8,7 +8,7 @@ import numpy as np
 
 from faultspan.grid import Grid, TappedTransformer, Tree, lines_at_bus
 from faultspan.network._element import Element
-from faultspan.network._infeed import Boundary, Infeed, Load, Scale
+from faultspan.network._infeed import ASSUMED_SOURCE, Boundary, Infeed, Load, Scale
 from faultspan.network._line_constants import series_ohm
 from faultspan.network._measured import PhasorSet, Terminal, change
 from faultspan.signals import POSITIVE, ZERO, sequence_components
@@ -17,6 +17,7 @@ from faultspan.signals import POSITIVE, ZERO, sequence_components
 _SOURCE_ANGLES_RAD = (math.radians(70), math.radians(88))
 _SOURCE_SHARES_OF_LINE = (0.05, 20.0)
 _TELLING_ZERO_SHARE = 0.05  # of the positive sequence's change
+_TELLING_DIFFERENCE_SHARE = 0.1  # of a circuit's fault current
 _LOAD_CHANGE_SHARE = 0.3  # how far a feeder's load follows the sag
 _OPEN_END_SHARE = 0.05  # of the fault current: the far end may not be quite idle in a reclose
 
@@ -42,7 +43,21 @@ def behind_bus(
         isinstance(item, TappedTransformer) and item.node == bus for item in tree.line.equipment
     ):
         return Load(replace(scale, load_a=0.0), (0.0, 0.0, 0.0))  # a spur that ends in it
-    return Infeed(bus, assumed_source_ohm(tree, phasor_set), None, scale, False, is_recorded)
+    # The difference of two circuits' currents gives the fault current, and so the far source too.
+    if any(_circuits_differ(t) for t in phasor_set.terminals if t.line in ids) and len(lines) == 1:
+        return Boundary(scale)
+    return Infeed(
+        bus, assumed_source_ohm(tree, phasor_set), None, scale, ASSUMED_SOURCE, is_recorded
+    )
+
+
+def _circuits_differ(terminal: Terminal) -> bool:
+    if len(terminal.circuits) < 2:
+        return False
+    first_a, second_a = change(terminal.i)
+    return bool(
+        np.abs(first_a - second_a).max() > _TELLING_DIFFERENCE_SHARE * terminal.fault_amperes
+    )
 
 
 def measured_source_ohm(terminal: Terminal) -> tuple[complex, complex]:

@@ -15,6 +15,7 @@ from faultspan.signals import Complex, Real
 
 _STEP_KM = 1e-3
 _MOST_CURRENT_SHARE = 20.0  # of the largest recorded current: a fault may be far from any recorder
+_EARLY_CURRENT_SHARE = 0.05  # of the same: more would have triggered the recorders
 _UNSEEN_EARTH_SHARE = 0.02  # an earth current too small to show in the fault's type may be there
 # Arcs and tower footings are nearly pure resistance, so the fault takes no reactive power. Nor does
 # its loop between the phases, as far as the arcs are alike.
@@ -62,7 +63,11 @@ class TrialFault:
         currents = _MOST_CURRENT_SHARE * model.scale.fault_a * _paths(self._faulted, conductors)
         self._currents = np.concatenate([currents, 1j * currents], axis=1)
         # A fault that grew from before the recording draws a current of its own in both states.
-        self._states = [DURING, BEFORE] if model.phasor_set.prefault == "faulted" else [DURING]
+        self._states = {DURING: 1.0}
+        if model.phasor_set.prefault == "faulted":
+            self._states[BEFORE] = 1.0
+        elif model.assumed.had_begun:
+            self._states[BEFORE] = _EARLY_CURRENT_SHARE / _MOST_CURRENT_SHARE
         self.count = self._currents.shape[1] * len(self._states)
 
     def at(self, section: Section, km: float, errors: Real) -> FaultTerms:
@@ -78,8 +83,10 @@ class TrialFault:
         drawn_a = np.zeros((3 * len(item.circuits), self.count), complex)
         drawn_a[np.repeat([owner == key for owner in item.circuits], 3), :width] = self._currents
         currents_a = np.zeros((2, network.size, self.count), complex)
-        for n, state in enumerate(self._states):
-            currents_a[:, rows[state], n * width : (n + 1) * width] = shares.mT @ drawn_a[:, :width]
+        for n, (state, size) in enumerate(self._states.items()):
+            currents_a[:, rows[state], n * width : (n + 1) * width] = (
+                size * shares.mT @ drawn_a[:, :width]
+            )
         return FaultTerms(
             number,
             currents_a[0],
@@ -107,7 +114,7 @@ class TrialFault:
 def _paths(faulted: NDArray[np.bool_], conductors: Conductors | None) -> Real:
     """The ways that current can leave the conductors, one to a column."""
     if conductors is None:
-        return faulted[:, None] * 1.0
+        return faulted[:, None].astype(np.float64)
     each = np.eye(len(faulted))[:, faulted]
     if conductors.earthed:
         return each

@@ -1,4 +1,4 @@
-"""Says what equipment the fit needed that the grid does not list."""
+"""Says what the fit needed that the grid does not tell: more equipment, or other ratios."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from faultspan.network._series_capacitor import CapacitorBank
 from faultspan.network._shunt_reactor import UnlistedReactor
 
 _LIKELY_SHARE = 0.8  # of the explanations' weight
+_CERTAIN_SHARE = 0.99
 _CLEAR_SIGMAS = 3.5
 _LEAST_SHARE_OF_CHARGING = 0.15  # less would be a wrong capacitance, not a reactor
 
@@ -28,6 +29,26 @@ def unlisted_equipment(explanations: list[Explanation]) -> list[Finding]:
         "allows for that. List the line's equipment in the grid, for a narrower interval."
     )
     return [Finding("unlisted-equipment", message)]
+
+
+def wrong_ratios(explanations: list[Explanation]) -> list[Finding]:
+    best, total = explanations[0], sum(e.weight for e in explanations)
+    alike = [e for e in explanations if e.rival.assumed.wrong_ratios]
+    if (
+        not best.rival.assumed.wrong_ratios
+        or sum(e.weight for e in alike) < _CERTAIN_SHARE * total
+        or best.fit.misfit > 1
+    ):
+        return []
+    node, kind, _ = best.rival.assumed.wrong_ratios
+    end = next(
+        t for t in best.fit.model.phasor_set.on_line(best.fit.line).terminals if t.node == node
+    )
+    message = (
+        f"The phasors of line {best.fit.line} fit only if a ratio is wrong, most likely that of a "
+        f"{'VT' if kind == 'V' else 'CT'} at {node}. The answer allows for that. Have it checked."
+    )
+    return [Finding("ratio-mismatch", message, end.recordings[0])]
 
 
 def _banks(explanations: list[Explanation], total: float) -> str:

@@ -10,6 +10,7 @@ from faultspan.signals._distortion import (
 from faultspan.signals._echoes import Echo, Wavefront, find_echoes
 from faultspan.signals._fronts import FRONT_LENGTH_S, time_front
 from faultspan.signals._phasors import (
+    LEAST_RINGING_CYCLES,
     Complex,
     Real,
     fit_phasors,
@@ -29,6 +30,7 @@ from faultspan.signals._sequences import (
 
 __all__ = [
     "FRONT_LENGTH_S",
+    "LEAST_RINGING_CYCLES",
     "NEGATIVE",
     "POSITIVE",
     "TO_PHASES",

@@ -14,6 +14,11 @@ Complex = NDArray[np.complex128]
 
 # Time constants tried for the offset, in cycles. A first-order term bridges the gaps.
 _DECAY_CYCLES = np.array([0.35, 0.6, 1.0, 1.7, 3.0, 7.0])
+# A series capacitor rings with the line below the power frequency. These shares of it are tried,
+# each with these time constants in cycles.
+_RINGING_SHARES = np.arange(0.05, 0.8, 0.05)
+_RINGING_DECAY_CYCLES = np.array([0.8, 1.6, 4.0])
+LEAST_RINGING_CYCLES = 2.0  # a shorter window cannot tell it from the power frequency
 # Noise is read this many window-bandwidths above the power frequency: as near as the fit allows.
 _NOISE_PROBES = np.array([1.5, 2.0, 2.5, 3.0, 3.5])
 _LEAKAGE = 0.005
@@ -48,16 +53,32 @@ def fit_phasors(
     per_cycle: float,
     steady: bool = False,
     usable: NDArray[np.bool_] | None = None,
+    ringing: bool = False,
 ) -> PhasorFit:
-    """Fits along the last axis. `steady` expects no decaying offset; `usable` masks samples out."""
+    """The RMS phasor X of each window, in the samples' unit, by least squares on
+
+        x(t) = √2 Re(X e^jωt) + (a + b t) e^(-t/τ)
+
+    The time constant τ is the one of several that fits best. It assumes that the phasor is steady
+    through the window, and keeps harmonics out with a taper.
+
+    Args:
+        windows: Evenly spaced samples, along the last axis.
+        per_cycle: The sampling rate over the power frequency.
+        steady: Whether to expect a constant in place of the decaying offset.
+        usable: Which samples to use, if not all.
+        ringing: Whether to fit a damped sub-synchronous oscillation in place of the offset, as a
+            series capacitor causes. It is ignored in a window of under two cycles.
+    """
     count = windows.shape[-1]
+    ringing = ringing and not steady and count > LEAST_RINGING_CYCLES * per_cycle - 1
     # Windows of nearly one frequency share a design, and the phase that this loses is put back.
     steps = 2 ** math.ceil(math.log2(_DESIGN_STEPS / per_cycle))
     rounded = max(round(per_cycle * steps), 1) / steps
     design = (
-        _cached_design(count, rounded, steady)
+        _cached_design(count, rounded, steady, ringing)
         if usable is None
-        else _design(count, rounded, steady, usable)
+        else _design(count, rounded, steady, ringing, usable)
     )
     data = np.ascontiguousarray(windows.reshape(-1, count).T, dtype=np.float64)
     decays, columns = len(design.noise_gain), np.arange(data.shape[1])
@@ -76,12 +97,12 @@ def fit_phasors(
 
 
 @lru_cache(maxsize=512)
-def _cached_design(count: int, per_cycle: float, steady: bool) -> _Design:
-    return _design(count, per_cycle, steady, None)
+def _cached_design(count: int, per_cycle: float, steady: bool, ringing: bool) -> _Design:
+    return _design(count, per_cycle, steady, ringing, None)
 
 
 def _design(
-    count: int, per_cycle: float, steady: bool, usable: NDArray[np.bool_] | None
+    count: int, per_cycle: float, steady: bool, ringing: bool, usable: NDArray[np.bool_] | None
 ) -> _Design:
     cycles, length = np.arange(count) / per_cycle, count / per_cycle
     # A taper keeps the line's ringing out; a short window cannot afford a strong one.
@@ -91,7 +112,14 @@ def _design(
     weight /= weight.sum()
     decay = np.ones((1, count)) if steady else np.exp(-cycles / _DECAY_CYCLES[:, None])
     terms = [np.cos(math.tau * cycles), np.sin(math.tau * cycles), decay]
-    if not steady and count >= _MIN_SAMPLES:
+    if ringing:
+        rates = np.add.outer(-1 / _RINGING_DECAY_CYCLES, 1j * math.tau * _RINGING_SHARES).reshape(
+            -1, 1
+        )
+        modes = np.exp(rates * cycles)
+        terms[2:] = [part * cycles**order for part in (modes.real, modes.imag) for order in (0, 1)]
+        terms += [np.ones(count), cycles]
+    elif not steady and count >= _MIN_SAMPLES:
         terms += [decay * cycles, np.ones(count)] if length >= 1.45 else [decay * cycles]
     basis = np.stack(np.broadcast_arrays(*terms), axis=-1)
     weighted = basis.transpose(0, 2, 1) * weight

@@ -94,10 +94,11 @@ def test_a_busbar_fault_names_the_bus():
     )
 
 
-def test_a_reclose_is_a_second_shot_and_a_further_witness():
+def test_a_reclose_is_a_second_shot_through_the_same_instruments():
     world, fault = world_of("Pass"), Fault("Pass", "s1", 20, resistance_ohm=3)
     once, twice = located(world, fault), located(world, replace(fault, reclose_after_s=1.2))
-    assert (once.shots, once.verdict, twice.shots, twice.verdict) == (1, "probable", 2, "confirmed")
+    assert (once.shots, once.verdict, twice.shots, twice.verdict) == (1, "probable", 2, "probable")
+    assert [e.used for e in twice.estimates if e.method == "least-squares"] == [True, True]
     assert twice.distance_km == pytest.approx(20, abs=0.3)
 
 

@@ -82,14 +82,12 @@ def lake_from_one_end():
 
 
 @pytest.mark.parametrize(("section", "km"), [("north", 14), ("cable", 26), ("south", 38)])
-def test_an_echo_that_phasors_chose_rules_out_nothing_that_they_allow(section, km):
-    """In the cable, it is the wrong echo."""
-    fault = Fault("Lake", section, km, resistance_ohm=4)
-    event = located(lake_from_one_end(), fault)
-    low_km, high_km = located(no_waves(lake_from_one_end()), fault).interval_km
+def test_one_end_s_echoes_among_joints_narrow_the_search_and_confirm_nothing_wrong(section, km):
+    """In the cable, the best echo is the wrong one."""
+    event = located(lake_from_one_end(), Fault("Lake", section, km, resistance_ohm=4))
     assert estimates(event, "wave-single-ended")[0].used
     assert event.verdict == "probable"
-    assert holds(event, km) and holds(event, low_km + 0.01) and holds(event, high_km - 0.01)
+    assert event.distance_km == pytest.approx(km, abs=0.2)
 
 
 def test_one_wave_file_among_joints_gives_its_best_guess_and_the_whole_line():
@@ -105,7 +103,7 @@ def test_with_a_borrowed_voltage_every_kind_of_section_is_tried(km, ohm):
     event = located(world, Fault("Lake", "south", km, "B", resistance_ohm=ohm))
     (fit,) = estimates(event, "least-squares")
     assert "voltage at Westmere" in fit.remark
-    assert fit.distance_km == pytest.approx(km, abs=0.5)
+    assert fit.distance_km == pytest.approx(km, abs=0.02 * ohm)
 
 
 def test_a_trapped_wave_s_later_bounces_bear_out_no_other_place():
@@ -113,8 +111,8 @@ def test_a_trapped_wave_s_later_bounces_bear_out_no_other_place():
     echoes = [Echo(n * bounce_s, 0.2e-6, 0.9**n) for n in range(1, 8)]
     front = Wavefront(0, 0.2e-6, 100, (1, 0), True, echoes, 1e-3)
     tree = trees(world_of("Lake").grid)["Lake"]
-    lattice = Lattice(tree, [Arrival("Northgate", "a", "a", 0, True, front)])
-    assert lattice.explanations(lambda _: True)[0].place.distance_km == pytest.approx(8, abs=0.01)
+    lattice = Lattice(tree, [Arrival("Northgate", "a", 0, True, front)])
+    assert lattice.fits(lambda _: True)[0].place.distance_km == pytest.approx(8, abs=0.01)
 
 
 def weak_strikes(places_km, seed, first_height=60, stray_s=None):

@@ -6,6 +6,7 @@ import pytest
 from faultspan.simulate import Fault, Flaws, with_data_errors, with_instrument_errors
 from support.faults import (
     changed,
+    estimates,
     findings,
     holds,
     located,
@@ -57,9 +58,26 @@ def test_a_dead_channel_is_not_rebuilt_from_a_residual_channel_that_is_dead_too(
     assert event.distance_km == pytest.approx(36, abs=0.05)
 
 
-def test_a_misfit_widens_every_formula_on_the_same_phasors():
-    world = no_waves(world_of("Ridge", Eastmoor=Flaws(gains={"ia": 0.6})))
+@pytest.mark.parametrize("station", ["Northgate", "Eastmoor"])
+@pytest.mark.parametrize("gains", [{"ia": 0.6}, {"ia": 1.3}, {"va": 0.85}])
+def test_one_channel_s_wrong_ratio_is_allowed_for(station, gains):
+    world = no_waves(world_of("Ridge", **{station: Flaws(gains=gains)}))
     event = located(world, Fault("Ridge", "s1", 40, resistance_ohm=5))
+    assert event.distance_km == pytest.approx(40, abs=1)
+    assert holds(event, 40)
+
+
+def test_the_instrument_with_the_wrong_ratio_is_named():
+    world = no_waves(world_of("Ridge", Eastmoor=Flaws(gains={"ia": 0.6})))
+    (finding,) = findings(
+        located(world, Fault("Ridge", "s1", 40, resistance_ohm=5)), "ratio-mismatch"
+    )
+    assert "CT at Eastmoor" in finding.message and "Eastmoor" in finding.recording
+
+
+def test_line_data_that_no_place_fits_are_named_and_widen_the_interval():
+    world, fault = no_waves(world_of("Ridge")), Fault("Ridge", "s1", 40, resistance_ohm=5)
+    event = located(world, fault, scaled(world.grid, "flat-220", x0_ohm_km=2, x1_ohm_km=2))
     assert findings(event, "model-misfit")
     assert holds(event, 40)
 
@@ -95,14 +113,15 @@ def test_hard_faults(changes, within_km):
     assert bool(findings(event, "evolving")) == ("spreads_to" in changes)
 
 
-def test_a_wrong_wave_clock_is_disputed_and_the_echoes_choose_the_answer():
+def test_a_wrong_wave_clock_is_outvoted_by_echoes_and_phasors():
     world = world_of("Ridge", "Coast", "Pass")
     event = located(
         replace(world, flaws={"Eastmoor/Ridge-TW": Flaws(60e-6)}), Fault("Ridge", "s1", 35)
     )
-    assert (event.verdict, event.distance_km) == ("disputed", pytest.approx(35, abs=0.2))
-    assert holds(event, 35) and holds(event, 26.1)
-    assert "clocks" in findings(event, "dispute")[0].message
+    assert (event.verdict, event.distance_km) == ("confirmed", pytest.approx(35, abs=0.2))
+    assert not estimates(event, "wave-double-ended")[0].used
+    assert "says 26.1" in findings(event, "outvoted")[0].message
+    assert "clocks" in findings(event, "outvoted")[0].message
 
 
 def test_a_wave_clock_that_is_off_by_more_than_the_line_is_long_is_named():

@@ -1,13 +1,12 @@
 """The numbers that the methods' papers work through."""
 
-import numpy as np
 import pytest
 
 from faultspan import Grid
-from faultspan.grid._tree import trees
-from faultspan.identify._region import Region
+from faultspan.identify._region import Region, Suspect
 from faultspan.identify._section import Sectioning
 from faultspan.locators._evidence import Evidence
+from faultspan.locators._wave_echoes import locate_combined
 from faultspan.network._measured import Arrival
 from faultspan.signals import Wavefront
 from faultspan.signals._echoes import Echo
@@ -53,18 +52,6 @@ def hybrid_grid(kv, lengths_km):
 
 
 @pytest.mark.parametrize(
-    ("volts", "km"),
-    [([3889, 4103, 4388, 4611, 4611], 8.82), ([0, 595, 1189, 1586, 1586], 8.00)],
-    ids=["amplitude", "relative"],
-)
-def test_gradient(volts, km):
-    values = list(np.array(volts, float))
-    assert crossing(list(zip([0, 3, 6], values[:3], strict=True)), values[3:]) == pytest.approx(
-        km, abs=0.02
-    )
-
-
-@pytest.mark.parametrize(
     ("first_us", "second_us", "far_us", "polarity", "section", "km"),
     [
         (13, 39, 94, 1, "s1", 3.9),
@@ -80,7 +67,6 @@ def test_combined_waves(first_us, second_us, far_us, polarity, section, km):
         return Arrival(
             node,
             node,
-            node,
             time_us * 1e-6,
             True,
             Wavefront(0, 0.3e-6, 100, (1, 0), True, echoes, 1e-3),
@@ -91,12 +77,11 @@ def test_combined_waves(first_us, second_us, far_us, polarity, section, km):
         arrival("M", first_us, [Echo((second_us - first_us) * 1e-6, 0.3e-6, 0.5 * sign)]),
         arrival("N", far_us, []),
     ]
+    suspect = Suspect("L", arrivals=arrivals)
     evidence = Evidence(
-        trees(hybrid_grid(220, [13, 6, 10]))["L"],
-        Region("line", 0, [], [], line="L", arrivals=arrivals),
-        Sectioning(),
+        hybrid_grid(220, [13, 6, 10]), Region("line", 0, [], []), Sectioning(), suspect
     )
-    (estimate,) = _wave_combined.locate(evidence)
+    (estimate,) = locate_combined(evidence)
     assert (estimate.place.section, estimate.place.distance_km) == (
         section,
         pytest.approx(km, abs=0.005),
