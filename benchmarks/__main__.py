@@ -10,6 +10,7 @@ PARTS = {
     "reading": files.reading,
     "growth": files.growth,
     "locate": files.locating,
+    "release": files.against_the_release,
     "import": platform.importing,
     "workers": platform.workers,
     "reprocess": platform.reprocessing,

@@ -9,8 +9,18 @@ from benchmarks.measure import on_all_cores, show
 from faultspan import Grid
 from faultspan.calibrate._from_files import calibrate
 from faultspan.calibrate._proposals import adopted
+from faultspan.crosscheck import patrol_km
 from faultspan.grid._tree import Place, trees
 from faultspan.simulate import random_fault, record, save, with_data_errors, with_instrument_errors
+from support.equipment import (
+    capacitor,
+    coupled_world,
+    long_world,
+    mesh_world,
+    reactor,
+    tapped_world,
+    unlisted,
+)
 from support.faults import (
     changed,
     files_of,
@@ -46,6 +56,15 @@ _KINDS = {
         lambda: _one_end(world_of("Lake", "Coast", "Valley"), "Northgate"),
     ),
     "Feeder gradient": ("Farms", lambda: world_of("Farms")),
+    "Series capacitor": ("Long", lambda: long_world(capacitor("West"))),
+    "Series capacitor, unlisted": ("Long", lambda: long_world(capacitor("East"))),
+    "Series capacitor, one end": ("Long", lambda: _one_end(long_world(capacitor("Mid")), "West")),
+    "Reactors": ("Long", lambda: long_world(reactor("West"), reactor("East"))),
+    "Reactors, unlisted": ("Long", lambda: long_world(reactor("West"), reactor("East"))),
+    "Tapped transformers": ("Tapped", tapped_world),
+    "Coupled lines": ("Upper", coupled_world),
+    "Coupled lines, one end": ("Upper", lambda: without(coupled_world(), "East/Upper")),
+    "One end, in a mesh with infeeds": ("AB", mesh_world),
 }
 
 
@@ -65,22 +84,31 @@ def _error_km(grid, event, fault):
 def _trial(number):
     """Each fault has its own errors of line data, instruments and clocks."""
     random, kind = np.random.default_rng(number), number % len(_KINDS)
-    line, make_world = list(_KINDS.values())[kind]
+    name, (line, make_world) = list(_KINDS.items())[kind]
     stated = make_world()
     world = with_instrument_errors(with_data_errors(stated, random), random)
     fault = random_fault(world, random, line)
+    if "capacitor" in name:
+        fault = replace(
+            fault, **[{}, {"varistor_ka": 2.0}, {"bypass_cycles": 1.0}][random.integers(3)]
+        )
+    grid = unlisted(stated.grid) if "unlisted" in name else stated.grid
     events = locate_files(
-        stated.grid, record(replace(world, flaws=world.flaws | stated.flaws), fault)
+        grid, record(replace(world, flaws=world.flaws | stated.flaws), fault)
     ).events
     event = max(events, key=lambda e: len(e.recordings), default=None)
-    if event is None or event.line != fault.line or not event.interval_km:
+    if event is None or not event.candidates:
         return kind, math.inf, math.inf, False, False
-    low_km, high_km = event.interval_km
+    holds = any(
+        c.interval_km[0] <= fault.distance_km <= c.interval_km[1]
+        and _error_km(grid, c, fault) <= patrol_km([c])
+        for c in event.candidates
+    )
     return (
         kind,
-        _error_km(stated.grid, event, fault),
-        high_km - low_km,
-        low_km <= fault.distance_km <= high_km,
+        _error_km(grid, event, fault),
+        patrol_km(event.candidates),
+        holds,
         event.verdict == "confirmed",
     )
 
@@ -88,7 +116,7 @@ def _trial(number):
 def coverage(_, options):
     table = np.array(on_all_cores(_trial, range(options.events)), dtype=float)
     print(
-        "| Evidence | Faults | Not located | Interval holds | Median width | Median error | "
+        "| Evidence | Faults | Not located | A candidate holds | Median patrol | Median error | "
         "Confirmed | Confirmed, and holds |"
     )
     for kind, name in [*enumerate(_KINDS), (None, "All")]:

@@ -1,11 +1,15 @@
 """Reading and locating, against the `comtrade` package."""
 
+import os
+import subprocess
+import sys
 import tracemalloc
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 
 import comtrade
 import numpy as np
@@ -16,8 +20,8 @@ from faultspan.files._archives import Rejection
 from faultspan.files._text import decode_text
 from faultspan.recordings._bundles import parse_parts
 from faultspan.recordings._paths import bundles_on_disk, find_file_groups
-from faultspan.simulate import Fault, capture_fault, comtrade_pair, save
-from support.faults import locate_files, world_of
+from faultspan.simulate import Fault, capture_fault, comtrade_pair, demo_world, save
+from support.faults import files_of, locate_files, random_faults, world_of, write_grid
 from support.processes import run
 
 WORLD = world_of("Ridge")
@@ -134,3 +138,48 @@ def locating(folder, options):
             at_most=bar,
             basis=f"{ours:.2f} s against {theirs:.2f} s",
         )
+
+
+_RELEASE = "dd3e564"
+_PACKAGE_FOLDERS = ("core", "storage", "workers", "api", "dashboard", "cli")
+
+
+def against_the_release(folder, options):
+    """`locate` over the first release's, which is taken from the repository's history."""
+    archive = subprocess.run(["git", "archive", _RELEASE], capture_output=True, check=True).stdout
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    released = os.environ | {
+        "PYTHONPATH": os.pathsep.join(str(folder / name) for name in _PACKAGE_FOLDERS)
+    }
+    world = demo_world()
+    save(
+        files_of(world, random_faults(world, np.random.default_rng(0), 120)),
+        folder / "simulated/recordings",
+    )
+    write_grid(world.grid, folder / "simulated/grid.yaml")
+    for suite in (folder / "simulated", options.cases / "fleet", options.cases / "field/utility"):
+        if suite.exists():
+            command = [
+                Path(sys.executable).with_name("faultspan"),
+                "locate",
+                "--grid",
+                suite / "grid.yaml",
+                suite / "recordings",
+                "--json",
+            ]
+            turns = [
+                [
+                    seconds(
+                        partial(subprocess.run, command, env=env, capture_output=True, check=True)
+                    )
+                    for env in (None, released)
+                ]
+                for _ in range(7)
+            ]
+            ours, theirs = sorted(turns, key=lambda pair: pair[0] / pair[1])[len(turns) // 2]
+            show(
+                f"`locate` on {suite.name} over the release's",
+                ours / theirs,
+                at_most=1.25,
+                basis=f"{ours:.2f} s against {theirs:.2f} s",
+            )

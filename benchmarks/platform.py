@@ -104,7 +104,7 @@ def importing(folder, options):
             "CPU ms": cpu_s * 1e3,
             "messages": commands["cmdstat_lpush"]["calls"],
             "raw kB": raw / 1e3,
-            "kB of digests": (objects - raw) / 1e3,
+            "kB of preprocessed records": (objects - raw) / 1e3,
             "kB in the database": (folder / "data/faultspan.sqlite").stat().st_size / 1e3,
         }.items():
             show(f"{what} for an event", total / count)

@@ -9,7 +9,17 @@ from apiflask import APIBlueprint
 from flask import Response
 from pydantic import BaseModel, Field
 
-from faultspan.export import Feature, csv_lines, event_features, geojson, kml, report_html, workbook
+from faultspan.crosscheck import Candidate, candidate_text
+from faultspan.export import (
+    Feature,
+    csv_lines,
+    event_features,
+    geojson,
+    kml,
+    other_places,
+    report_html,
+    workbook,
+)
 from faultspan_api._context import download, required_grid, site
 from faultspan_api._events import WhichRevision
 from faultspan_storage import Installation, agreement, event_detail, fleet, lines, recorders, runs
@@ -72,9 +82,13 @@ def _table(query: TableQuery) -> tuple[type[BaseModel], Iterable[BaseModel]]:
     )
 
 
+def _listed(item: Any) -> str:
+    return candidate_text(item) if isinstance(item, Candidate) else f"{item.code} x{item.count}"
+
+
 def _cell(value: Any) -> object:
     if isinstance(value, list):
-        return "; ".join(f"{trouble.code} x{trouble.count}" for trouble in value)
+        return "; ".join(map(_listed, value))
     return value.isoformat(" ") if isinstance(value, datetime) else value
 
 
@@ -96,21 +110,20 @@ def _map(features: Iterable[Feature], name: str, kind: str) -> Response:
     )
 
 
+def _places_of(event: fleet.EventBrief) -> Iterator[Feature]:
+    shown = {"id", "time", "verdict", "fault_type", "distance_km", "low_km", "high_km", "span"}
+    if event.lat is not None and event.lon is not None:
+        about = event.model_dump(mode="json", include=shown)
+        yield Feature(f"Fault on {event.line or event.bus}", [(event.lat, event.lon)], about)
+    yield from other_places(event.id, event.candidates or [])
+
+
 @routes.get("/exports/map")
 @routes.input(MapQuery, location="query")
 @routes.doc(responses=_MAPS)
 def places(query_data: MapQuery) -> Response:
     """The places of filtered events"""
-    shown = {"id", "time", "verdict", "fault_type", "distance_km", "low_km", "high_km", "span"}
-    features = (
-        Feature(
-            f"Fault on {e.line or e.bus}",
-            [(e.lat, e.lon)],
-            e.model_dump(mode="json", include=shown),
-        )
-        for e in _streamed(site(), query_data)
-        if e.lat is not None and e.lon is not None
-    )
+    features = (feature for event in _streamed(site(), query_data) for feature in _places_of(event))
     return _map(features, "faults", query_data.format)
 
 

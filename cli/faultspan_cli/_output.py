@@ -88,26 +88,28 @@ def exit_with_result(result: "Result", as_json: bool, miles: bool) -> NoReturn:
 
 
 def _print_result(result: "Result", miles: bool) -> None:
-    from faultspan.crosscheck import interval, length, summary
+    from faultspan.crosscheck import Candidate, interval, length, places_to_search, summary
 
-    rows = (
-        [
-            (event.time or "unknown")[:23].replace("T", " "),
-            event.line or event.bus,
-            event.section,
-            None if event.distance_km is None else length(event.distance_km, miles),
-            event.interval_km and interval(event.interval_km, miles),
-            event.fault_type,
-            event.verdict,
-            len(event.recordings),
+    def place(c: Candidate) -> list[object]:
+        return [
+            c.line,
+            c.section,
+            length(c.distance_km, miles),
+            interval(c.interval_km, miles),
+            f"{c.probability:.0%}",
         ]
-        for event in result.events
-    )
+
+    rows = []
+    for event in result.events:
+        first, *others = [place(c) for c in places_to_search(event)] or [
+            [event.line or event.bus, event.section, None, None, None]
+        ]
+        time_text = (event.time or "unknown")[:23].replace("T", " ")
+        rows.append([time_text, *first, event.fault_type, event.verdict, len(event.recordings)])
+        rows += [["or", *other] for other in others]
     if result.events:
-        print_table(
-            ["Time", "Line", "Section", "Distance", "95% interval", "Type", "Verdict", "Files"],
-            rows,
-        )
+        where = ["Line", "Section", "Distance", "Search", "Probability"]
+        print_table(["Time", *where, "Type", "Verdict", "Files"], rows)
     else:
         print("There is no event.")
     for event in result.events:

@@ -1,7 +1,7 @@
 """Faultspan locates faults on power lines from their recordings.
 
-The names in `__all__`, in `faultspan.errors`, in `faultspan.methods` and in `faultspan.signals` are
-the public library. What the other packages export is for each other, and may change.
+The public library is what docs/library.md lists. What the packages export beyond that is for each
+other, and may change.
 """
 
 from faultspan.common import Finding

@@ -8,6 +8,7 @@ from urllib.parse import quote, urlencode
 
 from dash import dcc, html
 
+from faultspan.crosscheck import candidate_text
 from faultspan.crosscheck import interval as interval_text
 from faultspan.crosscheck import length as length_text
 from faultspan_api import PREFIX, Need, caller, may, site
@@ -195,6 +196,17 @@ def _span(event: EventBrief) -> str | None:
     return event.section and f"section {event.section}"
 
 
+def _to_search(event: EventBrief) -> Any:
+    if not event.candidates or len(event.candidates) == 1:
+        return interval(event.low_km, event.high_km)
+    first, *others = event.candidates
+    further = "\n".join(candidate_text(other, site().settings.miles) for other in others)
+    return [
+        f"{interval(*first.interval_km)} ",
+        html.Span(f"or {len(others)} more", className="flag", title=further),
+    ]
+
+
 def event_table(events: Iterable[EventBrief], empty: str = "No event fits.") -> Any:
     return table(
         ["Time", "Line", "Verdict", ">Distance", ">95% interval", "Type", "Where", "Patrol"],
@@ -207,7 +219,7 @@ def event_table(events: Iterable[EventBrief], empty: str = "No event fits.") -> 
                     e.urgency > 0 and html.Span("!", className="flag", title="Needs a person"),
                 ],
                 length(e.distance_km),
-                interval(e.low_km, e.high_km),
+                _to_search(e),
                 e.fault_type,
                 html.Strong(MEDIA[e.medium or ""]) if e.medium in MEDIA else _span(e),
                 e.patrol_cause or length(e.patrol_km),

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
 
-from faultspan.common import from_json, from_plain, iso_to_ns, to_datetime, to_json
+from faultspan.common import from_json, from_plain, iso_to_ns, to_datetime, to_json, to_plain
 from faultspan.crosscheck import Event
 from faultspan.identify import Group, Member, Trigger
 from faultspan_storage._tables import (
@@ -109,6 +109,7 @@ def store_answer(
     instant_ns = iso_to_ns(event.time or "")
     row.time = None if instant_ns is None else to_datetime(instant_ns)
     row.low_km, row.high_km = event.interval_km or (None, None)
+    row.candidates = [to_plain(candidate) for candidate in event.candidates]
     row.kv, row.revision = answer.kv, row.revision + 1
     row.urgency = urgency(row)
     connection = session.connection()

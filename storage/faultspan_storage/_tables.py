@@ -112,6 +112,7 @@ class EventRow(Base):
     distance_km: Mapped[float | None]
     low_km: Mapped[float | None]
     high_km: Mapped[float | None]
+    candidates: Mapped[list[Any] | None]
     fault_type: Mapped[str | None]
     medium: Mapped[str | None]
     span: Mapped[str | None]

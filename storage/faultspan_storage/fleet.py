@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import ColumnElement, Text, cast, func, select
 from sqlalchemy.orm import Session
 
-from faultspan.crosscheck import Verdict
+from faultspan.crosscheck import Candidate, Verdict
 from faultspan_storage._fields import Utc, Words
 from faultspan_storage._tables import EventRow
 
@@ -68,6 +68,7 @@ class EventBrief(BaseModel):
     patrol_cause: str | None
     patrol_note: str | None
     revision: int
+    candidates: list[Candidate] | None  # None until an event of format 1 is reprocessed
 
 
 class EventPage(BaseModel):

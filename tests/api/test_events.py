@@ -9,7 +9,7 @@ from faultspan.common._time import to_iso
 from faultspan.grid._template import _YAML
 from faultspan.simulate import Fault, Flaws, record
 from support.bench import Bench, places
-from support.faults import files_of, no_waves, on_day, world_of
+from support.faults import files_of, no_waves, on_day, without, world_of
 
 WORLD = world_of("Ridge", "Lake", "Coast")
 RIDGE = Fault("Ridge", "s1", 40)
@@ -35,7 +35,12 @@ def fleet(tmp_path_factory):
             replace(no_waves(WORLD), flaws=no_waves(WORLD).flaws | flaws),
             on_day(Fault("Coast", "s1", km), day),
         )
-    files |= record(replace(WORLD, flaws={"Eastmoor/Ridge-TW": Flaws(90e-6)}), on_day(RIDGE, 20))
+    # Phasors and echoes outvote a wrong wave clock. Echoes alone dispute it.
+    wrong_clock = replace(WORLD, flaws={"Eastmoor/Ridge-TW": Flaws(90e-6)})
+    files |= record(wrong_clock, on_day(RIDGE, 20))
+    files |= record(
+        without(wrong_clock, "Northgate/Ridge-DFR", "Eastmoor/Ridge-DFR"), on_day(RIDGE, 10)
+    )
     bench = Bench(tmp_path_factory.mktemp("fleet")).set_grid(WORLD.grid)
     bench.upload(files, history=True)
     return bench
@@ -156,7 +161,7 @@ def test_waveforms_zoom_to_single_samples_on_one_axis(one):
 def test_what_needs_a_person_comes_first(fleet):
     assert [(e["verdict"], e["medium"]) for e in fleet.get("/events", limit=2)["events"]] == [
         ("disputed", "overhead"),
-        ("probable", "cable"),
+        ("confirmed", "cable"),
     ]
     assert fleet.get("/overview")["needing_a_person"] == 2
 
@@ -186,9 +191,9 @@ def test_a_filter_applies_to_every_list_and_export(fleet, query, count):
         == count + 1
     )
     assert (
-        len(exported("map", "geojson").json["features"])
+        exported("map", "geojson").text.count("Fault on")
         == count
-        == exported("map", "kml").text.count("<Point>")
+        == exported("map", "kml").text.count("<name>Fault on")
     )
 
 
@@ -221,6 +226,8 @@ def test_recorders_show_drift_reversal_and_silence(fleet):
     assert troubles == {
         "Harbour/Coast-Relay": {"reversed-ct": 3},
         "Northgate/Lake-TW": {"silent": 1},
+        "Northgate/Ridge-DFR": {"silent": 1},
+        "Eastmoor/Ridge-DFR": {"silent": 1},
         "Westmere/Lake-TW": {"silent": 1},
     }
     assert devices["Harbour/Coast-Relay"]["drift_s_per_day"] == pytest.approx(0.01, abs=0.002)

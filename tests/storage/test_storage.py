@@ -119,3 +119,20 @@ def test_a_data_folder_of_format_1_opens_whole(tmp_path):
     old.change("PUT", f"/events/{expected['event']}/corrections")
     assert old.events()[0]["distance_km"] == pytest.approx(expected["true_km"], abs=0.1)
     assert len(old.get(f"/events/{expected['event']}/waveforms")["terminals"]) == 2
+
+
+def test_events_of_format_1_are_shown_as_they_were_until_they_are_reprocessed(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("format-1.zip"), tmp_path)
+    old = Bench(tmp_path / "data")
+    old.http.post("/login", data={"name": "admin", "password": "kept for the test"})
+    (listed,) = old.events()
+    assert (listed["candidates"], old.get(f"/events/{listed['id']}")["event"]["candidates"]) == (
+        None,
+        [],
+    )
+    assert "Stretch to search" in old.http.get(f"/api/v1/events/{listed['id']}/map").text
+    run = old.change("POST", "/runs", {"outdated": True})
+    old.change("POST", f"/runs/{run['id']}/publish")
+    (renewed,) = old.events()
+    assert renewed["revision"] == listed["revision"] + 1
+    assert renewed["candidates"][0]["distance_km"] == pytest.approx(20, abs=0.1)

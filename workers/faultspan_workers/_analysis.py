@@ -33,7 +33,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Basis:
-    """What turns an event into an answer, once the digests are no longer at hand."""
+    """What turns an event into an answer, once the preprocessed records are no longer at hand."""
 
     inputs: str
     grid_id: int

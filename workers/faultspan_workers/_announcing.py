@@ -41,9 +41,11 @@ class DeliveryError(FaultspanError):
 
 
 def _gist(row: EventRow) -> dict[str, Any]:
-    return {
+    gist = {
         name: getattr(row, name) for name in ("verdict", "line", "section", "medium", "distance_km")
     }
+    others = [[c["line"], c["section"]] for c in (row.candidates or [])[1:]]
+    return gist | {"other_places": others} if others else gist
 
 
 def _is_news(row: EventRow, channel: str) -> bool:

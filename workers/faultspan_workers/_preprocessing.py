@@ -1,4 +1,4 @@
-"""Reads each recording once, and keeps its digest for as long as that digest's inputs hold."""
+"""Reads each recording once, and keeps its preprocessed record for as long as its inputs hold."""
 
 import zlib
 from datetime import datetime

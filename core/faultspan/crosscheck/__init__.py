@@ -2,26 +2,39 @@
 
 from faultspan.crosscheck._event import cross_check, quiet_recordings
 from faultspan.crosscheck._result import (
+    Candidate,
     Event,
     MethodEstimate,
     QuietRecording,
     Result,
     Verdict,
     in_order,
+    patrol_km,
 )
-from faultspan.crosscheck._words import distances_from_ends, interval, length, summary
+from faultspan.crosscheck._words import (
+    candidate_text,
+    distances_from_ends,
+    interval,
+    length,
+    places_to_search,
+    summary,
+)
 
 __all__ = [
+    "Candidate",
     "Event",
     "MethodEstimate",
     "QuietRecording",
     "Result",
     "Verdict",
+    "candidate_text",
     "cross_check",
     "distances_from_ends",
     "in_order",
     "interval",
     "length",
+    "patrol_km",
+    "places_to_search",
     "quiet_recordings",
     "summary",
 ]

@@ -1,4 +1,5 @@
-"""Reads the candidates off the probabilities: the shortest patrol that holds the fault 95 times in 100."""
+"""Reads the candidates off the probabilities: the shortest patrol that holds the fault 95 times in
+100."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

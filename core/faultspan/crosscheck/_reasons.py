@@ -39,7 +39,10 @@ def findings_of(
         findings += [
             Finding(
                 "outvoted",
-                f"{o.label} says {o.candidates[0].distance_km:.2f} km, which the other evidence rules out. {o.estimate.advice}",
+                (
+                    f"{o.label} says {o.candidates[0].distance_km:.2f} km, which the other "
+                    f"evidence rules out. {o.estimate.advice}"
+                ),
             )
             for o in conclusion.dissenting
             if o.estimate.advice

@@ -105,7 +105,8 @@ def superseding(estimate: Estimate, estimates: list[Estimate]) -> Estimate | Non
 
 
 def _power(estimate: Estimate, counted: list[Estimate]) -> float:
-    """Several shots and devices share a line's data, and so its errors. Together they count once."""
+    """Several shots and devices share a line's data, and so its errors. Together they count
+    once."""
     alike = [
         e
         for e in counted

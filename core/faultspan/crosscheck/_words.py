@@ -2,10 +2,12 @@
 
 import re
 
-from faultspan.crosscheck._result import Event
+from faultspan.crosscheck._result import Candidate, Event
 from faultspan.grid import KM_PER_MILE
 
 _FORMAT_1_SEARCH = re.compile(r"\. Search \S+ to \S+ km from (.*?)\. It is ")
+_MOST_NAMED = 3  # further candidates in a sentence
+_MAY_BE_CABLE = "It may be in cable or on overhead line: treat it as in cable."
 _MEDIA = {
     "overhead": "It is on overhead line.",
     "cable": "It is in cable: do not re-energise.",
@@ -36,6 +38,41 @@ def distances_from_ends(event: Event) -> list[tuple[str, float]]:
     return sorted(event.distance_from_km.items(), key=lambda item: (item[0] != first, item[0]))
 
 
+def places_to_search(event: Event) -> list[Candidate]:
+    """Its candidates. An event of format 1 has none, and its one interval stands for them."""
+    if event.candidates or not (event.line and event.section and event.interval_km):
+        return event.candidates
+    return [
+        Candidate(
+            event.line,
+            event.section,
+            event.distance_km or 0,
+            event.interval_km,
+            0.95,
+            first_node(event),
+        )
+    ]
+
+
+def candidate_text(candidate: Candidate, miles: bool = False) -> str:
+    span = f", {candidate.span}" if candidate.span else ""
+    return (
+        f"{interval(candidate.interval_km, miles)} from {candidate.first_node} on line "
+        f"{candidate.line}, section {candidate.section}{span} ({candidate.probability:.0%})"
+    )
+
+
+def _search(event: Event, miles: bool) -> str:
+    first, *others = places_to_search(event)
+    text = f"Search {interval(first.interval_km, miles)} from {first_node(event)}"
+    if not others:
+        return f"{text}. {_MEDIA.get(event.medium or '', '')}"
+    further = "; then ".join(candidate_text(other, miles) for other in others[:_MOST_NAMED])
+    unnamed = f"; then {len(others) - _MOST_NAMED} less likely places" * (len(others) > _MOST_NAMED)
+    medium = _MAY_BE_CABLE if event.medium == "near-joint" else _MEDIA.get(event.medium or "", "")
+    return f"{text} first ({first.probability:.0%}); then {further}{unnamed}. {medium}"
+
+
 def summary(event: Event, miles: bool = False) -> str:
     kind = "Earth" if event.fault_type == "G" else event.fault_type
     fault = f"{kind} fault" if kind else "Fault"
@@ -55,7 +92,4 @@ def summary(event: Event, miles: bool = False) -> str:
     ends = " and ".join(f"{length(km, miles)} from {end}" for end, km in distances_from_ends(event))
     span = f", {event.span}" if event.span else ""
     where = f"{fault} on line {event.line}, section {event.section}, {ends}{span}."
-    return (
-        f"{where} Search {interval(event.interval_km, miles)} from {first_node(event)}. "
-        f"{_MEDIA.get(event.medium or '', '')} {why}"
-    )
+    return f"{where} {_search(event, miles)} {why}"

@@ -1,6 +1,6 @@
 """Events as reports, spreadsheets and map files. Text from users and files stays text in all."""
 
-from faultspan.export._maps import Feature, event_features, geojson, kml
+from faultspan.export._maps import Feature, event_features, geojson, kml, other_places
 from faultspan.export._report import report_html, write_reports
 from faultspan.export._spreadsheets import csv_lines, workbook
 
@@ -10,6 +10,7 @@ __all__ = [
     "event_features",
     "geojson",
     "kml",
+    "other_places",
     "report_html",
     "workbook",
     "write_reports",

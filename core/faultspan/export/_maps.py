@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
 
-from faultspan.crosscheck import Event
+from faultspan.crosscheck import Candidate, Event, places_to_search
 from faultspan.export._spreadsheets import xml_safe
 from faultspan.grid import Grid, Place, Point, coordinates, trees
 
@@ -20,20 +20,45 @@ class Feature:
 
 
 def event_features(grid: Grid, event: Event) -> list[Feature]:
-    """The fault, and the stretch of line to search."""
-    if event.lat is None or event.lon is None:
-        return []
+    """The fault, its other candidates, and the stretches of line to search."""
     about = {"id": event.id, "time": event.time, "verdict": event.verdict, "summary": event.summary}
-    features = [Feature(f"Fault on {event.line or event.bus}", [(event.lat, event.lon)], about)]
-    if event.line and event.section and event.interval_km:
-        tree, (low_km, high_km) = trees(grid)[event.line], event.interval_km
+    features = []
+    if event.lat is not None and event.lon is not None:
+        features.append(
+            Feature(f"Fault on {event.line or event.bus}", [(event.lat, event.lon)], about)
+        )
+    for number, candidate in enumerate(places_to_search(event), 1):
+        tree, (low_km, high_km) = trees(grid)[candidate.line], candidate.interval_km
         steps_km = (
             low_km + (high_km - low_km) * n / _STRETCH_POINTS for n in range(_STRETCH_POINTS + 1)
         )
-        points = (coordinates(grid, tree, tree.settle(Place(event.section, km))) for km in steps_km)
+        points = (
+            coordinates(grid, tree, tree.settle(Place(candidate.section, km))) for km in steps_km
+        )
         if len(known := [point for point in points if point]) > 1:
-            features.append(Feature("Stretch to search", known, {"id": event.id}))
-    return features
+            features.append(
+                Feature("Stretch to search", known, {"id": event.id, "candidate": number})
+            )
+    return features + other_places(event.id, event.candidates)
+
+
+def other_places(event_id: str, candidates: list[Candidate]) -> list[Feature]:
+    """All candidates but the first, which is the event's own place."""
+    return [
+        Feature(
+            f"Candidate {number} on {c.line}",
+            [(c.lat, c.lon)],
+            {
+                "id": event_id,
+                "candidate": number,
+                "probability": c.probability,
+                "distance_km": c.distance_km,
+                "span": c.span,
+            },
+        )
+        for number, c in enumerate(candidates[1:], 2)
+        if c.lat is not None and c.lon is not None
+    ]
 
 
 def geojson(features: Iterable[Feature]) -> dict[str, Any]:

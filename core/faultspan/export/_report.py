@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jinja2
 
-from faultspan.crosscheck import Event, interval, length, summary
+from faultspan.crosscheck import Event, interval, length, places_to_search, summary
 from faultspan.grid import Grid, trees
 
 _MAX_ESTIMATES = 14  # what fits one page; those that were used come first
@@ -29,6 +29,11 @@ def report_html(grid: Grid, event: Event, miles: bool = False, remarks: Sequence
         event=event,
         summary=summary(event, miles),
         remarks=remarks,
+        stretches=[
+            c
+            for c in places_to_search(event)
+            if any(s.id == c.section and c.line == event.line for s in path)
+        ],
         sections=[(s, *tree.span_km(s.id), tree.type_of(s).kind) for s in path] if tree else [],
         estimates=estimates[:_MAX_ESTIMATES],
         unlisted=max(len(estimates) - _MAX_ESTIMATES, 0),

@@ -1,4 +1,5 @@
-"""What one device recorded of one line during a shot, with any corrections by an engineer applied."""
+"""What one device recorded of one line during a shot, with any corrections by an engineer
+applied."""
 
 from dataclasses import dataclass, field, replace
 

@@ -54,7 +54,8 @@ def outside_fault(grid: Grid, lines: list[Screened]) -> Outside | None:
         terminal, measured = pointing[0]
         if terminal.tripped and not measured.all_ends_recorded:
             message += (
-                f" But line {measured.tree.line.id} tripped there, and if its CTs are reversed, the "
+                f" But line {measured.tree.line.id} tripped there, and if its CTs are "
+                "reversed, the "
                 "fault is on that line."
             )
     findings = [Finding("external", message)]

@@ -24,12 +24,14 @@ from faultspan.identify._window import (
     steadiest_window,
 )
 from faultspan.network import SHORTEST_COMPENSATED_KM, MeasuredLine, PhasorSet, series_ohm
+from faultspan.signals import LEAST_RINGING_CYCLES
 
 _SLACK_CYCLES = 0.4  # a healthy line shows the fault's beginning and end less sharply
 
 
 def common_window(tree: Tree, channels: list[Channels], careful: bool) -> Window | None:
-    """An engineer's choice, or else one in which all ends see the fault. `careful` seeks the best."""
+    """An engineer's choice, or else one in which all ends see the fault. `careful` seeks the
+    best."""
     for c in channels:
         if chosen := c.bay.correction.window_s:
             return c.time_s(chosen[0]), c.time_s(chosen[1])
@@ -104,9 +106,11 @@ def measured_line(
 
 def _allowing_for_ringing(tree: Tree, channels: list[Channels]) -> list[Channels]:
     frequency_hz = _frequency_hz(channels)
-    may_be_compensated = tree.capacitors or tree.length_km >= SHORTEST_COMPENSATED_KM
     span = fault_span(channels, frequency_hz)
-    if may_be_compensated and span and shows_ringing(channels, span, frequency_hz):
+    if span is None or (span[1] - span[0]) * frequency_hz < LEAST_RINGING_CYCLES:
+        return channels
+    is_long = tree.length_km >= SHORTEST_COMPENSATED_KM
+    if tree.capacitors or (is_long and shows_ringing(channels, span, frequency_hz)):
         return [replace(c, rings=True) for c in channels]
     return channels
 

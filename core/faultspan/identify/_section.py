@@ -1,4 +1,5 @@
-"""Section identification: on each line in question, the sections and conductors that may be faulted."""
+"""Section identification: on each line in question, the sections and conductors that may be
+faulted."""
 
 import cmath
 import math

@@ -110,7 +110,8 @@ def _judge_reach(grid: Grid, line: MeasuredLine, inward: list[str]) -> Judgement
     findings = []
     if depth_km < margin_km:
         message = (
-            f"The line tripped, but with no recording from {best.nearer_node} a fault on that bus or "
+            f"The line tripped, but with no recording from {best.nearer_node} a fault on that "
+            "bus or "
             "just beyond cannot be ruled out."
         )
         findings.append(Finding("near-end", message))

@@ -69,7 +69,7 @@ def middle_window(span: Window, frequency_hz: float) -> Window:
 def shows_ringing(channels: list[Channels], span: Window, frequency_hz: float) -> bool:
     """Whether a sub-synchronous oscillation explains much of what an offset leaves of a current."""
     cycles = min(int((span[1] - span[0]) * frequency_hz), _LENGTHS_CYCLES[-1])
-    for c in channels if cycles >= LEAST_RINGING_CYCLES else []:
+    for c in channels:
         currents = [
             n for n, role in enumerate(c.roles) if role in CURRENTS and role not in c.shot.unusable
         ]

@@ -49,7 +49,10 @@ def _estimate(evidence: Evidence, relative: bool) -> Estimate:
     if not upstream:
         raise NotApplicableError("needs a measuring point that the earth-fault current passes")
     if not downstream:
-        remark = f"The fault is beyond the last measuring point, {upstream[-1].node}, so only its section is known."
+        remark = (
+            f"The fault is beyond the last measuring point, {upstream[-1].node}, so only its "
+            "section is known."
+        )
         return replace(formula_estimate(evidence, tree.settle(fit.place)), remark=remark)
     ohm_km = abs(z0_ohm_km(tree.type_of(section)))
 

@@ -57,8 +57,10 @@ def _estimate(evidence: Evidence) -> list[Estimate]:
     findings = unlisted_equipment(explanations) + wrong_ratios(explanations)
     if best.fit.misfit > _MISFIT_ALARM:
         message = (
-            f"The phasors fit the line's data {best.fit.misfit:.0f} times worse than their errors explain, "
-            "so intervals were widened. Check the impedances, and for reactors or series capacitors."
+            f"The phasors fit the line's data {best.fit.misfit:.0f} times worse than their "
+            "errors explain, "
+            "so intervals were widened. Check the impedances, and for reactors or series "
+            "capacitors."
         )
         findings.append(Finding("model-misfit", message))
     borrowed = " and ".join(t.node for t in own if not t.circuits)

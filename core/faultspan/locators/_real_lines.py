@@ -9,7 +9,8 @@ import math
 from faultspan.grid import DEFAULT_RATIO_SIGMA, Place, Tree
 from faultspan.network import Errors, by_kind
 
-# Real lines are not uniform: phasors from both ends land 0.5% to 3% of the line from the waves' answer.
+# Real lines are not uniform: phasors from both ends land 0.5% to 3% of the line from the waves'
+# answer.
 _PHASOR_SHARE_OF_LINE = 0.0092
 # From one end, real errors are half as large again as those worked out.
 _ONE_END_SHARE_OF_SIGMA = 1.1

@@ -51,7 +51,8 @@ def locate(evidence: Evidence) -> list[Estimate]:
 
 
 def _middle_km(series_km: Real) -> float:
-    """The mean of the middle half. An offset lifts every other half cycle, which upsets a median."""
+    """The mean of the middle half. An offset lifts every other half cycle, which upsets a
+    median."""
     quarter = len(series_km) // 4
     return float(np.sort(series_km)[quarter:-quarter].mean())
 

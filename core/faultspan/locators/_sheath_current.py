@@ -73,6 +73,8 @@ def _estimate(tree: Tree, section: str, curve: SheathCurve, peak: SheathPeak) ->
         "sheath current",
         [(peak.node, "sheath")],
         from_node=peak.node,
-        remark="It assumes a solid fault near voltage peak. Any other fault is nearer than it says.",
+        remark=(
+            "It assumes a solid fault near voltage peak. Any other fault is nearer than it says."
+        ),
         details={"first_peak_ka": round(peak.peak_ka, 3)},
     )

@@ -14,7 +14,8 @@ State = tuple[Complex, Complex]  # voltages and onward currents; the last axis i
 
 
 def entering(tree: Tree, terminal: Terminal) -> State:
-    """A terminal's phasors before and during the fault, less a recorded reactor that is unlisted."""
+    """A terminal's phasors before and during the fault, less a recorded reactor that is
+    unlisted."""
     amperes = terminal.i.copy()
     if not any(
         item.kind == "shunt-reactor" and item.node == terminal.node for item in tree.line.equipment

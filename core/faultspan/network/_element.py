@@ -48,7 +48,8 @@ def two_port(own: Complex, mutual: Complex) -> Complex:
 
 
 def with_change(steady: Complex, changing: Complex) -> Complex:
-    """The admittance of equipment whose current changes by `changing` times its voltage's change."""
+    """The admittance of equipment whose current changes by `changing` times its voltage's
+    change."""
     both, size = by_state(steady, changing), changing.shape[-1]
     both[..., size:, :size] = steady - changing
     return both

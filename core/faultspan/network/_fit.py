@@ -7,6 +7,7 @@ for that to be true. What is left over says how likely the place is.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from faultspan.network._trial_fault import FaultTerms, Loop, TrialFault
 from faultspan.signals import Complex, Real
 
 _MOST_STEPS = 12
-_SETTLED_SHARE_OF_SIGMA = 0.02
+_SETTLED_SHARE_OF_SIGMA = 0.03
 _MOST_OVERSHOOT = 1.0  # how far past a branch's ends the search may go, in lengths of the line
 _MOST_ERROR_SIGMAS = 8.0  # keeps a hopeless trial from making the network singular
 _VAGUEST_SHARE = 10.0  # of the line's length: the standard deviation where nothing tells the place
@@ -50,7 +51,7 @@ class Fit:
         """How many times worse the data agree than their stated errors allow."""
         return math.sqrt(self.chi_square / max(self.freedom, _LEAST_FREEDOM))
 
-    @property
+    @cached_property
     def sigma_km(self) -> float:
         """Data that agree worse than their errors allow have larger errors than were stated."""
         return sigma_km(self.errors) * max(self.misfit, 1.0)
@@ -68,7 +69,8 @@ class Fit:
 
 @dataclass(frozen=True)
 class _Rows:
-    """target = columns @ unknowns + slope × (move of the place) + noise, each row over its noise."""
+    """target = columns @ unknowns + slope × (move of the place) + noise, each row over its
+    noise."""
 
     columns: Real
     target: Real
@@ -83,7 +85,7 @@ def fit_branch(
     start_km, end_km = tree.node_km[branch[0].from_node], tree.node_km[branch[-1].to_node]
     reach_km, vaguest = _MOST_OVERSHOOT * tree.length_km, (_VAGUEST_SHARE * tree.length_km) ** -2
     unknowns, volts = _first_guess(model, fault, _section_at(tree, branch, km), km)
-    own = slice(model.count, None)
+    own, last_move_km = slice(model.count, None), 0.0
     for step in range(_MOST_STEPS):
         equations = model.equations(unknowns, volts)
         terms = fault.at(_section_at(tree, branch, km), km, unknowns)
@@ -97,6 +99,9 @@ def fit_branch(
         pull = float(rows.slope @ weighted_target) + vaguest * ((start_km + end_km) / 2 - km)
         wanted_km = km + min(max(pull / information, -reach_km / 2), reach_km / 2)
         move_km = min(max(wanted_km, start_km - reach_km), end_km + reach_km) - km
+        if move_km * last_move_km < 0 and abs(move_km) > abs(last_move_km) / 2:
+            move_km /= 2  # it would swing to and fro
+        last_move_km = move_km
         leftover = weighted_target - move_km * weighted_slope
         moving_a = move_km * terms.currents_a_per_km @ unknowns[own]
         km, unknowns = km + move_km, rows.columns.T @ leftover
@@ -105,7 +110,9 @@ def fit_branch(
         unknowns[model.parameters] = unknowns[model.parameters].clip(
             -_MOST_ERROR_SIGMAS, _MOST_ERROR_SIGMAS
         )
-        if step and abs(move_km) < _SETTLED_SHARE_OF_SIGMA / math.sqrt(information):
+        # A place that explains the phasors badly need not be found exactly.
+        roughness = max(chi_square / len(rows.target), 1.0)
+        if step and abs(move_km) < _SETTLED_SHARE_OF_SIGMA * roughness / math.sqrt(information):
             break
     root = np.linalg.cholesky(spread)
     whitened = np.linalg.solve(root, rows.columns)
@@ -188,7 +195,8 @@ def _rows(
         row[: model.currents.stop] = (per_ampere @ equations.currents_a).imag
         row[own] = (per_ampere @ terms.currents_a).imag + loop.per_unknown
         np.add.at(row, parameters, loop.per_parameter)
-        # The row is linear in the voltages, which the unknowns give, and in the changes of the rest.
+        # The row is linear in the voltages, which the unknowns give, and in the changes of the
+        # rest.
         constant_v = (
             loop.volts.imag
             - (per_ampere @ equations.offset_a + loop.per_volt @ volts[terms.rows]).imag
@@ -203,7 +211,8 @@ def _rows(
 
 
 def _errors(model: Model, rows: _Rows, km_per_row: Real, variance_km2: float) -> Errors:
-    """How far each source moves the place, if the truth is one standard deviation above the model."""
+    """How far each source moves the place, if the truth is one standard deviation above the
+    model."""
     moves_km = -km_per_row @ rows.columns
     listed, matters = moves_km.tolist(), (np.abs(moves_km) > _NEGLIGIBLE_KM).tolist()
     errors = {name: listed[part] for name, part in model.layout.items() if any(matters[part])}

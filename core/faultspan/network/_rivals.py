@@ -41,7 +41,7 @@ SHORTEST_COMPENSATED_KM = 100.0
 _USUAL_COMPENSATION = 0.38  # of the line's reactance
 _MID_LINE_SHARE = 0.15  # a joint this near the middle is where a capacitor would stand
 _ALARM_SIGMAS = 2.5
-_POOR_MISFIT = 1.2
+_POOR_MISFIT = 1.3  # which sound data exceed about once in fifty
 _MID_LINE = "mid-line"
 
 

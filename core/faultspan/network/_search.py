@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import groupby
 from typing import TypeVar
 
@@ -54,7 +54,7 @@ class Explanation:
         is_far = self.place.distance_km > sum(self.bounds_km) / 2
         return self.fit.branch[-1].to_node if is_far else self.fit.branch[0].from_node
 
-    @property
+    @cached_property
     def weight(self) -> float:
         """About its share of the likelihood."""
         width_km = min(self.fit.sigma_km, (self.bounds_km[1] - self.bounds_km[0]) / 2.5)
@@ -83,7 +83,9 @@ def fit_fault(
     phasor_set = replace(phasor_set, terminals=[t for t in phasor_set.terminals if t.line in zone])
     on_one_clock = cache(lambda trust_gps: aligned(lines, phasor_set, trust_gps))
 
-    def fits_of(line: MeasuredLine, rivals: list[Rival]) -> Iterator[tuple[Fit, Rival]]:
+    def fits_of(
+        line: MeasuredLine, rivals: list[Rival], start: Place | None = start
+    ) -> Iterator[tuple[Fit, Rival]]:
         key = line.tree.line.id
         ruled_out = line.tree.sections.keys() - sections[key] if sections else set()
         for rival in rivals:
@@ -104,7 +106,7 @@ def fit_fault(
         if not (own := list(fits_of(line, as_listed(line.tree, conductors)))):
             continue
         fit, rival = min(own, key=lambda pair: _cost(*pair))
-        flawed = list(fits_of(line, with_a_flaw(line, rival, fit)))
+        flawed = list(fits_of(line, with_a_flaw(line, rival, fit), fit.place))
         if may_have_unlisted_equipment(line, fit.misfit):
             more = with_unlisted_equipment(grid, line.tree, conductors)
             if any(r.assumed.had_begun and _cost(f, r) < _cost(fit, rival) for f, r in flawed):
@@ -115,7 +117,8 @@ def fit_fault(
 
 
 def _branches(tree: Tree, measured: Collection[str]) -> list[list[Section]]:
-    """The line cut wherever a fault looks different on the two sides: at taps, capacitors and CTs."""
+    """The line cut wherever a fault looks different on the two sides: at taps, capacitors and
+    CTs."""
 
     def is_cut(node: str) -> bool:
         return len(tree.legs_at(node)) != 2 or node in tree.capacitors or node in measured

@@ -145,14 +145,17 @@ def line_section(
     own_sigma, mutual_sigma = _ASYMMETRY_SIGMA[given.kind]
     asymmetries = [own_sigma * a for a in _OWN_ASYMMETRIES]
     asymmetries += [mutual_sigma * a for a in _MUTUAL_ASYMMETRIES]
+    # Conductors that are closer have more mutual inductance, and more capacitance between them.
+    y1_siemens = siemens_per_nf_km * c1_nf_km * (given.kind == "overhead")
     deviations += [
         Deviation(
             f"{name}asymmetry {circuit}.{n}",
-            1j * given.x1_ohm_km * length_km * np.kron(np.diag(within[circuit]), asymmetry),
-            nothing,
+            1j * given.x1_ohm_km * length_km * shape,
+            -y1_siemens * shape,
         )
         for circuit in range(circuits)
         for n, asymmetry in enumerate(asymmetries)
+        for shape in [np.kron(np.diag(within[circuit]), asymmetry)]
     ]
     z_ohm = length_km * sum(series.values(), nothing)
     return DistributedSection(z_ohm, siemens_per_nf_km * sum(shunt.values(), nothing), deviations)

@@ -25,7 +25,8 @@ def unlisted_equipment(explanations: list[Explanation]) -> list[Finding]:
     if not found:
         return []
     message = (
-        f"The flow on line {best.fit.line} before the fault shows {', and '.join(found)}. The answer "
+        f"The flow on line {best.fit.line} before the fault shows {', and '.join(found)}. The "
+        "answer "
         "allows for that. List the line's equipment in the grid, for a narrower interval."
     )
     return [Finding("unlisted-equipment", message)]
@@ -82,4 +83,7 @@ def _reactors(best: Explanation) -> str | None:
     if abs(siemens) <= max(_CLEAR_SIGMAS * sigma * max(best.fit.misfit, 1), least):
         return None
     mvar = abs(siemens) * tree.line.kv**2
-    return f"about {mvar:.0f} Mvar {'more' if siemens > 0 else 'less'} of shunt reactors than is listed"
+    return (
+        f"about {mvar:.0f} Mvar {'more' if siemens > 0 else 'less'} of shunt reactors than is "
+        "listed"
+    )

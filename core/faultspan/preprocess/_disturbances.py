@@ -12,6 +12,7 @@ _ONSET_OVER_NOISE = 6.0
 _ONSET_SHARE_OF_PEAK = 0.04  # a smaller change is not what the recorder was triggered for
 _MIN_CHANGE_OF_LOAD = 0.02
 _OVER_SHARE_OF_PEAK = 0.4
+_FAULT_OVER_LOAD = 2.0
 _OPEN_POLE_SHARE = 0.02  # of the pole's peak fault current; allows for a CT's dying tail
 _STANDING_UNBALANCE = 0.1  # no healthy line's currents are more unbalanced than this
 _MAX_DISTURBANCES = 12
@@ -106,13 +107,17 @@ def _follow(groups: list[Real], currents: Real | None, onset: int, per_cycle: fl
     """The steady part ends when a pole opens, or a quantity falls back towards its old value."""
     cycle, count = round(per_cycle), groups[0].shape[1]
     first = max(onset - cycle - cycle // 8, 0)
-    ends = []
-    for group in groups:
+    ends, still_feeds = [], np.zeros(1, np.bool_)
+    for group in sorted(groups, key=lambda group: group is not currents):
         phasors = sliding_phasors(group[:, first:], per_cycle)
         departure = np.linalg.norm(phasors[:, onset - first :] - phasors[:, :1], axis=0)
         peak = np.maximum.accumulate(departure)
         telling = peak > _MIN_CHANGE_OF_LOAD * np.linalg.norm(phasors[:, 0])
-        fallen = np.flatnonzero(telling & (departure < _OVER_SHARE_OF_PEAK * peak))
+        fallen = np.flatnonzero(telling & (departure < _OVER_SHARE_OF_PEAK * peak) & ~still_feeds)
+        if group is currents and len(group) == 3:
+            # The voltage also recovers when a series capacitor is bypassed, while the fault goes
+            # on.
+            still_feeds = departure > _FAULT_OVER_LOAD * np.linalg.norm(phasors[:, 0])
         ends.append(min(onset + int(fallen[0]) + cycle // 2, count) if len(fallen) else count)
     # Beyond the fault, a residual current shows the inception's transient and nothing more.
     lasting = [end for end in ends if end > onset + cycle]

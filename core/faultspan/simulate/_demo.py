@@ -72,6 +72,12 @@ def demo_faults() -> list[tuple[World, Fault]]:
         return replace(world, flaws=world.flaws | {device: flaws})
 
     reversed_cts = Flaws(gains=dict.fromkeys(("ia", "ib", "ic"), -1))
+    silent = Flaws(silent=True)
+    # With no phasors to outvote it, a wrong wave clock leaves a dispute.
+    waves_alone = {"Eastmoor/Ridge-TW": Flaws(90e-6)} | dict.fromkeys(
+        ("Northgate/Ridge-DFR", "Eastmoor/Ridge-DFR"), silent
+    )
+    one_of_three_ends = dict.fromkeys(("Westmere/Valley-Relay", "Quarry/Valley-Relay"), silent)
     chosen = [
         (world, Fault("Ridge", "s1", 61.3, "A", resistance_ohm=8)),
         (world, Fault("Ridge", "s1", 61.5, "C", resistance_ohm=14, reclose_after_s=0.9)),
@@ -91,6 +97,8 @@ def demo_faults() -> list[tuple[World, Fault]]:
             Fault("Ridge", "s1", 9.8, inception_deg=65),
         ),
         (flawed("Eastmoor/Ridge-TW", Flaws(60e-6)), Fault("Ridge", "s1", 35.0, "B")),
+        (replace(world, flaws=world.flaws | waves_alone), Fault("Ridge", "s1", 72.0, "C")),
+        (replace(world, flaws=world.flaws | one_of_three_ends), Fault("Valley", "spur", 48.0, "A")),
         (flawed("Quarry/Valley-Relay", Flaws(silent=True)), Fault("Valley", "east", 15.1, "AB")),
     ]
     lines = ["Ridge", "Twin", "Valley", "Lake", "Coast", "Pass", "Ridge", "Farms"] * 2

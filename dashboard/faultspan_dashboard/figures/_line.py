@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from faultspan.crosscheck import Event
+from faultspan.crosscheck import Event, places_to_search
 from faultspan.grid import Section, Tree
 from faultspan_dashboard._widgets import VERDICTS, moment
 from faultspan_dashboard.figures._style import (
@@ -58,18 +58,25 @@ def estimate_strip(tree: Tree, event: Event, patrol_km: float | None) -> Figure:
     """The whole line above; below, every estimate, closer up."""
     assert event.section and event.interval_km and event.distance_km is not None
     route, (low_km, high_km) = tree.route_through(event.section), event.interval_km
+    places = [c for c in places_to_search(event) if c.line == event.line]
     traces = [trace | {"xaxis": "x2"} for trace in _route(tree, route, 0, "y2")]
-    fault = {"symbol": "triangle-up", "size": 14, "color": ALERT}
+    fault = {
+        "symbol": "triangle-up",
+        "size": 14,
+        "color": ALERT,
+        "opacity": [1] + [0.45] * len(places[1:]),
+    }
     traces.append(
         {
-            "x": [shown(event.distance_km)],
-            "y": [-0.45],
+            "x": [shown(c.distance_km) for c in places],
+            "y": [-0.45] * len(places),
+            "text": [f"section {plain(c.section)}, {c.probability:.0%}" for c in places],
             "xaxis": "x2",
             "yaxis": "y2",
             "mode": "markers",
             "marker": fault,
             "showlegend": False,
-            "hoverinfo": "x",
+            "hoverinfo": "x+text",
         }
     )
     labels = [
@@ -108,11 +115,9 @@ def estimate_strip(tree: Tree, event: Event, patrol_km: float | None) -> Figure:
         if abs(e.distance_km - event.distance_km) < 0.1 * tree.length_km
     ]
     margin_km = 0.15 * (max(near_km) - min(near_km)) + 0.05
-    shapes = [
-        band(shown(low_km), shown(high_km), "y domain"),
-        rule(shown(event.distance_km), yref="y domain"),
-    ]
-    shapes += [band(shown(low_km), shown(high_km), "y2 domain") | {"xref": "x2"}]
+    shapes = [rule(shown(event.distance_km), yref="y domain")]
+    for start, end in (map(shown, c.interval_km) for c in places):
+        shapes += [band(start, end, "y domain"), band(start, end, "y2 domain") | {"xref": "x2"}]
     shapes += [rule(shown(tree.node_km[s.to_node]), GREY, "dot", "y domain") for s in route[:-1]]
     if patrol_km is not None:
         shapes.append(

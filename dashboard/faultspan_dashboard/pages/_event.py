@@ -5,7 +5,7 @@ from typing import Any
 
 from dash import MATCH, Dash, Input, Output, State, ctx, dcc, html
 
-from faultspan.crosscheck import Event, distances_from_ends, summary
+from faultspan.crosscheck import Event, distances_from_ends, patrol_km, summary
 from faultspan.grid import Tree, trees
 from faultspan_api import PREFIX, WhichRevision, site
 from faultspan_dashboard._page import Page, Updates
@@ -55,7 +55,7 @@ _PICTURES = (
     ),
     (
         "What the interval is made of",
-        "The largest sources of doubt in the answer.",
+        "The largest sources of error in the answer.",
         error_budget,
     ),
 )
@@ -111,15 +111,42 @@ class EventPage(Page):
 def _figures(event: Event) -> Iterator[Any]:
     for end, km in distances_from_ends(event):
         yield stat(length(km), f"from {end}")
-    if event.interval_km:
+    if event.candidates[1:]:
+        yield stat(
+            length(patrol_km(event.candidates)), f"to patrol, in {len(event.candidates)} places"
+        )
+    elif event.interval_km:
         yield stat(interval(*event.interval_km), "95% interval")
-    if event.towers_to_patrol:
+    if event.towers_to_patrol and not event.candidates[1:]:
         yield stat(" to ".join(event.towers_to_patrol), "towers to patrol")
     if event.fault_type:
         circuits = " and ".join(map(str, event.circuits or [1]))
         yield stat(event.fault_type, "type" if circuits == "1" else f"circuit {circuits}")
     if event.resistance_ohm is not None:
         yield stat(f"{event.resistance_ohm:.1f} Ω", "resistance")
+
+
+def _candidates(event: Event) -> Any:
+    rows = (
+        [
+            line_link(c.line),
+            c.section,
+            f"{length(c.distance_km)} from {c.first_node}",
+            interval(*c.interval_km),
+            f"{c.probability:.0%}",
+            " to ".join(c.towers_to_patrol or []),
+        ]
+        for c in event.candidates
+    )
+    headings = [
+        "Line",
+        "Section",
+        ">Likeliest place",
+        ">Search",
+        ">Probability",
+        "Towers to patrol",
+    ]
+    return html.Div(table(headings, rows), id="candidates") if event.candidates[1:] else None
 
 
 def _answer(detail: EventDetail) -> Any:
@@ -177,6 +204,7 @@ def _answer(detail: EventDetail) -> Any:
             *(html.P(notice, className="notice") for notice in notices if notice),
             html.P(summary(event, site().settings.miles), className="sentence"),
             html.Div(list(_figures(event)), className="stats"),
+            _candidates(event),
             *map(html.P, notes),
         ],
     )
@@ -200,19 +228,19 @@ def _estimates(tree: Tree, detail: EventDetail) -> Any:
             r.from_node,
             length(r.distance_km),
             "",
-            f"{r.stated}. Shown, and never counted as a witness.",
+            f"{r.stated}. Shown, and never counted as evidence.",
         ]
         for r in event.relay_estimates
     ]
     not_run = table(["Method", "~Why not"], sorted(event.not_run.items()))
-    patrol_km = patrol.distance_km if patrol and patrol.line == event.line else None
+    found_km = patrol.distance_km if patrol and patrol.line == event.line else None
     return card(
         "Estimates",
         [
             html.Div(
                 [
-                    graph(estimate_strip(tree, event, patrol_km)),
-                    table(["Method", "From", ">Distance", ">95% interval", "~Weight"], rows),
+                    graph(estimate_strip(tree, event, found_km)),
+                    table(["Method", "From", ">Distance", ">95% interval", "~Use"], rows),
                 ],
             )
             if event.estimates
