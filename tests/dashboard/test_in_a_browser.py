@@ -201,13 +201,13 @@ def test_waves_zoom_down_to_single_samples(page, ridge):
     held = []
 
     def hold_the_zoom(route):
-        is_zoom = "0.15]" in route.request.post_data and not held
+        is_zoom = "0.15]" in (route.request.post_data or "") and not held
         held.append(route) if is_zoom else route.continue_()
 
     page.route("**/_dash-update-component", hold_the_zoom)
     zoom = "plot => Plotly.relayout(plot, {'xaxis.range[0]': 0.1, 'xaxis.range[1]': 0.15})"
-    with page.expect_request(lambda request: "0.15]" in (request.post_data or "")):
-        plot.evaluate(zoom)
+    plot.evaluate(zoom)
+    wait_until(lambda: page.evaluate("true") and held)  # routes are handled only inside a call
     # A plot that is resized while its samples are on their way still gets them.
     plot.evaluate("plot => Plotly.relayout(plot, {autosize: true})")
     held[0].continue_()

@@ -44,7 +44,7 @@ def large(tmp_path_factory):
 
 
 def test_upload_names_the_end_that_the_interval_runs_from(large, tmp_path):
-    folder = save(record(WORLD, on_day(Fault("Coast", "s1", 9), 40)), tmp_path)
+    folder = save(record(WORLD, on_day(Fault("Coast", "s1", 9), 366 * 90)), tmp_path)
     printed = run("upload", "--url", large.url, folder, "--wait").stdout
     assert re.search(r"Search \d\.\d\d to \S+ km from Northgate", printed)  # not Harbour
 

@@ -132,7 +132,7 @@ def test_events_of_format_1_are_shown_as_they_were_until_they_are_reprocessed(tm
     )
     assert "Stretch to search" in old.http.get(f"/api/v1/events/{listed['id']}/map").text
     run = old.change("POST", "/runs", {"outdated": True})
-    old.change("POST", f"/runs/{run['id']}/publish")
+    old.change("POST", f"/runs/{run['id']}", {"action": "publish"})
     (renewed,) = old.events()
     assert renewed["revision"] == listed["revision"] + 1
     assert renewed["candidates"][0]["distance_km"] == pytest.approx(20, abs=0.1)

@@ -12,7 +12,7 @@ from faultspan.recordings import content_hash
 
 # Raise the first whenever answers may change, and the second too whenever preprocessed records may.
 ANALYSIS_VERSION = 3
-PREPROCESSING_VERSION = 2
+PREPROCESSING_VERSION = 3
 
 
 def event_id(group: Group) -> str:

@@ -107,21 +107,19 @@ def _follow(groups: list[Real], currents: Real | None, onset: int, per_cycle: fl
     """The steady part ends when a pole opens, or a quantity falls back towards its old value."""
     cycle, count = round(per_cycle), groups[0].shape[1]
     first = max(onset - cycle - cycle // 8, 0)
-    ends, still_feeds = [], np.zeros(1, np.bool_)
-    for group in sorted(groups, key=lambda group: group is not currents):
+    ends = []
+    for group in groups:
         phasors = sliding_phasors(group[:, first:], per_cycle)
         departure = np.linalg.norm(phasors[:, onset - first :] - phasors[:, :1], axis=0)
         peak = np.maximum.accumulate(departure)
         telling = peak > _MIN_CHANGE_OF_LOAD * np.linalg.norm(phasors[:, 0])
-        fallen = np.flatnonzero(telling & (departure < _OVER_SHARE_OF_PEAK * peak) & ~still_feeds)
-        if group is currents and len(group) == 3:
-            # The voltage also recovers when a series capacitor is bypassed, while the fault goes
-            # on.
-            still_feeds = departure > _FAULT_OVER_LOAD * np.linalg.norm(phasors[:, 0])
+        fallen = np.flatnonzero(telling & (departure < _OVER_SHARE_OF_PEAK * peak))
         ends.append(min(onset + int(fallen[0]) + cycle // 2, count) if len(fallen) else count)
     # Beyond the fault, a residual current shows the inception's transient and nothing more.
     lasting = [end for end in ends if end > onset + cycle]
     end = min(lasting if lasting and len(groups[0]) == 1 else ends)
+    if currents is not None and len(currents) == 3:
+        end = _fed_until_its_trip(currents, first, end, per_cycle)
     opening = (
         None
         if currents is None
@@ -130,6 +128,17 @@ def _follow(groups: list[Real], currents: Real | None, onset: int, per_cycle: fl
     if opening is None:
         return Disturbance(onset, end, False, end < count)
     return Disturbance(onset, opening if opening < end + cycle // 2 else end, True, True)
+
+
+def _fed_until_its_trip(currents: Real, first: int, end: int, per_cycle: float) -> int:
+    """The current also drops when a series capacitor is bypassed, and the fault then goes on."""
+    cycle = round(per_cycle)
+    amperes = np.linalg.norm(sliding_phasors(currents[:, first:], per_cycle), axis=0)
+    low = np.flatnonzero(amperes[end - first :] < _FAULT_OVER_LOAD * amperes[0])
+    if not len(low) or low[0] < cycle:
+        return end
+    until = min(end + int(low[0]) + 2 * cycle, currents.shape[1])
+    return max(end, _first_opening(currents, first + cycle + cycle // 8, until, per_cycle) or end)
 
 
 def _first_opening(currents: Real, onset: int, until: int, per_cycle: float) -> int | None:
