@@ -91,6 +91,8 @@ def _print_result(result: "Result", miles: bool) -> None:
     from faultspan.crosscheck import Candidate, interval, length, places_to_search, summary
 
     def place(c: Candidate) -> list[object]:
+        if c.bus:
+            return [f"bus {c.bus}", None, None, None, f"{c.probability:.0%}"]
         return [
             c.line,
             c.section,

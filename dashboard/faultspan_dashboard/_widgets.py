@@ -202,7 +202,7 @@ def _to_search(event: EventBrief) -> Any:
     first, *others = event.candidates
     further = "\n".join(candidate_text(other, site().settings.miles) for other in others)
     return [
-        f"{interval(*first.interval_km)} ",
+        "" if first.bus else f"{interval(*first.interval_km)} ",
         html.Span(f"or {len(others)} more", className="flag", title=further),
     ]
 

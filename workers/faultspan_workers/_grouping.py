@@ -1,5 +1,6 @@
 """Files new recordings in events, by grouping them afresh with all that could belong with them."""
 
+from bisect import bisect
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import count
@@ -7,7 +8,16 @@ from itertools import count
 from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
 
-from faultspan.identify import MAX_GAP_S, MAX_ZONE_S, ZONE_STEP_S, Group, Trigger, group_triggers
+from faultspan.common import NS_PER_S
+from faultspan.identify import (
+    MAX_GAP_S,
+    MAX_ZONE_S,
+    ROLLOVER_S,
+    ZONE_STEP_S,
+    Group,
+    Trigger,
+    group_triggers,
+)
 from faultspan.pipeline import event_id
 from faultspan_storage import (
     EventRow,
@@ -62,7 +72,8 @@ def group(site: Installation, claims: list[jobs.Claim]) -> None:
 
 
 def _near_in_time(session: Session, seconds: set[int]) -> Iterator[str]:
-    """Recordings of the same minute, in any time zone."""
+    """Recordings of the same minute, in any time zone, or a GPS week rollover away."""
+    seconds = {second + turns * ROLLOVER_S for second in seconds for turns in (-1, 0, 1)}
     runs: list[list[int]] = []
     for second in sorted(seconds):
         if runs and second - runs[-1][0] < 2 * MAX_ZONE_S:
@@ -126,9 +137,14 @@ def _regrouped(site: Installation, session: Session, recordings: list[RecordingR
     in_force, parties = eras(session), defaultdict(list)
     by_grid: dict[int, list[Trigger]] = defaultdict(list)
     grid_of_party: dict[str, int | None] = {}
+    starts_s = sorted((triggers_in(row)[0].start_ns or 0) // NS_PER_S for row in recordings)
     for row in sorted(recordings, key=lambda row: row.id):
         triggers = triggers_in(row)
-        grid_id = version_at(in_force, triggers[0].start_ns)
+        start_ns = triggers[0].start_ns
+        rolled_s = (start_ns or 0) // NS_PER_S + ROLLOVER_S
+        if start_ns and bisect(starts_s, rolled_s - _GAP_S) < bisect(starts_s, rolled_s + _GAP_S):
+            start_ns += ROLLOVER_S * NS_PER_S  # it is grouped on the grid of its true day
+        grid_id = version_at(in_force, start_ns)
         if row.party:
             parties[row.party].append(row.id)
             grid_id = grid_of_party.setdefault(row.party, grid_id)

@@ -63,7 +63,7 @@ def observe(
             found.append(_flow(grid, line.measured, is_healthy))
         if is_healthy:
             found += _passing_wave(line)
-    if patrol and patrol[0] in suspects:
+    if patrol and patrol[0] in suspects and not suspects[patrol[0]].is_from_afar:
         found += _patrolled(grid, region, suspects[patrol[0]], patrol[1])
     return found
 

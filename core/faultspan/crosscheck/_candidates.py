@@ -2,7 +2,7 @@
 100."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from faultspan.crosscheck._result import Candidate
 
 _COVERAGE = 0.95
 _LEAST_PROBABILITY = 0.005  # a sliver beside another candidate is not worth a crew's journey
+_LEAST_BUS_PROBABILITY = 0.025
 _TIE = 1 - 1e-6
 
 
@@ -38,10 +39,34 @@ def candidates_of(posterior: Posterior) -> list[Candidate]:
     # A peak's tails lie outside its interval, and are still that candidate's.
     with_tails = max((1 - posterior.unexplained) / held, 1.0)
     found = [_candidate(posterior, chain, with_tails) for chain in _chains(posterior, stretches)]
-    found.sort(key=lambda candidate: -candidate.probability)
-    return found[:1] + [
-        candidate for candidate in found[1:] if candidate.probability >= _LEAST_PROBABILITY
+    buses = _bus_candidates(posterior)
+    on_lines = 1 / (1 + sum(bus.probability for bus in buses))
+    found = [
+        replace(c, probability=round(c.probability * on_lines, 4))
+        for c in sorted(found + buses, key=lambda c: -c.probability)
     ]
+    # What is seldom right is left out of the 95%.
+    return found[:1] + [
+        c
+        for c in found[1:]
+        if c.probability >= (_LEAST_BUS_PROBABILITY if c.bus else _LEAST_PROBABILITY)
+    ]
+
+
+def _bus_candidates(posterior: Posterior) -> list[Candidate]:
+    """Each with its odds against all the lines together."""
+    found: dict[str, Candidate] = {}
+    for (line, node), km in posterior.buses_km.items():
+        end = posterior.trees[line].node_place(node)
+        if (line, end.section) in posterior.km:
+            odds = km * float(
+                posterior.density_at((line, end.section), np.array([end.distance_km]))[0]
+            )
+            odds += found[node].probability if node in found else 0
+            found[node] = Candidate(
+                line, end.section, end.distance_km, (end.distance_km,) * 2, odds, bus=node
+            )
+    return list(found.values())
 
 
 def _stretches_above(posterior: Posterior, key: SectionKey, level: float) -> Iterator[_Stretch]:
@@ -85,7 +110,7 @@ def _candidate(posterior: Posterior, chain: list[_Stretch], with_tails: float) -
         section=top.key[1],
         distance_km=round(_summit_km(posterior, top), 4),
         interval_km=(round(chain[0].bounds_km[0], 4), round(chain[-1].bounds_km[1], 4)),
-        probability=round(min(with_tails * sum(stretch.probability for stretch in chain), 1.0), 4),
+        probability=min(with_tails * sum(stretch.probability for stretch in chain), 1.0),
     )
 
 

@@ -46,43 +46,68 @@ def cross_check(
         time=to_iso(None if region.instant_ns is None else region.instant_ns // 1000 * 1000),
         verdict="unlocated",
         reason="no recording shows which line is faulted",
-        fault_type=region.fault_type,
         shots=region.shots,
         recordings=[source.name for source in region.sources],
         findings=region.findings,
         evidence=evidence_of(region, [], None, {}),
     )
-    if region.kind == "external":
-        station = grid.stations.get(region.bus or "")
-        event = replace(
-            event, verdict="external", reason="every recorded line is healthy", bus=region.bus
-        )
-        event = replace(event, lat=station.lat, lon=station.lon) if station else event
-    elif region.suspects:
-        conclusion = (
-            conclude(_possible(grid, region, sectioning), outcome.estimates)
-            if outcome.estimates
-            else None
-        )
-        line = conclusion.candidates[0].line if conclusion else region.suspects[0].line
-        suspect, found = next(s for s in region.suspects if s.line == line), sectioning.lines[line]
-        event = replace(
-            event,
-            fault_type=found.fault_type,
-            not_run=outcome.not_run.get(line, {}),
-            findings=region.findings + suspect.findings,
-            evidence=evidence_of(region, suspect.arrivals, line, found.region_function_deg),
-        )
-        if conclusion:
-            event = _located(grid, event, suspect, conclusion, outcome.estimates)
-            event = replace(
-                event,
-                circuits=found.circuits,
-                relay_estimates=_relay_estimates(trees(grid)[line], region),
-            )
+    if region.suspects and outcome.estimates:
+        conclusion = conclude(_possible(grid, region, sectioning), outcome.estimates)
+        first = conclusion.candidates[0]
+        suspect = next(s for s in region.suspects if s.line == first.line)
+        event = _of_line(event, region, suspect, sectioning, outcome)
+        if first.bus:
+            event = _at_bus(grid, event, first.bus, conclusion.candidates)
         else:
-            event = _unlocated(event, suspect, found.sections)
+            event = _located(grid, event, suspect, conclusion, outcome.estimates)
+            relays = _relay_estimates(trees(grid)[first.line], region)
+            event = replace(
+                event, circuits=sectioning.lines[first.line].circuits, relay_estimates=relays
+            )
+    elif outside := region.outside:
+        event = replace(
+            event, fault_type=outside.fault_type, findings=event.findings + outside.findings
+        )
+        event = _external(grid, event, outside.bus, "every recorded line is healthy")
+    elif region.suspects:
+        suspect = region.suspects[0]
+        event = _of_line(event, region, suspect, sectioning, outcome)
+        event = _unlocated(event, suspect, sectioning.lines[suspect.line].sections)
     return replace(event, summary=summary(event))
+
+
+def _of_line(
+    event: Event, region: Region, suspect: Suspect, sectioning: Sectioning, outcome: Outcome
+) -> Event:
+    found = sectioning.lines[suspect.line]
+    return replace(
+        event,
+        fault_type=found.fault_type,
+        not_run=outcome.not_run.get(suspect.line, {}),
+        findings=region.findings + suspect.findings,
+        evidence=evidence_of(region, suspect.arrivals, suspect.line, found.region_function_deg),
+    )
+
+
+def _external(grid: Grid, event: Event, bus: str | None, reason: str) -> Event:
+    event = replace(event, verdict="external", reason=reason, bus=bus)
+    station = grid.stations.get(bus or "")
+    return replace(event, lat=station.lat, lon=station.lon) if station else event
+
+
+def _at_bus(grid: Grid, event: Event, bus: str, candidates: list[Candidate]) -> Event:
+    """The bus is likelier than any line, though some may be left as its rivals."""
+    message = (
+        f"The recordings place the fault at bus {bus}. It is on that busbar, or on a feeder or "
+        "transformer beyond it."
+    )
+    event = replace(
+        event,
+        not_run={},
+        findings=[*event.findings, Finding("external", message)],
+        candidates=[_on_the_ground(grid, c) for c in candidates] if candidates[1:] else [],
+    )
+    return _external(grid, event, bus, "the bus fits the recordings best")
 
 
 def _possible(grid: Grid, region: Region, sectioning: Sectioning) -> Possible:
@@ -93,7 +118,8 @@ def _possible(grid: Grid, region: Region, sectioning: Sectioning) -> Possible:
         ]
         whole_km = sum(section.length_km for section in sections)
         odds |= {(suspect.line, section.id): suspect.odds / whole_km for section in sections}
-    return Possible(lines, odds)
+    buses_km = {(s.line, bus): km for s in region.suspects for bus, km in s.buses_km.items()}
+    return Possible(lines, odds, buses_km)
 
 
 def _unlocated(event: Event, suspect: Suspect, sections: list[str]) -> Event:
@@ -108,7 +134,11 @@ def _unlocated(event: Event, suspect: Suspect, sections: list[str]) -> Event:
         event, reason="no method has the evidence it needs", findings=[*event.findings, finding]
     )
     section = sections[0] if len(sections) == 1 else None
-    return replace(event, line=suspect.line, section=section) if suspect.is_proven else event
+    return (
+        replace(event, line=suspect.line, section=section)
+        if suspect.is_proven and not suspect.is_from_afar
+        else event
+    )
 
 
 def _located(
@@ -118,7 +148,7 @@ def _located(
         trees(grid)[suspect.line],
         [_on_the_ground(grid, c) for c in conclusion.candidates],
     )
-    first, own = candidates[0], [c for c in candidates if c.line == suspect.line]
+    first, own = candidates[0], [c for c in candidates if c.line == suspect.line and not c.bus]
     place = Place(first.section, first.distance_km)
     interval_km = min(c.interval_km[0] for c in own), max(c.interval_km[1] for c in own)
     patrol = towers_around(tree, place, *interval_km)
@@ -166,8 +196,10 @@ def _located(
 def _on_the_ground(grid: Grid, candidate: Candidate) -> Candidate:
     tree, place = trees(grid)[candidate.line], Place(candidate.section, candidate.distance_km)
     point = coordinates(grid, tree, place)
-    span = towers_around(tree, place, place.distance_km, place.distance_km)
-    patrol = towers_around(tree, place, *candidate.interval_km)
+    span = (
+        None if candidate.bus else towers_around(tree, place, place.distance_km, place.distance_km)
+    )
+    patrol = None if candidate.bus else towers_around(tree, place, *candidate.interval_km)
     return replace(
         candidate,
         first_node=tree.root,
@@ -184,6 +216,7 @@ def _medium(
     kinds = {
         tree.type_of(section).kind
         for candidate in candidates
+        if not candidate.bus
         for tree in [lines[candidate.line]]
         for section in tree.line.sections
         if tree.span_km(section.id)[0] < candidate.interval_km[1]

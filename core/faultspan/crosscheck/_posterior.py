@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Possible:
 
     trees: Mapping[str, Tree]
     odds: dict[SectionKey, float]  # for each km of a section
+    # Buses at the ends of lines, by line and node, each with the km of that line that is as likely.
+    buses_km: dict[tuple[str, str], float] = field(default_factory=dict)
 
 
 class Posterior:
@@ -32,6 +34,7 @@ class Posterior:
 
     def __init__(self, possible: Possible, factors: list[tuple[Likelihood, float]]) -> None:
         self.trees, self._odds, self._factors = possible.trees, possible.odds, factors
+        self.buses_km = possible.buses_km
         self._peaks: list[dict[SectionKey, list[Peak]]] = [defaultdict(list) for _ in factors]
         for by_section, (likelihood, _) in zip(self._peaks, factors, strict=True):
             for peak in likelihood.peaks:

@@ -29,6 +29,12 @@ def findings_of(
             "A recording from the end of each would tell."
         )
         findings.append(Finding("branch-ambiguous", message))
+    for bus in (candidate.bus for candidate in conclusion.candidates if candidate.bus):
+        message = (
+            f"With no recording from {bus}, a fault on that bus or just beyond it cannot be ruled "
+            "out."
+        )
+        findings.append(Finding("near-end", message))
     if conclusion.verdict == "disputed":
         estimates = [o.estimate for o in conclusion.dissenting] + conclusion.counted
         advice = " ".join(dict.fromkeys(e.advice for e in estimates if e.advice))

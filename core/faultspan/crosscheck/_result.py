@@ -24,6 +24,9 @@ class Candidate:
     towers_to_patrol: tuple[str, str] | None = None
     lat: float | None = None
     lon: float | None = None
+    bus: str | None = (
+        None  # set if it is no stretch, but the bus at this end or what lies beyond it
+    )
 
 
 def patrol_km(candidates: Iterable[Candidate]) -> float:

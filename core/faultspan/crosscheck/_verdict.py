@@ -42,10 +42,14 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
     candidates = candidates_of(
         Posterior(possible, [(e.likelihood, _power(e, counted)) for e in counted])
     )
-    first, tree = candidates[0], possible.trees[candidates[0].line]
+    first = next((candidate for candidate in candidates if not candidate.bus), candidates[0])
+    tree = possible.trees[first.line]
 
     def alone(estimate: Estimate) -> Opinion:
-        return Opinion(estimate, candidates_of(Posterior(possible, [(estimate.likelihood, 1.0)])))
+        return Opinion(
+            estimate,
+            candidates_of(Posterior(replace(possible, buses_km={}), [(estimate.likelihood, 1.0)])),
+        )
 
     def meets(some: list[Candidate], others: list[Candidate]) -> bool:
         return any(_overlap(possible, one, other) for one, other in product(some, others))

@@ -55,6 +55,8 @@ def places_to_search(event: Event) -> list[Candidate]:
 
 
 def candidate_text(candidate: Candidate, miles: bool = False) -> str:
+    if candidate.bus:
+        return f"bus {candidate.bus}, or just beyond it ({candidate.probability:.0%})"
     span = f", {candidate.span}" if candidate.span else ""
     return (
         f"{interval(candidate.interval_km, miles)} from {candidate.first_node} on line "
@@ -78,11 +80,11 @@ def summary(event: Event, miles: bool = False) -> str:
     fault = f"{kind} fault" if kind else "Fault"
     why = f"{event.verdict.capitalize()}: {event.reason}."
     if event.verdict == "external":
-        return (
-            f"{fault} at or beyond bus {event.bus}. {why}"
-            if event.bus
-            else f"{fault} outside the recorded lines. {why}"
+        where = f"at or beyond bus {event.bus}" if event.bus else "outside the recorded lines"
+        rivals = "; then ".join(
+            candidate_text(c, miles) for c in event.candidates[1 : 1 + _MOST_NAMED]
         )
+        return f"{fault} {where}. {f'If it is not there, search {rivals}. ' * bool(rivals)}{why}"
     if event.distance_km is None or event.interval_km is None:
         return (
             f"{fault} on line {event.line}. {why}"

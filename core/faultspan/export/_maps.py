@@ -35,7 +35,7 @@ def event_features(grid: Grid, event: Event) -> list[Feature]:
         points = (
             coordinates(grid, tree, tree.settle(Place(candidate.section, km))) for km in steps_km
         )
-        if len(known := [point for point in points if point]) > 1:
+        if len(known := [point for point in points if point]) > 1 and not candidate.bus:
             features.append(
                 Feature("Stretch to search", known, {"id": event.id, "candidate": number})
             )

@@ -120,6 +120,9 @@ class Recorder(_Model):
     circuit: Annotated[int, Field(ge=1, le=2)] = 1
     channels: dict[Role, Annotated[list[Name], Field(min_length=1)]] | None = None
     ratio_error_percent: Annotated[float, Field(gt=0, le=50)] | None = None
+    # Primary over secondary. They replace the ratios that the files give.
+    vt_ratio: Positive | None = None
+    ct_ratio: Positive | None = None
 
     @property
     def ratio_sigma(self) -> float:

@@ -1,12 +1,13 @@
 """Which recordings show one fault, which lines and sections it may be on, and its type."""
 
-from faultspan.identify._arrivals import could_be_one_wave
+from faultspan.identify._arrivals import Pairing, could_be_one_wave
 from faultspan.identify._bays import Correction
 from faultspan.identify._clocks import align_clocks
 from faultspan.identify._feeder import feeding_points, measuring_points, zero_sequence
 from faultspan.identify._grouping import (
     MAX_GAP_S,
     MAX_ZONE_S,
+    ROLLOVER_S,
     ZONE_STEP_S,
     Group,
     Member,
@@ -26,10 +27,12 @@ from faultspan.identify._triggers import Trigger, triggers_of
 __all__ = [
     "MAX_GAP_S",
     "MAX_ZONE_S",
+    "ROLLOVER_S",
     "ZONE_STEP_S",
     "Correction",
     "Group",
     "Member",
+    "Pairing",
     "Proof",
     "Region",
     "Screened",

@@ -1,26 +1,48 @@
-"""Chooses, among all the pulses in a line's wave recordings, those that are the fault's."""
+"""Pairs the pulses in a line's wave recordings, and weighs each pairing as the fault's fronts."""
 
 import math
+from dataclasses import dataclass, replace
 from itertools import combinations, product
+
+import numpy as np
 
 from faultspan.common import Finding
 from faultspan.grid import Tree
 from faultspan.identify._bays import BayRecord
 from faultspan.identify._triggers import leading_front
 from faultspan.network import Arrival, travel_s
+from faultspan.signals import Wavefront
 
-_INCEPTION_DOUBT_S = 4e-3  # of an inception timed on a slow recording
-_EARLIEST_S = 4 * _INCEPTION_DOUBT_S  # a wave this long before it is another's
+_INCEPTION_ERROR_S = 4e-3  # of an inception timed on a slow recording
+_EARLIEST_S = 4 * _INCEPTION_ERROR_S  # a wave this long before it is another's
 _TRAVEL_TIME_MARGIN = 1.05  # a wave that passes through takes the whole travel time
 _TIMING_MARGIN_S = 20e-6
-_OFF_INCEPTION_WEIGHT = 0.2
+# How much less likely a pulse or a pairing is to be the fault's, if it is so.
+_OFF_INCEPTION_WEIGHT = 0.1
+_AFTER_A_PULSE_WEIGHT = 0.2
+_OTHER_PHASES_WEIGHT = 0.03
+_OPPOSITE_WEIGHT = 0.3
+_WRONG_CLOCK_WEIGHT = 1e-6
+_STRENGTH_POWER = 1.5
+_SAME_BURST_S = 300e-6
+_LEAST_WEIGHT = 0.005
+_MAX_PAIRINGS = 8
 _MAX_CANDIDATES = 6
 
 
-def choose_arrivals(
+@dataclass(frozen=True)
+class Pairing:
+    """A pulse at each end that recorded waves."""
+
+    arrivals: list[Arrival]
+    weight: float = 1.0  # against the likeliest pairing's
+
+
+def pair_pulses(
     tree: Tree, bays: list[BayRecord], fault_span_s: tuple[float, float] | None
-) -> list[Arrival]:
-    """`fault_span_s` is when slow recordings on GPS say that the fault began and ended."""
+) -> list[Pairing]:
+    """The likeliest first. `fault_span_s` is when slow recordings on GPS say that the fault began
+    and ended."""
     at_end: dict[str, BayRecord] = {}
     for bay in sorted(
         bays,
@@ -35,13 +57,34 @@ def choose_arrivals(
     ends = [at_end[end] for end in tree.ends if end in at_end]
     options = [_candidates(bay, fault_span_s) for bay in ends]
 
-    def merit(choice: tuple[tuple[Arrival, float], ...]) -> tuple[bool, float]:
-        pairs = combinations([arrival for arrival, _ in choice if arrival.synchronised], 2)
-        return all(could_be_one_wave(tree, *pair) for pair in pairs), min(
-            weight for _, weight in choice
+    found = []
+    for choice in product(*options) if ends else ():
+        arrivals, weight = (
+            [arrival for arrival, _ in choice],
+            math.prod(weight for _, weight in choice),
         )
+        for one, other in combinations(arrivals, 2):
+            is_impossible = (
+                one.synchronised and other.synchronised and not could_be_one_wave(tree, one, other)
+            )
+            weight *= _likeness(one.front, other.front) * (
+                _WRONG_CLOCK_WEIGHT if is_impossible else 1
+            )
+        found.append(Pairing(arrivals, weight))
+    found.sort(key=lambda pairing: -pairing.weight)
+    relative = [
+        replace(pairing, weight=pairing.weight / found[0].weight)
+        for pairing in found[:_MAX_PAIRINGS]
+    ]
+    return [pairing for pairing in relative if pairing.weight > _LEAST_WEIGHT]
 
-    return [arrival for arrival, _ in max(product(*options), key=merit)] if ends else []
+
+def _likeness(one: Wavefront, other: Wavefront) -> float:
+    """One wave is in the same phases at both ends. Its polarity tells only between like channels,
+    and is opposite there for a current wave that passes through."""
+    cosine = float(np.dot(one.direction, other.direction))
+    is_opposite = cosine < 0 and one.is_current == other.is_current
+    return _OTHER_PHASES_WEIGHT + abs(cosine) ** 6 * (_OPPOSITE_WEIGHT if is_opposite else 1)
 
 
 def could_be_one_wave(tree: Tree, one: Arrival, other: Arrival) -> bool:
@@ -82,9 +125,14 @@ def _candidates(
     leading, strongest = leading_front(fronts), max(front.strength for front in fronts)
     node, found = bay.recorder.node, []
     for time_s, front in timed:
-        at_inception = front is leading or abs(time_s - inception_s) < _INCEPTION_DOUBT_S
-        others = [(t, other.sigma_s) for t, other in timed if other is not front]
-        arrival = Arrival(node, bay.record.id, time_s, clock.synchronised, front, others)
-        share = front.strength / strongest
-        found.append((arrival, share * (1 if at_inception else _OFF_INCEPTION_WEIGHT)))
+        is_leading = abs(front.onset_s - leading.onset_s) < _SAME_BURST_S
+        at_inception = is_leading or abs(time_s - inception_s) < _INCEPTION_ERROR_S
+        others = [(t, other.sigma_s) for t, other in timed if abs(t - time_s) > _SAME_BURST_S]
+        weight = (front.strength / strongest) ** _STRENGTH_POWER
+        weight *= (1 if at_inception else _OFF_INCEPTION_WEIGHT) * (
+            _AFTER_A_PULSE_WEIGHT if front.follows_a_pulse else 1
+        )
+        found.append(
+            (Arrival(node, bay.record.id, time_s, clock.synchronised, front, others), weight)
+        )
     return sorted(found, key=lambda candidate: -candidate[1])[:_MAX_CANDIDATES]

@@ -12,7 +12,7 @@ from faultspan.preprocess import CURRENTS, VOLTAGES
 
 
 def _channels(bay: BayRecord, voltages_only: bool = False) -> Channels | None:
-    if bay.shot is None:
+    if bay.shot is None or bay.is_secondary:
         return None
     samples = bay.shot.samples
     phases = [

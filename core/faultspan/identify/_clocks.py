@@ -5,7 +5,7 @@ from statistics import median_low
 
 from faultspan.common import NS_PER_S, Finding, seconds_to_ns, to_iso
 from faultspan.grid import Grid
-from faultspan.identify._grouping import MAX_ZONE_S, Member
+from faultspan.identify._grouping import MAX_GAP_S, MAX_ZONE_S, ROLLOVER_S, Member
 from faultspan.identify._triggers import SAME_SHOT_S, Trigger, triggers_of
 from faultspan.preprocess import PreprocessedRecord
 
@@ -111,6 +111,12 @@ def _findings(
     record: PreprocessedRecord, trigger: Trigger, clock: Clock, shift_ns: int, alone: bool
 ) -> list[Finding]:
     name = record.header.name
+    if abs(abs(shift_ns) / NS_PER_S - ROLLOVER_S) < MAX_GAP_S:
+        message = (
+            "Its clock is 1,024 weeks from the others, as after a GPS week rollover. That was "
+            "corrected. Have its receiver's firmware checked."
+        )
+        return [Finding("clock-offset", message, name)]
     if abs(shift_ns) > seconds_to_ns(2 * MAX_ZONE_S) and record.other_start_ns is not None:
         date = (to_iso(record.other_start_ns) or "")[:10]
         return [
@@ -136,10 +142,10 @@ def _findings(
         and not trigger.is_quiet
         and abs(offset_s) > SAME_SHOT_S
     )
-    if abs(offset_s) < _NOTABLE_FREE_OFFSET_S and not lost_gps:
+    if abs(offset_s) < _NOTABLE_FREE_OFFSET_S and not lost_gps and not shift_ns:
         return []
     amount = f"{abs(offset_s) / 3600:.3g} h" if abs(offset_s) > 1700 else f"{abs(offset_s):.3g} s"
-    check = "time zone" if shift_ns else "time source"
+    check = "time zone" if abs(shift_ns) > seconds_to_ns(MAX_GAP_S) else "time source"
     message = (
         f"Its clock is {amount} {'ahead of' if offset_s > 0 else 'behind'} the others, which was "
         f"corrected. Have its {check} checked."

@@ -6,20 +6,15 @@ import numpy as np
 
 from faultspan.common import Finding
 from faultspan.grid import Grid, lines_at_bus
-from faultspan.identify._fault_type import faulted_phases, type_name
+from faultspan.identify._fault_type import conductors_beyond, type_name
 from faultspan.identify._screening import Screened
 from faultspan.identify._suspects import Proof
 from faultspan.network import (
-    Conductors,
     MeasuredLine,
     Terminal,
     change,
-    mean_sequences,
     positive_sequence,
 )
-from faultspan.signals import POSITIVE, ZERO
-
-_EARTHED_SHARE = 0.05  # zero sequence against positive, in a through-fault's current
 
 
 @dataclass(frozen=True)
@@ -84,8 +79,5 @@ def _whereabouts(grid: Grid, lines: list[Screened], bus: str | None) -> str:
     )
 
 
-def _fault_type(terminal: Terminal, measured: MeasuredLine) -> str:
-    sequences = mean_sequences(change(terminal.i).ravel())
-    earthed = bool(abs(sequences[ZERO]) > _EARTHED_SHARE * abs(sequences[POSITIVE]))
-    conductors = Conductors([faulted_phases(sequences)], earthed)
-    return type_name(conductors, measured.phasor_set.phases_exchanged)
+def _fault_type(terminal: Terminal, line: MeasuredLine) -> str:
+    return type_name(conductors_beyond(terminal), line.phasor_set.phases_exchanged)

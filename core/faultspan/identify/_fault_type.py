@@ -7,7 +7,15 @@ from faultspan.identify._flows import balance, unknown_load_a
 from faultspan.identify._phasor_sets import take_phasors
 from faultspan.identify._polarity import repair_polarity
 from faultspan.identify._window import Channels, fault_span
-from faultspan.network import BEFORE, DURING, Conductors, MeasuredLine, change, mean_sequences
+from faultspan.network import (
+    BEFORE,
+    DURING,
+    Conductors,
+    MeasuredLine,
+    Terminal,
+    change,
+    mean_sequences,
+)
 from faultspan.signals import NEGATIVE, POSITIVE, TO_PHASES, ZERO, Complex, sequence_components
 
 _INVOLVED_SHARE = 0.12  # of the largest conductor's fault current
@@ -63,6 +71,16 @@ def faulted_conductors(line: MeasuredLine) -> Conductors:
     if not faulted.any():
         faulted[0] = phases
     return Conductors(faulted.tolist(), earthed)
+
+
+def conductors_beyond(terminal: Terminal, circuits: int = 1) -> Conductors:
+    """Of a fault on another line, from the current that flows towards it."""
+    sequences = mean_sequences(change(terminal.i).ravel())
+    phases = faulted_phases(sequences)
+    earthed = sum(phases) == 1 or bool(
+        abs(sequences[ZERO]) > _EARTHED_SHARE * abs(sequences[POSITIVE])
+    )
+    return Conductors([phases] + [[False] * 3] * (circuits - 1), earthed)
 
 
 def faulted_phases(sequences: Complex) -> list[bool]:

@@ -18,6 +18,8 @@ from faultspan.identify._triggers import SAME_SHOT_S, Trigger
 ZONE_STEP_S = 1800  # time zones differ by whole or half hours
 MAX_ZONE_S = 14 * 3600
 MAX_GAP_S = 60.0  # the worst free clock, and the longest dead time before a reclose
+ROLLOVER_S = 1024 * 7 * 86400  # GPS counts weeks in ten bits, and an old receiver starts again
+_WHOLE_SECOND_S = 0.02  # how nearly a gap must be one, for a GPS clock to have miscounted
 _USUAL_FREE_CLOCK_S = 1.5
 _UNVERIFIED_FREE_CLOCK_S = 5.0  # when there is no fingerprint to go by
 _TRIGGER_DELAY_S = 0.3
@@ -31,12 +33,14 @@ _BOTH_ON_GPS_COST = -2.0
 _OTHER_LINE_COST = 0.5
 _ZONE_COST = 4.0
 _DATE_COST = 8.0
+_MISCOUNT_COST = 3.0
 _LOST_LOCK_COST = 8.0
 _NO_FINGERPRINT_COST = 6.0
 _DEAD_AGAINST_LIVE_COST = 3.0
 _MOST_TRAIT_COST = 6.0  # so that one bad channel does not decide
 _MOST_DURATION_COST = 2.0  # ends clear at different times
 _TWINS_COST = 0.1
+_SAME_DEVICE_COST = 1.0
 _SAME_FAULT_COST = 3.0  # what it takes to overrule GPS
 _ALIKE_COST = 4.0  # what it takes to bridge a time zone, or many seconds
 _OTHER_TYPE_COST = 9.0
@@ -159,7 +163,7 @@ def _near_in_time(triggers: list[Trigger]) -> Iterator[tuple[Trigger, Trigger, i
     instants, gap_ns = [ns for ns, _ in dated], seconds_to_ns(MAX_GAP_S)
     zones = [
         (step * NS_PER_S, _ZONE_COST * (step > 0)) for step in range(0, MAX_ZONE_S + 1, ZONE_STEP_S)
-    ]
+    ] + [(ROLLOVER_S * NS_PER_S, _ZONE_COST)]
     for instant_ns, n in dated:
         other, shifts = triggers[n], list(zones)
         if other.start_ns is not None and other.other_start_ns is not None:
@@ -169,11 +173,17 @@ def _near_in_time(triggers: list[Trigger]) -> Iterator[tuple[Trigger, Trigger, i
                 bisect_left(instants, instant_ns + shift_ns - gap_ns),
                 bisect_right(instants, instant_ns + shift_ns + gap_ns),
             )
-            yield from (
-                (triggers[m], other, shift_ns, penalty)
-                for _, m in dated[near]
-                if m < n or (shift_ns and m != n)
-            )
+            for one in (triggers[m] for _, m in dated[near] if m < n or (shift_ns and m != n)):
+                if miscount_ns := _miscount_ns(one, other, shift_ns):
+                    yield one, other, shift_ns + miscount_ns, penalty + _MISCOUNT_COST
+                yield one, other, shift_ns, penalty
+
+
+def _miscount_ns(one: Trigger, other: Trigger, shift_ns: int) -> int:
+    """A GPS clock may tick on time and count its seconds wrongly, as over a leap second."""
+    gap_s = ((one.instant_ns or 0) - (other.instant_ns or 0) - shift_ns) / NS_PER_S
+    is_whole = one.on_gps and other.on_gps and abs(gap_s - round(gap_s)) < _WHOLE_SECOND_S
+    return round(gap_s) * NS_PER_S * (is_whole and one.device != other.device)
 
 
 def _gap_s(one: Trigger, other: Trigger, shift_ns: int) -> float:
@@ -243,7 +253,9 @@ def _contradict(one: Trigger, one_shift_ns: int, other: Trigger, other_shift_ns:
         # One device has one clock. Twin relays can share a header, and then see the very same
         # waveform.
         twins = not both_on_gps and unlike is not None and sum(unlike) < _TWINS_COST
-        return one_shift_ns != other_shift_ns or (apart and not twins)
+        # Files that begin at one instant, as a simulation's do, may still show different faults.
+        differ = unlike is not None and sum(unlike) > _SAME_DEVICE_COST
+        return one_shift_ns != other_shift_ns or differ or (apart and not twins)
     return apart and both_on_gps and unlike is not None and sum(unlike) > _SAME_FAULT_COST
 
 
@@ -273,9 +285,15 @@ def _follows(event: list[_Cluster], cluster: _Cluster) -> bool:
     if any(s.was_dead and positions & set(s.positions) for s, _ in cluster):
         return True
     same_recording = [(a, b) for a in before for b, _ in cluster if a.recording == b.recording]
-    return bool(same_recording) and all(
-        (_unlikeness(a, b) or (0,))[0] < _ALIKE_COST for a, b in same_recording
-    )
+    return bool(same_recording) and all(_could_recur(a, b) for a, b in same_recording)
+
+
+def _could_recur(earlier: Trigger, later: Trigger) -> bool:
+    """A line that tripped and is live again has the same fault only if it sags as it did."""
+    sags = earlier.fingerprint.sag, later.fingerprint.sag
+    if earlier.tripped and sags[0] and sags[1] and abs(sags[0] - sags[1]) > _SAG_TOLERANCE:
+        return False
+    return (_unlikeness(earlier, later) or (0,))[0] < _ALIKE_COST
 
 
 def _as_one_event(clusters: list[_Cluster]) -> list[_Cluster]:

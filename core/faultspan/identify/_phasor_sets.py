@@ -1,5 +1,6 @@
 """Takes the phasors of one line, or of several, from one window."""
 
+import cmath
 from collections import defaultdict
 from dataclasses import replace
 from statistics import median
@@ -20,12 +21,20 @@ from faultspan.identify._window import (
     measure,
     middle_window,
     prefault_window,
-    shows_ringing,
     steadiest_window,
+    steadiness,
 )
-from faultspan.network import SHORTEST_COMPENSATED_KM, MeasuredLine, PhasorSet, series_ohm
+from faultspan.network import (
+    SHORTEST_COMPENSATED_KM,
+    MeasuredLine,
+    PhasorSet,
+    series_ohm,
+    z0_ohm_km,
+    z1_ohm_km,
+)
 from faultspan.signals import LEAST_RINGING_CYCLES
 
+_TRANSIENT_CYCLES = 2.5
 _SLACK_CYCLES = 0.4  # a healthy line shows the fault's beginning and end less sharply
 
 
@@ -40,6 +49,8 @@ def common_window(tree: Tree, channels: list[Channels], careful: bool) -> Window
         return None
     if not careful:
         return middle_window(span, frequency_hz)
+    if channels[0].mimic_rad:  # the fault may be cleared or change soon, so its beginning is used
+        return span[0], min(span[1], span[0] + _TRANSIENT_CYCLES / frequency_hz)
     steady = prefault_window(channels, frequency_hz)
     before = [measure(c, steady, frequency_hz, steady=True)[0] for c in channels]
     return steadiest_window(channels, span, before, frequency_hz, abs(series_ohm(tree)))
@@ -82,6 +93,7 @@ def take_phasors(
             terminal_of(tree, parts, largest_a, window if careful else None)
             for parts in at_node.values()
         ],
+        is_transient=any(c.mimic_rad for c in channels),
         phases_exchanged=all(c.bay.trace.rotation_reversed for c in own),
         windows_s={
             c.bay.record.id: (window[0] + c.bay.clock.origin_s, window[1] + c.bay.clock.origin_s)
@@ -105,14 +117,20 @@ def measured_line(
 
 
 def _allowing_for_ringing(tree: Tree, channels: list[Channels]) -> list[Channels]:
+    """On a line that is compensated, or is long enough to be."""
     frequency_hz = _frequency_hz(channels)
     span = fault_span(channels, frequency_hz)
-    if span is None or (span[1] - span[0]) * frequency_hz < LEAST_RINGING_CYCLES:
+    if span is None or not (tree.capacitors or tree.length_km >= SHORTEST_COMPENSATED_KM):
         return channels
-    is_long = tree.length_km >= SHORTEST_COMPENSATED_KM
-    if tree.capacitors or (is_long and shows_ringing(channels, span, frequency_hz)):
-        return [replace(c, rings=True) for c in channels]
-    return channels
+    kind = steadiness(channels, span, frequency_hz)
+    is_sound = not any(c.shot.unusable or c.shot.filter_delay_s for c in channels)
+    if kind == "unsteady" and is_sound:
+        given = tree.type_of(max(tree.line.sections, key=lambda section: section.length_km))
+        angles_rad = cmath.phase(z0_ohm_km(given)), cmath.phase(z1_ohm_km(given))
+        return [replace(c, mimic_rad=angles_rad) for c in channels]
+    is_long_enough = (span[1] - span[0]) * frequency_hz >= LEAST_RINGING_CYCLES
+    rings = kind == "ringing" or (bool(tree.capacitors) and is_long_enough)
+    return [replace(c, rings=rings) for c in channels]
 
 
 def _checked(tree: Tree, phasor_set: PhasorSet) -> tuple[MeasuredLine, list[Finding]]:

@@ -1,23 +1,25 @@
 """Region identification: which lines may be faulted, or which bus, and what was measured there."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from faultspan.common import Finding
-from faultspan.grid import Grid, Tree
-from faultspan.identify._arrivals import mismatched_ends
+from faultspan.grid import Grid, Tree, trees
+from faultspan.identify._afar import lines_from_afar
+from faultspan.identify._arrivals import Pairing, mismatched_ends
 from faultspan.identify._bays import BayRecord, Correction, bay_records
 from faultspan.identify._channels import channel_sets
 from faultspan.identify._clocks import Clock, align_clocks
-from faultspan.identify._external import outside_fault
+from faultspan.identify._external import Outside, outside_fault
 from faultspan.identify._fault_type import evolution
 from faultspan.identify._grouping import Group
 from faultspan.identify._phasor_sets import measured_line, with_neighbours
 from faultspan.identify._screening import Screened, screen_lines
 from faultspan.identify._sheath import sheath_peaks
-from faultspan.identify._suspects import Proof, judge_by_phasors
+from faultspan.identify._suspects import BUSBAR_KM, Proof, judge_by_phasors
 from faultspan.network import Arrival, PhasorSet, SheathPeak, zone_of
 from faultspan.preprocess import PreprocessedRecord
 from faultspan.recordings import RelayLocation
@@ -25,7 +27,16 @@ from faultspan.recordings import RelayLocation
 _NATURES = {
     "switching": "it shows switching, not a fault",
     "inrush": "it shows a transformer's inrush, not a fault",
+    "swing": "it shows a power swing, not a fault",
+    "start-up": "it shows a start-up transient, not a fault",
 }
+_SECONDARY = Finding(
+    "secondary-values",
+    (
+        "Its voltages are those of a VT's secondary, and no ratios are known, so its phasors give "
+        "no distance. Add vt_ratio and ct_ratio to its recorder entry."
+    ),
+)
 # The odds on a line, by how strongly it is implicated.
 _ODDS = {
     Proof.LONE_WAVE: 1.0,
@@ -44,9 +55,17 @@ class Suspect:
     line: str
     odds: float = 1.0
     is_proven: bool = True  # else one recorder shows no more than that something happened nearby
-    arrivals: list[Arrival] = field(default_factory=list)
+    pairings: list[Pairing] = field(default_factory=list)  # the likeliest first
     sheath_peaks: list[SheathPeak] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)  # that hold if the fault is on it
+    # Its buses that the fault may be on or beyond, each with the km of line that would be as
+    # likely.
+    buses_km: dict[str, float] = field(default_factory=dict)
+    is_from_afar: bool = False  # only the network as a whole implicates it
+
+    @property
+    def arrivals(self) -> list[Arrival]:
+        return self.pairings[0].arrivals if self.pairings else []
 
 
 @dataclass(frozen=True)
@@ -69,8 +88,7 @@ class Region:
     sources: list[Source]
     findings: list[Finding]
     shots: int = 1
-    bus: str | None = None
-    fault_type: str | None = None  # of a fault on no line
+    outside: Outside | None = None  # where the fault is, if it is on no line
     suspects: list[Suspect] = field(default_factory=list)  # the likeliest first
     zone: list[str] = field(default_factory=list)  # the lines that the network is made of
     phasor_sets: list[PhasorSet] = field(default_factory=list)  # by shot, and by set of devices
@@ -93,21 +111,22 @@ def identify_region(
     best = max(lines, key=lambda line: (line.judgement.proof, line.judgement.weight))
     if _shows_no_fault([bay for shot in shots for bay in shot], best):
         return replace(region, kind="no-fault")
-    if suspects := _still_possible(lines, best):
-        return _on_lines(grid, region, suspects, shots)
-    if (outside := outside_fault(grid, lines)) is None:
+    possible, outside = _still_possible(lines, best), outside_fault(grid, lines)
+    if best.judgement.proof <= Proof.IN_REACH and (unwatched := lines_from_afar(grid, lines)):
+        measured = [line for line in lines if line.measured and line.measured.complete]
+        nearest = max(measured, key=lambda line: line.fault_amperes)
+        suspects = _suspects_from_afar(grid, unwatched)
+        return _on_lines(grid, replace(region, outside=outside), suspects, nearest.tree, shots[:1])
+    if possible:
+        tree = next((line for line in possible if line.measured), possible[0]).tree
+        return _on_lines(grid, region, [_suspect(line) for line in possible], tree, shots)
+    if outside is None:
         message = (
             "No recording shows which line is faulted. That takes phase voltages and currents at "
             "one end, or waves at two ends on GPS."
         )
         return replace(region, findings=[*region.findings, Finding("no-evidence", message)])
-    return replace(
-        region,
-        kind="external",
-        bus=outside.bus,
-        fault_type=outside.fault_type,
-        findings=region.findings + outside.findings,
-    )
+    return replace(region, kind="external", outside=outside)
 
 
 def gather_bays(
@@ -136,7 +155,7 @@ def gather_bays(
                     )
                 ]
             )
-    sources = []
+    sources, said = [], dict[tuple[str, ...], Finding]()
     for recording in sorted(group.recordings, key=lambda key: records[key].header.name):
         record = records[recording]
         bays = [bay for shot in shots for bay in shot if bay.record.id == recording]
@@ -158,7 +177,14 @@ def gather_bays(
             )
         )
         found = record.findings + [finding for bay in bays for finding in bay.trace.findings]
-        findings += [replace(finding, recording=record.header.name) for finding in found]
+        found += [_SECONDARY for bay in bays if bay.is_secondary]
+        device = record.header.station, record.header.device, str(positions)
+        for finding in found:  # once for a device, however many files it wrote
+            said.setdefault(
+                (*device, finding.code, finding.message),
+                replace(finding, recording=record.header.name),
+            )
+    findings += said.values()
     return shots, Region(
         "unknown", instants[0] if instants else None, sources, findings, max(len(shots), 1)
     )
@@ -188,26 +214,43 @@ def _still_possible(lines: list[Screened], best: Screened) -> list[Screened]:
     return sorted(possible, key=lambda line: (-line.judgement.proof, -line.judgement.weight))
 
 
-def _on_lines(
-    grid: Grid, region: Region, lines: list[Screened], shots: list[list[BayRecord]]
-) -> Region:
-    suspects = [
+def _suspect(line: Screened) -> Suspect:
+    judgement = line.judgement
+    return Suspect(
+        line.tree.line.id,
+        _ODDS.get(judgement.proof, 1.0),
+        judgement.proof > Proof.SHEATH,
+        line.pairings,
+        sheath_peaks(line.bays),
+        judgement.findings + mismatched_ends(line.tree, line.arrivals),
+        judgement.buses_km,
+    )
+
+
+def _suspects_from_afar(grid: Grid, keys: list[str]) -> list[Suspect]:
+    """Every km of them is as likely as any other, and each bus counts once."""
+    lines = [trees(grid)[key] for key in keys]
+    sharing = Counter(end for tree in lines for end in tree.ends)
+    return [
         Suspect(
-            line.tree.line.id,
-            _ODDS.get(line.judgement.proof, 1.0),
-            line.judgement.proof > Proof.SHEATH,
-            line.arrivals,
-            sheath_peaks(line.bays),
-            line.judgement.findings + mismatched_ends(line.tree, line.arrivals),
+            tree.line.id,
+            tree.length_km,
+            buses_km={end: BUSBAR_KM / sharing[end] for end in tree.ends},
+            is_from_afar=True,
         )
-        for line in lines
+        for tree in lines
     ]
+
+
+def _on_lines(
+    grid: Grid, region: Region, suspects: list[Suspect], tree: Tree, shots: list[list[BayRecord]]
+) -> Region:
+    """The phasors' windows are chosen on `tree`."""
     recorded = {(bay.line, bay.recorder.node) for bay in shots[0] if bay.shot}
-    zone = zone_of(grid, [suspect.line for suspect in suspects], recorded)
-    tree = next((line for line in lines if line.measured), lines[0]).tree
+    zone = zone_of(grid, [tree.line.id, *(suspect.line for suspect in suspects)], recorded)
     phasor_sets, findings = _measure_zone(grid, tree, zone, shots)
-    if len(shots) > 1:
-        message = f"The fault was there for {len(shots)} shots, so it is likely permanent."
+    if region.shots > 1:
+        message = f"The fault was there for {region.shots} shots, so it is likely permanent."
         findings.append(Finding("reclose", message))
     # A mismatch is measured a little differently in each window, and is still one finding.
     distinct = {

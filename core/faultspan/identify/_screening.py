@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from faultspan.common import Finding
 from faultspan.grid import Grid, Tree, trees
-from faultspan.identify._arrivals import choose_arrivals
+from faultspan.identify._arrivals import Pairing, pair_pulses
 from faultspan.identify._bays import BayRecord
 from faultspan.identify._channels import channel_sets
 from faultspan.identify._phasor_sets import measured_line
@@ -21,9 +21,21 @@ class Screened:
     tree: Tree
     bays: list[BayRecord]
     measured: MeasuredLine | None
-    arrivals: list[Arrival]
+    pairings: list[Pairing]
     judgement: Judgement
     findings: list[Finding]
+
+    @property
+    def fault_amperes(self) -> float:
+        return (
+            max((end.fault_amperes for end in self.measured.complete), default=0)
+            if self.measured
+            else 0
+        )
+
+    @property
+    def arrivals(self) -> list[Arrival]:
+        return self.pairings[0].arrivals if self.pairings else []
 
 
 def screen_lines(grid: Grid, bays: list[BayRecord]) -> list[Screened]:
@@ -62,8 +74,8 @@ def _screen(
         measured, findings = measured_line(grid, tree, sets[0], everyone, careful=False)
     if measured:
         judgement = judge_by_phasors(grid, measured, found_elsewhere)
-    arrivals = choose_arrivals(tree, own, span_s)
-    by_waves = judge_by_waves(tree, arrivals)
+    pairings = pair_pulses(tree, own, span_s)
+    by_waves = judge_by_waves(tree, pairings[0].arrivals if pairings else [])
     if judgement.proof != Proof.CLEARED:
         passed = by_waves.proof == Proof.CLEARED and judgement.proof < Proof.IN_REACH_AND_TRIPPED
         stronger = by_waves.proof > judgement.proof and not (
@@ -72,4 +84,4 @@ def _screen(
         judgement = by_waves if passed or stronger else judgement
     if Proof.NOTHING <= judgement.proof < Proof.SHEATH and sheath_peaks(own):
         judgement = Judgement(Proof.SHEATH, max(peak.peak_ka for peak in sheath_peaks(own)))
-    return Screened(tree, own, measured, arrivals, judgement, findings)
+    return Screened(tree, own, measured, pairings, judgement, findings)

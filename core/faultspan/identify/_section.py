@@ -6,7 +6,12 @@ import math
 from dataclasses import dataclass, field
 
 from faultspan.grid import Grid, Tree, backwards, trees
-from faultspan.identify._fault_type import circuits_of, faulted_conductors, type_name
+from faultspan.identify._fault_type import (
+    circuits_of,
+    conductors_beyond,
+    faulted_conductors,
+    type_name,
+)
 from faultspan.identify._feeder import feeding_points
 from faultspan.identify._region import Region, Suspect
 from faultspan.methods import region_function
@@ -47,12 +52,19 @@ def identify_section(grid: Grid, region: Region) -> Sectioning:
 def _sections_of(tree: Tree, suspect: Suspect, phasor_sets: list[PhasorSet]) -> LineSections:
     measured = [MeasuredLine(tree, phasor_set) for phasor_set in phasor_sets]
     conductors = [faulted_conductors(line) if line.complete else None for line in measured]
+    if suspect.is_from_afar and phasor_sets:
+        ends = [[t for t in each.terminals if t.is_complete] for each in phasor_sets]
+        conductors = [
+            conductors_beyond(max(each, key=lambda t: t.fault_amperes), tree.line.circuits)
+            if each
+            else None
+            for each in ends
+        ]
     if conductors and (first := conductors[0]):
         fault_type = type_name(first, phasor_sets[0].phases_exchanged)
         angles_deg = region_function_deg(measured[0])
-        return LineSections(
-            list(tree.sections), conductors, fault_type, circuits_of(first), angles_deg
-        )
+        circuits = None if suspect.is_from_afar and tree.line.circuits > 1 else circuits_of(first)
+        return LineSections(list(tree.sections), conductors, fault_type, circuits, angles_deg)
     feeding = feeding_points(measured[0]) if measured else None
     # An earth fault lies beyond every point that its current passes.
     beyond = tree.below(max(feeding, key=tree.node_km.__getitem__)) if feeding else []

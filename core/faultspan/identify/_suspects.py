@@ -19,12 +19,18 @@ from faultspan.network import (
     fit_fault,
     origins,
     sigma_km,
+    tail,
 )
 
 _LOST_SHARE = 0.35  # of the ends' fault currents, as a line differential relay is set
 _MIN_FAULT_SHARE_OF_LOAD = 0.03
 _TELLING_SHARE = 0.1  # an end that feeds less says nothing about direction
 _END_SIGMAS = 2.0
+BUSBAR_KM = 3.0  # a busbar fails about as often as this much line
+# How the line's own breaker changes the odds that the fault is beyond it.
+_BEYOND_ODDS_IF_TRIPPED, _BEYOND_ODDS_IF_CLOSED = 0.1, 20.0
+_LEAST_ODDS = 0.03
+_STEP_SIGMAS = 0.05
 _WAVE_END_SIGMAS = 3.0
 _WAVE_END_MARGIN_KM = 0.3
 _ALIKE_COSINE = 0.7  # fronts within 45 degrees of each other in the aerial plane
@@ -50,6 +56,8 @@ class Judgement:
     toward: list[str] = field(default_factory=list)  # buses in whose direction the fault lies
     away_from: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
+    # A far bus that the fault may be on or beyond, with the km of line that would be as likely.
+    buses_km: dict[str, float] = field(default_factory=dict)
 
 
 def judge_by_phasors(grid: Grid, line: MeasuredLine, found_elsewhere: bool = False) -> Judgement:
@@ -97,26 +105,32 @@ def _judge_reach(grid: Grid, line: MeasuredLine, inward: list[str]) -> Judgement
         return Judgement(Proof.NOTHING, away_from=inward)
     best, tripped = explanations[0], any(t.tripped for t in ends)
     is_open_end = best.nearer_node in tree.ends and best.nearer_node not in inward
-    margin_km = _END_SIGMAS * best.fit.sigma_km
-    depth_km = -best.beyond_km if is_open_end else tree.length_km
-    # A line that stayed closed while another cleared the fault needs the stronger case.
-    needed_km = (
-        -margin_km if tripped else margin_km * (2 if all(t.cleared_by_others for t in ends) else 1)
+    proof, amperes = (
+        Proof.IN_REACH_AND_TRIPPED if tripped else Proof.IN_REACH,
+        max(t.fault_amperes for t in ends),
     )
-    if tree.line.earthing == "low-resistance":
-        needed_km = -margin_km  # nothing lies beyond a feeder's end
-    if depth_km < needed_km or (not tripped and not is_open_end and best.beyond_km > margin_km):
-        return Judgement(Proof.NOTHING, toward=[best.nearer_node] * is_open_end, away_from=inward)
-    findings = []
-    if depth_km < margin_km:
-        message = (
-            f"The line tripped, but with no recording from {best.nearer_node} a fault on that "
-            "bus or "
-            "just beyond cannot be ruled out."
+    sigma_km, beyond_km = best.fit.sigma_km, best.beyond_km
+    if not is_open_end or tree.line.earthing != "solid":  # nothing lies beyond a feeder's end
+        is_outside = beyond_km > _END_SIGMAS * sigma_km and (is_open_end or not tripped)
+        return (
+            Judgement(Proof.NOTHING, away_from=inward)
+            if is_outside
+            else Judgement(proof, amperes, away_from=inward)
         )
-        findings.append(Finding("near-end", message))
-    proof = Proof.IN_REACH_AND_TRIPPED if tripped else Proof.IN_REACH
-    return Judgement(proof, max(t.fault_amperes for t in ends), away_from=inward, findings=findings)
+    stayed_closed = all(t.cleared_by_others for t in ends)
+    odds = _BEYOND_ODDS_IF_TRIPPED if tripped else _BEYOND_ODDS_IF_CLOSED if stayed_closed else 1.0
+    at_bus = tail((beyond_km / sigma_km) ** 2)
+    steps_km = sigma_km * _STEP_SIGMAS * (np.arange(1000) + 0.5)
+    inside_km, outside_km = (
+        sigma_km * _STEP_SIGMAS * float(tail(((side_km - beyond_km) / sigma_km) ** 2).sum())
+        for side_km in (-steps_km[steps_km < tree.length_km], steps_km)
+    )
+    outside_km = odds * (BUSBAR_KM * at_bus + outside_km)
+    if inside_km < _LEAST_ODDS * outside_km or not at_bus:
+        return Judgement(Proof.NOTHING, toward=[best.nearer_node], away_from=inward)
+    return Judgement(
+        proof, amperes, away_from=inward, buses_km={best.nearer_node: outside_km / at_bus}
+    )
 
 
 def judge_by_waves(tree: Tree, arrivals: list[Arrival]) -> Judgement:

@@ -38,6 +38,7 @@ class Trigger:
     was_dead: bool = False
     ended: bool = False
     fingerprint: Fingerprint = field(default_factory=Fingerprint)
+    tripped: bool = False
 
     @property
     def key(self) -> tuple[str, int]:
@@ -93,6 +94,7 @@ def triggers_of(grid: Grid, record: PreprocessedRecord) -> list[Trigger]:
             onset_is_sharp=not is_quiet and (shot is None or shot.prefault != "faulted"),
             was_dead=shot is not None and shot.prefault == "dead",
             ended=shot is not None and shot.ended,
+            tripped=shot is not None and shot.tripped,
             fingerprint=shot.fingerprint if shot else Fingerprint(),
         )
 

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from faultspan.identify._bays import BayRecord
 from faultspan.preprocess import CURRENTS, Shot
-from faultspan.signals import LEAST_RINGING_CYCLES, Complex, Real, fit_phasors
+from faultspan.signals import LEAST_RINGING_CYCLES, Complex, Real, fit_phasors, transient_phasors
 
 Window = tuple[float, float]  # in seconds from the shot's instant
 
@@ -18,7 +19,7 @@ _MARGIN_CYCLES = 0.125  # for error in the inception and clearing times
 _BEFORE_CYCLES = 3
 _MIN_CYCLES = 0.6
 _RINGING_GAIN = 4.0
-_MOST_RINGING_RESIDUAL = 0.03  # of the current; more is a fault that changes, and no ringing
+_MOST_RESIDUAL_SHARE = 0.03  # of the current; more is a fault that keeps changing
 _LEAST_RINGING_SHARE = 0.01  # of the current; less hardly moves its phasor
 _MIN_USABLE_SHARE = 0.4
 _REPAIR_DOUBT = 0.5  # of how far leaving out the spoiled samples moved a phasor
@@ -33,6 +34,8 @@ class Channels:
     roles: list[str]
     samples: Real
     rings: bool = False  # below the power frequency, as behind a series capacitor
+    # With no steady phasor to be had: the line's impedance angles, for `transient_phasors`.
+    mimic_rad: tuple[float, float] | None = None
 
     def first_sample(self, time_s: float) -> int:
         return self.shot.index(self.bay.clock.origin_s + time_s)
@@ -52,6 +55,9 @@ def fault_span(channels: list[Channels], frequency_hz: float) -> Window | None:
     """From the last end's inception to the first end's opening; None if that is too short."""
     start_s = max(c.time_s(c.shot.inception_s + c.shot.filter_delay_s) for c in channels)
     end_s = min(c.time_s(c.shot.clearing_s - c.shot.filter_delay_s / 2) for c in channels)
+    # Once the far end has tripped, the flow before the fault is no longer the line's own.
+    changes_s = [c.time_s(c.shot.changed_s) for c in channels if c.shot.changed_s]
+    end_s = min([end_s, *(at_s for at_s in changes_s if (at_s - start_s) * frequency_hz > 1.5)])
     spare_cycles = (end_s - start_s) * frequency_hz - 1
     if spare_cycles < _MIN_CYCLES - 1:
         return None
@@ -66,9 +72,15 @@ def middle_window(span: Window, frequency_hz: float) -> Window:
     return start_s, start_s + length_s
 
 
-def shows_ringing(channels: list[Channels], span: Window, frequency_hz: float) -> bool:
-    """Whether a sub-synchronous oscillation explains much of what an offset leaves of a current."""
+def steadiness(
+    channels: list[Channels], span: Window, frequency_hz: float
+) -> Literal["steady", "ringing", "unsteady"]:
+    """Whether the currents are a sinusoid with an offset, with sub-synchronous ringing, or
+    neither."""
     cycles = min(int((span[1] - span[0]) * frequency_hz), _LENGTHS_CYCLES[-1])
+    if cycles < LEAST_RINGING_CYCLES:
+        return "unsteady"
+    plain, ringing = 0.0, 0.0  # the largest share of a current that each leaves unexplained
     for c in channels:
         currents = [
             n for n, role in enumerate(c.roles) if role in CURRENTS and role not in c.shot.unusable
@@ -76,14 +88,14 @@ def shows_ringing(channels: list[Channels], span: Window, frequency_hz: float) -
         per_cycle, last = c.shot.rate_hz / frequency_hz, c.first_sample(span[1])
         if currents:
             window = c.samples[currents, max(last - round(cycles * per_cycle), 0) : last]
-            plain = fit_phasors(window, per_cycle)
-            left_a, whole_a = np.linalg.norm(plain.residual_rms), np.linalg.norm(plain.phasors)
-            most_a = min(left_a / _RINGING_GAIN, _MOST_RINGING_RESIDUAL * whole_a)
-            if left_a > _LEAST_RINGING_SHARE * whole_a and (
-                np.linalg.norm(fit_phasors(window, per_cycle, ringing=True).residual_rms) < most_a
-            ):
-                return True
-    return False
+            fit = fit_phasors(window, per_cycle)
+            whole_a = float(np.linalg.norm(fit.phasors)) + 1e-9
+            if (share := float(np.linalg.norm(fit.residual_rms)) / whole_a) > _LEAST_RINGING_SHARE:
+                left_a = np.linalg.norm(fit_phasors(window, per_cycle, ringing=True).residual_rms)
+                plain, ringing = max(plain, share), max(ringing, float(left_a) / whole_a)
+    if plain > _RINGING_GAIN * ringing and ringing < _MOST_RESIDUAL_SHARE:
+        return "ringing"
+    return "unsteady" if plain > _MOST_RESIDUAL_SHARE else "steady"
 
 
 def steadiest_window(
@@ -144,6 +156,16 @@ def measure(
     phasors, sigma = fitted[0][:, 0], fitted[1][:, 0]
     first = max(channels.first_sample(window[0]), 0)
     inside = slice(first, first + round((window[1] - window[0]) * shot.rate_hz))
+    if channels.mimic_rad and not steady and len(channels.roles) >= 6:
+        turn = np.exp(
+            -1j * math.tau * frequency_hz * channels.time_s(shot.start_s + first / shot.rate_hz)
+        )
+        volts, amperes = channels.samples[:3, inside], channels.samples[3:6, inside]
+        phasors[:6], sigma[:6] = transient_phasors(
+            volts, amperes, shot.rate_hz / frequency_hz, channels.mimic_rad
+        )
+        phasors[:6] *= turn
+        return phasors, sigma
     for row, role in enumerate(channels.roles):
         if role not in shot.unusable or not shot.unusable[role][inside].any():
             continue

@@ -77,7 +77,8 @@ class Evidence:
         suspects, zone = self.fitted_lines, self.region.zone
         sections = {key: found.sections for key, found in self.sectioning.lines.items()}
         found = fit_fault(self.grid, zone, self.phasor_set, suspects, sections)
-        if found and found[0].fit.misfit > _NEIGHBOURS_MISFIT and len(zone) > len(suspects):
+        can_stand_alone = len(zone) > len(suspects) and not self.suspect.is_from_afar
+        if found and found[0].fit.misfit > _NEIGHBOURS_MISFIT and can_stand_alone:
             alone = fit_fault(self.grid, list(suspects), self.phasor_set, suspects, sections)
             return alone if alone and alone[0].fit.misfit < found[0].fit.misfit / 2 else found
         return found

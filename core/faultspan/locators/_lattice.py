@@ -7,15 +7,12 @@ places, and the right one is that which the other echoes bear out.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from faultspan.grid import Place, Section, Tree
-from faultspan.locators._evidence import Evidence
 from faultspan.methods import wave_single_ended
 from faultspan.network import (
     Arrival,
@@ -145,7 +142,6 @@ class Lattice:
     def _speed_sigma_s(self, stretches: list[tuple[Section, float]]) -> float:
         return sigma_km(travel_errors_s(self._tree, stretches))
 
-    @cached_property
     def _suggested(self) -> list[EchoFit]:
         tree, found = self._tree, []
         for _, echoes in self._heard:
@@ -165,9 +161,9 @@ class Lattice:
                     ]
         return found
 
-    def fits(self, allowed: Callable[[Place], bool]) -> list[EchoFit]:
+    def fits(self) -> list[EchoFit]:
         """Distinct places that the echoes suggest, the best supported first."""
-        found = [fit for fit in self._suggested if allowed(fit.place)]
+        found = self._suggested()
         distinct: list[EchoFit] = []
         for fit in sorted((e for e in found if e.support and e.score > 0), key=lambda e: -e.score):
             if not any(self._same_place(fit, kept) for kept in distinct):
@@ -247,33 +243,24 @@ class Lattice:
         )
 
 
-def lattice_of(evidence: Evidence) -> Lattice:
-    key = ("lattice", evidence.suspect.line)
-    if key not in evidence.shared:
-        evidence.shared[key] = Lattice(evidence.tree, evidence.suspect.arrivals)
-    lattice: Lattice = evidence.shared[key]
-    return lattice
+def refine(matches: list[Match], also: tuple[Place, Errors] | None = None) -> tuple[Place, Errors]:
+    """The least-variance mean, with another measure of the place if there is one.
 
-
-def refine(matches: list[Match]) -> tuple[Place, Errors]:
-    """The least-variance mean. Echoes from both sides of the fault cancel the wave speed's
-    error."""
-    strong = [match for match in matches if match.credit >= 0.3 * max(m.credit for m in matches)]
-    spread = np.array(
-        [[covariance(one.errors, other.errors) for other in strong] for one in strong]
-    )
-    weights = np.linalg.solve(spread, np.ones(len(strong)))
+    Echoes from both sides of the fault, or an echo and the first arrivals, err oppositely with the
+    wave speed. So together they measure it.
+    """
+    strong = [
+        (m.place, m.errors) for m in matches if m.credit >= 0.3 * max(m.credit for m in matches)
+    ]
+    places, errors = zip(*strong, *([also] if also else []), strict=True)
+    spread = np.array([[covariance(one, other) for other in errors] for one in errors])
+    weights = np.linalg.solve(spread, np.ones(len(places)))
     weights /= weights.sum()
-    distances_km = np.array([match.place.distance_km for match in strong])
-    mean_km = float(weights @ distances_km)
-    misfit = math.sqrt(
-        (distances_km - mean_km)
-        @ np.linalg.solve(spread, distances_km - mean_km)
-        / max(len(strong) - 1, 1)
-    )
-    return Place(strong[0].place.section, mean_km), weighted_sum(
-        [match.errors for match in strong], list(weights * max(misfit, 1))
-    )
+    distances_km = np.array([place.distance_km for place in places])
+    apart_km = distances_km - weights @ distances_km
+    misfit = math.sqrt(apart_km @ np.linalg.solve(spread, apart_km) / max(len(places) - 1, 1))
+    mean = Place(places[0].section, float(weights @ distances_km))
+    return mean, weighted_sum(errors, list(weights * max(misfit, 1)))
 
 
 def echo_details(matches: list[Match]) -> dict[str, object]:

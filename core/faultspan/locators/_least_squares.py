@@ -17,6 +17,7 @@ from faultspan.network import Explanation, Terminal, by_kind, unlisted_equipment
 # that the flows do not show.
 PHASOR_FLOOR = 0.01
 _MISFIT_ALARM = 2.5
+_MOST_MISFIT_FROM_AFAR = 1.6  # a fault behind a transformer fits no line, and is external
 _ADVICE = "Check the instruments' ratios and the line's data."
 
 
@@ -54,6 +55,11 @@ def _estimate(evidence: Evidence) -> list[Estimate]:
         raise NotApplicableError("needs phase voltages and currents at one end at least")
     explanations = evidence.on_own_line()
     best, nodes = explanations[0], {t.node for t in evidence.phasor_set.terminals}
+    if (
+        evidence.suspect.is_from_afar
+        and evidence.explanations()[0].fit.misfit > _MOST_MISFIT_FROM_AFAR
+    ):
+        raise NotApplicableError("no fault on a line of the grid explains the recordings")
     findings = unlisted_equipment(explanations) + wrong_ratios(explanations)
     if best.fit.misfit > _MISFIT_ALARM:
         message = (
@@ -63,6 +69,13 @@ def _estimate(evidence: Evidence) -> list[Estimate]:
             "capacitors."
         )
         findings.append(Finding("model-misfit", message))
+    if not own:
+        message = (
+            f"No recorder watches line {best.fit.line}. The fault was located from afar, by the "
+            f"sags and currents at {', '.join(sorted(nodes))} and the grid's infeeds. Check that "
+            "this line tripped."
+        )
+        findings.append(Finding("from-afar", message))
     borrowed = " and ".join(t.node for t in own if not t.circuits)
     return [
         Estimate(
@@ -72,7 +85,7 @@ def _estimate(evidence: Evidence) -> list[Estimate]:
             _likelihood(evidence),
             "phasors",
             sources_of(evidence.phasor_set.terminals),
-            from_node=own[0].node if len(nodes) == 1 else None,
+            from_node=own[0].node if own and len(nodes) == 1 else None,
             resistance_ohm=best.fit.resistance_ohm,
             remark=borrowed
             and f"The voltage at {borrowed} was recorded without this line's currents.",

@@ -46,14 +46,12 @@ def real_phasor_errors_km(
     )
 
 
-def uneven_conductor_km(tree: Tree, place: Place) -> float:
-    """The error that all wave methods share."""
-    return math.hypot(
-        _scale(tree) * _WAVE_SHARE_OF_LINE, _SURVEY_SHARE_OF_LINE
-    ) * tree.unevenness_km(place)
+def real_front_km(tree: Tree) -> float:
+    return _scale(tree) * _FRONT_KM
 
 
 def real_wave_errors_km(tree: Tree, place: Place, errors: Errors) -> dict[str, float]:
+    uneven_share = math.hypot(_scale(tree) * _WAVE_SHARE_OF_LINE, _SURVEY_SHARE_OF_LINE)
     return _with_allowance(
-        by_kind(errors), _scale(tree) * _FRONT_KM, uneven_conductor_km(tree, place)
+        by_kind(errors), real_front_km(tree), uneven_share * tree.unevenness_km(place)
     )

@@ -1,61 +1,64 @@
 """Double-ended travelling-wave location: from the difference of the first arrivals."""
 
 import math
+from dataclasses import replace
 
-from faultspan.identify import could_be_one_wave
 from faultspan.locators._evidence import Evidence
 from faultspan.locators._likelihood import Likelihood, Peak, peaks_around, plateau
-from faultspan.locators._locator import Estimate, NotApplicableError
+from faultspan.locators._locator import Estimate
+from faultspan.locators._pairings import sources_of_waves, weighed_origins
 from faultspan.locators._real_lines import real_wave_errors_km
-from faultspan.network import Arrival, Origin, origins, speed_km_s, tail
+from faultspan.network import Origin, speed_km_s, tail
 
 # A recorder that says GPS may be some microseconds off, as through an antenna cable's delay.
 CLOCK_ERROR_S = 20e-6  # the most that is allowed for between two ends
 _CLOCK_ERROR_CHANCE = 0.02
 _FLOOR = 0.01  # a stray pulse was taken for the front, or a clock had lost its lock
-_ADVICE = "Check the recorders' clocks and the wave speed."
-
-
-def first_origin(evidence: Evidence) -> Origin:
-    found = origins(evidence.tree, evidence.suspect.arrivals)
-    if not found:
-        raise NotApplicableError("needs wavefronts at two ends, both on GPS")
-    if not could_be_one_wave(evidence.tree, found[0].first, found[0].second):
-        raise NotApplicableError(
-            "the ends' wavefronts are further apart in time than the line is long"
-        )
-    return found[0]
-
-
-def sources_of_waves(arrivals: list[Arrival]) -> list[tuple[str, str]]:
-    return sorted((arrival.node, arrival.recording) for arrival in arrivals)
 
 
 def locate(evidence: Evidence) -> list[Estimate]:
-    tree, origin = evidence.tree, first_origin(evidence)
-    place, errors_km = origin.place, real_wave_errors_km(tree, origin.place, origin.errors)
-    sigma_km = math.hypot(*errors_km.values())
-    off_clock_km = math.hypot(
-        sigma_km, CLOCK_ERROR_S / 4 * speed_km_s(tree, tree.sections[place.section])
-    )
-    peaks = peaks_around(tree, place, sigma_km, "waves")
-    peaks += peaks_around(
-        tree, place, off_clock_km, "waves", _CLOCK_ERROR_CHANCE * sigma_km / off_clock_km
-    )
-    peaks += _untimed_branches(evidence, origin, sigma_km)
+    tree, found = evidence.tree, weighed_origins(evidence)
+    origin = found[0][0]
+    peaks = [peak for rival, weight in found for peak in _peaks(evidence, rival, weight)]
+    remarks = [
+        f"The mean of {origin.strikes} strikes of the arc." * (origin.strikes > 1),
+        f"A stray pulse came first at {origin.first.node}." * origin.first.front.follows_a_pulse,
+        f"A stray pulse came first at {origin.second.node}." * origin.second.front.follows_a_pulse,
+    ]
+    us_per_km = 2e6 / speed_km_s(tree, tree.sections[origin.place.section])
     return [
         Estimate(
             tree.line.id,
-            place,
-            errors_km,
+            origin.place,
+            real_wave_errors_km(tree, origin.place, origin.errors),
             Likelihood([tree.line.id], peaks, _FLOOR),
             "first arrivals",
             sources_of_waves([origin.first, origin.second]),
-            remark=f"The mean of {origin.strikes} strikes of the arc."
-            if origin.strikes > 1
-            else "",
-            advice=_ADVICE,
+            remark=" ".join(filter(None, remarks)),
+            advice=(
+                f"Each km is {us_per_km:.1f} µs between the wave recorders at "
+                f"{origin.first.node} and {origin.second.node}. Check their clocks, and the "
+                "wave speed."
+            ),
         )
+    ]
+
+
+def _peaks(evidence: Evidence, origin: Origin, weight: float) -> list[Peak]:
+    tree, place = evidence.tree, origin.place
+    sigma_km = math.hypot(*real_wave_errors_km(tree, place, origin.errors).values())
+    off_clock_km = math.hypot(
+        sigma_km, CLOCK_ERROR_S / 4 * speed_km_s(tree, tree.sections[place.section])
+    )
+    return [
+        *peaks_around(tree, place, sigma_km, "waves", weight / sigma_km),
+        *peaks_around(
+            tree, place, off_clock_km, "waves", weight * _CLOCK_ERROR_CHANCE / off_clock_km
+        ),
+        *(
+            replace(p, height=p.height * weight / sigma_km)
+            for p in _untimed_branches(evidence, origin, sigma_km)
+        ),
     ]
 
 

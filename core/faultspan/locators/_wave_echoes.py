@@ -1,57 +1,106 @@
 """Travelling-wave location from echoes, which are timed on one recorder and so need no clock."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from faultspan.grid import Place
+from faultspan.grid import Place, Tree
 from faultspan.locators._evidence import Evidence
-from faultspan.locators._lattice import EchoFit, Match, echo_details, lattice_of, refine
+from faultspan.locators._lattice import EchoFit, Lattice, Match, echo_details, refine
 from faultspan.locators._likelihood import Likelihood, peaks_around
 from faultspan.locators._locator import Estimate, NotApplicableError
-from faultspan.locators._real_lines import real_wave_errors_km, uneven_conductor_km
-from faultspan.locators._wave_double_ended import CLOCK_ERROR_S, first_origin, sources_of_waves
-from faultspan.network import Errors, sigma_km, speed_km_s
+from faultspan.locators._pairings import origin_for, pairings_of, sources_of_waves, weighed_origins
+from faultspan.locators._real_lines import real_front_km, real_wave_errors_km
+from faultspan.locators._wave_double_ended import CLOCK_ERROR_S
+from faultspan.network import Errors, Origin, sigma_km, speed_km_s, weighted_sum
 
 # The chance that no place that the echoes suggest is right. The fault's own echo may be too faint,
 # and the others a neighbouring line's.
 _FLOOR_BOTH_ENDS = 0.02
 _FLOOR_ONE_END = 0.04
-_FLOOR_WEAK = 0.6  # with only faint echoes, or one end among joints
-_CLEAR_SCORE = 0.25  # one echo, 6% as high as the first front
+_FLOOR_WEAK = 0.6  # with one end among joints, and as the echoes fade to nothing
+_CLEAR_SCORE = 0.7  # one echo that is half as high as the first front
 _SCORE_POWER = 6  # a place with half the support is 64 times less likely
-_LEAST_SCORE_SHARE = 0.3  # of the best place's
+_LEAST_WEIGHT = 1e-3  # of the best place's
+_LEAST_PAIRING_WEIGHT = 0.05
+_SAME_PLACE_SIGMAS = 3.0
 _AGREEMENT_BONUS = 2.0  # for a place that needs no clock error
 
 
-def _added_sigma_km(evidence: Evidence, place: Place, errors: Errors) -> float:
-    """The width of an echo's peak, for what it adds to the first arrivals.
+@dataclass(frozen=True)
+class _Heard:
+    """A place that the echoes fit, if one pairing of pulses was the fault's."""
 
-    Both measure the same uneven conductor, so their product must stay as wide as that error is.
+    fit: EchoFit
+    weight: float
+    origin: Origin | None  # of that pairing's first arrivals
+    is_ambiguous: bool
+
+
+def _places_heard(evidence: Evidence) -> list[_Heard]:
+    """The likeliest first."""
+    key, tree = ("echoes", evidence.suspect.line), evidence.tree
+    if key not in evidence.shared:
+        found = [
+            _Heard(
+                fit,
+                pairing.weight * fit.score**_SCORE_POWER,
+                origin_for(tree, pairing),
+                lattice.is_ambiguous,
+            )
+            for pairing in pairings_of(evidence)
+            if pairing.weight > _LEAST_PAIRING_WEIGHT
+            for lattice in [Lattice(tree, pairing.arrivals)]
+            for fit in lattice.fits()
+        ]
+        evidence.shared[key] = sorted(found, key=lambda heard: -heard.weight)
+    places: list[_Heard] = evidence.shared[key]
+    return places
+
+
+def _bears_out_first_arrivals(tree: Tree, heard: _Heard) -> bool:
+    if heard.origin is None:
+        return False
+    place, errors = refine(heard.fit.support)
+    apart = weighted_sum([errors, heard.origin.errors], [1, -1])
+    return tree.apart_km(place, heard.origin.place) < _SAME_PLACE_SIGMAS * sigma_km(apart)
+
+
+def _added_peak(tree: Tree, heard: _Heard) -> tuple[Place, float]:
+    """The centre and the width of what an echo adds to the first arrivals.
+
+    Both rest on one wave speed and one uneven conductor. So the peak is made such that its product
+    with the first arrivals' is what the two give together.
     """
-    tree = evidence.tree
-    own_km = math.hypot(*real_wave_errors_km(tree, place, errors).values())
-    try:
-        first_km = math.hypot(
-            *real_wave_errors_km(tree, place, first_origin(evidence).errors).values()
-        )
-    except NotApplicableError:
-        return own_km
-    shared_km2 = uneven_conductor_km(tree, place) ** 2
-    together_km2 = shared_km2 + 1 / (1 / (own_km**2 - shared_km2) + 1 / (first_km**2 - shared_km2))
-    return float((1 / together_km2 - first_km**-2) ** -0.5)
+
+    def real_km2(place: Place, errors: Errors) -> float:
+        return math.hypot(*real_wave_errors_km(tree, place, errors).values()) ** 2
+
+    place, errors = refine(heard.fit.support)
+    if heard.origin is None or not _bears_out_first_arrivals(tree, heard):
+        return place, math.sqrt(real_km2(place, errors))
+    first = heard.origin.place, heard.origin.errors
+    both = refine(heard.fit.support, first)
+    first_km2 = real_km2(*first)
+    # The two also meet different couplers' errors, which halves that part.
+    both_km2 = min(real_km2(*both) - real_front_km(tree) ** 2 / 2, 0.9 * first_km2)
+    added_km2 = 1 / (1 / both_km2 - 1 / first_km2)
+    km = added_km2 * (both[0].distance_km / both_km2 - first[0].distance_km / first_km2)
+    return Place(place.section, km), math.sqrt(added_km2)
 
 
-def _likelihood(evidence: Evidence, fits: list[EchoFit]) -> Likelihood:
-    tree, best, peaks = evidence.tree, fits[0], []
-    for fit in fits:
-        if fit.score > _LEAST_SCORE_SHARE * best.score:
-            place, errors = refine(fit.support)
-            sigma_km = _added_sigma_km(evidence, place, errors)
-            height = (fit.score / best.score) ** _SCORE_POWER / sigma_km
-            peaks += peaks_around(tree, place, sigma_km, "waves", height)
-    floor = _FLOOR_BOTH_ENDS if len({m.arrival.node for m in best.support}) > 1 else _FLOOR_ONE_END
-    is_weak = best.score < _CLEAR_SCORE or lattice_of(evidence).is_ambiguous
-    return Likelihood([tree.line.id], peaks, _FLOOR_WEAK if is_weak else floor)
+def _likelihood(tree: Tree, places: list[_Heard]) -> Likelihood:
+    best, peaks = places[0], []
+    for heard in places:
+        if heard.weight > _LEAST_WEIGHT * best.weight:
+            place, width_km = _added_peak(tree, heard)
+            peaks += peaks_around(
+                tree, place, width_km, "waves", heard.weight / best.weight / width_km
+            )
+    floor = (
+        _FLOOR_BOTH_ENDS if len({m.arrival.node for m in best.fit.support}) > 1 else _FLOOR_ONE_END
+    )
+    faintness = 1 if best.is_ambiguous else max(1 - best.fit.score / _CLEAR_SCORE, 0) ** 2
+    return Likelihood([tree.line.id], peaks, max(floor, _FLOOR_WEAK * faintness))
 
 
 def _estimate(evidence: Evidence, matches: list[Match], likelihood: Likelihood) -> Estimate:
@@ -71,32 +120,31 @@ def locate_single_ended(evidence: Evidence) -> list[Estimate]:
     """All ends' echoes choose the place together, and each end then gives its own distance."""
     if not evidence.suspect.arrivals:
         raise NotApplicableError("needs a wave recording from an end of the line")
-    lattice = lattice_of(evidence)
-    if not (fits := lattice.fits(lambda _: True)):
+    if not (places := _places_heard(evidence)):
         raise NotApplicableError("no clear echo fits a fault on the line")
-    likelihood = _likelihood(evidence, fits)
-    remark = "Among joints, one end's echoes often fit a wrong place best." * lattice.is_ambiguous
+    best, likelihood = places[0], _likelihood(evidence.tree, places)
+    remark = "Among joints, one end's echoes often fit a wrong place best." * best.is_ambiguous
     return [
         replace(_estimate(evidence, own, likelihood), from_node=arrival.node, remark=remark)
         for arrival in evidence.suspect.arrivals
-        if (own := [match for match in fits[0].support if match.arrival is arrival])
+        if (own := [match for match in best.fit.support if match.arrival.node == arrival.node])
     ]
 
 
 def locate_combined(evidence: Evidence) -> list[Estimate]:
     """The first arrivals only say where to look. The distance comes from the echoes."""
-    tree, origin = evidence.tree, first_origin(evidence)
-    margin_km = 3 * sigma_km(origin.errors)
-    most_km = margin_km + CLOCK_ERROR_S / 2 * speed_km_s(tree, tree.sections[origin.place.section])
-
-    def merit(fit: EchoFit) -> float:
-        agrees = tree.apart_km(fit.place, origin.place) < margin_km + 3 * sigma_km(
-            fit.support[0].errors
-        )
-        return fit.score * (_AGREEMENT_BONUS if agrees else 1)
-
-    fits = lattice_of(evidence).fits(lambda place: tree.apart_km(place, origin.place) < most_km)
-    if not fits:
+    tree, origin = evidence.tree, weighed_origins(evidence)[0][0]
+    most_km = _SAME_PLACE_SIGMAS * sigma_km(origin.errors)
+    most_km += CLOCK_ERROR_S / 2 * speed_km_s(tree, tree.sections[origin.place.section])
+    near = [
+        heard
+        for heard in _places_heard(evidence)
+        if tree.apart_km(heard.fit.place, origin.place) < most_km
+    ]
+    if not near:
         raise NotApplicableError("no echo fits a fault in the section that the first arrivals name")
-    best = max(fits, key=merit)
-    return [_estimate(evidence, best.support, _likelihood(evidence, [best]))]
+    best = max(
+        near,
+        key=lambda h: h.fit.score * (_AGREEMENT_BONUS if _bears_out_first_arrivals(tree, h) else 1),
+    )
+    return [_estimate(evidence, best.fit.support, _likelihood(tree, [best]))]

@@ -100,6 +100,7 @@ class PhasorSet:
     prefault: Literal["clean", "faulted", "dead"]
     terminals: list[Terminal]
     phases_exchanged: bool = False  # the grid rotates A-C-B, so B and C must be named the other way
+    is_transient: bool = False  # the fault had no steady state, so only lines obey these phasors
     # The window in each recording, in seconds from its first sample.
     windows_s: dict[str, tuple[float, float]] = field(default_factory=dict)
 

@@ -32,6 +32,11 @@ _BANK_CHANCES = {
     BankState.BYPASSED: 0.25,
     BankState.OUT_OF_SERVICE: 0.05,
 }
+_TRANSIENT_BANK_CHANCES = {
+    BankState.RINGING: 0.8,
+    BankState.BYPASSED: 0.15,
+    BankState.OUT_OF_SERVICE: 0.05,
+}
 _UNLISTED_REACTOR_CHANCE = 0.05
 _UNLISTED_BANK_CHANCE = 0.05
 _HAD_BEGUN_CHANCE = 0.02
@@ -52,12 +57,15 @@ class Rival:
     chance: float
 
 
-def as_listed(tree: Tree, conductors: Conductors | None) -> list[Rival]:
+def as_listed(line: MeasuredLine, conductors: Conductors | None) -> list[Rival]:
     """The line as the grid has it, with its capacitors in each of their states."""
-    return list(_in_each_state(Rival(tree, _assumed(tree, conductors), 1.0)))
+    return list(_in_each_state(Rival(line.tree, _assumed(line.tree, conductors), 1.0), line))
 
 
-def with_unlisted_equipment(grid: Grid, tree: Tree, conductors: Conductors | None) -> list[Rival]:
+def with_unlisted_equipment(
+    grid: Grid, line: MeasuredLine, conductors: Conductors | None
+) -> list[Rival]:
+    tree = line.tree
     assumed = replace(_assumed(tree, conductors), has_unlisted_reactors=True)
     compensated = list(_with_banks(grid, tree))
     layouts = [Rival(tree, assumed, _UNLISTED_REACTOR_CHANCE)] + [
@@ -68,7 +76,7 @@ def with_unlisted_equipment(grid: Grid, tree: Tree, conductors: Conductors | Non
         )
         for other in compensated
     ]
-    return [rival for layout in layouts for rival in _in_each_state(layout)]
+    return [rival for layout in layouts for rival in _in_each_state(layout, line)]
 
 
 def with_a_flaw(line: MeasuredLine, best: Rival, fit: Fit) -> list[Rival]:
@@ -103,13 +111,14 @@ def _assumed(tree: Tree, conductors: Conductors | None) -> Assumptions:
     return Assumptions(tree.line.id, tuple(phases))
 
 
-def _in_each_state(layout: Rival) -> Iterator[Rival]:
+def _in_each_state(layout: Rival, line: MeasuredLine) -> Iterator[Rival]:
     count, is_unlisted = len(layout.tree.capacitors), layout.assumed.has_unlisted_banks
     # An unlisted bank that is out of service is the line as it is listed.
-    states = [s for s in _BANK_CHANCES if not (is_unlisted and s == BankState.OUT_OF_SERVICE)]
+    chances = _TRANSIENT_BANK_CHANCES if line.phasor_set.is_transient else _BANK_CHANCES
+    states = [s for s in chances if not (is_unlisted and s == BankState.OUT_OF_SERVICE)]
     are_alike = is_unlisted or count > _MOST_INDEPENDENT_BANKS
     for chosen in product(states, repeat=1 if are_alike else count):
-        chance = layout.chance * math.prod(_BANK_CHANCES[state] for state in chosen)
+        chance = layout.chance * math.prod(chances[state] for state in chosen)
         banks = chosen * count if are_alike else chosen
         yield Rival(layout.tree, replace(layout.assumed, banks=banks), chance)
 

@@ -103,12 +103,12 @@ def fit_fault(
 
     for key, conductors in suspects.items():
         line = MeasuredLine(lines[key], phasor_set)
-        if not (own := list(fits_of(line, as_listed(line.tree, conductors)))):
+        if not (own := list(fits_of(line, as_listed(line, conductors)))):
             continue
         fit, rival = min(own, key=lambda pair: _cost(*pair))
         flawed = list(fits_of(line, with_a_flaw(line, rival, fit), fit.place))
         if may_have_unlisted_equipment(line, fit.misfit):
-            more = with_unlisted_equipment(grid, line.tree, conductors)
+            more = with_unlisted_equipment(grid, line, conductors)
             if any(r.assumed.had_begun and _cost(f, r) < _cost(fit, rival) for f, r in flawed):
                 more += [as_begun(other) for other in more]
             own += fits_of(line, more)

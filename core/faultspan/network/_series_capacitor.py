@@ -19,6 +19,7 @@ class BankState(Enum):
     VARISTOR = "partly shunted by its varistor"
     BYPASSED = "bypassed"
     OUT_OF_SERVICE = "out of service"
+    RINGING = "in a transient, in which it looks like almost any impedance of its size"
 
 
 # A phase's impedance in the fault, in units of the bank's reactance, is R - jX. These are the mean
@@ -30,12 +31,14 @@ _FAULTED_PHASE = {
     BankState.VARISTOR: (0.22, 0.13, 0.5, 0.3),
     BankState.BYPASSED: (0.0, 0.01, 0.0, 0.02),
     BankState.OUT_OF_SERVICE: (0.0, 0.0, 0.0, 0.0),
+    BankState.RINGING: (0.1, 0.4, 0.7, 0.5),
 }
 _HEALTHY_PHASE = {
     BankState.IN_SERVICE: _IN_SERVICE,
     BankState.VARISTOR: (0.0, 0.03, 1.0, 0.05),
     BankState.BYPASSED: (0.0, 0.01, 0.8, 0.4),  # some banks bypass all three poles
     BankState.OUT_OF_SERVICE: (0.0, 0.0, 0.0, 0.0),
+    BankState.RINGING: (0.1, 0.4, 0.7, 0.5),
 }
 
 

@@ -2,7 +2,7 @@
 
 from faultspan.preprocess._draft import draft_entries
 from faultspan.preprocess._matching import NO_RECORDER, Binding, bindings_of, folded
-from faultspan.preprocess._preprocess import Signals, preprocess, select_signals
+from faultspan.preprocess._preprocess import preprocess
 from faultspan.preprocess._record import (
     CURRENTS,
     VOLTAGES,
@@ -12,6 +12,7 @@ from faultspan.preprocess._record import (
     Shot,
     Trace,
 )
+from faultspan.preprocess._signals import Signals, select_signals
 
 __all__ = [
     "CURRENTS",

@@ -46,6 +46,10 @@ def unit_scale(unit: str) -> float:
     return _UNITS.get(unit.strip().casefold(), ("", 1.0))[1]
 
 
+def unit_is_known(unit: str) -> bool:
+    return unit.strip().casefold() in _UNITS
+
+
 def is_derived(label: ChannelLabel) -> bool:
     """A magnitude, angle or line-to-line value: not a phase's waveform."""
     return bool(_DERIVED.search(_spelled_out(label.name)))

@@ -1,7 +1,8 @@
 """Finds when each disturbance in a slow recording begins and ends."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,9 @@ _ONSET_SHARE_OF_PEAK = 0.04  # a smaller change is not what the recorder was tri
 _MIN_CHANGE_OF_LOAD = 0.02
 _OVER_SHARE_OF_PEAK = 0.4
 _FAULT_OVER_LOAD = 2.0
+_STEP_OVER_BEFORE = 5.0
+_STEP_SHARE_OF_PEAK = 0.08
+_GROWTH = 1.25
 _OPEN_POLE_SHARE = 0.02  # of the pole's peak fault current; allows for a CT's dying tail
 _STANDING_UNBALANCE = 0.1  # no healthy line's currents are more unbalanced than this
 _MAX_DISTURBANCES = 12
@@ -27,13 +31,21 @@ class Disturbance:
     tripped: bool
     ended: bool
     already_faulted: bool = False
+    changed: int | None = None  # where the network first changed, though the current did not grow
 
 
 def find_disturbances(
-    groups: list[Real], currents: Real | None, per_cycle: float
+    groups: list[Real],
+    currents: Real | None,
+    per_cycle: float,
+    is_fault: Callable[[Disturbance], bool],
 ) -> list[Disturbance]:
-    """`groups` are the voltages and the currents; the group that shows changes best is followed."""
-    changes = [_cycle_change(group, per_cycle) for group in groups]
+    """`groups` are the voltages and the currents; the group that shows changes best is followed.
+
+    A swing or an inrush need not die down before a fault comes, so there a sudden rise of the
+    current begins a new disturbance.
+    """
+    changes = [cycle_change(group, per_cycle) for group in groups]
     floors = [
         _threshold(change, group, per_cycle) for change, group in zip(changes, groups, strict=True)
     ]
@@ -50,16 +62,48 @@ def find_disturbances(
     cycle, found, position = round(per_cycle), list[Disturbance](), 0
     if currents is not None and (growing := _growing_from_the_start(currents, per_cycle)):
         found, position = [growing], growing.end + 2 * cycle
-    while len(found) < _MAX_DISTURBANCES:
-        onset = _next_onset(change, threshold, floors[best], position, cycle, bool(found))
-        if onset is None or onset > len(change) - cycle:
-            break
-        found.append(_follow(moving, poles, onset, per_cycle))
-        position = found[-1].end + cycle
+    onset = _next_onset(change, threshold, floors[best], position, cycle, bool(found))
+    while len(found) < _MAX_DISTURBANCES and onset is not None and onset <= len(change) - cycle:
+        whole = _follow(moving, poles, onset, per_cycle)
+        steps = _steps(change, currents, onset, _STEP_SHARE_OF_PEAK * peaks[best], cycle)
+        rise = next((at for at, grows in steps if grows), None)
+        inside = [(at, grows) for at, grows in steps if at < whole.end - cycle]
+        part = Disturbance(onset, rise, False, True) if rise and rise < whole.end else whole
+        if rise and not is_fault(part):
+            found.append(part)
+            onset = rise
+            continue
+        found.append(
+            replace(whole, changed=inside[0][0])
+            if inside and not any(g for _, g in inside)
+            else whole
+        )
+        onset = _next_onset(change, threshold, floors[best], whole.end + cycle, cycle, True)
     return found
 
 
-def _cycle_change(group: Real, per_cycle: float) -> Real:
+def _steps(
+    change: Real, currents: Real | None, onset: int, least: float, cycle: int
+) -> list[tuple[int, bool]]:
+    """Later sudden changes, and whether the current grows in each."""
+    first, half = onset + cycle + cycle // 2, max(cycle // 2, 1)
+    if currents is None or len(change) < first + 2 * cycle:
+        return []
+    before = moving_mean(change[first - half : -cycle], half)[:-1]
+    after = moving_mean(change[first:], half)[: len(before)]
+    steps: list[tuple[int, bool]] = []
+    for n in np.flatnonzero((after > _STEP_OVER_BEFORE * before) & (after > least)).tolist():
+        if not steps or first + n > steps[-1][0] + 2 * cycle:
+            calm_level = 2 * change[first + n - half : first + n].max()
+            at = first + n + int(np.argmax(change[first + n : first + n + half] > calm_level))
+            was_a, now_a = (
+                currents[:, start : start + cycle].std(axis=1) for start in (at - cycle, at)
+            )
+            steps.append((at, bool(np.linalg.norm(now_a) > _GROWTH * np.linalg.norm(was_a))))
+    return steps
+
+
+def cycle_change(group: Real, per_cycle: float) -> Real:
     """How much each sample differs from the one a cycle before."""
     whole, part = int(per_cycle), per_cycle % 1
     # Weights that interpolate a power-frequency sinusoid exactly.
@@ -107,13 +151,16 @@ def _follow(groups: list[Real], currents: Real | None, onset: int, per_cycle: fl
     """The steady part ends when a pole opens, or a quantity falls back towards its old value."""
     cycle, count = round(per_cycle), groups[0].shape[1]
     first = max(onset - cycle - cycle // 8, 0)
-    ends = []
-    for group in groups:
+    ends, still_feeds = [], np.zeros(1, np.bool_)
+    for group in sorted(groups, key=lambda group: group is not currents):
         phasors = sliding_phasors(group[:, first:], per_cycle)
         departure = np.linalg.norm(phasors[:, onset - first :] - phasors[:, :1], axis=0)
         peak = np.maximum.accumulate(departure)
         telling = peak > _MIN_CHANGE_OF_LOAD * np.linalg.norm(phasors[:, 0])
-        fallen = np.flatnonzero(telling & (departure < _OVER_SHARE_OF_PEAK * peak))
+        fallen = np.flatnonzero(telling & (departure < _OVER_SHARE_OF_PEAK * peak) & ~still_feeds)
+        if group is currents and len(group) == 3:
+            # Behind a series capacitor the voltage swings, and may recover while the fault goes on.
+            still_feeds = departure > _FAULT_OVER_LOAD * np.linalg.norm(phasors[:, 0])
         ends.append(min(onset + int(fallen[0]) + cycle // 2, count) if len(fallen) else count)
     # Beyond the fault, a residual current shows the inception's transient and nothing more.
     lasting = [end for end in ends if end > onset + cycle]

@@ -20,11 +20,13 @@ class Binding:
 
     @property
     def selection(self) -> str:
-        """Names the trace: entries that choose the same channels share one."""
-        channels = self.recorder.channels
-        if not channels:
-            return RECOGNISED
-        return ", ".join(f"{role}={'+'.join(channels[role])}" for role in sorted(channels))
+        """Names the trace: entries that choose the same channels and ratios share one."""
+        channels, ratios = (
+            self.recorder.channels or {},
+            (self.recorder.vt_ratio, self.recorder.ct_ratio),
+        )
+        named = ", ".join(f"{role}={'+'.join(channels[role])}" for role in sorted(channels))
+        return (named or RECOGNISED) + f", ratios {ratios}" * any(ratios)
 
 
 def folded(name: str) -> str:

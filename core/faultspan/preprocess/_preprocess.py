@@ -1,34 +1,23 @@
 """Reads a recording once, and keeps what the later stages need."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from faultspan.common import NS_PER_S, Finding
 from faultspan.errors import InputError
 from faultspan.grid import Grid
-from faultspan.preprocess._channels import recognise, unit_scale
-from faultspan.preprocess._matching import Binding, folded, require_bindings
+from faultspan.preprocess._matching import require_bindings
 from faultspan.preprocess._record import Header, PreprocessedRecord, Trace
+from faultspan.preprocess._signals import Signals, select_signals
 from faultspan.preprocess._slow import MIN_CYCLES, MIN_SAMPLES_PER_CYCLE, slow_trace
 from faultspan.preprocess._waves import MIN_WAVE_RATE_HZ, wave_trace
-from faultspan.recordings import AnalogChannel, Recording
-from faultspan.signals import Mask, Real, moving_mean
+from faultspan.recordings import Recording
+from faultspan.signals import Real, moving_mean
 
 _MAX_SAMPLES_PER_CYCLE = 200  # more adds nothing to a phasor
-_EVEN_SPACING = 0.02  # of a step
 _MIN_POWER_FREQUENCY_SHARE = 0.3  # of the variance, in at least one channel
-_LARGEST_SANE_VALUE = 1e12
-
-
-@dataclass(frozen=True)
-class Signals:
-    """Chosen channels in primary volts and amperes, evenly sampled from the recording's start."""
-
-    rate_hz: float
-    samples: dict[str, Real]
-    missing: dict[str, Mask]
 
 
 def preprocess(grid: Grid, recording: Recording, recording_id: str) -> PreprocessedRecord:
@@ -76,50 +65,6 @@ def preprocess(grid: Grid, recording: Recording, recording_id: str) -> Preproces
     )
 
 
-def select_signals(recording: Recording, binding: Binding) -> Signals:
-    names = {str(role): listed for role, listed in (binding.recorder.channels or {}).items()}
-    names = names or recognise(Header.of(recording).channels)
-    by_name = {folded(channel.name): channel for channel in reversed(recording.analog)}
-    chosen = {role: [by_name[folded(name)] for name in listed] for role, listed in names.items()}
-    time_s = recording.time_s
-    step_s = float(time_s[-1]) / (len(time_s) - 1)
-    even_s: Real = np.arange(len(time_s), dtype=np.float64) * step_s
-    is_even = np.abs(time_s - even_s).max() < _EVEN_SPACING * step_s
-    if not is_even:
-        # With several rates, the fault is in the fastest stretch.
-        step_s = max(float(np.quantile(np.diff(time_s), 0.1)), step_s / 20)
-        even_s = np.arange(int(time_s[-1] / step_s) + 1, dtype=np.float64) * step_s
-    samples, missing = {}, {}
-    for role, channels in chosen.items():
-        parts = [_evenly(channel, time_s, even_s, is_even) for channel in channels]
-        samples[role] = sum((values for values, _ in parts[1:]), parts[0][0])
-        if gaps := [mask for _, mask in parts if mask is not None]:
-            missing[role] = np.any(gaps, axis=0)
-    return Signals(1 / step_s, samples, missing)
-
-
-def _evenly(
-    channel: AnalogChannel, time_s: Real, even_s: Real, is_even: bool
-) -> tuple[Real, Mask | None]:
-    with np.errstate(all="ignore"):
-        values = channel.values * (channel.to_primary * unit_scale(channel.unit))
-    known = np.abs(values) < _LARGEST_SANE_VALUE
-    if is_even and known.all() and channel.skew_s == 0:
-        return values, None
-    gaps = None if known.all() else np.interp(even_s, time_s, ~known) > 0.5
-    known &= np.diff(time_s, prepend=-1) > 0
-    if known.sum() < 4:
-        return np.zeros(len(even_s)), None
-    from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
-
-    taken_s = time_s[known] + math.copysign(min(abs(channel.skew_s), time_s[-1]), channel.skew_s)
-    curve = CubicSpline(taken_s, values[known])(
-        np.clip(even_s, taken_s[0] - even_s[1], taken_s[-1] + even_s[1])
-    )
-    span = np.ptp(values[known])
-    return np.clip(curve, values[known].min() - span / 4, values[known].max() + span / 4), gaps
-
-
 def _trace(signals: Signals, frequency_hz: float, recording: Recording) -> Trace:
     if not signals.samples:
         return Trace(quiet_reason="it holds magnitudes and angles, not waveforms")
@@ -135,17 +80,26 @@ def _trace(signals: Signals, frequency_hz: float, recording: Recording) -> Trace
     if not _alternates(signals, frequency_hz):
         return waves or Trace(quiet_reason=f"it holds no waveform at {frequency_hz:g} Hz")
     slow = _slowed(signals, frequency_hz)
-    trace = slow_trace(slow.samples, slow.missing, slow.rate_hz, frequency_hz, recording.filtered)
+    trace = slow_trace(slow, frequency_hz, recording.filtered)
     findings = [replace(finding, recording=recording.name) for finding in trace.findings]
-    return replace(trace, fronts=waves.fronts if waves else [], is_wave=is_wave, findings=findings)
+    return replace(
+        trace,
+        fronts=waves.fronts if waves else [],
+        is_wave=is_wave,
+        findings=findings,
+        may_be_secondary=signals.may_be_secondary,
+    )
 
 
 def _alternates(signals: Signals, frequency_hz: float) -> bool:
     stride = max(int(signals.rate_hz / frequency_hz / 32), 1)
     per_cycle = signals.rate_hz / frequency_hz / stride
     cycle = round(per_cycle)
+    start_s, end_s = (signals.stretches_s or [(0, 1e9)])[0]
     for values in signals.samples.values():
-        thinned = values[::stride]
+        thinned = values[round(start_s * signals.rate_hz) : round(end_s * signals.rate_hz) : stride]
+        if len(thinned) < cycle:
+            return bool(signals.stretches_s[1:])
         cycles = thinned[: len(thinned) // cycle * cycle].reshape(-1, cycle)
         swings = cycles - cycles.mean(axis=1, keepdims=True)
         power = (
@@ -172,8 +126,9 @@ def _slowed(signals: Signals, frequency_hz: float) -> Signals:
         padded = np.pad(values, factor - 1, mode="reflect", reflect_type="odd")
         return moving_mean(moving_mean(padded, factor), factor)[::factor]
 
-    return Signals(
-        signals.rate_hz / factor,
-        {role: thinned(values) for role, values in signals.samples.items()},
-        {role: mask[::factor] for role, mask in signals.missing.items()},
+    return replace(
+        signals,
+        rate_hz=signals.rate_hz / factor,
+        samples={role: thinned(values) for role, values in signals.samples.items()},
+        missing={role: mask[::factor] for role, mask in signals.missing.items()},
     )

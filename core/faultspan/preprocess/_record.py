@@ -9,7 +9,7 @@ from faultspan.signals import Wavefront
 
 VOLTAGES = ("va", "vb", "vc")
 CURRENTS = ("ia", "ib", "ic")
-Nature = Literal["fault", "switching", "inrush"]
+Nature = Literal["fault", "switching", "inrush", "swing", "start-up"]
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,8 @@ class Shot:
     unusable: dict[str, Array] = field(default_factory=dict)
     dead_channels: list[str] = field(default_factory=list)
     fingerprint: Fingerprint = Fingerprint()
+    # When the network changed though the fault did not grow, as when the far end trips first.
+    changed_s: float | None = None
 
     def index(self, time_s: float) -> int:
         return round((time_s - self.start_s) * self.rate_hz)
@@ -77,6 +79,9 @@ class Trace:
     fronts: list[Wavefront] = field(default_factory=list)
     is_wave: bool = False
     rotation_reversed: bool = False  # B and C were exchanged to restore A-B-C
+    may_be_secondary: bool = (
+        False  # its voltages are those of a VT's secondary, and ratios are missing
+    )
     quiet_reason: str = ""  # why there is neither shot nor front
     findings: list[Finding] = field(default_factory=list)
 

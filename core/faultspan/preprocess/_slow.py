@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from faultspan.common import Finding
 from faultspan.preprocess._disturbances import Disturbance, find_disturbances
 from faultspan.preprocess._nature import change_from_before, classify, fingerprint
-from faultspan.preprocess._record import CURRENTS, VOLTAGES, Shot, Trace
+from faultspan.preprocess._record import CURRENTS, VOLTAGES, Nature, Shot, Trace
+from faultspan.preprocess._signals import Signals
 from faultspan.preprocess._wiring import Wiring, repair_wiring
 from faultspan.signals import (
     Mask,
@@ -26,32 +28,65 @@ _KEPT_CYCLES_AFTER = 2
 _MAX_KEPT_CYCLES = 90
 _DEVICE_FILTER_CYCLES = 1.25  # a relay's full-cycle cosine filter, and its anti-alias filter
 _LESSER_SHOT_SHARE = 0.3
+_CLIPPABLE_SHARE = 0.3  # of the largest phase's swing: the phases of one quantity have one range
 _DEAD_LINE_SHARE = 0.03  # of the fault current, and half the other poles' or the later voltage
 
 
-def slow_trace(
-    samples: dict[str, Real],
-    missing: dict[str, Mask],
-    rate_hz: float,
-    nominal_hz: float,
-    filtered: bool,
-) -> Trace:
-    wiring = repair_wiring(samples, rate_hz / nominal_hz)
-    voltages, currents = _groups(wiring.samples)
-    groups = [group for group in (currents, voltages) if group is not None]
-    if not groups:
+def slow_trace(signals: Signals, nominal_hz: float, filtered: bool) -> Trace:
+    rate_hz, shots = signals.rate_hz, []
+    stretches = [slice(math.ceil(a * rate_hz), int(b * rate_hz)) for a, b in signals.stretches_s]
+    stretches = [s for s in stretches if s.stop - s.start > MIN_CYCLES * rate_hz / nominal_hz + 2]
+    # The wiring is judged on the waveforms end to end, and each stretch is then followed alone.
+    whole = {
+        r: np.concatenate([v[s] for s in stretches]) if stretches else v
+        for r, v in signals.samples.items()
+    }
+    wiring, passed = repair_wiring(whole, rate_hz / nominal_hz), 0
+    if all(group is None for group in _groups(wiring.samples)):
         return Trace(quiet_reason="it has no three-phase, residual or sheath channel")
-    frequency_hz = _frequency_hz(groups[-1], round(2 * rate_hz / nominal_hz), rate_hz, nominal_hz)
-    shots, findings = [], list(wiring.findings)
-    for disturbance in find_disturbances(groups, currents, rate_hz / frequency_hz):
-        shot, remarks = _shot(wiring, missing, disturbance, rate_hz, nominal_hz, filtered)
-        shots.append(shot)
-        findings += remarks if shot.nature == "fault" else []
+    findings = list(wiring.findings)
+    for stretch in stretches or [slice(0, len(next(iter(whole.values()))))]:
+        own = slice(passed, passed := passed + stretch.stop - stretch.start)
+        part = replace(
+            wiring, samples={role: values[own] for role, values in wiring.samples.items()}
+        )
+        missing = {role: mask[stretch] for role, mask in signals.missing.items()}
+        for disturbance, nature in _disturbances(part.samples, rate_hz, nominal_hz):
+            shot, remarks = _shot(part, missing, disturbance, rate_hz, nominal_hz, filtered)
+            shots.append(_later(replace(shot, nature=nature), stretch.start / rate_hz))
+            findings += remarks if nature == "fault" else []
     return Trace(
         shots=_faults_among(shots) or shots[:1],
         rotation_reversed=wiring.rotation_reversed,
         quiet_reason="" if shots else "nothing changes in it, as after a manual trigger",
         findings=list(dict.fromkeys(findings)),
+    )
+
+
+def _disturbances(
+    samples: dict[str, Real], rate_hz: float, nominal_hz: float
+) -> list[tuple[Disturbance, Nature]]:
+    voltages, currents = _groups(samples)
+    groups = [group for group in (currents, voltages) if group is not None]
+    per_cycle = rate_hz / _frequency_hz(
+        groups[-1], round(2 * rate_hz / nominal_hz), rate_hz, nominal_hz
+    )
+
+    @cache
+    def nature(disturbance: Disturbance) -> Nature:
+        return classify(voltages, currents, disturbance, per_cycle)
+
+    found = find_disturbances(groups, currents, per_cycle, lambda d: nature(d) == "fault")
+    return [(disturbance, nature(disturbance)) for disturbance in found]
+
+
+def _later(shot: Shot, by_s: float) -> Shot:
+    return replace(
+        shot,
+        start_s=shot.start_s + by_s,
+        inception_s=shot.inception_s + by_s,
+        clearing_s=shot.clearing_s + by_s,
+        changed_s=shot.changed_s and shot.changed_s + by_s,
     )
 
 
@@ -132,7 +167,7 @@ def _shot(
         samples={role: values[cut:].astype(np.float32) for role, values in samples.items()},
         inception_s=(first + onset) / rate_hz,
         clearing_s=(first + end) / rate_hz,
-        nature=classify(voltages, currents, onset, end, disturbance.tripped, per_cycle),
+        changed_s=disturbance.changed and disturbance.changed / rate_hz,
         tripped=disturbance.tripped,
         ended=disturbance.ended,
         filter_delay_s=filtered * _DEVICE_FILTER_CYCLES / frequency_hz,
@@ -187,11 +222,13 @@ def _spoiled_samples(
     filtered: bool,
 ) -> tuple[dict[str, Mask], list[Finding]]:
     unusable, findings = {}, []
-    for role, values in samples.items():
-        if (
-            role in (*VOLTAGES, *CURRENTS)
-            and (mask := clipped_samples(values, per_cycle)) is not None
-        ):
+    swings = {role: np.ptp(samples[role]) for role in (*VOLTAGES, *CURRENTS) if role in samples}
+    for role, swing in swings.items():
+        # An idle channel steps between a few levels, and is not clipped for that.
+        is_large = swing > _CLIPPABLE_SHARE * max(
+            size for other, size in swings.items() if other[0] == role[0]
+        )
+        if is_large and (mask := clipped_samples(samples[role], per_cycle)) is not None:
             unusable[role] = mask
             findings.append(
                 Finding(

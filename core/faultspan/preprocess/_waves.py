@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from faultspan.preprocess._record import CURRENTS, VOLTAGES, Trace
-from faultspan.signals import FRONT_LENGTH_S, Real, Wavefront, find_bursts, find_echoes, time_front
+from faultspan.signals import FRONT_LENGTH_S, Real, Wavefront, find_bursts, find_echoes, time_fronts
 
 MIN_WAVE_RATE_HZ = 200e3
 
@@ -65,21 +65,22 @@ def find_wavefronts(
     fronts = []
     for rank, (position, strength) in enumerate(bursts):
         is_clipped = bool(np.any(np.abs(clipped - position) < FRONT_LENGTH_S * rate_hz))
-        front = time_front(modes, position, rate_hz, is_clipped)
-        if front is None:
-            continue
-        watched = min(round(_ECHO_HORIZON_S * rate_hz), modes.shape[1] - int(front.peak)) * (
-            rank < _BURSTS_WITH_ECHOES and front.is_simple
-        )
-        fronts.append(
-            Wavefront(
-                onset_s=front.onset / rate_hz,
-                sigma_s=front.sigma / rate_hz,
-                strength=strength,
-                direction=(float(front.direction[0]), float(front.direction[1])),
-                is_current=is_current,
-                echoes=find_echoes(modes, front, watched, rate_hz) if watched else [],
-                watched_s=watched / rate_hz,
+        edges = time_fronts(modes, position, rate_hz, is_clipped)
+        for front in edges:
+            has_echoes = rank < _BURSTS_WITH_ECHOES and front.is_simple
+            watched = (
+                min(round(_ECHO_HORIZON_S * rate_hz), modes.shape[1] - int(front.peak)) * has_echoes
             )
-        )
+            fronts.append(
+                Wavefront(
+                    onset_s=front.onset / rate_hz,
+                    sigma_s=front.sigma / rate_hz,
+                    strength=strength * front.height / max(edge.height for edge in edges),
+                    direction=(float(front.direction[0]), float(front.direction[1])),
+                    is_current=is_current,
+                    echoes=find_echoes(modes, front, watched, rate_hz) if watched else [],
+                    watched_s=watched / rate_hz,
+                    follows_a_pulse=front is not edges[0],
+                )
+            )
     return sorted(fronts, key=lambda front: front.onset_s)

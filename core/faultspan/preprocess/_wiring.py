@@ -34,7 +34,7 @@ def repair_wiring(samples: dict[str, Real], per_cycle: float) -> Wiring:
     for roles, residual, device in ((VOLTAGES, "v_residual", "VT"), (CURRENTS, "i_residual", "CT")):
         if sum(role in samples for role in roles) < 2:
             continue
-        _replace_dead(wiring, roles, residual, device)
+        _replace_dead(wiring, roles, residual, device, round(per_cycle))
         steady = _steady_phasors(wiring, roles, per_cycle)
         if steady is None:
             # With no load the currents cannot show their rotation; they are wired as the voltages.
@@ -56,7 +56,9 @@ def repair_wiring(samples: dict[str, Real], per_cycle: float) -> Wiring:
     return wiring
 
 
-def _replace_dead(wiring: Wiring, roles: tuple[str, ...], residual: str, device: str) -> None:
+def _replace_dead(
+    wiring: Wiring, roles: tuple[str, ...], residual: str, device: str, cycle: int
+) -> None:
     samples = wiring.samples
     swing = {role: float(samples[role].std()) if role in samples else 0.0 for role in roles}
     weakest, second, _ = sorted(roles, key=swing.__getitem__)
@@ -66,6 +68,13 @@ def _replace_dead(wiring: Wiring, roles: tuple[str, ...], residual: str, device:
     # The healthy phase of an unloaded line carries next to nothing, and is not dead for that.
     lead = len(samples[second]) // 8 + 2
     if weakest in samples and swing[weakest] > _IDLE_SHARE * samples[second][:lead].std():
+        return
+    # Nor is the voltage of a phase that is closed on to a solid fault at the station.
+    if (
+        device == "VT"
+        and weakest in samples
+        and samples[second][:cycle].std() < _DEAD_SHARE * swing[second]
+    ):
         return
     message = f"Channel {weakest} is dead or absent. Have its {device} circuit checked. "
     if residual in samples and _measures_the_sum(samples[residual], np.asarray(others), lead):

@@ -60,7 +60,14 @@ def read_cev(name: str, data: bytes) -> Recording:
         device=summary.get("RID", summary.get("FID", "")),
         time_s=time_s,
         analog=[
-            AnalogChannel(channel, unit, values, "", _to_primary(summary, channel, filtered))
+            AnalogChannel(
+                channel,
+                unit,
+                values,
+                "",
+                _to_primary(summary, channel, filtered),
+                ratio=_ratio(summary, channel),
+            )
             for (channel, unit), values in zip(columns, table.T, strict=True)
         ],
         status=_status(labels[width + 1 :], [cells[width + 1 :] for _, cells in body]),
@@ -133,11 +140,13 @@ def _is_filtered(
     return per_cycle <= _MAX_FILTERED_SAMPLES_PER_CYCLE
 
 
+def _ratio(summary: dict[str, str], channel: str) -> float:
+    return _optional(summary, f"CTR_{channel}", f"PTR_{channel}") or 1.0
+
+
 def _to_primary(summary: dict[str, str], channel: str, filtered: bool) -> float:
-    ratio = None
-    if summary.get("PRIM_VAL", "").upper() == "NO":
-        ratio = _optional(summary, f"CTR_{channel}", f"PTR_{channel}")
-    return (ratio or 1.0) * (math.sqrt(2) if filtered else 1.0)
+    is_secondary = summary.get("PRIM_VAL", "").upper() == "NO"
+    return (_ratio(summary, channel) if is_secondary else 1.0) * (math.sqrt(2) if filtered else 1.0)
 
 
 def _trigger_ns(summary: dict[str, str]) -> int | None:

@@ -24,7 +24,9 @@ def read_comtrade(name: str, cfg: bytes, dat: bytes, hdr: bytes = b"") -> Record
     config = parse_config(decode_text(cfg))
     samples = parse_data(config, dat)
     analog = [
-        AnalogChannel(spec.name, spec.unit, values, spec.phase, spec.to_primary, spec.skew_s)
+        AnalogChannel(
+            spec.name, spec.unit, values, spec.phase, spec.to_primary, spec.skew_s, spec.ratio
+        )
         for spec, values in zip(config.analog, samples.analog, strict=True)
     ]
     return Recording(

@@ -27,6 +27,7 @@ class AnalogSpec:
     offset: float
     skew_s: float
     to_primary: float
+    ratio: float
     lowest: float
     highest: float
 
@@ -164,7 +165,7 @@ def _analog(lines: _Lines, index: int) -> AnalogSpec:
         return lines.number(cells[position], f"the {what} of {name}", default)
 
     primary, secondary = field(10, "primary", 1.0), field(11, "secondary", 1.0)
-    is_secondary = cells[12].upper() == "S" and primary != 0 and secondary != 0
+    ratio = primary / secondary if primary and secondary else 1.0
     return AnalogSpec(
         name=name,
         phase=cells[2],
@@ -172,7 +173,8 @@ def _analog(lines: _Lines, index: int) -> AnalogSpec:
         gain=field(5, "multiplier", None),
         offset=field(6, "offset", 0.0),
         skew_s=field(7, "skew", 0.0) * 1e-6,
-        to_primary=primary / secondary if is_secondary else 1.0,
+        to_primary=ratio if cells[12].upper() == "S" else 1.0,
+        ratio=ratio,
         lowest=field(8, "minimum", -math.inf),
         highest=field(9, "maximum", math.inf),
     )

@@ -18,6 +18,7 @@ class AnalogChannel:
     phase: str = ""
     to_primary: float = 1.0
     skew_s: float = 0.0
+    ratio: float = 1.0  # of its transformer, as the file gives it, whether or not it was applied
 
 
 @dataclass(frozen=True)

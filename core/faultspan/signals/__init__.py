@@ -8,7 +8,7 @@ from faultspan.signals._distortion import (
     saturated_samples,
 )
 from faultspan.signals._echoes import Echo, Wavefront, find_echoes
-from faultspan.signals._fronts import FRONT_LENGTH_S, time_front
+from faultspan.signals._fronts import FRONT_LENGTH_S, time_fronts
 from faultspan.signals._phasors import (
     LEAST_RINGING_CYCLES,
     Complex,
@@ -27,6 +27,7 @@ from faultspan.signals._sequences import (
     phase_matrix,
     sequence_components,
 )
+from faultspan.signals._transients import transient_phasors
 
 __all__ = [
     "FRONT_LENGTH_S",
@@ -52,5 +53,6 @@ __all__ = [
     "saturated_samples",
     "sequence_components",
     "sliding_phasors",
-    "time_front",
+    "time_fronts",
+    "transient_phasors",
 ]

@@ -12,6 +12,8 @@ _SATURATED_DISTORTION = 0.04  # residual over fundamental, in one cycle
 _SEVERE_DISTORTION = 0.1
 _MIN_OVERCURRENT = 2.5  # times the load's peak
 _BEYOND_THE_NETWORK = 2.5  # times the distortion of the voltage's integral
+_FAULTED_SAG_SHARE = 0.5  # of the largest change of any phase's voltage
+_HARMONIC_GAIN = 1.5
 _NEAR_FLUX_LIMIT = 0.3  # share of a cycle's flux swing in which the core is taken as saturated
 _CVT_OFFSET = 0.03  # of the pre-fault peak, averaged over a cycle
 _CVT_DEEP_SAG = 0.5
@@ -46,8 +48,18 @@ def saturated_samples(
     )
     distortion = fit.residual_rms[:3] / (size[:3] + 1e-30)
     carries_fault = (size[:3] > 0.4 * size[:3].max(axis=0)) & (size[:3] > _MIN_OVERCURRENT * load)
+    # A weak infeed's healthy phases carry earth current too, but their voltage hardly changes.
+    carries_fault &= size[3:] > _FAULTED_SAG_SHARE * size[3:].max(axis=0)
+    # Saturation makes harmonics, which a derivative brings out. Sub-synchronous ringing does not.
+    slopes = fit_phasors(
+        sliding_window_view(np.gradient(signals[:3], axis=1), cycle, axis=1)[:, starts], per_cycle
+    )
+    has_harmonics = (
+        slopes.residual_rms / (np.abs(slopes.phasors) + 1e-30) > _HARMONIC_GAIN * distortion
+    )
     spoiled = (
         carries_fault
+        & has_harmonics
         & (distortion > _SATURATED_DISTORTION)
         & (distortion > _BEYOND_THE_NETWORK * network)
     )

@@ -38,6 +38,9 @@ class Wavefront:
     is_current: bool
     echoes: list[Echo]
     watched_s: float  # how long after the onset echoes were sought
+    follows_a_pulse: bool = (
+        False  # it is the front only if an earlier edge of its burst was a stray
+    )
 
 
 def find_echoes(modes: Real, front: Front, watched: int, rate_hz: float) -> list[Echo]:

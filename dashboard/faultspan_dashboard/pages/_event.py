@@ -132,7 +132,7 @@ def _candidates(event: Event) -> Any:
             line_link(c.line),
             c.section,
             f"{length(c.distance_km)} from {c.first_node}",
-            interval(*c.interval_km),
+            f"bus {c.bus}, or just beyond" if c.bus else interval(*c.interval_km),
             f"{c.probability:.0%}",
             " to ".join(c.towers_to_patrol or []),
         ]

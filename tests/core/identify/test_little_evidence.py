@@ -112,7 +112,7 @@ def test_a_trapped_wave_s_later_bounces_bear_out_no_other_place():
     front = Wavefront(0, 0.2e-6, 100, (1, 0), True, echoes, 1e-3)
     tree = trees(world_of("Lake").grid)["Lake"]
     lattice = Lattice(tree, [Arrival("Northgate", "a", 0, True, front)])
-    assert lattice.fits(lambda _: True)[0].place.distance_km == pytest.approx(8, abs=0.01)
+    assert lattice.fits()[0].place.distance_km == pytest.approx(8, abs=0.01)
 
 
 def weak_strikes(places_km, seed, first_height=60, stray_s=None):
