@@ -74,7 +74,10 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
     if rivals := [o for o in dissenting if meets(o.candidates, candidates[1:])]:
         backers = [o for o in opinions[: len(counted)] if meets(o.candidates, [first])]
         says = [
-            f"{o.label} says {o.candidates[0].distance_km:.2f} km" for o in backers[:1] + rivals
+            f"{o.label} says "
+            f"{next(c for c in o.candidates if meets([c], places)).distance_km:.2f} km"
+            for some, places in ((backers[:1], [first]), (rivals, candidates[1:]))
+            for o in some
         ]
         return replace(
             result, verdict="disputed", reason=f"{says[0]}, but {', and '.join(says[1:])}"

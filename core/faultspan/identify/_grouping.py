@@ -23,6 +23,7 @@ _WHOLE_SECOND_S = 0.02  # how nearly a gap must be one, for a GPS clock to have 
 _USUAL_FREE_CLOCK_S = 1.5
 _UNVERIFIED_FREE_CLOCK_S = 5.0  # when there is no fingerprint to go by
 _TRIGGER_DELAY_S = 0.3
+_RECLOSE_AGREEMENT_S = 0.25  # recorders that store magnitudes in between lose some cycles
 _BUSES_CROSSED = 3  # how far from a fault devices still trigger
 _UNBALANCE_TOLERANCE = 0.25
 _SAG_TOLERANCE = 0.03
@@ -273,9 +274,30 @@ def _join_recloses(clusters: list[_Cluster]) -> list[list[_Cluster]]:
         if earlier is None:
             events.append([cluster])
             recent.append(events[-1])
+        elif same := [shot for shot in earlier[1:] if _same_reclose(earlier[0], shot, cluster)]:
+            same[0].extend(cluster)
         else:
             earlier.append(cluster)
     return events
+
+
+def _same_reclose(first: _Cluster, shot: _Cluster, cluster: _Cluster) -> bool:
+    """Clocks that are far apart still agree on how long after the first shot another came."""
+    began_ns = {s.device: s.instant_ns for s, _ in first}
+    ours, theirs = (
+        [
+            (s.instant_ns - start_ns) / NS_PER_S
+            for s, _ in later
+            if s.instant_ns and (start_ns := began_ns.get(s.device))
+        ]
+        for later in (shot, cluster)
+    )
+    shares_a_device = {s.device for s, _ in shot} & {s.device for s, _ in cluster}
+    return (
+        bool(ours and theirs)
+        and not shares_a_device
+        and abs(ours[0] - theirs[0]) < _RECLOSE_AGREEMENT_S
+    )
 
 
 def _follows(event: list[_Cluster], cluster: _Cluster) -> bool:

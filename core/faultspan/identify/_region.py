@@ -16,7 +16,7 @@ from faultspan.identify._clocks import Clock, align_clocks
 from faultspan.identify._external import Outside, outside_fault
 from faultspan.identify._fault_type import evolution
 from faultspan.identify._grouping import Group
-from faultspan.identify._phasor_sets import measured_line, with_neighbours
+from faultspan.identify._measuring import measured_line, with_neighbours
 from faultspan.identify._screening import Screened, screen_lines
 from faultspan.identify._sheath import sheath_peaks
 from faultspan.identify._suspects import BUSBAR_KM, Proof, judge_by_phasors
@@ -45,6 +45,7 @@ _ODDS = {
     Proof.WAVES: 3000.0,
     Proof.IN_REACH_AND_TRIPPED: 3000.0,
 }
+_TRIPPED_ODDS = 30.0  # against a line that nobody watched
 _LEAST_ODDS_SHARE = 0.02  # of the likeliest line's
 
 
@@ -112,11 +113,17 @@ def identify_region(
     if _shows_no_fault([bay for shot in shots for bay in shot], best):
         return replace(region, kind="no-fault")
     possible, outside = _still_possible(lines, best), outside_fault(grid, lines)
-    if best.judgement.proof <= Proof.IN_REACH and (unwatched := lines_from_afar(grid, lines)):
-        measured = [line for line in lines if line.measured and line.measured.complete]
-        nearest = max(measured, key=lambda line: line.fault_amperes)
-        suspects = _suspects_from_afar(grid, unwatched)
-        return _on_lines(grid, replace(region, outside=outside), suspects, nearest.tree, shots[:1])
+    is_open = best.judgement.proof < Proof.WAVES or best.judgement.buses_km
+    if is_open and (unwatched := lines_from_afar(grid, lines)):
+        nearest = max(
+            lines,
+            key=lambda line: (
+                any(line is p for p in possible[:1]) and bool(line.measured),
+                line.fault_amperes,
+            ),
+        )
+        suspects = _with_lines_from_afar(grid, possible, unwatched)
+        return _on_lines(grid, replace(region, outside=outside), suspects, nearest.tree, shots)
     if possible:
         tree = next((line for line in possible if line.measured), possible[0]).tree
         return _on_lines(grid, region, [_suspect(line) for line in possible], tree, shots)
@@ -227,11 +234,16 @@ def _suspect(line: Screened) -> Suspect:
     )
 
 
-def _suspects_from_afar(grid: Grid, keys: list[str]) -> list[Suspect]:
-    """Every km of them is as likely as any other, and each bus counts once."""
-    lines = [trees(grid)[key] for key in keys]
+def _with_lines_from_afar(grid: Grid, possible: list[Screened], keys: list[str]) -> list[Suspect]:
+    """Every km is as likely as any other, unless its line tripped. Each bus counts once."""
+    tripped = [
+        replace(_suspect(line), odds=_TRIPPED_ODDS * line.tree.length_km)
+        for line in possible
+        if line.judgement.proof == Proof.IN_REACH_AND_TRIPPED
+    ]
+    lines = [trees(grid)[key] for key in keys if all(key != suspect.line for suspect in tripped)]
     sharing = Counter(end for tree in lines for end in tree.ends)
-    return [
+    return [replace(suspect, buses_km={}) for suspect in tripped] + [
         Suspect(
             tree.line.id,
             tree.length_km,

@@ -8,7 +8,7 @@ from faultspan.grid import Grid, Tree, trees
 from faultspan.identify._arrivals import Pairing, pair_pulses
 from faultspan.identify._bays import BayRecord
 from faultspan.identify._channels import channel_sets
-from faultspan.identify._phasor_sets import measured_line
+from faultspan.identify._measuring import measured_line
 from faultspan.identify._sheath import sheath_peaks
 from faultspan.identify._suspects import Judgement, Proof, judge_by_phasors, judge_by_waves
 from faultspan.network import Arrival, MeasuredLine

@@ -15,6 +15,7 @@ from faultspan.network import (
     BEFORE,
     Arrival,
     MeasuredLine,
+    change,
     charging_siemens,
     fit_fault,
     origins,
@@ -23,6 +24,9 @@ from faultspan.network import (
 )
 
 _LOST_SHARE = 0.35  # of the ends' fault currents, as a line differential relay is set
+# On the change in charging current, which reactors upset, and ringing more so.
+_CHARGING_MARGIN, _TRANSIENT_CHARGING_MARGIN = 2.0, 4.0
+_MOST_MISFIT = 6.0  # what no fault ahead explains is no fault on the line
 _MIN_FAULT_SHARE_OF_LOAD = 0.03
 _TELLING_SHARE = 0.1  # an end that feeds less says nothing about direction
 _END_SIGMAS = 2.0
@@ -86,7 +90,12 @@ def judge_by_phasors(grid: Grid, line: MeasuredLine, found_elsewhere: bool = Fal
         lost_a = float(np.abs(sums.lost_a).max())
         # A saturated CT loses current too, but cannot make it flow in at every end.
         may_be_a_ct = bool(outward) and any(t.impaired or any(t.scale_sigma) for t in ends)
-        is_lost = sums.lost_share > _LOST_SHARE and lost_a > unknown_load_a(tree)
+        sag_v = max(float(np.abs(change(t.v)).max()) for t in ends)
+        margin = _TRANSIENT_CHARGING_MARGIN if line.phasor_set.is_transient else _CHARGING_MARGIN
+        unknown_charging_a = margin * charging_siemens(tree) * sag_v
+        is_lost = (
+            sums.lost_share > _LOST_SHARE and lost_a > unknown_load_a(tree) + unknown_charging_a
+        )
         if is_lost and inward and not may_be_a_ct:
             return Judgement(Proof.CURRENT_BALANCE, lost_a)
         return Judgement(Proof.CLEARED, toward=outward, away_from=inward)
@@ -101,7 +110,9 @@ def _judge_reach(grid: Grid, line: MeasuredLine, inward: list[str]) -> Judgement
     """The fault is ahead of every recorded end: on the line, or beyond an end that is missing."""
     tree, ends, key = line.tree, line.complete, line.tree.line.id
     explanations = fit_fault(grid, [key], line.phasor_set, {key: faulted_conductors(line)})
-    if not explanations:
+    if not explanations or (
+        explanations[0].fit.misfit > _MOST_MISFIT and not any(t.tripped for t in ends)
+    ):
         return Judgement(Proof.NOTHING, away_from=inward)
     best, tripped = explanations[0], any(t.tripped for t in ends)
     is_open_end = best.nearer_node in tree.ends and best.nearer_node not in inward

@@ -9,7 +9,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from faultspan.identify._bays import BayRecord
 from faultspan.preprocess import CURRENTS, Shot
-from faultspan.signals import LEAST_RINGING_CYCLES, Complex, Real, fit_phasors, transient_phasors
+from faultspan.signals import (
+    LEAST_RINGING_CYCLES,
+    Complex,
+    Real,
+    fit_phasors,
+    moving_mean,
+    transient_phasors,
+)
 
 Window = tuple[float, float]  # in seconds from the shot's instant
 
@@ -77,25 +84,31 @@ def steadiness(
 ) -> Literal["steady", "ringing", "unsteady"]:
     """Whether the currents are a sinusoid with an offset, with sub-synchronous ringing, or
     neither."""
-    cycles = min(int((span[1] - span[0]) * frequency_hz), _LENGTHS_CYCLES[-1])
-    if cycles < LEAST_RINGING_CYCLES:
-        return "unsteady"
-    plain, ringing = 0.0, 0.0  # the largest share of a current that each leaves unexplained
+    cycles = min((span[1] - span[0]) * frequency_hz, _LENGTHS_CYCLES[-1])
+    cycles = cycles if cycles < LEAST_RINGING_CYCLES else int(cycles)
+    plain, ringing, is_slow = 0.0, 0.0, False  # the largest share of a current that each leaves
     for c in channels:
         currents = [
             n for n, role in enumerate(c.roles) if role in CURRENTS and role not in c.shot.unusable
         ]
         per_cycle, last = c.shot.rate_hz / frequency_hz, c.first_sample(span[1])
-        if currents:
-            window = c.samples[currents, max(last - round(cycles * per_cycle), 0) : last]
-            fit = fit_phasors(window, per_cycle)
-            whole_a = float(np.linalg.norm(fit.phasors)) + 1e-9
-            if (share := float(np.linalg.norm(fit.residual_rms)) / whole_a) > _LEAST_RINGING_SHARE:
-                left_a = np.linalg.norm(fit_phasors(window, per_cycle, ringing=True).residual_rms)
-                plain, ringing = max(plain, share), max(ringing, float(left_a) / whole_a)
+        window = c.samples[currents, max(last - round(cycles * per_cycle), 0) : last]
+        if currents and (share := _share_left(window, per_cycle)) > _LEAST_RINGING_SHARE:
+            plain, ringing = (
+                max(plain, share),
+                max(ringing, _share_left(window, per_cycle, ringing=True)),
+            )
+            # A slope shows less of what is below the power frequency, and more of what is above.
+            slopes = np.gradient(moving_mean(window, max(round(per_cycle / 8), 1)), axis=1)
+            is_slow |= share > _MOST_RESIDUAL_SHARE and _share_left(slopes, per_cycle) < share
     if plain > _RINGING_GAIN * ringing and ringing < _MOST_RESIDUAL_SHARE:
         return "ringing"
-    return "unsteady" if plain > _MOST_RESIDUAL_SHARE else "steady"
+    return "unsteady" if is_slow else "steady"
+
+
+def _share_left(window: Real, per_cycle: float, ringing: bool = False) -> float:
+    fit = fit_phasors(window, per_cycle, ringing=ringing)
+    return float(np.linalg.norm(fit.residual_rms) / (np.linalg.norm(fit.phasors) + 1e-9))
 
 
 def steadiest_window(

@@ -100,6 +100,8 @@ def _likelihood(tree: Tree, places: list[_Heard]) -> Likelihood:
         _FLOOR_BOTH_ENDS if len({m.arrival.node for m in best.fit.support}) > 1 else _FLOOR_ONE_END
     )
     faintness = 1 if best.is_ambiguous else max(1 - best.fit.score / _CLEAR_SCORE, 0) ** 2
+    if len(tree.sections) > 1:  # among joints, echoes that fit many places may well fit none
+        faintness = max(faintness, 1 - best.weight / sum(heard.weight for heard in places))
     return Likelihood([tree.line.id], peaks, max(floor, _FLOOR_WEAK * faintness))
 
 

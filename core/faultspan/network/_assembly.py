@@ -46,6 +46,7 @@ class Assumptions:
     banks: tuple[BankState, ...] = ()  # one for each of its capacitors
     has_unlisted_banks: bool = False
     has_unlisted_reactors: bool = False
+    has_unlisted_neighbour: bool = False  # another line beside it induces a zero-sequence voltage
     had_begun: bool = False  # the fault drew a small current before the trigger, as through a tree
     # The node, "V" or "I", and the phase of an instrument whose ratio may be far off. It may be so
     # in all three phases alike.

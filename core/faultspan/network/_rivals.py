@@ -39,6 +39,7 @@ _TRANSIENT_BANK_CHANCES = {
 }
 _UNLISTED_REACTOR_CHANCE = 0.05
 _UNLISTED_BANK_CHANCE = 0.05
+_UNLISTED_NEIGHBOUR_CHANCE = 0.1
 _HAD_BEGUN_CHANCE = 0.02
 _WRONG_RATIO_CHANCE = 0.01
 _MOST_INDEPENDENT_BANKS = 2  # more are taken to be all in one state
@@ -80,10 +81,12 @@ def with_unlisted_equipment(
 
 
 def with_a_flaw(line: MeasuredLine, best: Rival, fit: Fit) -> list[Rival]:
-    """If a model fits poorly: that model with a fault that had begun, or with a wrong ratio."""
+    """If a model fits poorly: that model with a coupled line that is not listed, with a fault that
+    had begun, or with a wrong ratio."""
     if fit.misfit < _POOR_MISFIT:
         return []
-    flawed = []
+    beside = replace(best.assumed, has_unlisted_neighbour=True)
+    flawed = [Rival(best.tree, beside, best.chance * _UNLISTED_NEIGHBOUR_CHANCE)]
     if line.phasor_set.prefault == "clean" and line.all_ends_recorded:
         flawed.append(as_begun(best))
     for end in line.complete:

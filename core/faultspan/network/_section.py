@@ -20,7 +20,7 @@ _REMEMBERED_SECTIONS = 512
 ZERO_SEQUENCE = np.full((3, 3), 1 / 3)  # the projections on it, and on the other two
 _AERIAL = np.eye(3) - ZERO_SEQUENCE
 _OWN_ASYMMETRIES = [np.diag(row) - np.eye(3) / 3 for row in np.eye(3)]
-_MUTUAL_ASYMMETRIES = [
+MUTUAL_ASYMMETRIES = [
     np.outer(row, row) - np.diag(row) - (1 - np.eye(3)) / 3 for row in 1 - np.eye(3)
 ]
 
@@ -144,7 +144,7 @@ def line_section(
     ]
     own_sigma, mutual_sigma = _ASYMMETRY_SIGMA[given.kind]
     asymmetries = [own_sigma * a for a in _OWN_ASYMMETRIES]
-    asymmetries += [mutual_sigma * a for a in _MUTUAL_ASYMMETRIES]
+    asymmetries += [mutual_sigma * a for a in MUTUAL_ASYMMETRIES]
     # Conductors that are closer have more mutual inductance, and more capacitance between them.
     y1_siemens = siemens_per_nf_km * c1_nf_km * (given.kind == "overhead")
     deviations += [

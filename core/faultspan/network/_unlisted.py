@@ -25,7 +25,7 @@ def unlisted_equipment(explanations: list[Explanation]) -> list[Finding]:
     if not found:
         return []
     message = (
-        f"The flow on line {best.fit.line} before the fault shows {', and '.join(found)}. The "
+        f"The flows on line {best.fit.line} show {', and '.join(found)}. The "
         "answer "
         "allows for that. List the line's equipment in the grid, for a narrower interval."
     )

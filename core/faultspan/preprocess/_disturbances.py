@@ -18,6 +18,7 @@ _STEP_OVER_BEFORE = 5.0
 _STEP_SHARE_OF_PEAK = 0.08
 _GROWTH = 1.25
 _OPEN_POLE_SHARE = 0.02  # of the pole's peak fault current; allows for a CT's dying tail
+_FLOWING_SHARE, _FLOWING_OVER_NOISE = 0.04, 3.0  # of its load, and times all else in it
 _STANDING_UNBALANCE = 0.1  # no healthy line's currents are more unbalanced than this
 _MAX_DISTURBANCES = 12
 
@@ -203,6 +204,14 @@ def _first_opening(currents: Real, onset: int, until: int, per_cycle: float) -> 
     is_open = activity < np.minimum(_OPEN_POLE_SHARE * peak + 2 * noise, 0.15 * peak)
     # Falling back to its load is not opening.
     is_open &= (load < 3 * noise) | (activity < 0.5 * load + noise)
+    # Nor is a flow that only becomes small, when another line has tripped.
+    if steps.shape[1] > 3 * cycle:
+        left = fit_phasors(steps[:, -cycle:], per_cycle, steady=True)
+        left_a = np.abs(left.phasors)[:, None]
+        is_small = (left_a < _OPEN_POLE_SHARE * peak[:, -1:] + 2 * noise) & (
+            left_a > _FLOWING_SHARE * load
+        )
+        is_open &= ~(is_small & (left_a > _FLOWING_OVER_NOISE * left.residual_rms[:, None]))
     moments = np.flatnonzero((is_open & (peak > 0.01 * peak.max()))[:, onset - first :].any(axis=0))
     return onset + int(moments[0]) if len(moments) else None
 

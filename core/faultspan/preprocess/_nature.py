@@ -1,6 +1,9 @@
 """What kind of disturbance a shot is, and the traits by which other devices' shots match it."""
 
 import math
+from collections.abc import Callable
+from functools import partial
+from statistics import median
 
 import numpy as np
 
@@ -12,6 +15,7 @@ _FAULT_SAG = 0.1  # switching never takes this much off a live voltage
 _FAULT_UNBALANCE = 0.25
 _INRUSH_SECOND_HARMONIC = 0.15
 _INRUSH_MIN_CYCLES = 5  # a saturated CT has recovered, or the fault is cleared, by then
+_FAULT_RISE = 1.5
 _INRUSH_SAG = 0.25
 _SWING_CYCLES = 8
 _SUDDEN_SHARE = 0.4
@@ -45,34 +49,59 @@ def classify(
     # Early, for a fault that others clear; late, for one that grows.
     width = min(cycle + cycle // 2, max(end - onset - cycle // 2, min(cycle, end - onset)))
     lead = (end - onset - width) // 2
-    firsts = {onset + min(lead, cycle // 2), end - width - min(lead, cycle // 2)}
-    states = [
-        change_from_before(group, onset, first, first + width, per_cycle)
-        for first in sorted(firsts)
-    ]
-    sag = 0.0
-    for first in firsts if voltages is not None else ():
-        assert voltages is not None
-        before, change = change_from_before(voltages, onset, first, first + width, per_cycle)
-        live = np.abs(before) > 0.5 * np.abs(before).max()
-        sag = max(
-            sag, float(np.max(1 - np.abs(before + change)[live] / np.abs(before)[live], initial=0))
+    firsts = onset + min(lead, cycle // 2), end - width - min(lead, cycle // 2)
+    early, late = (
+        partial(
+            change_from_before, onset=onset, first=first, last=first + width, per_cycle=per_cycle
         )
+        for first in firsts
+    )
+    # A fault that grows is in one phase or two. What grows in all three alike is a swing.
+    windows = [early] if _is_balanced(late(group)[1]) else [early, late]
+    sag = 0.0 if voltages is None else max(_sag(*window(voltages)) for window in windows)
     if not disturbance.already_faulted:
         if onset <= per_cycle + 1 and not tripped and sag < _FAULT_SAG:
             return "start-up"  # it was never steady, and nothing sagged or tripped
-        if _is_balanced(states[0][1]) and _is_gradual(group, onset, per_cycle):
+        if _swings(voltages, currents, early, disturbance, per_cycle):
             return "swing"
     if currents is not None and sag < _INRUSH_SAG and end - onset > _INRUSH_MIN_CYCLES * cycle:
-        load = np.fft.rfft(currents[:, max(onset - cycle, 0) :][:, :cycle])
+        load = currents[:, max(onset - cycle, 0) :][:, :cycle]
         cycles = (currents[:, onset + n * cycle :][:, :cycle] for n in range(1, _INRUSH_MIN_CYCLES))
-        if all(_is_inrush(np.fft.rfft(samples) - load) for samples in cycles):
+        if (
+            median(_second_harmonic_share(samples - load) for samples in cycles)
+            > _INRUSH_SECOND_HARMONIC
+        ):
             return "inrush"
-    return (
-        "fault"
-        if sag > _FAULT_SAG or any(_is_fault(*state, tripped) for state in states)
-        else "switching"
-    )
+    is_fault = sag > _FAULT_SAG or any(_is_fault(*window(group), tripped) for window in windows)
+    return "fault" if is_fault else "switching"
+
+
+def _sag(before: Complex, change: Complex) -> float:
+    live = np.abs(before) > 0.5 * np.abs(before).max()
+    return float(np.max(1 - np.abs(before + change)[live] / np.abs(before)[live], initial=0))
+
+
+def _swings(
+    voltages: Real | None,
+    currents: Real | None,
+    phasors_of: Callable[[Real], tuple[Complex, Complex]],
+    disturbance: Disturbance,
+    per_cycle: float,
+) -> bool:
+    """Whether the three phases move together and slowly, with no sudden rise of current."""
+    verdicts = []
+    for group in (group for group in (voltages, currents) if group is not None and len(group) == 3):
+        before, change = phasors_of(group)
+        is_gradual = _is_gradual(group, disturbance, per_cycle)
+        if group is currents and not is_gradual and _has_risen(before, change):
+            return False
+        if group is currents or np.abs(change).max() > _TELLING_SAG * np.abs(before).max():
+            verdicts.append(is_gradual and _is_balanced(change))
+    return any(verdicts[:1])
+
+
+def _has_risen(before: Complex, change: Complex) -> bool:
+    return bool(np.abs(before + change).max() > _FAULT_RISE * np.abs(before).max())
 
 
 def _is_balanced(change: Complex) -> bool:
@@ -80,11 +109,12 @@ def _is_balanced(change: Complex) -> bool:
     return bool(zero + negative < _FAULT_UNBALANCE * positive)
 
 
-def _is_gradual(group: Real, onset: int, per_cycle: float) -> bool:
+def _is_gradual(group: Real, disturbance: Disturbance, per_cycle: float) -> bool:
     """A fault changes the current at once. Machines that swing take many cycles to."""
     cycle = round(per_cycle)
-    start = max(onset - 2 * cycle - 1, 0)
-    change = cycle_change(group[:, start : onset + _SWING_CYCLES * cycle], per_cycle)
+    onset, start = disturbance.onset, max(disturbance.onset - 2 * cycle - 1, 0)
+    until = min(onset + _SWING_CYCLES * cycle, max(disturbance.end - cycle, onset + cycle))
+    change = cycle_change(group[:, start:until], per_cycle)
     earlier, later = change[: onset - start].max(initial=0), change[onset - start :]
     at_once = later[: cycle + cycle // 4].max()
     return bool(at_once < _SUDDEN_SHARE * later.max() or _SUDDEN_SHARE * at_once < earlier)
@@ -100,12 +130,12 @@ def _is_fault(before: Complex, change: Complex, tripped: bool) -> bool:
     was, now = (np.abs(TO_SEQUENCES @ state)[[0, 2]].sum() for state in (before, after))
     if now - was > _FAULT_UNBALANCE * abs((TO_SEQUENCES @ change)[1]):
         return True
-    return bool(tripped and now > was / 2 and np.abs(change).max() > 0.05 * np.abs(before).max())
+    return bool(tripped and now > was / 2 and _has_risen(before, change))
 
 
-def _is_inrush(spectra: Complex) -> bool:
-    harmonics = np.abs(spectra[np.abs(spectra[:, 1]).argmax()])
-    return len(harmonics) > 2 and bool(harmonics[2] > _INRUSH_SECOND_HARMONIC * harmonics[1])
+def _second_harmonic_share(cycle: Real) -> float:
+    harmonics = np.linalg.norm(np.fft.rfft(cycle), axis=0)
+    return float(harmonics[2] / (harmonics[1] + 1e-30)) if len(harmonics) > 2 else 0.0
 
 
 def fingerprint(

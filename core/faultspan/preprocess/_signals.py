@@ -17,8 +17,8 @@ from faultspan.signals import Mask, Real
 _EVEN_SPACING = 0.02  # of a step
 _LARGEST_SANE_VALUE = 1e12
 _SECONDARY_CREST_V = (20.0, 400.0)  # a VT gives 57 to 120 V RMS
-# Samples this far apart are a recorder's one magnitude a cycle, and no waveform.
-_MAGNITUDE_STEP_S = 8e-3
+# Where a recording slows down this much, and to steps this long, it stores magnitudes.
+_SLOWING, _MAGNITUDE_STEP_S = 4.0, 3.5e-3
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def select_signals(recording: Recording, binding: Binding) -> Signals:
         # With several rates, the fault is in the fastest stretch.
         step_s = max(float(np.quantile(np.diff(time_s), 0.1)), step_s / 20)
         even_s = np.arange(int(time_s[-1] / step_s) + 1, dtype=np.float64) * step_s
-    samples, missing, stretches_s = {}, {}, _waveform_stretches_s(time_s)
+    samples, missing, stretches_s = {}, {}, [] if is_even else _waveform_stretches_s(time_s)
     ratios = _given_ratios(chosen, binding.recorder)
     for role, channels in chosen.items():
         scaled = [_primary(channel, ratios[role[0]]) for channel in channels]
@@ -68,7 +68,8 @@ def select_signals(recording: Recording, binding: Binding) -> Signals:
 
 
 def _waveform_stretches_s(time_s: Real) -> list[tuple[float, float]]:
-    is_fast = np.diff(time_s) < _MAGNITUDE_STEP_S
+    steps_s = np.diff(time_s)
+    is_fast = steps_s < max(_MAGNITUDE_STEP_S, _SLOWING * np.quantile(steps_s, 0.1))
     if is_fast.all():
         return []
     edges = np.flatnonzero(np.diff(np.concatenate([[False], is_fast, [False]]))).reshape(-1, 2)

@@ -1,12 +1,21 @@
 """Preprocesses the travelling waves of one set of channels."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from faultspan.preprocess._record import CURRENTS, VOLTAGES, Trace
-from faultspan.signals import FRONT_LENGTH_S, Real, Wavefront, find_bursts, find_echoes, time_fronts
+from faultspan.signals import (
+    FRONT_LENGTH_S,
+    Echo,
+    Real,
+    Wavefront,
+    find_bursts,
+    find_echoes,
+    time_fronts,
+)
 
 MIN_WAVE_RATE_HZ = 200e3
 
@@ -15,6 +24,7 @@ _CLARKE = np.array([[2, -1, -1], [0, math.sqrt(3), -math.sqrt(3)]]) / 3
 _BURSTS_WITH_ECHOES = 3
 _CLIPPED_FOR_S = 1.5e-6
 _CLIPPED_APPROACH_SHARE = 0.15
+_CLEAR_ECHO_HEIGHTS = (0.15, 0.8)
 _CLEAN_CURRENT_FRONT = 30.0  # above this the currents are used: VTs pass waves poorly
 _ECHO_HORIZON_S = 7e-3  # there and back on a line of 1000 km
 
@@ -54,6 +64,16 @@ def _clipped(channels: list[Real], rate_hz: float) -> NDArray[np.intp]:
     return np.concatenate(found)
 
 
+def _clear_ones(echoes: list[Echo], front_sigma_s: float) -> list[Echo]:
+    """After a front that is no single edge, only late and high echoes count, and less exactly."""
+    return [
+        replace(echo, sigma_s=math.hypot(echo.sigma_s, 2 * front_sigma_s))
+        for echo in echoes
+        if echo.delay_s > 2 * FRONT_LENGTH_S
+        and _CLEAR_ECHO_HEIGHTS[0] < abs(echo.height) < _CLEAR_ECHO_HEIGHTS[1]
+    ]
+
+
 def _strongest(fronts: list[Wavefront]) -> float:
     return max((front.strength for front in fronts), default=0.0)
 
@@ -67,10 +87,11 @@ def find_wavefronts(
         is_clipped = bool(np.any(np.abs(clipped - position) < FRONT_LENGTH_S * rate_hz))
         edges = time_fronts(modes, position, rate_hz, is_clipped)
         for front in edges:
-            has_echoes = rank < _BURSTS_WITH_ECHOES and front.is_simple
+            has_echoes = rank < _BURSTS_WITH_ECHOES and not is_clipped
             watched = (
                 min(round(_ECHO_HORIZON_S * rate_hz), modes.shape[1] - int(front.peak)) * has_echoes
             )
+            echoes = find_echoes(modes, front, watched, rate_hz) if watched else []
             fronts.append(
                 Wavefront(
                     onset_s=front.onset / rate_hz,
@@ -78,7 +99,9 @@ def find_wavefronts(
                     strength=strength * front.height / max(edge.height for edge in edges),
                     direction=(float(front.direction[0]), float(front.direction[1])),
                     is_current=is_current,
-                    echoes=find_echoes(modes, front, watched, rate_hz) if watched else [],
+                    echoes=echoes
+                    if front.is_simple
+                    else _clear_ones(echoes, front.sigma / rate_hz),
                     watched_s=watched / rate_hz,
                     follows_a_pulse=front is not edges[0],
                 )

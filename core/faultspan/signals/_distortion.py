@@ -13,6 +13,7 @@ _SEVERE_DISTORTION = 0.1
 _MIN_OVERCURRENT = 2.5  # times the load's peak
 _BEYOND_THE_NETWORK = 2.5  # times the distortion of the voltage's integral
 _FAULTED_SAG_SHARE = 0.5  # of the largest change of any phase's voltage
+_LEAST_SATURATING_A = 400.0  # five times the rating of a very small line CT
 _HARMONIC_GAIN = 1.5
 _NEAR_FLUX_LIMIT = 0.3  # share of a cycle's flux swing in which the core is taken as saturated
 _CVT_OFFSET = 0.03  # of the pre-fault peak, averaged over a cycle
@@ -57,6 +58,10 @@ def saturated_samples(
     has_harmonics = (
         slopes.residual_rms / (np.abs(slopes.phasors) + 1e-30) > _HARMONIC_GAIN * distortion
     )
+    carries_fault &= size[:3] > _LEAST_SATURATING_A
+    # Three CTs cannot saturate so that their errors cancel, so their sum is distorted too.
+    summed = fit_phasors(sliding_window_view(signals[:3].sum(axis=0), cycle)[starts], per_cycle)
+    has_harmonics &= ~carries_fault.all(axis=0) | (summed.residual_rms > fit.residual_rms[:3] / 2)
     spoiled = (
         carries_fault
         & has_harmonics
