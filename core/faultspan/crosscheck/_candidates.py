@@ -10,7 +10,7 @@ from faultspan.crosscheck._posterior import Posterior, SectionKey
 from faultspan.crosscheck._result import Candidate
 
 _COVERAGE = 0.95
-_LEAST_PROBABILITY = 0.005  # a sliver beside another candidate is not worth a crew's journey
+_LEAST_PROBABILITY = 0.01  # a sliver beside another candidate is not worth a crew's journey
 _LEAST_BUS_PROBABILITY = 0.025
 _TIE = 1 - 1e-6
 

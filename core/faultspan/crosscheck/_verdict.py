@@ -13,6 +13,7 @@ from faultspan.locators import Estimate
 _NARROW_SHARE, _NARROW_KM = 0.1, 2.0
 # Evidence that leaves more of the line than this would agree with almost any answer.
 _TELLING_SHARE = 0.4
+_CLEAR_CHOICE = 0.6  # the probability that evidence must give a place, to have chosen it alone
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
     choosing = [
         o
         for o in opinions
-        if meets(o.candidates[:1], [first])
+        if meets([c for c in o.candidates if c.probability > _CLEAR_CHOICE], [first])
         and patrol_km(o.candidates) <= _TELLING_SHARE * tree.length_km
     ]
     pairs = [

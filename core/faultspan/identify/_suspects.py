@@ -13,19 +13,23 @@ from faultspan.identify._feeder import feeding_points
 from faultspan.identify._flows import balance, is_forward, unknown_load_a
 from faultspan.network import (
     BEFORE,
+    DURING,
     Arrival,
     MeasuredLine,
     change,
     charging_siemens,
     fit_fault,
     origins,
+    series_ohm,
     sigma_km,
     tail,
 )
+from faultspan.signals import Complex
 
 _LOST_SHARE = 0.35  # of the ends' fault currents, as a line differential relay is set
 # On the change in charging current, which reactors upset, and ringing more so.
 _CHARGING_MARGIN, _TRANSIENT_CHARGING_MARGIN = 2.0, 4.0
+_MOST_ARC_OHM = 30.0
 _MOST_MISFIT = 6.0  # what no fault ahead explains is no fault on the line
 _MIN_FAULT_SHARE_OF_LOAD = 0.03
 _TELLING_SHARE = 0.1  # an end that feeds less says nothing about direction
@@ -96,7 +100,7 @@ def judge_by_phasors(grid: Grid, line: MeasuredLine, found_elsewhere: bool = Fal
         is_lost = (
             sums.lost_share > _LOST_SHARE and lost_a > unknown_load_a(tree) + unknown_charging_a
         )
-        if is_lost and inward and not may_be_a_ct:
+        if is_lost and inward and not may_be_a_ct and not (outward and _is_load(line, sums.lost_a)):
             return Judgement(Proof.CURRENT_BALANCE, lost_a)
         return Judgement(Proof.CLEARED, toward=outward, away_from=inward)
     if outward:
@@ -104,6 +108,14 @@ def judge_by_phasors(grid: Grid, line: MeasuredLine, found_elsewhere: bool = Fal
     if found_elsewhere:
         return Judgement(Proof.NOTHING, away_from=inward)
     return _judge_reach(grid, line, inward)
+
+
+def _is_load(line: MeasuredLine, lost_a: Complex) -> bool:
+    """Whether the line loses current in all three phases through more ohms than any arc has."""
+    least_a = float(np.abs(lost_a).max(axis=0).min())
+    ohm = float(np.abs(line.meeting.v[DURING]).min()) / (least_a + 1e-9)
+    is_balanced = least_a > np.abs(lost_a).max() / 2
+    return bool(is_balanced and ohm > abs(series_ohm(line.tree)) / 2 + _MOST_ARC_OHM)
 
 
 def _judge_reach(grid: Grid, line: MeasuredLine, inward: list[str]) -> Judgement:

@@ -23,6 +23,7 @@ _SCORE_POWER = 6  # a place with half the support is 64 times less likely
 _LEAST_WEIGHT = 1e-3  # of the best place's
 _LEAST_PAIRING_WEIGHT = 0.05
 _SAME_PLACE_SIGMAS = 3.0
+_LEAST_GAIN = 0.8
 _AGREEMENT_BONUS = 2.0  # for a place that needs no clock error
 
 
@@ -82,7 +83,9 @@ def _added_peak(tree: Tree, heard: _Heard) -> tuple[Place, float]:
     both = refine(heard.fit.support, first)
     first_km2 = real_km2(*first)
     # The two also meet different couplers' errors, which halves that part.
-    both_km2 = min(real_km2(*both) - real_front_km(tree) ** 2 / 2, 0.9 * first_km2)
+    both_km2 = real_km2(*both) - real_front_km(tree) ** 2 / 2
+    if both_km2 > _LEAST_GAIN * first_km2:  # it adds little, or the two do not quite agree
+        return place, math.sqrt(real_km2(place, errors) + first_km2)
     added_km2 = 1 / (1 / both_km2 - 1 / first_km2)
     km = added_km2 * (both[0].distance_km / both_km2 - first[0].distance_km / first_km2)
     return Place(place.section, km), math.sqrt(added_km2)

@@ -16,7 +16,6 @@ _FAULT_UNBALANCE = 0.25
 _INRUSH_SECOND_HARMONIC = 0.15
 _INRUSH_MIN_CYCLES = 5  # a saturated CT has recovered, or the fault is cleared, by then
 _FAULT_RISE = 1.5
-_INRUSH_SAG = 0.25
 _SWING_CYCLES = 8
 _SUDDEN_SHARE = 0.4
 _MIN_FAULT_CYCLES = 0.6
@@ -64,14 +63,13 @@ def classify(
             return "start-up"  # it was never steady, and nothing sagged or tripped
         if _swings(voltages, currents, early, disturbance, per_cycle):
             return "swing"
-    if currents is not None and sag < _INRUSH_SAG and end - onset > _INRUSH_MIN_CYCLES * cycle:
-        load = currents[:, max(onset - cycle, 0) :][:, :cycle]
-        cycles = (currents[:, onset + n * cycle :][:, :cycle] for n in range(1, _INRUSH_MIN_CYCLES))
-        if (
-            median(_second_harmonic_share(samples - load) for samples in cycles)
-            > _INRUSH_SECOND_HARMONIC
-        ):
+    # A saturated CT has a second harmonic too, but its fault's sag is a clean one.
+    if currents is not None and end - onset > _INRUSH_MIN_CYCLES * cycle:
+        distorted = [currents] if voltages is None or sag < _FAULT_SAG else [currents, voltages]
+        if all(_has_second_harmonic(each, onset, cycle) for each in distorted):
             return "inrush"
+    # A current that fades to nothing is a swing's beat, and no breaker's work.
+    tripped &= bool(np.abs(sum(late(group))).max() > np.abs(sum(early(group))).max() / 2)
     is_fault = sag > _FAULT_SAG or any(_is_fault(*window(group), tripped) for window in windows)
     return "fault" if is_fault else "switching"
 
@@ -133,9 +131,17 @@ def _is_fault(before: Complex, change: Complex, tripped: bool) -> bool:
     return bool(tripped and now > was / 2 and _has_risen(before, change))
 
 
-def _second_harmonic_share(cycle: Real) -> float:
-    harmonics = np.linalg.norm(np.fft.rfft(cycle), axis=0)
-    return float(harmonics[2] / (harmonics[1] + 1e-30)) if len(harmonics) > 2 else 0.0
+def _has_second_harmonic(group: Real, onset: int, cycle: int) -> bool:
+    """In what the disturbance adds, through most of its first cycles."""
+    before = group[:, max(onset - cycle, 0) :][:, :cycle]
+    added = [
+        group[:, onset + n * cycle :][:, :cycle] - before for n in range(1, _INRUSH_MIN_CYCLES)
+    ]
+    harmonics = np.linalg.norm(np.fft.rfft(added), axis=1).T
+    return (
+        len(harmonics) > 2
+        and median(harmonics[2] / (harmonics[1] + 1e-30)) > _INRUSH_SECOND_HARMONIC
+    )
 
 
 def fingerprint(

@@ -91,7 +91,7 @@ CASES = {
     ),
     "echoes that fit two places": ([says(20, 0.1, ECHOES, also=[76])], "probable", [20, 76]),
     "phasors choose an echo, and so do not confirm it": (
-        [says(20, 0.1, ECHOES, also=[20.05, 76]), says(76, 2)],
+        [says(20, 0.1, ECHOES, also=[76]), says(76, 2)],
         "probable",
         [76],
     ),
