@@ -11,7 +11,14 @@ from faultspan.calibrate._from_files import calibrate
 from faultspan.calibrate._proposals import adopted
 from faultspan.crosscheck import patrol_km
 from faultspan.grid._tree import Place, trees
-from faultspan.simulate import random_fault, record, save, with_data_errors, with_instrument_errors
+from faultspan.simulate import (
+    random_fault,
+    record,
+    save,
+    with_data_errors,
+    with_instrument_errors,
+    with_real_flaws,
+)
 from support.equipment import (
     capacitor,
     coupled_world,
@@ -65,6 +72,7 @@ _KINDS = {
     "Coupled lines": ("Upper", coupled_world),
     "Coupled lines, one end": ("Upper", lambda: without(coupled_world(), "East/Upper")),
     "One end, in a mesh with infeeds": ("AB", mesh_world),
+    "No recorder on the line": ("BD", mesh_world),
 }
 
 
@@ -86,12 +94,10 @@ def _trial(number):
     random, kind = np.random.default_rng(number), number % len(_KINDS)
     name, (line, make_world) = list(_KINDS.items())[kind]
     stated = make_world()
-    world = with_instrument_errors(with_data_errors(stated, random), random)
+    world = with_real_flaws(
+        with_instrument_errors(with_data_errors(stated, random), random), random
+    )
     fault = random_fault(world, random, line)
-    if "capacitor" in name:
-        fault = replace(
-            fault, **[{}, {"varistor_ka": 2.0}, {"bypass_cycles": 1.0}][random.integers(3)]
-        )
     grid = unlisted(stated.grid) if "unlisted" in name else stated.grid
     events = locate_files(
         grid, record(replace(world, flaws=world.flaws | stated.flaws), fault)

@@ -26,10 +26,12 @@ def _holds(trial):
         _link(suite / "recordings", names, Path(folder))
         events = faultspan.locate(grid, [folder], one_event=one_event).events
     held = [
-        event.line == fault["line"]
-        and event.interval_km[0] <= fault["distance_km"] <= event.interval_km[1]
+        any(
+            c.line == fault["line"] and c.interval_km[0] <= fault["distance_km"] <= c.interval_km[1]
+            for c in event.candidates
+        )
         for event in events
-        if event.interval_km
+        if event.candidates
     ]
     return all(held) if held else None
 
@@ -47,7 +49,7 @@ def every_subset(_, options):
             outcomes = on_all_cores(
                 _holds,
                 [
-                    (suite, fault, names, "--one-event" in truth["options"])
+                    (suite, fault, names, "--one-event" in truth.get("options", []))
                     for size in range(1, len(fault["recordings"]) + 1)
                     for names in combinations(fault["recordings"], size)
                 ],

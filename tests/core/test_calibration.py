@@ -4,9 +4,20 @@ import pytest
 from faultspan import Grid
 from faultspan.calibrate._from_files import Patrol, calibrate
 from faultspan.calibrate._proposals import adopted
+from faultspan.crosscheck._result import patrol_km
 from faultspan.grid._tree import Place
-from faultspan.simulate import save, with_instrument_errors
-from support.faults import files_of, locate_files, random_faults, scaled, without, world_of
+from faultspan.simulate import Fault, Flaws, save, with_instrument_errors
+from support.faults import (
+    files_of,
+    findings,
+    locate_files,
+    located,
+    no_waves,
+    random_faults,
+    scaled,
+    without,
+    world_of,
+)
 
 
 @pytest.fixture(scope="module")
@@ -40,8 +51,16 @@ def test_wrong_line_data_are_learned_and_the_error_halves(mesh):
     assert after < before / 2
 
 
-def test_right_line_data_are_left_alone(mesh):
-    assert calibrate(mesh[0].grid, [mesh[1]], [])[0] == []
+def test_right_line_data_are_left_alone_and_narrow_an_answer_from_one_end(mesh):
+    grid, fault = mesh[0].grid, Fault("Ridge", "s1", 85, "BC", False, 0.1)
+    one_end = no_waves(world_of("Ridge", Eastmoor=Flaws(silent=True)))
+    proposals = calibrate(grid, [mesh[1]], [])[0]
+    assert {p.field for p in proposals} == {"x1_error_percent", "x0_error_percent"}
+    before, after = (
+        located(one_end, fault, g) for g in (grid, Grid.model_validate(adopted(grid, proposals)))
+    )
+    assert patrol_km(after.candidates) < 0.9 * patrol_km(before.candidates)
+    assert findings(before, "uncalibrated") and not findings(after, "uncalibrated")
 
 
 def test_a_patrols_finding_measures_the_wave_speed(tmp_path):

@@ -8,7 +8,7 @@ import yaml
 
 import faultspan
 from faultspan.grid._load import grid_as_plain
-from faultspan.simulate import Fault, Flaws, demo_world, random_fault, record, save
+from faultspan.simulate import Fault, Flaws, comtrade_pair, demo_world, random_fault, record, save
 
 DAY_NS = 86_400 * 10**9
 START_NS = Fault("", "", 0).time_ns
@@ -102,3 +102,11 @@ def holds(event, km):
 def write_grid(grid, path):
     path.write_text(yaml.safe_dump(grid_as_plain(grid)))
     return path
+
+
+def as_files(captures):
+    return {
+        f"{n}.{kind}": part
+        for n, c in enumerate(captures)
+        for kind, part in zip(("cfg", "dat"), comtrade_pair(c), strict=True)
+    }

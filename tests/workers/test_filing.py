@@ -147,3 +147,16 @@ def test_correcting_an_imported_event_does_not_announce_it(tmp_path):
     assert (bench.events()[0]["revision"], bench.get("/jobs")["counts"]) == (2, [])
     bench.upload(record(WORLD, on_day(FAULT, 5)))
     assert [row["kind"] for row in bench.get("/jobs")["counts"]] == ["announce"]
+
+
+def test_a_recording_from_before_a_gps_week_rollover_joins_its_event_when_it_comes_later(bench):
+    world = world_of("Ridge")
+    rolled = replace(world, flaws={"Eastmoor/Ridge-TW": Flaws(-1024 * 7 * 86400)})
+    files = record(rolled, Fault("Ridge", "s1", 30))
+    bench.set_grid(world.grid)
+    for is_late in (False, True):
+        bench.upload(
+            {name: data for name, data in files.items() if ("Eastmoor_Ridge-TW" in name) == is_late}
+        )
+    (event,) = bench.events()
+    assert len(bench.get(f"/events/{event['id']}")["event"]["recordings"]) == 4

@@ -1,5 +1,6 @@
 """Solves all observations together for the line data, with the instruments' errors as unknowns."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,6 +18,10 @@ _PRIOR_WIDTH = 4.0
 _OUTLIER_MISFIT = 2.0  # an observation that fits this much worse than its errors allow is left out
 _MIN_SIGNIFICANCE = 2.0
 _MIN_GAIN = 0.6  # a proposal's uncertainty over the prior's
+_LEAST_ERROR_PERCENT = {
+    "x1": 1.0,
+    "x0": 4.0,
+}  # sag and the soil's moisture move them with the season
 _LOCATING_FIELDS = {"r1", "x1", "r0", "x0", "c1", "c0", "rm0", "xm0"}
 
 
@@ -68,6 +73,10 @@ def propose(grid: Grid, observations: Iterable[Observation]) -> list[Proposal]:
         is_telling = abs(shift) > _MIN_SIGNIFICANCE * sigma and sigma < _MIN_GAIN * _PRIOR_WIDTH
         if (target := _target(source)) and is_telling:
             proposals.append(_proposal(grid, *target, shift, sigma, dict(evidence[source])))
+        if target and target[1] in _LEAST_ERROR_PERCENT:
+            # A value that is left alone keeps the little that it is off by.
+            left = math.hypot(sigma, 0 if is_telling else shift)
+            proposals += _better_known(grid, *target, left, dict(evidence[source]))
     return sorted((p for p in proposals if p.proposed > 0), key=lambda p: (p.line_type, p.field))
 
 
@@ -114,6 +123,18 @@ def _proposal(
         float(f"{present * share * sigma:.2g}"),
         evidence,
     )
+
+
+def _better_known(
+    grid: Grid, name: str, part: str, sigma: float, evidence: dict[str, int]
+) -> list[Proposal]:
+    """A reactance that the recordings have pinned down narrows every later interval."""
+    present = 196 * data_sigmas(grid.line_types[name])[part]
+    proposed = max(present * sigma, _LEAST_ERROR_PERCENT[part])
+    known = Proposal(
+        name, f"{part}_error_percent", round(present, 1), round(proposed, 1), 0.0, evidence
+    )
+    return [known] if proposed < _MIN_GAIN * present else []
 
 
 def adopted(grid: Grid, proposals: Iterable[Proposal]) -> dict[str, Any]:

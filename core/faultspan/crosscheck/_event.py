@@ -7,7 +7,7 @@ from typing import Literal
 from faultspan.common import Finding, to_iso
 from faultspan.crosscheck._evidence import evidence_of
 from faultspan.crosscheck._posterior import Possible, SectionKey
-from faultspan.crosscheck._reasons import findings_of, use_of
+from faultspan.crosscheck._reasons import calibration_advice, findings_of, use_of
 from faultspan.crosscheck._result import (
     Candidate,
     Event,
@@ -163,6 +163,7 @@ def _located(
         conclusion.counted,
         key=lambda e: (any(e is o.estimate for o in conclusion.dissenting), e.sigma_km),
     )
+    findings += calibration_advice(leading, candidates, tree.length_km)
     budget_km = sorted(leading.errors_km.items(), key=lambda item: -item[1])
     return replace(
         event,

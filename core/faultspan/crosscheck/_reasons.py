@@ -1,9 +1,12 @@
 """Says why each estimate was used or not, and what the conclusion leaves to be checked."""
 
 from faultspan.common import Finding
-from faultspan.crosscheck._verdict import Conclusion, label, superseding
+from faultspan.crosscheck._result import Candidate
+from faultspan.crosscheck._verdict import Conclusion, is_narrow, label, superseding
 from faultspan.identify import Suspect
 from faultspan.locators import Estimate
+
+_TELLING_ERROR_SHARE = 0.5  # of the standard deviation
 
 
 def use_of(
@@ -60,3 +63,17 @@ def findings_of(
         )
         findings.append(Finding("line-unproven", message))
     return findings
+
+
+def calibration_advice(
+    leading: Estimate, candidates: list[Candidate], line_km: float
+) -> list[Finding]:
+    """For a long patrol, if the line's data are much of the reason."""
+    share = leading.errors_km.get("line data", 0) / leading.sigma_km
+    if is_narrow(candidates, line_km) or share < _TELLING_ERROR_SHARE:
+        return []
+    message = (
+        "Much of the length to patrol is there because the line's impedances may be wrong. "
+        "`faultspan calibrate` measures them from past recordings, which would narrow it."
+    )
+    return [Finding("uncalibrated", message)]

@@ -87,7 +87,7 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
         return replace(result, reason=f"the evidence fits {len(candidates)} places")
     if not pairs:
         return result
-    if patrol_km(candidates) > max(_NARROW_SHARE * tree.length_km, _NARROW_KM):
+    if not is_narrow(candidates, tree.length_km):
         return replace(
             result, reason="independent evidence agrees, but leaves a long stretch to patrol"
         )
@@ -96,6 +96,10 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
     return replace(
         result, verdict="confirmed", reason=reason, confirming=[one.estimate, other.estimate]
     )
+
+
+def is_narrow(candidates: list[Candidate], line_km: float) -> bool:
+    return patrol_km(candidates) <= max(_NARROW_SHARE * line_km, _NARROW_KM)
 
 
 def superseding(estimate: Estimate, estimates: list[Estimate]) -> Estimate | None:

@@ -75,6 +75,9 @@ class LineType(_Model):
     xm0_ohm_km: NotNegative | None = None
     cm0_nf_km: NotNegative | None = None
     wave_speed_km_ms: Positive | None = None
+    # The 95% bounds on the reactances' errors, once they have been measured or calibrated.
+    x1_error_percent: Annotated[float, Field(gt=0, le=50)] | None = None
+    x0_error_percent: Annotated[float, Field(gt=0, le=50)] | None = None
 
 
 class SheathCurve(_Model):

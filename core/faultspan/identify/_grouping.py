@@ -31,6 +31,7 @@ _POINT_ON_WAVE_TOLERANCE_RAD = 0.7
 _DURATION_TOLERANCE_S = 0.04
 # A link's cost is a sum of squared mismatches, each in its tolerance, so 9 is three tolerances.
 _BOTH_ON_GPS_COST = -2.0
+_COMMON_OFFSET_COST = -8.0
 _OTHER_LINE_COST = 0.5
 _ZONE_COST = 4.0
 _DATE_COST = 8.0
@@ -97,11 +98,13 @@ def group_triggers(
 def _clusters(grid: Grid, triggers: list[Trigger]) -> list[_Cluster]:
     """Merges the best-matching pairs first, unless that would put contradictions in one shot."""
     cluster_of = {s.key: [(s, 0)] for s in triggers}
-    links = [
-        (cost, one.key, other.key, shift_ns)
-        for one, other, shift_ns, penalty in _near_in_time(triggers)
-        if (cost := _link_cost(grid, one, other, shift_ns, penalty)) is not None
-    ]
+    links = _with_common_offsets(
+        [
+            (cost, one, other, shift_ns)
+            for one, other, shift_ns, penalty in _near_in_time(triggers)
+            if (cost := _link_cost(grid, one, other, shift_ns, penalty)) is not None
+        ]
+    )
     for _, one_key, other_key, shift_ns in sorted(links):
         ours, theirs = cluster_of[one_key], cluster_of[other_key]
         if ours is theirs:
@@ -113,6 +116,34 @@ def _clusters(grid: Grid, triggers: list[Trigger]) -> list[_Cluster]:
             cluster_of |= {s.key: ours for s, _ in moved}
     distinct = {id(cluster): cluster for cluster in cluster_of.values()}
     return sorted(_in_step([_rebased(cluster) for cluster in distinct.values()]), key=_order)
+
+
+def _with_common_offsets(
+    links: list[tuple[float, Trigger, Trigger, int]],
+) -> list[tuple[float, tuple[str, int], tuple[str, int], int]]:
+    """Two clocks are as far apart at one fault as at the next. Links that agree on that cost
+    less."""
+    gaps: dict[tuple[str, ...], list[tuple[int, int]]] = defaultdict(list)  # and when, by devices
+    keyed = []
+    for cost, one, other, shift_ns in links:
+        first, second = sorted((one, other), key=lambda trigger: trigger.device)
+        devices, at_ns = (first.device, second.device), first.instant_ns or 0
+        gaps[devices].append((at_ns, (second.instant_ns or 0) - at_ns))
+        keyed.append((cost, one.key, other.key, shift_ns, devices, *gaps[devices][-1]))
+    for listed in gaps.values():
+        listed.sort()
+    near_ns, same_ns, found = seconds_to_ns(MAX_GAP_S), seconds_to_ns(SAME_SHOT_S), []
+    for cost, one_key, other_key, shift_ns, devices, at_ns, gap_ns in keyed:
+        listed = gaps[devices]
+        nearby = listed[
+            bisect_left(listed, (at_ns - near_ns,)) : bisect_left(listed, (at_ns + near_ns,))
+        ]
+        is_common = any(
+            abs(when_ns - at_ns) > same_ns > abs(theirs_ns - gap_ns)
+            for when_ns, theirs_ns in nearby
+        )
+        found.append((cost + _COMMON_OFFSET_COST * is_common, one_key, other_key, shift_ns))
+    return found
 
 
 def _in_step(clusters: list[_Cluster]) -> Iterator[_Cluster]:
@@ -238,6 +269,8 @@ def _link_cost(
     if unlike is None:
         if is_far or (shift_ns and not same_line):
             return None
+        if both_on_gps and same_line:  # to the tick, but for whole seconds or hours
+            return cost
         was_dead_at_one = one.was_dead != other.was_dead
         return cost + _NO_FINGERPRINT_COST + _DEAD_AGAINST_LIVE_COST * was_dead_at_one
     if unlike[0] > _OTHER_TYPE_COST or (sum(unlike) > _ALIKE_COST and (shift_ns or is_far)):

@@ -11,9 +11,9 @@ from faultspan.network import Errors, by_kind
 
 # Real lines are not uniform: phasors from both ends land 0.5% to 3% of the line from the waves'
 # answer.
-_PHASOR_SHARE_OF_LINE = 0.0092
-# From one end, real errors are half as large again as those worked out.
-_ONE_END_SHARE_OF_SIGMA = 1.1
+_PHASOR_SHARE_OF_LINE = 0.007
+# From one end, real errors are about a quarter larger than those worked out.
+_ONE_END_SHARE_OF_SIGMA = 0.7
 # Real fronts pass through couplers and secondary wiring, and two sound wave locators differ by up
 # to 400 m on them.
 _FRONT_KM = 0.153

@@ -32,7 +32,9 @@ def capacitances_nf_km(line_type: LineType, frequency_hz: float) -> tuple[float,
 
 def data_sigmas(line_type: LineType) -> dict[str, float]:
     guessed = [c for c in ("c1", "c0") if not getattr(line_type, f"{c}_nf_km")]
-    return DATA_SIGMA | dict.fromkeys(guessed, _GUESSED_CAPACITANCE_SIGMA)
+    stated = {"x1": line_type.x1_error_percent, "x0": line_type.x0_error_percent}
+    known = {part: percent / 100 / 1.96 for part, percent in stated.items() if percent}
+    return DATA_SIGMA | dict.fromkeys(guessed, _GUESSED_CAPACITANCE_SIGMA) | known
 
 
 def z1_ohm_km(line_type: LineType) -> complex:

@@ -15,6 +15,7 @@ _FAULT_SAG = 0.1  # switching never takes this much off a live voltage
 _FAULT_UNBALANCE = 0.25
 _INRUSH_SECOND_HARMONIC = 0.15
 _INRUSH_MIN_CYCLES = 5  # a saturated CT has recovered, or the fault is cleared, by then
+_FAULT_LAG_RAD = math.radians(45)
 _FAULT_RISE = 1.5
 _SWING_CYCLES = 8
 _SUDDEN_SHARE = 0.4
@@ -63,6 +64,12 @@ def classify(
             return "start-up"  # it was never steady, and nothing sagged or tripped
         if _swings(voltages, currents, early, disturbance, per_cycle):
             return "swing"
+    if (
+        voltages is not None
+        and currents is not None
+        and _is_energising(late(voltages), late(currents))
+    ):
+        return "switching"
     # A saturated CT has a second harmonic too, but its fault's sag is a clean one.
     if currents is not None and end - onset > _INRUSH_MIN_CYCLES * cycle:
         distorted = [currents] if voltages is None or sag < _FAULT_SAG else [currents, voltages]
@@ -72,6 +79,17 @@ def classify(
     tripped &= bool(np.abs(sum(late(group))).max() > np.abs(sum(early(group))).max() / 2)
     is_fault = sag > _FAULT_SAG or any(_is_fault(*window(group), tripped) for window in windows)
     return "fault" if is_fault else "switching"
+
+
+def _is_energising(voltages: tuple[Complex, Complex], currents: tuple[Complex, Complex]) -> bool:
+    """A dead line comes alive in all phases, and its current does not lag as a fault's does."""
+    volts, amperes = voltages[0] + voltages[1], currents[0] + currents[1]
+    if len(volts) + len(amperes) < 6 or np.abs(voltages[0]).max() > np.abs(volts).min() / 2:
+        return False
+    is_even = np.abs(volts).min() > (1 - _FAULT_SAG) * np.abs(volts).max()
+    return bool(
+        is_even and _is_balanced(amperes) and np.angle(np.vdot(amperes, volts)) < _FAULT_LAG_RAD
+    )
 
 
 def _sag(before: Complex, change: Complex) -> float:

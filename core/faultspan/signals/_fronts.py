@@ -100,7 +100,7 @@ def _rival_edges(slopes: _Slopes, first: int, rate_hz: float) -> list[int]:
     size, tops = slopes.size, [first]
     rise, lull = math.ceil(3 * slopes.smoothing) + 1, math.ceil(_LULL_S * rate_hz)
     at = np.arange(
-        first + rise + lull,
+        first + rise,
         min(len(size) - round(FRONT_LENGTH_S * rate_hz), first + round(_RIVALS_WITHIN_S * rate_hz)),
     )
     is_peak = (
@@ -110,7 +110,14 @@ def _rival_edges(slopes: _Slopes, first: int, rate_hz: float) -> list[int]:
     )
     for top in at[is_peak].tolist():
         foot = top - int(np.argmax(size[top:first:-1] < _LULL_SHARE * size[top]))
-        if foot - lull <= tops[-1] or size[foot - lull : foot].max() > _LULL_SHARE * size[top]:
+        after_a_lull = (
+            foot - lull > tops[-1] and size[foot - lull : foot].max() < _LULL_SHARE * size[top]
+        )
+        # A stray that still rings leaves no lull, but it turns, and the front is far steeper.
+        has_turned = (slopes.by_mode[:, first] @ slopes.by_mode[:, first:top]).min() < 0
+        if foot <= tops[-1] or not (
+            after_a_lull or (has_turned and size[first:foot].max() < _LULL_SHARE * size[top])
+        ):
             continue
         steepest = first + int(size[first:foot].argmax())
         cosine = slopes.by_mode[:, top] @ slopes.by_mode[:, steepest] / (size[top] * size[steepest])

@@ -3,13 +3,18 @@
 It solves circuits, in phases and in time, and imports nothing from the analysis that it tests.
 """
 
-from faultspan.simulate._chance import random_fault, with_data_errors, with_instrument_errors
+from faultspan.simulate._chance import (
+    random_fault,
+    with_data_errors,
+    with_instrument_errors,
+    with_real_flaws,
+)
 from faultspan.simulate._circuit import Circuit
 from faultspan.simulate._comtrade_writer import Capture, comtrade_pair
 from faultspan.simulate._demo import demo_faults, demo_world
 from faultspan.simulate._record import capture_fault, record, save
 from faultspan.simulate._transient import run_fault
-from faultspan.simulate._world import Fault, Flaws, Infeed, World
+from faultspan.simulate._world import Fault, Flaws, Infeed, StrayPulse, World
 
 __all__ = [
     "Capture",
@@ -17,6 +22,7 @@ __all__ = [
     "Fault",
     "Flaws",
     "Infeed",
+    "StrayPulse",
     "World",
     "capture_fault",
     "comtrade_pair",
@@ -28,4 +34,5 @@ __all__ = [
     "save",
     "with_data_errors",
     "with_instrument_errors",
+    "with_real_flaws",
 ]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from faultspan.grid import Grid, grid_as_plain, trees
-from faultspan.simulate._world import Fault, Flaws, World
+from faultspan.simulate._world import Fault, Flaws, StrayPulse, Unevenness, World
 
 _ROLES = ("va", "vb", "vc", "ia", "ib", "ic", "v_residual", "i_residual", "i_sheath")
 _FREE_CLOCK_S = 1.5
@@ -23,6 +23,13 @@ _DATA_SIGMA = {
 _SPEED_SIGMA = {"overhead": 0.002, "cable": 0.015}
 _EQUIPMENT_SIGMA = {"x_ohm": 0.02, "mvar": 0.02, "neutral_x_ohm": 0.05, "x_percent": 0.08}
 _FLAT_TOWER_ASYMMETRY = 0.1
+_BARREL_SIGMA = 0.075
+_UNEVEN_IMPEDANCE_SIGMA = 0.008
+_UNEVEN_CONDUCTOR_SIGMA, _SAG_SIGMA = 0.002, 6e-4
+_FAULT_LEVEL_SHARE = 0.6  # of an instrument's class error
+_INDUCED_SIGMA = 0.05  # of the line's zero-sequence reactance
+_WIRING_DELAY_SIGMA_S = 0.7e-6
+_STRAY_CHANCE = 0.1
 
 
 def with_instrument_errors(world: World, random: np.random.Generator) -> World:
@@ -59,6 +66,47 @@ def with_data_errors(world: World, random: np.random.Generator) -> World:
             key: fields[key] * random.normal(1, sigmas[key]) for key in sigmas if key in fields
         }
     return replace(world, grid=Grid.model_validate(plain), untransposed=untransposed)
+
+
+def with_real_flaws(world: World, random: np.random.Generator) -> World:
+    """What real lines and stations have beyond their data's and their instruments' stated errors.
+
+    The sizes are those seen on utilities' recordings with protection-class instruments. A site with
+    better instruments is taken to be better in proportion.
+    """
+    flaws, uneven = dict(world.flaws), {}
+    for line in world.grid.lines:
+        percent = max((r.ratio_error_percent or 3.0 for r in line.recorders), default=3.0)
+        scale, types = percent / 3.0, trees(world.grid)[line.id].types
+        overhead = [
+            (types[s.type], s.length_km) for s in line.sections if types[s.type].kind == "overhead"
+        ]
+        earth_ohm = sum(t.x0_ohm_km * km for t, km in overhead) * (line.earthing == "solid")
+        ab, bc, ca = scale * bool(overhead) * random.normal(0, _BARREL_SIGMA, 3)
+        uneven[line.id] = Unevenness(
+            scale * random.normal(0, _UNEVEN_IMPEDANCE_SIGMA),
+            random.normal(0, np.hypot(scale * _UNEVEN_CONDUCTOR_SIGMA, _SAG_SIGMA)),
+            (ab, bc, ca),
+        )
+        for recorder in line.recorders:
+            name, sigma = (
+                f"{recorder.station}/{recorder.device}",
+                _FAULT_LEVEL_SHARE * percent / 196,
+            )
+            own = flaws.get(name, Flaws())
+            has_stray = random.random() < _STRAY_CHANCE
+            stray = StrayPulse(
+                random.uniform(10e-6, 60e-6), random.uniform(0.1, 0.7), "ABC"[random.integers(3)]
+            )
+            flaws[name] = replace(
+                own,
+                clock_offset_s=own.clock_offset_s + scale * random.normal(0, _WIRING_DELAY_SIGMA_S),
+                fault_gains={role: 1 + complex(*random.normal(0, sigma, 2)) for role in _ROLES},
+                induced_ohm=scale * earth_ohm * complex(*random.normal(0, _INDUCED_SIGMA, 2)),
+                coupler_hz=random.uniform(100e3, 250e3),
+                stray=stray if has_stray else None,
+            )
+    return replace(world, flaws=flaws, uneven=uneven)
 
 
 def random_fault(world: World, random: np.random.Generator, line_id: str) -> Fault:

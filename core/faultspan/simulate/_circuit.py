@@ -21,7 +21,7 @@ from faultspan.grid import (
     lines_within,
     trees,
 )
-from faultspan.simulate._world import Fault, World
+from faultspan.simulate._world import Fault, Unevenness, World, moved_km
 
 Rows = NDArray[np.intp]
 Matrix = NDArray[Any]
@@ -211,8 +211,19 @@ class Circuit:
             z_ohm_km += np.array(mutual) * complex(coupling.rm0_ohm_km, coupling.xm0_ohm_km) / 3
         length_km = sections[0].length_km
         stops = [(0.0, start), (length_km, end)]
+        unequal_ohm = np.zeros_like(
+            z_ohm_km
+        )  # between the start and the fault; the rest makes up for it
         if (fault.line, fault.section) in keys:
+            uneven = self._world.uneven.get(fault.line, Unevenness())
             into_km = fault.distance_km - lines[fault.line].span_km(fault.section)[0]
+            into_km = moved_km(into_km, length_km, uneven.impedance)
+            bc, ca, ab = np.array(uneven.transposition) - np.mean(uneven.transposition)
+            barrel_km = max(min(into_km, length_km - into_km, length_km / 3), 0)
+            x1_ohm_km = self._world.grid.line_types[sections[0].type].x1_ohm_km
+            unequal_ohm[:3, :3] = (
+                1j * x1_ohm_km * barrel_km * np.array([[0, ab, ca], [ab, 0, bc], [ca, bc, 0]])
+            )
             across = self._nodes(len(start))
             self.fault_nodes = across[[key == (fault.line, fault.section) for key in owners]]
             stops.insert(1, (min(max(into_km, 1e-4), length_km - 1e-4), across))
@@ -220,10 +231,11 @@ class Circuit:
         for (near_km, near), (far_km, far) in pairwise(stops):
             pieces = math.ceil((far_km - near_km) / longest_km)
             km = (far_km - near_km) / pieces
+            z_ohm = z_ohm_km * km + unequal_ohm / pieces * (-1 if near_km else 1)
             for one, other in pairwise(
                 [near, *(self._nodes(len(near)) for _ in range(pieces - 1)), far]
             ):
-                self._branch(one, other, z_ohm_km * km)
+                self._branch(one, other, z_ohm)
                 self._e += [(one, one, c_f_km * km / 2), (other, other, c_f_km * km / 2)]
 
     def _per_km(self, type_name: str, circuits: int) -> tuple[Matrix, Matrix]:

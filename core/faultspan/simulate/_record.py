@@ -11,8 +11,13 @@ from faultspan.common import NS_PER_S, seconds_to_ns, to_datetime
 from faultspan.grid import REACTOR_CURRENTS, Recorder, coupled_lines
 from faultspan.simulate._circuit import Circuit, Matrix, connected_lines
 from faultspan.simulate._comtrade_writer import Capture, comtrade_pair
-from faultspan.simulate._instruments import measured
-from faultspan.simulate._surges import WAVE_LEAD_S, WAVE_RATE_HZ, WAVE_SAMPLES, surge_currents
+from faultspan.simulate._instruments import measured, through_coupler, with_induced_voltage
+from faultspan.simulate._surges import (
+    WAVE_LEAD_S,
+    WAVE_RATE_HZ,
+    surge_currents,
+    wave_samples,
+)
 from faultspan.simulate._transient import CYCLES_BEFORE, STEPS_PER_CYCLE, Transient, run_fault
 from faultspan.simulate._world import Fault, Flaws, World
 
@@ -118,6 +123,7 @@ def _slow_capture(
     analog, status = {}, []
     for line, recorder in device:
         primary = _primary(circuit, transient.states, line, recorder)
+        primary = with_induced_voltage(primary, flaws.induced_ohm)
         if flaws.rotates_acb:
             primary |= {
                 q + ours: primary[q + theirs] for q in "vi" for ours, theirs in ("bc", "cb")
@@ -161,13 +167,16 @@ def _wave_captures(
     late_s = WAVE_LEAD_S + random.uniform(0, 1 / WAVE_RATE_HZ)
     places = [(line, recorder.node, recorder.circuit - 1) for line, recorder in entries]
     surges = surge_currents(world, fault, transient.steady[circuit.fault_nodes], places, late_s)
-    turns = np.exp(1j * circuit.omega * (np.arange(WAVE_SAMPLES) / WAVE_RATE_HZ - late_s))
+    turns = np.exp(
+        1j * circuit.omega * (np.arange(wave_samples(world, fault)) / WAVE_RATE_HZ - late_s)
+    )
     template = Capture("", "", world.grid.frequency_hz, WAVE_RATE_HZ, 0, 0, [], [])
     captures = []
     for (line, recorder), surge in zip(entries, surges, strict=True):
         load = _primary(circuit, transient.steady[None], line, recorder)
         flaws = world.flaws.get(f"{recorder.station}/{recorder.device}", Flaws())
         trigger_ns = fault.time_ns + round(flaws.clock_offset_s * NS_PER_S)
+        surge = through_coupler(surge, flaws, WAVE_RATE_HZ)
         noise_a = random.normal(0, world.noise_share * 5e3, surge.shape)
         analog = [
             (role.upper(), "A", (load[role] * turns).real + added)

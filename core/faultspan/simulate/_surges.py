@@ -18,12 +18,11 @@ from faultspan.simulate._circuit import (
     connected_lines,
     fault_siemens,
 )
-from faultspan.simulate._world import Fault, World
+from faultspan.simulate._world import Fault, Unevenness, World, moved_km
 
 WAVE_RATE_HZ = 1e6
-WAVE_SAMPLES = 4000
+WAVE_SAMPLES = 4000  # or as many more as the waves of a long line need
 WAVE_LEAD_S = 1e-3
-_TRANSFORM_POINTS = 8192
 _RECORDER_CORNER_HZ = 0.2e6
 _SKIN_OHM_KM_PER_ROOT_S = {"overhead": (0.03, 0.001), "cable": (0.004, 0.001)}  # earth, aerial
 _EARTH_MODE_SPEED_SHARE = {"overhead": 0.85, "cable": 1.0}
@@ -40,6 +39,11 @@ class _Stretch:
     km: float
 
 
+def wave_samples(world: World, fault: Fault) -> int:
+    """Enough for the first wave to cross the line, and for its echo to come back."""
+    return max(WAVE_SAMPLES, round(12 * trees(world.grid)[fault.line].length_km))
+
+
 def surge_currents(
     world: World,
     fault: Fault,
@@ -51,9 +55,11 @@ def surge_currents(
 
     `fault_volts` are the crest phasors at the fault as it begins, `late_s` after the first sample.
     """
-    omega, span_s = math.tau * world.grid.frequency_hz, _TRANSFORM_POINTS / WAVE_RATE_HZ
+    samples = wave_samples(world, fault)
+    points = 2 ** math.ceil(math.log2(2 * samples))
+    omega, span_s = math.tau * world.grid.frequency_hz, points / WAVE_RATE_HZ
     damping = math.log(1e4) / span_s  # what wraps round the transform's period is this much smaller
-    s = damping + 1j * math.tau * np.fft.rfftfreq(_TRANSFORM_POINTS, 1 / WAVE_RATE_HZ)
+    s = damping + 1j * math.tau * np.fft.rfftfreq(points, 1 / WAVE_RATE_HZ)
     stretches = _stretches(world, fault)
     index = {name: n for n, name in enumerate(dict.fromkeys(n for x in stretches for n in x.nodes))}
     faulted = [fault.bus] if fault.bus else [f"fault|{c}" for c in range(len(fault_volts) // 3)]
@@ -94,10 +100,9 @@ def surge_currents(
     # The recorder's anti-alias filter, which is Gaussian so that the transform does not ring.
     corner = math.tau * _RECORDER_CORNER_HZ
     recorded = np.exp((s / corner) ** 2 / 2 - s * (late_s + 3 / corner))[:, None]
-    undamped = WAVE_RATE_HZ * np.exp(damping * np.arange(WAVE_SAMPLES) / WAVE_RATE_HZ)
+    undamped = WAVE_RATE_HZ * np.exp(damping * np.arange(samples) / WAVE_RATE_HZ)
     return [
-        np.fft.irfft(-((earth + aerial) @ drawn)[..., 0] * recorded, axis=0)[:WAVE_SAMPLES].T
-        * undamped
+        np.fft.irfft(-((earth + aerial) @ drawn)[..., 0] * recorded, axis=0)[:samples].T * undamped
         for earth, aerial in zip(*transfers, strict=True)
     ]
 
@@ -115,9 +120,11 @@ def _stretches(world: World, fault: Fault) -> list[_Stretch]:
                 )
                 km, line_type = section.length_km, tree.type_of(section)
                 if (line.id, section.id) == (fault.line, fault.section) and not fault.bus:
-                    into_km = min(
-                        max(fault.distance_km - tree.span_km(section.id)[0], 1e-3), km - 1e-3
+                    into_km = fault.distance_km - tree.span_km(section.id)[0]
+                    into_km = moved_km(
+                        into_km, km, world.uneven.get(line.id, Unevenness()).conductor
                     )
+                    into_km = min(max(into_km, 1e-3), km - 1e-3)
                     found.append(
                         _Stretch(line.id, circuit, (near, f"fault|{circuit}"), line_type, into_km)
                     )

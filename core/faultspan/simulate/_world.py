@@ -1,5 +1,6 @@
 """The truth that is simulated: a grid, what feeds it, its instruments, and a fault."""
 
+import math
 from dataclasses import dataclass, field
 
 from faultspan.grid import Grid
@@ -14,6 +15,13 @@ class Infeed:
 
 
 @dataclass(frozen=True)
+class StrayPulse:
+    lead_s: float
+    share: float  # of the front's height
+    phase: str
+
+
+@dataclass(frozen=True)
 class Flaws:
     """What is wrong with one device. Channels are named by role, such as `ia`."""
 
@@ -23,6 +31,27 @@ class Flaws:
     ct_knee_ka: float | None = None  # the symmetrical RMS current that just saturates its CTs
     has_cvt: bool = False
     silent: bool = False
+    fault_gains: dict[str, complex] = field(default_factory=dict)  # further, on what the fault adds
+    # Adds to its voltages this times its zero-sequence current, as a neighbouring line would.
+    induced_ohm: complex = 0
+    # Of a wave recorder: where its coupler rings, and a discharge in the station before the front.
+    coupler_hz: float | None = None
+    stray: StrayPulse | None = None
+
+
+@dataclass(frozen=True)
+class Unevenness:
+    """How one line differs along its length. Each is a share of that length, at its middle."""
+
+    impedance: float = 0.0  # how much further from the first node a place is in ohms than in km
+    conductor: float = 0.0  # and in the time that waves take
+    # How unequal the mutual reactances are on each side of the fault, as a share of x1.
+    transposition: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+
+def moved_km(into_km: float, length_km: float, share: float) -> float:
+    """Where a place seems to be in an uneven section. Its ends stay where they are."""
+    return into_km + share * 2 * math.sqrt(max(into_km * (length_km - into_km), 0))
 
 
 @dataclass(frozen=True)
@@ -33,6 +62,7 @@ class World:
     wave_devices: frozenset[str] = frozenset()  # those that record travelling waves
     # How much less the outer phases of a line type couple than neighbouring ones, as a share of x1.
     untransposed: dict[str, float] = field(default_factory=dict)
+    uneven: dict[str, Unevenness] = field(default_factory=dict)  # by line
     flaws: dict[str, Flaws] = field(default_factory=dict)  # by "station/device"
     noise_share: float = 2e-4  # of the rated voltage, and of a kiloampere
 

@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from faultspan.simulate import Fault, Flaws, capture_fault, comtrade_pair, record
+from faultspan.simulate import Fault, Flaws, capture_fault, record
 from support.faults import (
     START_NS,
+    as_files,
     files_of,
     findings,
     locate_files,
@@ -16,14 +17,6 @@ from support.faults import (
 )
 
 MESH = ("Ridge", "Twin", "Valley", "Lake", "Coast", "Pass")
-
-
-def as_files(captures):
-    return {
-        f"{n}.{kind}": part
-        for n, c in enumerate(captures)
-        for kind, part in zip(("cfg", "dat"), comtrade_pair(c), strict=True)
-    }
 
 
 def test_neighbours_join_the_event_and_give_no_location():
