@@ -163,7 +163,7 @@ def _located(
         conclusion.counted,
         key=lambda e: (any(e is o.estimate for o in conclusion.dissenting), e.sigma_km),
     )
-    findings += calibration_advice(leading, candidates, tree.length_km)
+    findings += calibration_advice(grid, tree, leading, candidates)
     budget_km = sorted(leading.errors_km.items(), key=lambda item: -item[1])
     return replace(
         event,

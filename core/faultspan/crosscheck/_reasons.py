@@ -3,6 +3,7 @@
 from faultspan.common import Finding
 from faultspan.crosscheck._result import Candidate
 from faultspan.crosscheck._verdict import Conclusion, is_narrow, label, superseding
+from faultspan.grid import Grid, Tree
 from faultspan.identify import Suspect
 from faultspan.locators import Estimate
 
@@ -66,11 +67,12 @@ def findings_of(
 
 
 def calibration_advice(
-    leading: Estimate, candidates: list[Candidate], line_km: float
+    grid: Grid, tree: Tree, leading: Estimate, candidates: list[Candidate]
 ) -> list[Finding]:
-    """For a long patrol, if the line's data are much of the reason."""
+    """For a long patrol, if line data that were never measured are much of the reason."""
     share = leading.errors_km.get("line data", 0) / leading.sigma_km
-    if is_narrow(candidates, line_km) or share < _TELLING_ERROR_SHARE:
+    is_calibrated = all(grid.line_types[s.type].x1_error_percent for s in tree.line.sections)
+    if is_calibrated or is_narrow(candidates, tree.length_km) or share < _TELLING_ERROR_SHARE:
         return []
     message = (
         "Much of the length to patrol is there because the line's impedances may be wrong. "

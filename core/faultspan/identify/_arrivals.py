@@ -129,10 +129,9 @@ def _candidates(
         at_inception = is_leading or abs(time_s - inception_s) < _INCEPTION_ERROR_S
         others = [(t, other.sigma_s) for t, other in timed if abs(t - time_s) > _SAME_BURST_S]
         weight = (front.strength / strongest) ** _STRENGTH_POWER
-        # An echo is hardly higher than its front, so what a far higher edge follows is a stray.
-        weight *= front.strength / max(
-            f.strength for t, f in timed if abs(t - time_s) < _SAME_BURST_S
-        )
+        if front.dies_away:  # an echo is hardly higher than its front, so this may be a stray
+            burst = [f.strength for t, f in timed if abs(t - time_s) < _SAME_BURST_S]
+            weight *= front.strength / max(burst)
         weight *= (1 if at_inception else _OFF_INCEPTION_WEIGHT) * (
             _AFTER_A_PULSE_WEIGHT if front.follows_a_pulse else 1
         )

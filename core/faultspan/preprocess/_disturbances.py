@@ -222,10 +222,12 @@ def _growing_from_the_start(currents: Real, per_cycle: float) -> Disturbance | N
     if len(currents) < 3 or currents.shape[1] < 4 * cycle:
         return None
     residual: NDArray[np.float64] = np.abs(sliding_phasors(currents.sum(axis=0), per_cycle))
-    first = np.abs(fit_phasors(currents[:, :cycle], per_cycle, steady=True).phasors)
+    fitted = fit_phasors(currents[:, :cycle], per_cycle, steady=True)
+    first = np.abs(fitted.phasors)
     grows = residual[2 * cycle] > 1.05 * residual[0]
     if (
         not grows
+        or residual[0] < _FLOWING_OVER_NOISE * fitted.residual_rms.mean()
         or residual[0] < _STANDING_UNBALANCE * first.max()
         or residual[0] < 0.05 * residual.max()
     ):

@@ -104,6 +104,7 @@ def find_wavefronts(
                     else _clear_ones(echoes, front.sigma / rate_hz),
                     watched_s=watched / rate_hz,
                     follows_a_pulse=front is not edges[0],
+                    dies_away=front.dies_away,
                 )
             )
     return sorted(fronts, key=lambda front: front.onset_s)

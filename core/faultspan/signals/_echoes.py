@@ -38,9 +38,8 @@ class Wavefront:
     is_current: bool
     echoes: list[Echo]
     watched_s: float  # how long after the onset echoes were sought
-    follows_a_pulse: bool = (
-        False  # it is the front only if an earlier edge of its burst was a stray
-    )
+    follows_a_pulse: bool = False  # it is the front only if an earlier edge was a stray
+    dies_away: bool = False  # before the next edge of its burst comes
 
 
 def find_echoes(modes: Real, front: Front, watched: int, rate_hz: float) -> list[Echo]:

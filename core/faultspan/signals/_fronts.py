@@ -1,7 +1,7 @@
 """Times a wavefront at the onset of its edge, and says how sure that time is."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class Front:
     direction: Real
     height: float  # of its slope
     is_simple: bool  # one edge, so that its echoes can be known by their own edges
+    dies_away: bool = False  # the wave has fallen back before the next edge comes
 
 
 def smooth_slope(signal: Real, smoothing: float) -> Real:
@@ -133,7 +134,19 @@ def time_fronts(modes: Real, position: int, rate_hz: float, is_clipped: bool) ->
     if (first := _first_edge(slopes)) is None:
         return []
     tops = [first, *_rival_edges(slopes, first, rate_hz)]
-    return [front for top in tops if (front := _timed(slopes, top, rate_hz, is_clipped))]
+    return [
+        replace(front, dies_away=_dies_away(slopes, front, following))
+        for top, following in zip(tops, [*tops[1:], tops[-1]], strict=True)
+        if (front := _timed(slopes, top, rate_hz, is_clipped))
+    ]
+
+
+def _dies_away(slopes: _Slopes, front: Front, following: int) -> bool:
+    """A stray pulse does. A wave that climbs in steps, as it does behind a cable, does not."""
+    foot = max(int(front.onset - slopes.start - 3 * slopes.smoothing), 0)
+    risen = np.cumsum(front.direction @ slopes.by_mode[:, foot:following])
+    highest = np.maximum.accumulate(risen)
+    return bool(np.any((highest > front.height) & (risen < highest / 2)))
 
 
 def _timed(slopes: _Slopes, top: int, rate_hz: float, is_clipped: bool) -> Front | None:
