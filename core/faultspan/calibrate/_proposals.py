@@ -18,10 +18,8 @@ _PRIOR_WIDTH = 4.0
 _OUTLIER_MISFIT = 2.0  # an observation that fits this much worse than its errors allow is left out
 _MIN_SIGNIFICANCE = 2.0
 _MIN_GAIN = 0.6  # a proposal's uncertainty over the prior's
-_LEAST_ERROR_PERCENT = {
-    "x1": 1.0,
-    "x0": 4.0,
-}  # sag and the soil's moisture move them with the season
+# Sag and the soil's moisture move the reactances with the season.
+_LEAST_ERROR_PERCENT = {"x1": 1.0, "x0": 4.0}
 _LOCATING_FIELDS = {"r1", "x1", "r0", "x0", "c1", "c0", "rm0", "xm0"}
 
 

@@ -116,8 +116,11 @@ def fit_branch(
             break
     root = np.linalg.cholesky(spread)
     whitened = np.linalg.solve(root, rows.columns)
-    unbounded = np.square(whitened[:, model.currents]).sum() + np.square(whitened[:, own]).sum()
-    errors = _errors(model, rows, weighted_slope / information, 1 / information)
+    unbounded = (
+        np.square(whitened[:, model.currents]).sum() + np.square(whitened[:, fault.currents]).sum()
+    )
+    layout = model.layout | {"line model|transposition": fault.transposition}
+    errors = _errors(model, layout, rows, weighted_slope / information, 1 / information)
     errors["line model|unsettled search"] = [move_km]
     resistance_ohm = _resistance_ohm(loops[0], conductors) if conductors else None
     if conductors:  # a fault gives out no power
@@ -158,7 +161,7 @@ def _first_guess(
     columns = np.concatenate([equations.columns, equations.per_ampere @ terms.currents_a], axis=1)
     columns, target = as_real(columns / noise[:, None]), as_real(equations.target / noise)
     solved = columns.T @ np.linalg.solve(columns @ columns.T + np.eye(len(target)), target)
-    for part in (model.currents, slice(model.count, None)):
+    for part in (model.currents, fault.currents):
         unknowns[part] = solved[part]
     return unknowns, equations.volts_per_ampere @ _entering_a(equations, terms, unknowns)
 
@@ -210,12 +213,14 @@ def _rows(
     return _Rows(np.concatenate(columns), np.concatenate(target), np.concatenate(slope))
 
 
-def _errors(model: Model, rows: _Rows, km_per_row: Real, variance_km2: float) -> Errors:
+def _errors(
+    model: Model, layout: dict[str, slice], rows: _Rows, km_per_row: Real, variance_km2: float
+) -> Errors:
     """How far each source moves the place, if the truth is one standard deviation above the
     model."""
     moves_km = -km_per_row @ rows.columns
     listed, matters = moves_km.tolist(), (np.abs(moves_km) > _NEGLIGIBLE_KM).tolist()
-    errors = {name: listed[part] for name, part in model.layout.items() if any(matters[part])}
+    errors = {name: listed[part] for name, part in layout.items() if any(matters[part])}
     squares = np.square(km_per_row[: 2 * len(model.noise)]).reshape(2, -1).sum(axis=0)
     for kind, variances in model.instruments.variances.items():
         errors[f"{kind}|single phasors"] = [math.sqrt(squares @ (variances / model.noise**2))]

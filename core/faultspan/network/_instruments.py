@@ -20,7 +20,6 @@ from faultspan.network._line_constants import (
 )
 from faultspan.network._measured import BEFORE, DURING, PhasorSet, Terminal, change
 from faultspan.network._network import Network, Rows
-from faultspan.network._section import MUTUAL_ASYMMETRIES
 from faultspan.network._shunt_reactor import RecordedReactor
 from faultspan.signals import Complex, Real
 
@@ -33,7 +32,6 @@ _FAULT_LEVEL_SHARE = 0.6
 # zero-sequence voltage: this share of the line's own zero-sequence drop. Where the grid vouches for
 # better instruments than the default, the site is taken to be better known in proportion.
 _INDUCED_SHARE_PER_RATIO_SIGMA = 3.5
-_UNTRANSPOSED_SHARE_PER_RATIO_SIGMA = 5.0  # of the reactance, on the same terms
 _NEIGHBOUR_SHARE = 0.3  # of the same drop, from a circuit on the same towers
 _WRONG_RATIO_SIGMA = 0.3  # a wrong tap, shorted turns or a second earth in the wiring
 _MODEL_FLOOR = 1e-3  # what the model leaves out, as a share of the line's drop and of its currents
@@ -132,11 +130,6 @@ class Instruments:
             )
         if scale_sigma := terminal.scale_sigma[not group.is_voltage]:
             add(f"instruments|{terminal.instrument}|{group.name[0]} scale", scale_sigma * phasors)
-        if group.is_voltage and terminal.is_complete and terminal.line == self._assumed.line:
-            add(
-                f"line model|transposition|{terminal.node}",
-                take[:, 3:] @ _untransposed_v(tree, terminal),
-            )
         if group.is_voltage and tree.line.earthing == "solid":
             earth_a = abs(change(terminal.i).sum()) / 3
             share = _INDUCED_SHARE_PER_RATIO_SIGMA * terminal.ratio_sigma
@@ -144,20 +137,6 @@ class Instruments:
                 share, earth_a = _NEIGHBOUR_SHARE, self._largest_earth_a
             induced_v = share * earth_a * overhead_earth_ohm(tree) * take[:, 3:].sum(axis=1)
             add(f"induced voltage|{terminal.line}|{terminal.node}", np.outer(induced_v, [1, 1j]))
-
-
-def _untransposed_v(tree: Tree, end: Terminal) -> Complex:
-    """A long line is transposed as a whole, but its part between an end and the fault is not.
-
-    Each column is the drop that one unequal mutual reactance adds over that part.
-    """
-    amperes = end.i[DURING].mean(axis=0)
-    overhead = [s for s in tree.line.sections if tree.type_of(s).kind == "overhead"]
-    barrel_ohm = abs(series_ohm(tree, overhead)) / 3 if overhead else 0.0
-    worst = int(np.abs(amperes).argmax())
-    ohm = min(barrel_ohm, abs(end.v[DURING, worst]) / (abs(amperes[worst]) + 1e-9))
-    share = _UNTRANSPOSED_SHARE_PER_RATIO_SIGMA * end.ratio_sigma
-    return np.asarray(1j * share * ohm * (np.array(MUTUAL_ASYMMETRIES) @ amperes).T)
 
 
 def rows_through_ct(network: Network, terminal: Terminal, circuit: int) -> list[Rows]:

@@ -51,9 +51,9 @@ class DistributedSection(Element):
         self._y_errors = np.array([deviation.y_siemens for deviation in deviations])
         self._angles, self._modes = _modes_of(z_ohm @ y_siemens)
         self._from_phases = np.linalg.inv(self._modes)
-        self._series_siemens = np.linalg.inv(z_ohm)
-        self._own = self._series_siemens @ self._in_phases(self._angles / np.tanh(self._angles))
-        self._mutual = -self._series_siemens @ self._in_phases(self._angles / np.sinh(self._angles))
+        self.series_siemens = np.linalg.inv(z_ohm)
+        self._own = self.series_siemens @ self._in_phases(self._angles / np.tanh(self._angles))
+        self._mutual = -self.series_siemens @ self._in_phases(self._angles / np.sinh(self._angles))
 
     def _in_phases(self, by_mode: Complex) -> Complex:
         return np.asarray((self._modes * by_mode[..., None, :]) @ self._from_phases)
@@ -63,7 +63,7 @@ class DistributedSection(Element):
 
     def admittance(self, errors: Real) -> Complex:
         # The errors are small, so the leading terms of coth and csch are enough for them.
-        series = np.linalg.inv(self.z_ohm + self.z_error_ohm(errors)) - self._series_siemens
+        series = np.linalg.inv(self.z_ohm + self.z_error_ohm(errors)) - self.series_siemens
         shunt = _mixed(errors, self._y_errors)
         both_ends = two_port(self._own + series + shunt / 3, self._mutual - series + shunt / 6)
         return by_state(both_ends, both_ends)
@@ -92,7 +92,7 @@ class DistributedSection(Element):
         modal_v, modal_drop = v @ self._from_phases.T, i @ self.z_ohm @ self._from_phases.T
         onward_v = cosh * modal_v - sinh / self._angles * modal_drop
         onward_drop = cosh * modal_drop - sinh * self._angles * modal_v
-        return onward_v @ self._modes.T, onward_drop @ self._modes.T @ self._series_siemens
+        return onward_v @ self._modes.T, onward_drop @ self._modes.T @ self.series_siemens
 
 
 def _mixed(errors: Real, matrices: Complex) -> Complex:

@@ -11,6 +11,7 @@ from faultspan.network._measured import BEFORE, DURING, Conductors
 from faultspan.network._model import Model
 from faultspan.network._network import Rows
 from faultspan.network._section import DistributedSection
+from faultspan.network._transposition import SHARE_PER_RATIO_SIGMA, unequal_reactances_ohm
 from faultspan.signals import Complex, Real
 
 _STEP_KM = 1e-3
@@ -35,6 +36,10 @@ class FaultTerms:
     shares: Complex  # S and Zf of `DistributedSection.fault_terms`, here and a step further on
     inner_ohm: Complex
     inner_errors_ohm: Complex  # how Zf moves with each of the element's parameters
+    # What each unequal reactance takes off the fault's voltage: per volt at the ends, and per
+    # ampere.
+    unequal_shares: Complex
+    unequal_ohm: Complex
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,14 @@ class TrialFault:
             self._states[BEFORE] = 1.0
         elif model.assumed.had_begun:
             self._states[BEFORE] = _EARLY_CURRENT_SHARE / _MOST_CURRENT_SHARE
-        self.count = self._currents.shape[1] * len(self._states)
+        # The fault's currents come first among its unknowns, and then the unequal reactances.
+        self.currents = slice(
+            model.count, model.count + self._currents.shape[1] * len(self._states)
+        )
+        self.transposition = slice(self.currents.stop, self.currents.stop + 3 * tree.line.circuits)
+        self.count = self.transposition.stop - model.count
+        terminals = model.phasor_set.on_line(tree.line.id).terminals or model.phasor_set.terminals
+        self._unequal_share = SHARE_PER_RATIO_SIGMA * max(t.ratio_sigma for t in terminals)
 
     def at(self, section: Section, km: float, errors: Real) -> FaultTerms:
         network, key = self._network, (self._tree.line.id, section.id)
@@ -81,12 +93,19 @@ class TrialFault:
         shares, inner_ohm = item.element.fault_terms(m, errors[network.columns(number)])
         width = self._currents.shape[1]
         drawn_a = np.zeros((3 * len(item.circuits), self.count), complex)
-        drawn_a[np.repeat([owner == key for owner in item.circuits], 3), :width] = self._currents
+        is_own = [owner == key for owner in item.circuits]
+        drawn_a[np.repeat(is_own, 3), :width] = self._currents
         currents_a = np.zeros((2, network.size, self.count), complex)
         for n, (state, size) in enumerate(self._states.items()):
             currents_a[:, rows[state], n * width : (n + 1) * width] = (
                 size * shares.mT @ drawn_a[:, :width]
             )
+        line_type = self._tree.type_of(section)
+        overhead_ohm = line_type.x1_ohm_km * section.length_km * (line_type.kind == "overhead")
+        unequal_ohm = unequal_reactances_ohm(self._unequal_share * overhead_ohm, m[0], is_own)
+        unequal_shares = unequal_ohm @ item.element.series_siemens
+        moved_a = (unequal_shares.mT @ drawn_a @ errors[self.currents.start :]).T
+        currents_a[:, rows[DURING], -len(unequal_ohm) :] = np.concatenate([-moved_a, moved_a])
         return FaultTerms(
             number,
             currents_a[0],
@@ -96,6 +115,8 @@ class TrialFault:
             shares,
             inner_ohm,
             m[0] * (1 - m[0]) * item.element.z_errors_ohm,
+            np.concatenate([unequal_shares, -unequal_shares], axis=-1),
+            (1 - 2 * m[0]) * unequal_ohm,
         )
 
     def loops(self, terms: FaultTerms, unknowns: Real, volts: Complex) -> list[Loop]:
@@ -126,19 +147,26 @@ def _loop(
     terms: FaultTerms, part: Real, unknowns: Real, volts: Complex, angle_sigma_rad: float
 ) -> Loop:
     drawn_a = terms.drawn_a @ unknowns
-    fault_v, further_v = terms.shares @ volts[terms.rows] - terms.inner_ohm @ drawn_a
+    unequal_v = terms.unequal_shares @ volts[terms.rows] + terms.unequal_ohm @ drawn_a
+    fault_v, further_v = (
+        terms.shares @ volts[terms.rows]
+        - terms.inner_ohm @ drawn_a
+        - unknowns[-len(unequal_v) :] @ unequal_v
+    )
     amperes = float(np.linalg.norm(part @ drawn_a)) + 1e-9
     along = (part @ drawn_a).conj() / amperes
     loop_v = complex(along @ fault_v)
     turning = (fault_v @ part @ terms.drawn_a.conj()).imag - loop_v.imag * (
         along @ terms.drawn_a
     ).real
+    per_unknown = turning / amperes - (along @ terms.inner_ohm[0] @ terms.drawn_a).imag
+    per_unknown[-len(unequal_v) :] = -(unequal_v @ along).imag
     return Loop(
         volts=loop_v,
         amperes=amperes,
         angle_sigma_rad=angle_sigma_rad,
         per_volt=along @ terms.shares[0],
-        per_unknown=turning / amperes - (along @ terms.inner_ohm[0] @ terms.drawn_a).imag,
+        per_unknown=per_unknown,
         per_parameter=-(terms.inner_errors_ohm @ drawn_a @ along).imag,
         per_km=float((along @ (further_v - fault_v)).imag) / _STEP_KM,
     )

@@ -211,9 +211,8 @@ class Circuit:
             z_ohm_km += np.array(mutual) * complex(coupling.rm0_ohm_km, coupling.xm0_ohm_km) / 3
         length_km = sections[0].length_km
         stops = [(0.0, start), (length_km, end)]
-        unequal_ohm = np.zeros_like(
-            z_ohm_km
-        )  # between the start and the fault; the rest makes up for it
+        # Between the start and the fault; the rest makes up for it.
+        unequal_ohm = np.zeros_like(z_ohm_km)
         if (fault.line, fault.section) in keys:
             uneven = self._world.uneven.get(fault.line, Unevenness())
             into_km = fault.distance_km - lines[fault.line].span_km(fault.section)[0]
@@ -221,11 +220,11 @@ class Circuit:
             bc, ca, ab = np.array(uneven.transposition) - np.mean(uneven.transposition)
             barrel_km = max(min(into_km, length_km - into_km, length_km / 3), 0)
             x1_ohm_km = self._world.grid.line_types[sections[0].type].x1_ohm_km
-            unequal_ohm[:3, :3] = (
-                1j * x1_ohm_km * barrel_km * np.array([[0, ab, ca], [ab, 0, bc], [ca, bc, 0]])
-            )
+            own = [key == (fault.line, fault.section) for key in owners]
+            pairs = np.kron(np.eye(sum(own) // 3), [[0, ab, ca], [ab, 0, bc], [ca, bc, 0]])
+            unequal_ohm[np.ix_(own, own)] = 1j * x1_ohm_km * barrel_km * pairs
             across = self._nodes(len(start))
-            self.fault_nodes = across[[key == (fault.line, fault.section) for key in owners]]
+            self.fault_nodes = across[own]
             stops.insert(1, (min(max(into_km, 1e-4), length_km - 1e-4), across))
         longest_km = _LONGEST_PI_KM[self._world.grid.line_types[sections[0].type].kind]
         for (near_km, near), (far_km, far) in pairwise(stops):
