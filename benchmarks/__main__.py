@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import accuracy, cases, dashboard, files, platform, subsets
+from benchmarks import accuracy, cases, dashboard, files, platform, real_variants, subsets
 
 PARTS = {
     "reading": files.reading,
@@ -19,6 +19,7 @@ PARTS = {
     "dashboard": dashboard.hundred_thousand_events,
     "methods": cases.methods,
     "subsets": subsets.every_subset,
+    "variants": real_variants.real_variants,
     "coverage": accuracy.coverage,
     "calibration": accuracy.calibration,
 }

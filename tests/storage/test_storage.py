@@ -94,9 +94,10 @@ def test_a_damaged_backup_is_refused(bench, tmp_path):
         restore(Installation(Settings(data=tmp_path / "new")), tmp_path / "backup", quietly)
 
 
-def test_a_data_folder_of_format_1_opens_whole(tmp_path):
-    """The folder beside this file stays as it is, for every later release."""
-    shutil.unpack_archive(Path(__file__).with_name("format-1.zip"), tmp_path)
+@pytest.mark.parametrize("sample", ["format-1.zip", "format-2.zip"])
+def test_a_data_folder_of_each_format_opens_whole(tmp_path, sample):
+    """The folders beside this file stay as they are, for every later release."""
+    shutil.unpack_archive(Path(__file__).with_name(sample), tmp_path)
     expected, old = json.loads((tmp_path / "expected.json").read_text()), Bench(tmp_path / "data")
     assert (
         old.http.post(

@@ -141,8 +141,9 @@ def _regrouped(site: Installation, session: Session, recordings: list[RecordingR
     for row in sorted(recordings, key=lambda row: row.id):
         triggers = triggers_in(row)
         start_ns = triggers[0].start_ns
+        reach_s = MAX_ZONE_S + _GAP_S
         rolled_s = (start_ns or 0) // NS_PER_S + ROLLOVER_S
-        if start_ns and bisect(starts_s, rolled_s - _GAP_S) < bisect(starts_s, rolled_s + _GAP_S):
+        if start_ns and bisect(starts_s, rolled_s - reach_s) < bisect(starts_s, rolled_s + reach_s):
             start_ns += ROLLOVER_S * NS_PER_S  # it is grouped on the grid of its true day
         grid_id = version_at(in_force, start_ns)
         if row.party:

@@ -111,7 +111,7 @@ def _findings(
     record: PreprocessedRecord, trigger: Trigger, clock: Clock, shift_ns: int, alone: bool
 ) -> list[Finding]:
     name = record.header.name
-    if abs(abs(shift_ns) / NS_PER_S - ROLLOVER_S) < MAX_GAP_S:
+    if abs(abs(shift_ns) / NS_PER_S - ROLLOVER_S) < MAX_ZONE_S + MAX_GAP_S:
         message = (
             "Its clock is 1,024 weeks from the others, as after a GPS week rollover. That was "
             "corrected. Have its receiver's firmware checked."

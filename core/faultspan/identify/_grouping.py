@@ -193,9 +193,13 @@ def _near_in_time(triggers: list[Trigger]) -> Iterator[tuple[Trigger, Trigger, i
     """Pairs whose times agree, if need be after a shift to the second one, and the shift's cost."""
     dated = sorted(((s.instant_ns, n) for n, s in enumerate(triggers) if s.instant_ns is not None))
     instants, gap_ns = [ns for ns, _ in dated], seconds_to_ns(MAX_GAP_S)
+    span_ns = instants[-1] - instants[0] if instants else 0
     zones = [
-        (step * NS_PER_S, _ZONE_COST * (step > 0)) for step in range(0, MAX_ZONE_S + 1, ZONE_STEP_S)
-    ] + [(ROLLOVER_S * NS_PER_S, _ZONE_COST)]
+        ((rolled_s + zone_s) * NS_PER_S, _ZONE_COST * (bool(rolled_s) + bool(zone_s)))
+        for rolled_s in (0, ROLLOVER_S)
+        for zone_s in range(-MAX_ZONE_S, MAX_ZONE_S + 1, ZONE_STEP_S)
+        if 0 <= (rolled_s + zone_s) * NS_PER_S <= span_ns + gap_ns
+    ]
     for instant_ns, n in dated:
         other, shifts = triggers[n], list(zones)
         if other.start_ns is not None and other.other_start_ns is not None:

@@ -31,7 +31,9 @@ def test_a_stray_pulse_before_the_front(lead_us, share, phase, keeping):
     assert event.distance_km == pytest.approx(29, abs=0.3)
 
 
-@pytest.mark.parametrize("offset_s", [1, -1, 18, -WEEKS_1024_S, -WEEKS_1024_S + 1])
+@pytest.mark.parametrize(
+    "offset_s", [1, -1, 18, -WEEKS_1024_S, -WEEKS_1024_S + 1, 7200 - WEEKS_1024_S]
+)
 @pytest.mark.parametrize("keeping", [waves_alone, lambda world: world], ids=["waves", "all"])
 def test_a_gps_clock_that_miscounts_is_put_right_and_named(offset_s, keeping):
     event = located(keeping(with_flaws(Eastmoor=Flaws(offset_s))), Fault("Ridge", "s1", 29))
