@@ -4,13 +4,14 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import accuracy, cases, dashboard, files, platform, real_variants, subsets
+from benchmarks import accuracy, cases, dashboard, feeders, files, platform, real_variants, subsets
 
 PARTS = {
     "reading": files.reading,
     "growth": files.growth,
     "locate": files.locating,
     "release": files.against_the_release,
+    "feeder": feeders.large_feeder,
     "import": platform.importing,
     "workers": platform.workers,
     "reprocess": platform.reprocessing,

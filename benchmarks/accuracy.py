@@ -38,6 +38,7 @@ from support.faults import (
     without,
     world_of,
 )
+from support.feeders import feeder_world, with_random_loads
 
 
 def _one_end(world, station):
@@ -63,6 +64,9 @@ _KINDS = {
         lambda: _one_end(world_of("Lake", "Coast", "Valley"), "Northgate"),
     ),
     "Feeder gradient": ("Farms", lambda: world_of("Farms")),
+    "Feeder, solid, substation alone": ("Hills", lambda: feeder_world("solid", recloser=False)),
+    "Feeder, resonant, with a recloser": ("Hills", feeder_world),
+    "Feeder, isolated, with a recloser": ("Hills", lambda: feeder_world("isolated")),
     "Series capacitor": ("Long", lambda: long_world(capacitor("West"))),
     "Series capacitor, unlisted": ("Long", lambda: long_world(capacitor("East"))),
     "Series capacitor, one end": ("Long", lambda: _one_end(long_world(capacitor("Mid")), "West")),
@@ -97,6 +101,7 @@ def _trial(number):
     world = with_real_flaws(
         with_instrument_errors(with_data_errors(stated, random), random), random
     )
+    world = with_random_loads(world, random) if line == "Hills" else world
     fault = random_fault(world, random, line)
     grid = unlisted(stated.grid) if "unlisted" in name else stated.grid
     events = locate_files(

@@ -2,10 +2,11 @@
 
 import shutil
 import tempfile
+from typing import Any, Literal
 
 from apiflask import APIBlueprint
 from flask import Response, send_file
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, field_validator
 
 from faultspan_api._context import Done, caller, download, site
 from faultspan_storage import (
@@ -30,6 +31,21 @@ class Corrections(BaseModel):
     recordings: dict[Words, corrections.RecordingCorrection] = Field(
         {}, description="By recording id"
     )
+
+
+class DeviceState(BaseModel):
+    id: Words
+    state: Literal["operated", "not-operated", "unknown"]
+
+
+class DeviceStates(BaseModel):
+    line: Words | None = Field(default=None, description="By default, the event's")
+    devices: list[DeviceState] = Field(min_length=1, description="Others stay as they were")
+
+    @field_validator("devices", mode="before")
+    @classmethod
+    def _numbered_as_a_form_sends_them(cls, devices: Any) -> Any:
+        return list(devices.values()) if isinstance(devices, dict) else devices
 
 
 class Split(BaseModel):
@@ -57,6 +73,17 @@ def event_waveforms(event_id: str, query_data: WaveformQuery) -> Waveforms:
     with site().read() as session:
         detail = event_detail(session, event_id)
     return waveforms(site(), detail, query_data)
+
+
+@routes.put("/events/<event_id>/devices")
+@routes.input(DeviceStates)
+@routes.output(Done, 202)
+def report_devices(event_id: str, json_data: DeviceStates) -> Done:
+    """Report which of a feeder's indicators, fuses and reclosers operated, and run again"""
+    meanings = {"operated": True, "not-operated": False, "unknown": None}
+    states = {device.id: meanings[device.state] for device in json_data.devices}
+    corrections.report_operated(site(), event_id, json_data.line, states, caller().name)
+    return Done(message="The event is being analysed again.")
 
 
 @routes.put("/events/<event_id>/corrections")

@@ -62,6 +62,7 @@ class EventDetail(BaseModel):
     withdrawn: bool  # its recordings show no fault after all, or went to another event
     merged_into: str | None
     corrections: dict[str, Any]
+    operated: dict[str, dict[str, bool]]  # reported of indicators and fuses, by line and id
     patrol: Patrol | None
     lightning: list[Stroke]
     revisions: list[Revision]
@@ -114,6 +115,7 @@ def event_detail(session: Session, event_id: str, number: int | None = None) -> 
         withdrawn=row.verdict is None,
         merged_into=row.merged_into,
         corrections=row.corrections or {},
+        operated=row.operated or {},
         patrol=patrol or None,
         lightning=matching_strokes(session, answers[number]),
         revisions=[

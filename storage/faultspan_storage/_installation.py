@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from faultspan import Grid
 
-SCHEMA_VERSION = "0002"  # the newest migration
+SCHEMA_VERSION = "0003"  # the newest migration
 
 
 class Installation:

@@ -126,6 +126,7 @@ class EventRow(Base):
     patrol_note: Mapped[str | None]
     patrol_author: Mapped[str | None] = mapped_column(index=True)
     corrections: Mapped[dict[str, Any] | None]  # by recording
+    operated: Mapped[dict[str, Any] | None]  # reported of indicators and fuses, by line and id
     inputs: Mapped[str | None]  # a hash of all that the answer rests on
     grid_id: Mapped[int | None]
     analysis_version: Mapped[int | None]

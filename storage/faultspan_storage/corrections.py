@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 
 from faultspan.errors import InputError
 from faultspan.grid import place_on, trees
+from faultspan.identify import reporting_devices
 from faultspan_storage import jobs
 from faultspan_storage._errors import ConflictError
 from faultspan_storage._event_detail import event_row
@@ -75,6 +76,29 @@ def correct(
         if strangers := corrections.keys() - _members(session, event_id):
             raise InputError(f"Recording {min(strangers)} is not in this event.")
         row.corrections, row.next_cause, row.next_author = made, action, author
+        jobs.enqueue(session, "analyse", [event_id], "live")
+
+
+def report_operated(
+    site: Installation, event_id: str, line: str | None, states: dict[str, bool | None], author: str
+) -> None:
+    """Adds to what is known of a feeder's devices, and analyses the event again. None forgets."""
+    with site.read() as session:
+        known = event_row(session, event_id)
+    tree = trees(grid_of(site, known.grid_id or 0)).get(line or known.line or "")
+    if tree is None:
+        raise InputError("Name a line of the grid, whose devices these are.")
+    if strangers := states.keys() - reporting_devices(tree).keys():
+        raise InputError(
+            f"Line {tree.line.id} has no indicator, fuse or recloser {min(strangers)}."
+        )
+    action = f"reported the state of {', '.join(sorted(states))}"
+    with site.write() as session:
+        row = _changed(session, event_id, action, author)
+        merged = (row.operated or {}).get(tree.line.id, {}) | states
+        kept = {key: state for key, state in merged.items() if state is not None}
+        row.operated = (row.operated or {}) | {tree.line.id: kept}
+        row.next_cause, row.next_author = action, author
         jobs.enqueue(session, "analyse", [event_id], "live")
 
 

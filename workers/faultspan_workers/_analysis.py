@@ -98,7 +98,7 @@ def answer_case(case: Case) -> Answer:
     with logging_about(event=case.row.id):
         if answer := shortcut(case):
             return answer
-        outcome = analyse(case.grid, case.group, case.records, case.corrections)
+        outcome = analyse(case.grid, case.group, case.records, case.corrections, case.row.operated)
         return Basis.of(case).answer(
             case.grid, outcome if isinstance(outcome, list) else replace(outcome, id=case.row.id)
         )

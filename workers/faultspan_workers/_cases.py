@@ -83,7 +83,14 @@ def _case(
     lines = sorted(
         {b.line for record in records.values() for b in bindings_of(grid, record.header)}
     )
-    inputs = (ANALYSIS_VERSION, group, corrections, [_line_hash(grid, line) for line in lines])
+    operated = sorted((key, sorted(states.items())) for key, states in (row.operated or {}).items())
+    inputs = (
+        ANALYSIS_VERSION,
+        group,
+        corrections,
+        operated,
+        [_line_hash(grid, line) for line in lines],
+    )
     fingerprint = content_hash(repr(inputs).encode())[:24]
     return Case(row, grid_id, grid, group, records, corrections, left_out, fingerprint, recorded_ns)
 

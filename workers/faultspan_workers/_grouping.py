@@ -230,6 +230,7 @@ def _inherit(heir: EventRow, former: EventRow, group: Group, is_absorbed: bool) 
         key: made for key, made in (former.corrections or {}).items() if key in group.recordings
     }
     heir.corrections = theirs | (heir.corrections or {})
+    heir.operated = (former.operated or {}) | (heir.operated or {}) or None
     heir.next_cause = heir.next_cause or former.next_cause
     heir.next_author = heir.next_author or former.next_author
     if is_absorbed:

@@ -44,7 +44,9 @@ def run_region(site: Installation, claim: jobs.Claim) -> None:
         return conclude(site, [claim], {})
     if answer := shortcut(case):
         return conclude(site, [claim], {claim.key: answer})
-    region = identify_region(case.grid, case.group, case.records, case.corrections)
+    region = identify_region(
+        case.grid, case.group, case.records, case.corrections, case.row.operated
+    )
     if region.kind == "no-fault":
         answer = Basis.of(case).answer(case.grid, quiet_recordings(region))
         return conclude(site, [claim], {claim.key: answer})

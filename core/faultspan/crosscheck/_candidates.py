@@ -11,6 +11,7 @@ from faultspan.crosscheck._result import Candidate
 
 _COVERAGE = 0.95
 _LEAST_PROBABILITY = 0.01  # a sliver beside another candidate is not worth a crew's journey
+_LEAST_SHARE_OF_FIRST = 0.03  # where there are many, as on a feeder
 _LEAST_BUS_PROBABILITY = 0.025
 _TIE = 1 - 1e-6
 
@@ -46,10 +47,9 @@ def candidates_of(posterior: Posterior) -> list[Candidate]:
         for c in sorted(found + buses, key=lambda c: -c.probability)
     ]
     # What is seldom right is left out of the 95%.
+    least = min(_LEAST_PROBABILITY, _LEAST_SHARE_OF_FIRST * found[0].probability)
     return found[:1] + [
-        c
-        for c in found[1:]
-        if c.probability >= (_LEAST_BUS_PROBABILITY if c.bus else _LEAST_PROBABILITY)
+        c for c in found[1:] if c.probability >= (_LEAST_BUS_PROBABILITY if c.bus else least)
     ]
 
 

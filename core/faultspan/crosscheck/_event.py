@@ -30,6 +30,9 @@ from faultspan.grid import (
 from faultspan.identify import Region, Sectioning, Suspect
 from faultspan.locators import Estimate, Outcome
 
+_PAST_A_NODE_KM = 1e-3
+_MOST_ENDS_NAMED = 6
+
 
 def quiet_recordings(region: Region) -> list[QuietRecording]:
     return [
@@ -176,7 +179,8 @@ def _located(
         interval_km=interval_km,
         candidates=candidates,
         distance_from_km={
-            end: round(tree.apart_km(place, tree.node_place(end)), 4) for end in tree.ends
+            end: round(tree.apart_km(place, tree.node_place(end)), 4)
+            for end in _named_ends(tree, suspect)
         },
         medium=_medium(trees(grid), candidates),
         span=first.span,
@@ -194,6 +198,13 @@ def _located(
     )
 
 
+def _named_ends(tree: Tree, suspect: Suspect) -> list[str]:
+    """Those that a distance is given from. There are none where only a stretch is known."""
+    if suspect.earthed_phase is not None:
+        return []
+    return tree.ends if len(tree.ends) <= _MOST_ENDS_NAMED else [tree.root]
+
+
 def _on_the_ground(grid: Grid, candidate: Candidate) -> Candidate:
     tree, place = trees(grid)[candidate.line], Place(candidate.section, candidate.distance_km)
     point = coordinates(grid, tree, place)
@@ -204,6 +215,9 @@ def _on_the_ground(grid: Grid, candidate: Candidate) -> Candidate:
     return replace(
         candidate,
         first_node=tree.root,
+        switch=tree.switch_above(
+            tree.settle(Place(place.section, candidate.interval_km[0] + _PAST_A_NODE_KM))
+        ),
         span=f"between towers {span[0].name} and {span[1].name}" if span else None,
         towers_to_patrol=(patrol[0].name, patrol[1].name) if patrol else None,
         lat=round(point[0], 6) if point else None,
@@ -219,10 +233,9 @@ def _medium(
         for candidate in candidates
         if not candidate.bus
         for tree in [lines[candidate.line]]
-        for section in tree.line.sections
+        for section in tree.route_through(candidate.section)
         if tree.span_km(section.id)[0] < candidate.interval_km[1]
         and tree.span_km(section.id)[1] > candidate.interval_km[0]
-        and tree.fork_km(section.id, candidate.section) is None
     }
     return kinds.pop() if len(kinds) == 1 else "near-joint"
 

@@ -24,9 +24,8 @@ class Candidate:
     towers_to_patrol: tuple[str, str] | None = None
     lat: float | None = None
     lon: float | None = None
-    bus: str | None = (
-        None  # set if it is no stretch, but the bus at this end or what lies beyond it
-    )
+    bus: str | None = None  # set if it is no stretch, but this end's bus or what lies beyond
+    switch: str | None = None  # the nearest that isolates it
 
 
 def patrol_km(candidates: Iterable[Candidate]) -> float:

@@ -61,6 +61,7 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
         o
         for o in opinions
         if meets([c for c in o.candidates if c.probability > _CLEAR_CHOICE], [first])
+        and o.estimate.physics != "passage"  # it chooses a branch, and checks no distance
         and patrol_km(o.candidates) <= _TELLING_SHARE * tree.length_km
     ]
     pairs = [

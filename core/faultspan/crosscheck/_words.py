@@ -58,6 +58,7 @@ def candidate_text(candidate: Candidate, miles: bool = False) -> str:
     if candidate.bus:
         return f"bus {candidate.bus}, or just beyond it ({candidate.probability:.0%})"
     span = f", {candidate.span}" if candidate.span else ""
+    span += f", beyond {candidate.switch}" if candidate.switch else ""
     return (
         f"{interval(candidate.interval_km, miles)} from {candidate.first_node} on line "
         f"{candidate.line}, section {candidate.section}{span} ({candidate.probability:.0%})"
@@ -67,6 +68,7 @@ def candidate_text(candidate: Candidate, miles: bool = False) -> str:
 def _search(event: Event, miles: bool) -> str:
     first, *others = places_to_search(event)
     text = f"Search {interval(first.interval_km, miles)} from {first_node(event)}"
+    text += f", beyond {first.switch}" + "," * bool(others) if first.switch else ""
     if not others:
         return f"{text}. {_MEDIA.get(event.medium or '', '')}"
     further = "; then ".join(candidate_text(other, miles) for other in others[:_MOST_NAMED])
@@ -91,6 +93,8 @@ def summary(event: Event, miles: bool = False) -> str:
             if event.line
             else f"{fault} on an unknown line. {why}"
         )
+    if stretch := next((f.message for f in event.findings if f.code == "stretch-only"), None):
+        return f"{fault} on line {event.line}. {stretch} {_search(event, miles)} {why}"
     ends = " and ".join(f"{length(km, miles)} from {end}" for end, km in distances_from_ends(event))
     span = f", {event.span}" if event.span else ""
     where = f"{fault} on line {event.line}, section {event.section}, {ends}{span}."

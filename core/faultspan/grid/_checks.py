@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 
 from faultspan.grid._equipment_checks import equipment_problems, equipment_warnings
+from faultspan.grid._feeder_checks import feeder_problems, loops
 from faultspan.grid._schema import Grid, Line, LineType
 from faultspan.grid._units import Problem
 
@@ -35,6 +36,7 @@ def line_problems(
 ) -> Iterator[Problem]:
     yield from _tree_problems(line)
     yield from equipment_problems(line)
+    yield from feeder_problems(line)
     for index, section in enumerate(line.sections):
         line_type, where = types.get(section.type), ("sections", index)
         if section.type not in type_names:
@@ -70,16 +72,23 @@ def type_problems(line_type: LineType) -> Iterator[Problem]:
 def _tree_problems(line: Line) -> Iterator[Problem]:
     root = line.sections[0].from_node
     ids = Counter(section.id for section in line.sections)
+    closing = loops(line)
     fed, leaving = {root}, dict[str, list[str]]()
     for index, section in enumerate(line.sections):
         if ids.pop(section.id, 0) > 1:
             yield ("sections", index, "id"), "another section of this line has the same id"
-        if section.to_node in fed:
+        if index in closing:
             yield (
                 ("sections", index, "to"),
-                f"{section.to_node!r} is reached twice; sections must form a tree",
+                f"{', '.join(closing[index])} form a loop; sections must form a tree, so list "
+                "the open switch that breaks it",
             )
-        else:
+        elif section.to_node in fed and not closing:
+            yield (
+                ("sections", index, "to"),
+                f"{section.to_node!r} is reached twice; each section runs away from {root!r}",
+            )
+        if section.to_node not in fed:
             leaving.setdefault(section.from_node, []).append(section.to_node)
         if index and section.from_node == root:
             yield (

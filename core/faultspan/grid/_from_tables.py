@@ -11,6 +11,8 @@ from faultspan.grid._towers import is_tower_header
 
 _KEY_COLUMNS = {
     "sections": {"line", "from", "to"},
+    "switches": {"line", "section", "switch"},
+    "indicators": {"line", "section", "indicator"},
     "couplings": {"line", "section", "other_line", "other_section"},
     "equipment": {"line", "node", "kind"},
     "infeeds": {"bus", "x1_ohm"},
@@ -36,6 +38,8 @@ _TEXT_COLUMNS = {
 }
 _TEXT_COLUMNS |= {"clock", "earthing", "route", "towers", *_ROLES}
 _TEXT_COLUMNS |= {"earthed", "bus", "other_line", "other_section"}
+_TEXT_COLUMNS |= {"feeder", "phases", "switch", "open", "indicator", "sensitive"}
+_ID_COLUMNS = {"switches": "switch", "indicators": "indicator"}
 _NODE_COLUMNS = {
     "stations": ["station"],
     "sections": ["from", "to"],
@@ -100,6 +104,7 @@ def grid_from_tables(tables: list[Table]) -> TabledGrid:
         "equipment",
         "couplings",
         "infeeds",
+        *_ID_COLUMNS,
     ):
         for table in tables:
             if table_kind(table.header) == kind:
@@ -166,6 +171,9 @@ def _add(
         line["sources"][row.pop("node")] = row
     elif kind == "equipment":
         line["equipment"].append(row)
+    elif kind in _ID_COLUMNS:
+        row["id"] = row.pop(_ID_COLUMNS[kind])
+        line.setdefault(kind, []).append(row)
     elif kind == "couplings":
         other_id = row.pop("other_line")
         other_id = lines.get(other_id.casefold(), {"id": other_id})["id"]

@@ -4,7 +4,15 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Positive = Annotated[float, Field(gt=0)]
@@ -112,6 +120,16 @@ class Section(_Model):
     sheath_curve: SheathCurve | None = None
     route: list[tuple[Latitude, Longitude]] = []
     towers: list[Tower] = []
+    # Of a feeder: a lateral's conductors, which what lies beyond it inherits; and the connected
+    # load.
+    phases: Literal["A", "B", "C", "AB", "BC", "CA", "ABC"] | None = None
+    load_kva: NotNegative | None = None
+
+    @field_validator("phases", mode="before")
+    @classmethod
+    def _in_any_order(cls, phases: Any) -> Any:
+        letters = "".join(sorted(phases.strip().upper())) if isinstance(phases, str) else phases
+        return "CA" if letters == "AC" else letters
 
 
 class Recorder(_Model):
@@ -177,8 +195,34 @@ class TappedTransformer(_Model):
     earthed: bool = False  # whether it is a path for zero-sequence current
 
 
+class Generator(_Model):
+    """It feeds a fault through `x_percent`: about 20 for a machine, and 100 for an inverter."""
+
+    kind: Literal["generator"]
+    node: Name
+    mva: Positive
+    x_percent: Annotated[float, Field(gt=0, le=200)] = 20.0
+
+
+class Switch(_Model):
+    """A closed one stands at its section's `from`. An open one stands at its `to`."""
+
+    id: Name
+    section: Name
+    kind: Annotated[Literal["switch", "recloser", "fuse"], BeforeValidator(_lower_case)] = "switch"
+    open: bool = False
+
+
+class Indicator(_Model):
+    """A fault indicator at its section's `from`."""
+
+    id: Name
+    section: Name
+    sensitive: bool = False  # it can tell the earth faults of a resonant or isolated network
+
+
 Equipment = Annotated[
-    SeriesCapacitor | ShuntReactor | TappedTransformer,
+    SeriesCapacitor | ShuntReactor | TappedTransformer | Generator,
     Field(discriminator="kind"),
     BeforeValidator(_lower_case_kind),
 ]
@@ -201,11 +245,31 @@ class Line(_Model):
     id: Name
     kv: Positive
     circuits: Annotated[int, Field(ge=1, le=2)] = 1
-    earthing: Literal["solid", "low-resistance"] = "solid"
+    earthing: Literal["solid", "low-resistance", "resonant", "isolated"] = "solid"
+    feeder: bool | None = None  # whether it has load along it; by default its voltage tells
+    switches: list[Switch] = []
+    indicators: list[Indicator] = []
     sections: list[Section] = Field(min_length=1)
     recorders: list[Recorder] = []
     sources: dict[Name, Source] = {}  # all that lies behind an end, other lines included
     equipment: list[Equipment] = []
+
+    @field_validator("sections")
+    @classmethod
+    def _ended_at_open_switches(
+        cls, sections: list[Section], info: ValidationInfo
+    ) -> list[Section]:
+        """A section with an open switch gets a node of its own to end at, which breaks its loop."""
+        opened = {s.section for s in info.data.get("switches", []) if s.open}
+
+        def ended(section: Section) -> Section:
+            suffix = f" (open end of {section.id})"
+            node = section.to_node.removesuffix(suffix) + suffix * (section.id in opened)
+            return (
+                section if node == section.to_node else section.model_copy(update={"to_node": node})
+            )
+
+        return [ended(section) for section in sections]
 
 
 class Grid(_Model):

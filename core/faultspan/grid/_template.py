@@ -38,6 +38,10 @@ lines:
   # - {kind: series-capacitor, node: Alder, x_ohm: 20}
   # - {kind: shunt-reactor, node: Alder, mvar: 15, neutral_x_ohm: 600}
   # - {kind: transformer, node: Birch, mva: 40, x_percent: 10, earthed: true}
+  # switches:              # of a feeder, as are indicators
+  # - {id: R1, section: s1, kind: recloser}
+  # indicators:
+  # - {id: FI1, section: s1}
 # couplings:               # sections of one length that run side by side
 # - sections: [{line: L1, section: s1}, {line: L2, section: s1}]
 #   rm0_ohm_km: 0.25
@@ -89,6 +93,8 @@ _TABLES: dict[str, list[list[str | float]]] = {
     ],
     "couplings": [["line", "section", "other_line", "other_section", "rm0_ohm_km", "xm0_ohm_km"]],
     "infeeds": [["bus", "r1_ohm", "x1_ohm", "r0_ohm", "x0_ohm"]],
+    "switches": [["line", "section", "switch", "kind", "open"]],
+    "indicators": [["line", "section", "indicator", "sensitive"]],
 }
 
 

@@ -2,15 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import wraps
+from functools import cached_property, wraps
 from typing import TypeVar, cast
 
 from faultspan.errors import InputError
 from faultspan.grid._schema import Coupling, Grid, Line, LineType, Section, SeriesCapacitor
 
 _Derived = TypeVar("_Derived")
+_HIGHEST_FEEDER_KV = 36.0
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,40 @@ class Tree:
         self.ends = [self.root] + [node for node in reached if not self.leaving[node]]
         self.length_km = sum(section.length_km for section in line.sections)
         self.capacitors = {e.node: e for e in line.equipment if isinstance(e, SeriesCapacitor)}
+        self.outwards = [s for node in reached for s in self.leaving[node]]  # each after its feeder
+        is_usual_feeder = line.earthing != "solid" or line.kv <= _HIGHEST_FEEDER_KV
+        self.is_feeder = is_usual_feeder if line.feeder is None else line.feeder
+        self.has_small_earth_current = line.earthing in ("resonant", "isolated")
+
+    @cached_property
+    def phases(self) -> dict[str, str]:
+        """By section."""
+        at_node = {self.root: "ABC"}
+        for section in self.outwards:
+            at_node[section.to_node] = section.phases or at_node[section.from_node]
+        return {section.id: at_node[section.to_node] for section in self.outwards}
+
+    @cached_property
+    def _farthest(self) -> dict[str, str]:
+        """The farthest end beyond each node."""
+        ends = {node: node for node in self.node_km}
+        for s in reversed(self.outwards):
+            if self.node_km[ends[s.to_node]] >= self.node_km[ends[s.from_node]]:
+                ends[s.from_node] = ends[s.to_node]
+        return ends
+
+    def summed(self, per_km: Callable[[Section], float]) -> dict[str, float]:
+        """A quantity, summed from the first node to each node."""
+        totals = {self.root: 0.0}
+        for s in self.outwards:
+            totals[s.to_node] = totals[s.from_node] + per_km(s) * s.length_km
+        return totals
+
+    def switch_above(self, place: Place) -> str | None:
+        """The nearest closed switch that isolates a place."""
+        closed = {switch.section: switch.id for switch in self.line.switches if not switch.open}
+        path = self.path_to(self.sections[place.section].to_node) if closed else []
+        return next((closed[s.id] for s in reversed(path) if s.id in closed), None)
 
     @property
     def is_branched(self) -> bool:
@@ -80,9 +115,7 @@ class Tree:
 
     def route_through(self, section_id: str) -> list[Section]:
         """From the first node through a section, and on to the farthest end beyond it."""
-        node = self.sections[section_id].to_node
-        beyond = [node, *(section.to_node for section in self.below(node))]
-        return self.path_to(max(beyond, key=self.node_km.__getitem__))
+        return self.path_to(self._farthest[self.sections[section_id].to_node])
 
     def below(self, node: str) -> list[Section]:
         """Every section beyond a node, as seen from the first."""
@@ -153,7 +186,7 @@ class Tree:
 
     def reach_km(self, section_id: str) -> float:
         """The farthest that one can get from the first node by way of this section."""
-        return self.node_km[self.route_through(section_id)[-1].to_node]
+        return self.node_km[self._farthest[self.sections[section_id].to_node]]
 
     def unevenness_km(self, place: Place) -> float:
         """The length on which an uneven line's errors act: all of it at its middle, and none at
@@ -177,6 +210,21 @@ def place_on(tree: Tree, distance_km: float, section_id: str | None) -> Place:
     if any(tree.fork_km(holding[0], other) is not None for other in holding):
         raise InputError(f"{distance_km:g} km could be on {' or '.join(holding)}; name the section")
     return Place(holding[0], distance_km)
+
+
+def branches(tree: Tree, measured: Collection[str]) -> list[list[Section]]:
+    """The line cut wherever a fault looks different on the two sides: at taps, capacitors and
+    CTs."""
+
+    def is_cut(node: str) -> bool:
+        is_joint = node != tree.root and len(tree.leaving[node]) == 1
+        return not is_joint or node in tree.capacitors or node in measured
+
+    found = [[section] for section in tree.line.sections if is_cut(section.from_node)]
+    for branch in found:
+        while not is_cut(branch[-1].to_node):
+            branch.append(tree.leaving[branch[-1].to_node][0])
+    return found
 
 
 def once_per_grid(derive: Callable[[Grid], _Derived]) -> Callable[[Grid], _Derived]:

@@ -24,6 +24,8 @@ _MEMBER_NAMES = {
     "equipment": "equipment",
     "couplings": "coupling",
     "infeeds": "infeed",
+    "switches": "switch",
+    "indicators": "indicator",
 }
 
 
@@ -59,7 +61,7 @@ def _field_problems(error: ValidationError) -> Iterator[Problem]:
         elif problem["type"] == "extra_forbidden":
             cause = "is not a known field"
         elif problem["type"] in ("union_tag_invalid", "union_tag_not_found"):
-            cause = "kind should be series-capacitor, shunt-reactor or transformer"
+            cause = "kind should be series-capacitor, shunt-reactor, transformer or generator"
         elif isinstance(problem["input"], str | int | float):
             cause += f", not {str(problem['input'])[:40]!r}"
         yield problem["loc"], cause

@@ -13,6 +13,7 @@ from faultspan.identify._grouping import (
     Member,
     group_triggers,
 )
+from faultspan.identify._passage import Passage, reporting_devices, section_odds
 from faultspan.identify._region import Region, Suspect, gather_bays, identify_region
 from faultspan.identify._screening import Screened, screen_lines
 from faultspan.identify._section import (
@@ -33,6 +34,7 @@ __all__ = [
     "Group",
     "Member",
     "Pairing",
+    "Passage",
     "Proof",
     "Region",
     "Screened",
@@ -49,7 +51,9 @@ __all__ = [
     "identify_section",
     "measuring_points",
     "region_function_deg",
+    "reporting_devices",
     "screen_lines",
+    "section_odds",
     "triggers_of",
     "zero_sequence",
 ]

@@ -1,11 +1,12 @@
-"""Which of a feeder's measuring points an earth fault's current passes."""
+"""Which of a feeder's measuring points a fault's current passes."""
 
 import math
 
 import numpy as np
 
 from faultspan.grid import Tree
-from faultspan.network import DURING, MeasuredLine, Terminal, capacitances_nf_km, change
+from faultspan.identify._flows import is_forward
+from faultspan.network import DURING, Conductors, MeasuredLine, Terminal, capacitances_nf_km, change
 
 _BEYOND_CHARGING = 1.0  # a healthy feeder carries its own charging current and no more
 _UPSTREAM_SHARE = 0.3
@@ -44,3 +45,22 @@ def feeding_points(line: MeasuredLine) -> dict[str, float] | None:
         if abs(i - charging_a) > least_a and flows_back:
             excess_a[point.node] = abs(i - charging_a)
     return {node: a for node, a in excess_a.items() if a > _UPSTREAM_SHARE * max(excess_a.values())}
+
+
+def feeder_sections(line: MeasuredLine, conductors: Conductors) -> list[str]:
+    """Those that have the faulted phases, and lie beyond just the recorders that passed the
+    fault's current."""
+    tree = line.tree
+    points = [t for t in line.terminals.values() if t.is_complete and not t.has_dead_current]
+    largest_a = max((t.fault_amperes for t in points), default=0)
+    sections = set(tree.sections)
+    for point in (t for t in points if t.node != tree.root and tree.leaving[t.node]):
+        beyond = {section.id for section in tree.below(point.node)}
+        if point.fault_amperes < _UPSTREAM_SHARE * largest_a:
+            sections -= beyond
+        elif is_forward(point, line):  # else it is a generator's current, or a reversed CT
+            sections &= beyond
+    faulted = {phase for phase, is_in in zip("ABC", conductors.faulted[0], strict=True) if is_in}
+    with_phases = {key for key in sections if faulted <= set(tree.phases[key])}
+    possible = with_phases or sections or tree.sections.keys()
+    return [key for key in tree.sections if key in possible]

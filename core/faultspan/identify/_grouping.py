@@ -28,6 +28,7 @@ _BUSES_CROSSED = 3  # how far from a fault devices still trigger
 _UNBALANCE_TOLERANCE = 0.25
 _SAG_TOLERANCE = 0.03
 _POINT_ON_WAVE_TOLERANCE_RAD = 0.7
+_SAME_PHASE_RAD = math.radians(45)
 _DURATION_TOLERANCE_S = 0.04
 # A link's cost is a sum of squared mismatches, each in its tolerance, so 9 is three tolerances.
 _BOTH_ON_GPS_COST = -2.0
@@ -343,8 +344,20 @@ def _follows(event: list[_Cluster], cluster: _Cluster) -> bool:
     positions = {position for s in before for position in s.positions}
     if any(s.was_dead and positions & set(s.positions) for s, _ in cluster):
         return True
+    was_cleared = any(s.tripped for s in before)
+    if not was_cleared and any(_strikes_again(a, b) for a in before for b, _ in cluster):
+        return True
     same_recording = [(a, b) for a in before for b, _ in cluster if a.recording == b.recording]
     return bool(same_recording) and all(_could_recur(a, b) for a, b in same_recording)
+
+
+def _strikes_again(earlier: Trigger, later: Trigger) -> bool:
+    """An earth fault that no breaker cleared displaces the neutral again, in the same direction."""
+    ours, theirs = earlier.fingerprint, later.fingerprint
+    if earlier.device != later.device or not (ours.displaces_neutral and theirs.displaces_neutral):
+        return False
+    turn = complex(*ours.unbalance or (0, 0)) * complex(*theirs.unbalance or (0, 0)).conjugate()
+    return abs(cmath.phase(turn)) < _SAME_PHASE_RAD
 
 
 def _could_recur(earlier: Trigger, later: Trigger) -> bool:

@@ -56,7 +56,8 @@ def _ways_to_measure(tree: Tree, channels: list[Channels]) -> list[list[Channels
     """A line that is compensated, or is long enough to be, may have no steady phasors."""
     frequency_hz = common_frequency_hz(channels)
     span = fault_span(channels, frequency_hz)
-    if span is None or not (tree.capacitors or tree.length_km >= SHORTEST_COMPENSATED_KM):
+    is_long = tree.length_km >= SHORTEST_COMPENSATED_KM and not tree.is_feeder
+    if span is None or not (tree.capacitors or is_long):
         return [channels]
     given = tree.type_of(max(tree.line.sections, key=lambda section: section.length_km))
     angles_rad = cmath.phase(z0_ohm_km(given)), cmath.phase(z1_ohm_km(given))

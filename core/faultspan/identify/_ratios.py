@@ -38,7 +38,7 @@ def check_ratios(line: MeasuredLine) -> tuple[MeasuredLine, list[Finding]]:
             )
             findings.append(Finding("ratio-mismatch", message, t.recordings[0]))
             sigmas[t.node][0] = min(abs(1 / max(level, 1e-6) - 1), 1.0)
-    if line.all_ends_recorded:
+    if line.all_ends_recorded and not tree.is_feeder:  # whose load is along it
         ends = line.complete
         alarm = max(_ALARM_SIGMAS * math.hypot(*(t.ratio_sigma for t in ends)), _MIN_ALARM)
         for kind, mismatch in enumerate(_prefault_mismatch(line)):

@@ -13,10 +13,19 @@ from faultspan.identify._arrivals import Pairing, mismatched_ends
 from faultspan.identify._bays import BayRecord, Correction, bay_records
 from faultspan.identify._channels import channel_sets
 from faultspan.identify._clocks import Clock, align_clocks
+from faultspan.identify._earth_fault import (
+    Residuals,
+    earth_fault_passages,
+    earthed_phase,
+    feeders_on_bus,
+    residuals_of,
+    strikes,
+)
 from faultspan.identify._external import Outside, outside_fault
 from faultspan.identify._fault_type import evolution
 from faultspan.identify._grouping import Group
 from faultspan.identify._measuring import measured_line, with_neighbours
+from faultspan.identify._passage import Passage, reported_passages, section_odds
 from faultspan.identify._screening import Screened, screen_lines
 from faultspan.identify._sheath import sheath_peaks
 from faultspan.identify._suspects import BUSBAR_KM, Proof, judge_by_phasors
@@ -45,6 +54,7 @@ _ODDS = {
     Proof.WAVES: 3000.0,
     Proof.IN_REACH_AND_TRIPPED: 3000.0,
 }
+_MOST_STRIKES_OF_A_STEADY_FAULT = 2  # its inception and its clearing
 _TRIPPED_ODDS = 30.0  # against a line that nobody watched
 _LEAST_ODDS_SHARE = 0.02  # of the likeliest line's
 
@@ -63,6 +73,9 @@ class Suspect:
     # likely.
     buses_km: dict[str, float] = field(default_factory=dict)
     is_from_afar: bool = False  # only the network as a whole implicates it
+    passages: list[Passage] = field(default_factory=list)
+    # Set for an earth fault that draws too little current for a distance. It may be blank.
+    earthed_phase: str | None = None
 
     @property
     def arrivals(self) -> list[Arrival]:
@@ -100,12 +113,35 @@ def identify_region(
     group: Group,
     records: Mapping[str, PreprocessedRecord],
     corrections: Mapping[str, Correction] | None = None,
+    operated: Mapping[str, Mapping[str, bool]] | None = None,
 ) -> Region:
-    shots, region = gather_bays(grid, group, records, corrections or {})
+    """`operated` has what was reported of indicators, fuses and reclosers, by line and id."""
+    region = _by_recordings(grid, *gather_bays(grid, group, records, corrections or {}))
+    suspects = [
+        replace(
+            suspect,
+            passages=suspect.passages
+            + reported_passages(
+                trees(grid)[suspect.line],
+                (operated or {}).get(suspect.line, {}),
+                suspect.earthed_phase is not None,
+            ),
+        )
+        for suspect in region.suspects
+    ]
+    return replace(region, suspects=suspects)
+
+
+def _by_recordings(grid: Grid, shots: list[list[BayRecord]], region: Region) -> Region:
     if not shots:
         return replace(
             region, findings=[Finding("no-evidence", "Every recording of this event is excluded.")]
         )
+    by_shot = [residuals_of(grid, bays) for bays in shots]
+    if by_shot[0] and all(by_shot):
+        return _of_earth_fault(grid, region, by_shot[0], sum(map(strikes, by_shot)))
+    # An earth fault that turns into a short circuit is located by that.
+    shots = [bays for bays, points in zip(shots, by_shot, strict=True) if not points]
     lines = screen_lines(grid, shots[0])
     findings = region.findings + [finding for line in lines for finding in line.findings]
     region = replace(region, findings=list(dict.fromkeys(findings)))
@@ -134,6 +170,31 @@ def identify_region(
         )
         return replace(region, findings=[*region.findings, Finding("no-evidence", message)])
     return replace(region, kind="external", outside=outside)
+
+
+def _of_earth_fault(grid: Grid, region: Region, points: list[Residuals], count: int) -> Region:
+    """Every km of the bus's feeders is as likely as any other, until their recorders speak."""
+    passages, phase = earth_fault_passages(grid, points), earthed_phase(points)
+    suspects = []
+    for tree in feeders_on_bus(grid, points):
+        own = passages.get(tree.line.id, [])
+        odds = sum(
+            tree.sections[key].length_km * each for key, each in section_odds(tree, own).items()
+        )
+        suspects.append(Suspect(tree.line.id, odds, passages=own, earthed_phase=phase))
+    suspects.sort(key=lambda suspect: -suspect.odds)
+    if count > _MOST_STRIKES_OF_A_STEADY_FAULT or region.shots > 1:
+        message = f"The earth fault struck {count} times, as one in a cable's joint does."
+        region = replace(region, findings=[*region.findings, Finding("intermittent", message)])
+    if suspects[0].odds < BUSBAR_KM:
+        message = (
+            "Every recorded feeder is healthy, so the earth fault is on the bus or on a feeder "
+            "that the grid does not list."
+        )
+        outside = Outside(points[0].tree.root, f"{phase}G", [Finding("external", message)])
+        return replace(region, kind="external", outside=outside)
+    possible = [s for s in suspects if s.odds >= _LEAST_ODDS_SHARE * suspects[0].odds]
+    return replace(region, kind="line", suspects=possible)
 
 
 def gather_bays(

@@ -12,7 +12,7 @@ from faultspan.identify._fault_type import (
     faulted_conductors,
     type_name,
 )
-from faultspan.identify._feeder import feeding_points
+from faultspan.identify._feeder import feeder_sections, feeding_points
 from faultspan.identify._region import Region, Suspect
 from faultspan.methods import region_function
 from faultspan.network import (
@@ -50,6 +50,9 @@ def identify_section(grid: Grid, region: Region) -> Sectioning:
 
 
 def _sections_of(tree: Tree, suspect: Suspect, phasor_sets: list[PhasorSet]) -> LineSections:
+    if suspect.earthed_phase is not None:
+        sections = [key for key in tree.sections if suspect.earthed_phase in tree.phases[key]]
+        return LineSections(sections or list(tree.sections), [], f"{suspect.earthed_phase}G", [1])
     measured = [MeasuredLine(tree, phasor_set) for phasor_set in phasor_sets]
     conductors = [faulted_conductors(line) if line.complete else None for line in measured]
     if suspect.is_from_afar and phasor_sets:
@@ -64,7 +67,8 @@ def _sections_of(tree: Tree, suspect: Suspect, phasor_sets: list[PhasorSet]) -> 
         fault_type = type_name(first, phasor_sets[0].phases_exchanged)
         angles_deg = region_function_deg(measured[0])
         circuits = None if suspect.is_from_afar and tree.line.circuits > 1 else circuits_of(first)
-        return LineSections(list(tree.sections), conductors, fault_type, circuits, angles_deg)
+        sections = feeder_sections(measured[0], first) if tree.is_feeder else list(tree.sections)
+        return LineSections(sections, conductors, fault_type, circuits, angles_deg)
     feeding = feeding_points(measured[0]) if measured else None
     # An earth fault lies beyond every point that its current passes.
     beyond = tree.below(max(feeding, key=tree.node_km.__getitem__)) if feeding else []

@@ -9,7 +9,7 @@ from faultspan.common import Finding
 from faultspan.grid import Grid, Tree
 from faultspan.identify._arrivals import could_be_one_wave
 from faultspan.identify._fault_type import faulted_conductors
-from faultspan.identify._feeder import feeding_points
+from faultspan.identify._feeder import feeder_sections, feeding_points
 from faultspan.identify._flows import balance, is_forward, unknown_load_a
 from faultspan.network import (
     BEFORE,
@@ -19,6 +19,7 @@ from faultspan.network import (
     change,
     charging_siemens,
     fit_fault,
+    is_dead_end,
     origins,
     series_ohm,
     sigma_km,
@@ -34,6 +35,7 @@ _MOST_MISFIT = 6.0  # what no fault ahead explains is no fault on the line
 _MIN_FAULT_SHARE_OF_LOAD = 0.03
 _TELLING_SHARE = 0.1  # an end that feeds less says nothing about direction
 _END_SIGMAS = 2.0
+_FEEDER_SLACK_SHARE = 0.5  # of the distance to its end
 BUSBAR_KM = 3.0  # a busbar fails about as often as this much line
 # How the line's own breaker changes the odds that the fault is beyond it.
 _BEYOND_ODDS_IF_TRIPPED, _BEYOND_ODDS_IF_CLOSED = 0.1, 20.0
@@ -121,7 +123,9 @@ def _is_load(line: MeasuredLine, lost_a: Complex) -> bool:
 def _judge_reach(grid: Grid, line: MeasuredLine, inward: list[str]) -> Judgement:
     """The fault is ahead of every recorded end: on the line, or beyond an end that is missing."""
     tree, ends, key = line.tree, line.complete, line.tree.line.id
-    explanations = fit_fault(grid, [key], line.phasor_set, {key: faulted_conductors(line)})
+    conductors = faulted_conductors(line)
+    sections = {key: feeder_sections(line, conductors)} if tree.is_feeder else None
+    explanations = fit_fault(grid, [key], line.phasor_set, {key: conductors}, sections)
     if not explanations or (
         explanations[0].fit.misfit > _MOST_MISFIT and not any(t.tripped for t in ends)
     ):
@@ -133,8 +137,18 @@ def _judge_reach(grid: Grid, line: MeasuredLine, inward: list[str]) -> Judgement
         max(t.fault_amperes for t in ends),
     )
     sigma_km, beyond_km = best.fit.sigma_km, best.beyond_km
-    if not is_open_end or tree.line.earthing != "solid":  # nothing lies beyond a feeder's end
-        is_outside = beyond_km > _END_SIGMAS * sigma_km and (is_open_end or not tripped)
+    ends_there = (
+        is_open_end
+        and tree.is_feeder
+        and (
+            tree.line.earthing != "solid"
+            or is_dead_end(grid, tree, best.nearer_node, line.phasor_set)
+        )
+    )
+    if not is_open_end or ends_there:
+        # Only transformers lie beyond a feeder's end, and a fault behind one seems far off.
+        slack_km = ends_there * _FEEDER_SLACK_SHARE * best.bounds_km[1]
+        is_outside = beyond_km > _END_SIGMAS * sigma_km + slack_km and (is_open_end or not tripped)
         return (
             Judgement(Proof.NOTHING, away_from=inward)
             if is_outside

@@ -11,6 +11,7 @@ from faultspan.locators._likelihood import Likelihood, peaks_around
 from faultspan.locators._locator import Estimate, NotApplicableError
 
 _MOST_STEPS = 12
+_MOST_PLACES = 30  # of the likeliest; a large feeder has hundreds
 _SETTLED_SHARE = 1e-4  # of the route; each step is far smaller than the one before
 _OVERSHOOT = 0.2  # a solution may lie this share of the route past its ends
 
@@ -45,7 +46,7 @@ def formula_estimate(evidence: Evidence, place: Place, node: str | None = None) 
     Its error is its RMS distance from the places that the network fits to the same phasors. That
     holds the errors of instruments and line data, and what its own assumptions cost.
     """
-    tree, explanations = evidence.tree, evidence.on_own_line(node)
+    tree, explanations = evidence.tree, evidence.on_own_line(node)[:_MOST_PLACES]
     total, squares = sum(e.weight for e in explanations), defaultdict[str, float](float)
     for found in explanations:
         own = errors_km_of(evidence, found) | {

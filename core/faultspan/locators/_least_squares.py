@@ -11,7 +11,7 @@ from faultspan.locators._evidence import Evidence
 from faultspan.locators._likelihood import Likelihood, peaks_around
 from faultspan.locators._locator import Estimate, NotApplicableError
 from faultspan.locators._real_lines import real_phasor_errors_km
-from faultspan.network import Explanation, Terminal, by_kind, unlisted_equipment, wrong_ratios
+from faultspan.network import Explanation, Terminal, unlisted_equipment, wrong_ratios
 
 # Phasors are wrong altogether if a ratio, a phase or a line's length was entered wrongly, in a way
 # that the flows do not show.
@@ -25,7 +25,7 @@ def errors_km_of(evidence: Evidence, explanation: Explanation) -> dict[str, floa
     fit, tree = explanation.fit, trees(evidence.grid)[explanation.fit.line]
     terminals = fit.model.phasor_set.on_line(fit.line).terminals
     lacks_an_end = sum(t.has_voltage for t in terminals) < 2
-    errors_km = {kind: km * max(fit.misfit, 1) for kind, km in by_kind(fit.errors).items()}
+    errors_km = {kind: km * max(fit.misfit, 1) for kind, km in fit.errors_km.items()}
     return real_phasor_errors_km(tree, explanation.place, errors_km, lacks_an_end)
 
 

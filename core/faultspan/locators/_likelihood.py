@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -10,9 +11,10 @@ from faultspan.grid import Place, Section, Tree
 from faultspan.network import speed_km_s, tail, z1_ohm_km
 from faultspan.signals import Real
 
-Physics = Literal["phasors", "waves", "sheath"]
+Physics = Literal["phasors", "waves", "sheath", "passage"]
 
 _FLAT_KM = 1e6
+_REMEMBERED_LINES = 256
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,11 @@ def measure_per_km(tree: Tree, section: Section, physics: Physics) -> float:
     return 1 / speed_km_s(tree, section) if physics == "waves" else 1.0
 
 
+@lru_cache(maxsize=_REMEMBERED_LINES)
+def _measure_at_nodes(tree: Tree, physics: Physics) -> dict[str, float]:
+    return tree.summed(lambda section: measure_per_km(tree, section, physics))
+
+
 def peaks_around(
     tree: Tree,
     place: Place,
@@ -80,12 +87,8 @@ def peaks_around(
     own = tree.sections[place.section]
     sigma = math.hypot(sigma_km, beyond_km / 2) * measure_per_km(tree, own, physics)
 
-    def measure_at_start(section: Section) -> float:
-        return sum(
-            measure_per_km(tree, s, physics) * s.length_km for s in tree.path_to(section.from_node)
-        )
-
-    centre = measure_at_start(own) + (km - tree.span_km(own.id)[0]) * measure_per_km(
+    measure = _measure_at_nodes(tree, physics)
+    centre = measure[own.from_node] + (km - tree.span_km(own.id)[0]) * measure_per_km(
         tree, own, physics
     )
     peaks = []
@@ -94,7 +97,7 @@ def peaks_around(
             tree.span_km(section.id),
             measure_per_km(tree, section, physics),
         )
-        centre_km = start_km + (centre - measure_at_start(section)) / per_km
+        centre_km = start_km + (centre - measure[section.from_node]) / per_km
         stretch_km = max(start_km, low_km), min(end_km, high_km)
         if stretch_km[0] < stretch_km[1]:
             peaks.append(

@@ -10,7 +10,7 @@ from faultspan.locators._likelihood import Likelihood, Physics, reach_km
 
 Family = Literal["phasors", "waves"]
 # Estimates from different kinds of measurement err independently, and multiply.
-Measurement = Literal["phasors", "first arrivals", "echoes", "sheath current"]
+Measurement = Literal["phasors", "first arrivals", "echoes", "sheath current", "passage"]
 
 _COVERAGE_SIGMAS = 2.2  # 1.96 for normal errors; real ones have longer tails
 _PHYSICS: dict[Measurement, Physics] = {
@@ -18,6 +18,7 @@ _PHYSICS: dict[Measurement, Physics] = {
     "first arrivals": "waves",
     "echoes": "waves",
     "sheath current": "sheath",
+    "passage": "passage",
 }
 
 

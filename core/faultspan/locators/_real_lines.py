@@ -40,7 +40,9 @@ def real_phasor_errors_km(
     scale, sigma_km = _scale(tree), math.hypot(*errors_km.values())
     return _with_allowance(
         errors_km,
-        scale * _PHASOR_SHARE_OF_LINE * tree.length_km,
+        scale
+        * _PHASOR_SHARE_OF_LINE
+        * (tree.reach_km(place.section) if tree.is_feeder else tree.length_km),
         _SURVEY_SHARE_OF_LINE * tree.unevenness_km(place),
         lacks_an_end * min(scale, 1) * _ONE_END_SHARE_OF_SIGMA * sigma_km,
     )

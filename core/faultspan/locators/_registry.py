@@ -13,6 +13,7 @@ from faultspan.grid import Grid
 from faultspan.identify import Region, Sectioning
 from faultspan.locators import (
     _double_circuit,
+    _fault_passage,
     _gradient,
     _hybrid_phasor,
     _least_squares,
@@ -45,6 +46,7 @@ LOCATORS = [
     Locator("reactance", "phasors", _single_ended.locate_by_reactance),
     Locator("rl-differential", "phasors", _rl_differential.locate),
     Locator("sheath-current", "waves", _sheath_current.locate),
+    Locator("fault-passage", "waves", _fault_passage.locate),
 ]
 FAMILIES: list[Family] = list(dict.fromkeys(locator.family for locator in LOCATORS))
 _log = logging.getLogger(__name__)

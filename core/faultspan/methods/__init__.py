@@ -9,6 +9,7 @@ and differ in what they take for the fault current If, which one end cannot meas
 """
 
 from faultspan.methods._double_circuit import double_circuit_unsynchronised
+from faultspan.methods._earth_fault import charge_capacitance_f, neutral_admittance_s
 from faultspan.methods._eriksson import eriksson, novosel
 from faultspan.methods._gradient import gradient_amplitude, gradient_relative
 from faultspan.methods._hybrid_phasor import hybrid_phasor, region_function
@@ -21,6 +22,7 @@ from faultspan.methods._takagi import modified_takagi, takagi
 from faultspan.methods._waves import wave_combined, wave_double_ended, wave_single_ended
 
 __all__ = [
+    "charge_capacitance_f",
     "double_circuit_unsynchronised",
     "earth_loop",
     "eriksson",
@@ -29,6 +31,7 @@ __all__ = [
     "hybrid_phasor",
     "is_metallic",
     "modified_takagi",
+    "neutral_admittance_s",
     "novosel",
     "phase_loop",
     "reactance",

@@ -9,6 +9,7 @@ from faultspan.network._assembly import Assumptions
 from faultspan.network._bewley import lattice_rays
 from faultspan.network._carry import carry, entering, mean_sequences, positive_sequence
 from faultspan.network._errors import Errors, by_kind, covariance, sigma_km, weighted_sum
+from faultspan.network._explanation import Explanation, tail
 from faultspan.network._first_arrivals import Origin, origins
 from faultspan.network._line_constants import (
     capacitances_nf_km,
@@ -35,8 +36,8 @@ from faultspan.network._measured import (
 from faultspan.network._measured_line import MeasuredLine
 from faultspan.network._model import Model
 from faultspan.network._rivals import SHORTEST_COMPENSATED_KM
-from faultspan.network._search import Explanation, fit_fault, tail
-from faultspan.network._sources import assumed_source_ohm, measured_source_ohm
+from faultspan.network._search import fit_fault
+from faultspan.network._sources import assumed_source_ohm, is_dead_end, measured_source_ohm
 from faultspan.network._travel import (
     GPS_SIGMA_S,
     lengths_and_speeds,
@@ -80,6 +81,7 @@ __all__ = [
     "data_sigmas",
     "entering",
     "fit_fault",
+    "is_dead_end",
     "lattice_rays",
     "lengths_and_speeds",
     "mean_sequences",

@@ -3,16 +3,27 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from faultspan.grid import Grid, Section, ShuntReactor, TappedTransformer, Tree, couplings_of
+from faultspan.grid import (
+    Generator,
+    Grid,
+    Section,
+    ShuntReactor,
+    TappedTransformer,
+    Tree,
+    couplings_of,
+)
 from faultspan.network._coupled_sections import Mutual, coupled_sections
 from faultspan.network._element import Element
+from faultspan.network._feeder_load import FeederLoad, net_load_siemens, node_loads
+from faultspan.network._feeder_path import FeederPath
+from faultspan.network._generator import Generation
 from faultspan.network._infeed import Scale
 from faultspan.network._line_constants import charging_siemens
 from faultspan.network._measured import PhasorSet
 from faultspan.network._section import DistributedSection, line_section
 from faultspan.network._series_capacitor import BankState, CapacitorBank
 from faultspan.network._shunt_reactor import Reactor, RecordedReactor, UnlistedReactor
-from faultspan.network._sources import behind_bus
+from faultspan.network._sources import behind_bus, is_dead_end
 from faultspan.network._transformer import Transformer
 
 _LONG_LINE_KM = 150  # longer lines often have reactors inside their CTs
@@ -47,6 +58,7 @@ class Assumptions:
     has_unlisted_banks: bool = False
     has_unlisted_reactors: bool = False
     has_unlisted_neighbour: bool = False  # another line beside it induces a zero-sequence voltage
+    has_unlisted_generation: bool = False  # on a feeder
     had_begun: bool = False  # the fault drew a small current before the trigger, as through a tree
     # The node, "V" or "I", and the phase of an instrument whose ratio may be far off. It may be so
     # in all three phases alike.
@@ -62,6 +74,8 @@ def shunt_equipment(tree: Tree, node: str) -> list[Element]:
             found.append(Reactor(name, line.kv, item.mvar, item.neutral_x_ohm))
         elif item.node == node and isinstance(item, TappedTransformer):
             found.append(Transformer(name, line.kv, item))
+        elif item.node == node and isinstance(item, Generator):
+            found.append(Generation(name, line.kv, item))
     return found
 
 
@@ -81,12 +95,28 @@ def assemble(
             placed += _shunts(tree, circuit, phasor_set.on_line(tree.line.id), own, scale)
     buses: dict[tuple[str, float], list[Tree]] = {}
     for tree in zone:
+        loads = list(_feeder_loads(tree, phasor_set, assumed, scale))
+        placed += loads
         for end in tree.ends:
-            buses.setdefault((end, tree.line.kv), []).append(tree)
+            if not (loads and is_dead_end(grid, tree, end, phasor_set)):
+                buses.setdefault((end, tree.line.kv), []).append(tree)
     return placed + [
         Placed(behind_bus(grid, bus[0], lines, phasor_set, scale), [Port(bus)])
         for bus, lines in buses.items()
     ]
+
+
+def _feeder_loads(
+    tree: Tree, phasor_set: PhasorSet, assumed: Assumptions, scale: Scale
+) -> Iterator[Placed]:
+    if (siemens := net_load_siemens(tree, phasor_set)) is None:
+        return
+    loads = tree.loads if isinstance(tree, FeederPath) else node_loads(tree)
+    siemens -= 1j * charging_siemens(tree.feeder if isinstance(tree, FeederPath) else tree)
+    generates = assumed.has_unlisted_generation and tree.line.id == assumed.line
+    for node, load in loads.items():
+        element = FeederLoad(tree, node, load, siemens, generates, scale)
+        yield Placed(element, [_line_side(tree, node, 1)], at=(tree.line.id, node, 1))
 
 
 def _port(tree: Tree, node: str, circuit: int, side: str, passes_ct: bool) -> Port:
@@ -155,7 +185,7 @@ def _shunts(
     recorded = {t.node for t in phasor_set.terminals for r in t.reactors if r.circuit == circuit}
     has_reactors = recorded or any(isinstance(item, ShuntReactor) for item in line.equipment)
     may_have_more = assumed.has_unlisted_reactors or (
-        tree.length_km > _LONG_LINE_KM and not has_reactors
+        tree.length_km > _LONG_LINE_KM and not (has_reactors or tree.is_feeder)
     )
     for node in dict.fromkeys(
         [*tree.ends, *(item.node for item in line.equipment), *sorted(recorded)]

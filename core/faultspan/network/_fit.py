@@ -6,13 +6,13 @@ for that to be true. What is left over says how likely the place is.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from faultspan.grid import Place, Section, Tree
-from faultspan.network._errors import Errors, sigma_km
+from faultspan.network._errors import Errors, by_kind, sigma_km
 from faultspan.network._instruments import rows_through_ct
 from faultspan.network._line_constants import series_ohm
 from faultspan.network._measured import DURING, Conductors, Terminal
@@ -55,6 +55,15 @@ class Fit:
     def sigma_km(self) -> float:
         """Data that agree worse than their errors allow have larger errors than were stated."""
         return sigma_km(self.errors) * max(self.misfit, 1.0)
+
+    def moved(self, branch: list[Section], place: Place, km_per_km: float) -> "Fit":
+        """The same fault on a branch where an ohm is worth another number of kilometres."""
+        errors = {f"{kind}|all": [km * km_per_km] for kind, km in self.errors_km.items()}
+        return replace(self, branch=branch, place=place, errors=errors)
+
+    @cached_property
+    def errors_km(self) -> dict[str, float]:
+        return by_kind(self.errors)
 
     def combination(self, weights: Real) -> tuple[float, float]:
         """A weighted sum of the network's parameters, and its standard deviation."""

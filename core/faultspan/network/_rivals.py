@@ -18,6 +18,7 @@ from faultspan.grid import (
 )
 from faultspan.network._assembly import Assumptions
 from faultspan.network._carry import positive_sequence
+from faultspan.network._feeder_load import net_load_siemens
 from faultspan.network._fit import Fit
 from faultspan.network._line_constants import DATA_SIGMA, charging_siemens, data_sigmas, series_ohm
 from faultspan.network._measured import BEFORE, Conductors
@@ -40,6 +41,7 @@ _TRANSIENT_BANK_CHANCES = {
 _UNLISTED_REACTOR_CHANCE = 0.05
 _UNLISTED_BANK_CHANCE = 0.05
 _UNLISTED_NEIGHBOUR_CHANCE = 0.1
+_UNLISTED_GENERATION_CHANCE = 0.1
 _HAD_BEGUN_CHANCE = 0.02
 _WRONG_RATIO_CHANCE = 0.01
 _MOST_INDEPENDENT_BANKS = 2  # more are taken to be all in one state
@@ -60,7 +62,13 @@ class Rival:
 
 def as_listed(line: MeasuredLine, conductors: Conductors | None) -> list[Rival]:
     """The line as the grid has it, with its capacitors in each of their states."""
-    return list(_in_each_state(Rival(line.tree, _assumed(line.tree, conductors), 1.0), line))
+    layouts = [Rival(line.tree, _assumed(line.tree, conductors), 1.0)]
+    if (siemens := net_load_siemens(line.tree, line.phasor_set)) is not None:
+        # Few grids list all of a feeder's generation. One that exports surely has some.
+        generating = replace(layouts[0].assumed, has_unlisted_generation=True)
+        rival = Rival(line.tree, generating, _UNLISTED_GENERATION_CHANCE)
+        layouts = [*layouts, rival] if siemens.real > 0 else [replace(rival, chance=1.0)]
+    return [rival for layout in layouts for rival in _in_each_state(layout, line)]
 
 
 def with_unlisted_equipment(
@@ -131,7 +139,7 @@ def may_have_unlisted_equipment(line: MeasuredLine, misfit: float) -> bool:
 
     A light load hides a capacitor, so on a long line a poor fit to the fault is reason enough.
     """
-    if not line.all_ends_recorded or line.phasor_set.prefault == "dead":
+    if not line.all_ends_recorded or line.phasor_set.prefault == "dead" or line.tree.is_feeder:
         return False
     tree, meeting = line.tree, line.meeting
     if tree.length_km >= SHORTEST_COMPENSATED_KM and misfit > _POOR_MISFIT:

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from dataclasses import replace
+from functools import cache
 from itertools import groupby
-from typing import TypeVar
 
-from faultspan.grid import Grid, Place, Section, Tree, trees
+from faultspan.grid import Grid, Place, Section, Tree, branches, trees
 from faultspan.network._alignment import aligned
+from faultspan.network._explanation import Explanation, tail
+from faultspan.network._feeder_branches import on_real_branches
+from faultspan.network._feeder_path import MOST_FEEDER_SECTIONS, FeederPath, feeder_paths
 from faultspan.network._fit import Fit, fit_branch
 from faultspan.network._measured import Conductors, PhasorSet
 from faultspan.network._measured_line import MeasuredLine
@@ -21,50 +23,8 @@ from faultspan.network._rivals import (
     with_a_flaw,
     with_unlisted_equipment,
 )
-from faultspan.signals import Real
 
-# Real errors have longer tails than normal ones: those of Student's t with this many degrees.
-TAIL_DEGREES = 10.0
 _LEAST_WEIGHT = 1e-4  # of the best fit's
-
-_Number = TypeVar("_Number", float, Real)
-
-
-@dataclass(frozen=True)
-class Explanation:
-    """A place that explains the phasors, under one model of its line."""
-
-    fit: Fit
-    rival: Rival
-    place: Place  # on the line as the grid has it; it may lie past the ends of its branch
-    sections: list[str]  # of its branch
-    bounds_km: tuple[float, float]
-    height: float  # the likelihood at its place, against the others'
-
-    @property
-    def beyond_km(self) -> float:
-        """How far past its branch it lies; negative inside."""
-        return max(
-            self.bounds_km[0] - self.place.distance_km, self.place.distance_km - self.bounds_km[1]
-        )
-
-    @property
-    def nearer_node(self) -> str:
-        """The end of its branch that it is nearer to."""
-        is_far = self.place.distance_km > sum(self.bounds_km) / 2
-        return self.fit.branch[-1].to_node if is_far else self.fit.branch[0].from_node
-
-    @cached_property
-    def weight(self) -> float:
-        """About its share of the likelihood."""
-        width_km = min(self.fit.sigma_km, (self.bounds_km[1] - self.bounds_km[0]) / 2.5)
-        return self.height * width_km * tail((max(self.beyond_km, 0) / self.fit.sigma_km) ** 2)
-
-
-def tail(chi_square: _Number) -> _Number:
-    """The likelihood of an error of so many squared standard deviations, against that of none."""
-    likelihood: _Number = (1 + chi_square / TAIL_DEGREES) ** (-(TAIL_DEGREES + 1) / 2)
-    return likelihood
 
 
 def fit_fault(
@@ -81,53 +41,85 @@ def fit_fault(
     """
     lines, found = trees(grid), list[tuple[Fit, Rival]]()
     phasor_set = replace(phasor_set, terminals=[t for t in phasor_set.terminals if t.line in zone])
-    on_one_clock = cache(lambda trust_gps: aligned(lines, phasor_set, trust_gps))
-
-    def fits_of(
-        line: MeasuredLine, rivals: list[Rival], start: Place | None = start
-    ) -> Iterator[tuple[Fit, Rival]]:
-        key = line.tree.line.id
-        ruled_out = line.tree.sections.keys() - sections[key] if sections else set()
-        for rival in rivals:
-            members = [rival.tree if member == key else lines[member] for member in zone]
-            model = Model(
-                grid, members, on_one_clock(rival.assumed.has_unlisted_banks), rival.assumed
-            )
-            for branch in _branches(rival.tree, line.terminals):
-                if any(section.id not in ruled_out for section in branch):
-                    starts_km = _starts_km(rival.tree, branch, line, start)
-                    fits = [
-                        fit_branch(model, rival.tree, branch, suspects[key], km) for km in starts_km
-                    ]
-                    yield from ((fit, rival) for fit in _distinct(fits))
-
+    allowed = {
+        key: frozenset(sections[key] if sections else lines[key].sections) for key in suspects
+    }
     for key, conductors in suspects.items():
-        line = MeasuredLine(lines[key], phasor_set)
-        if not (own := list(fits_of(line, as_listed(line, conductors)))):
-            continue
+        for tree, seen in _to_fit(lines[key], phasor_set, allowed[key], conductors):
+            search = _Search(grid, [tree if line == key else lines[line] for line in zone], seen)
+            # A path's pieces stand for several sections each, of which some may be possible.
+            among = None if isinstance(tree, FeederPath) else allowed[key]
+            found += search.in_every_model(MeasuredLine(tree, seen), conductors, among, start)
+    explanations = on_real_branches(_weighed(lines, found), allowed, suspects)
+    explanations.sort(key=lambda explanation: -explanation.weight)
+    return [e for e in explanations if e.weight >= _LEAST_WEIGHT * explanations[0].weight]
+
+
+def _to_fit(
+    tree: Tree, phasor_set: PhasorSet, sections: frozenset[str], conductors: Conductors | None
+) -> Iterator[tuple[Tree, PhasorSet]]:
+    """The line itself, or some paths of a large feeder, each with the recorders that it passes."""
+    if not (tree.is_feeder and conductors and len(tree.sections) > MOST_FEEDER_SECTIONS):
+        yield tree, phasor_set
+        return
+    measured = frozenset(t.node for t in phasor_set.on_line(tree.line.id).terminals)
+    for path in feeder_paths(tree, sections, measured):
+        passed = {s.from_node for s in path.line.sections}
+        own = [t for t in phasor_set.terminals if t.line != tree.line.id or t.node in passed]
+        if any(t.line == tree.line.id for t in own):
+            yield path, replace(phasor_set, terminals=own)
+
+
+class _Search:
+    """The fits on one line of a zone."""
+
+    def __init__(self, grid: Grid, zone: list[Tree], phasor_set: PhasorSet) -> None:
+        self._grid, self._zone = grid, {tree.line.id: tree for tree in zone}
+        self._on_one_clock = cache(lambda trust_gps: aligned(self._zone, phasor_set, trust_gps))
+
+    def in_every_model(
+        self,
+        line: MeasuredLine,
+        conductors: Conductors | None,
+        sections: Collection[str] | None,
+        start: Place | None,
+    ) -> list[tuple[Fit, Rival]]:
+        def fits_of(rivals: list[Rival], start: Place | None) -> list[tuple[Fit, Rival]]:
+            return [
+                (fit, rival)
+                for rival in rivals
+                for fit in self._fits(line, rival, conductors, sections, start)
+            ]
+
+        if not (own := fits_of(as_listed(line, conductors), start)):
+            return []
         fit, rival = min(own, key=lambda pair: _cost(*pair))
-        flawed = list(fits_of(line, with_a_flaw(line, rival, fit), fit.place))
+        flawed = fits_of(with_a_flaw(line, rival, fit), fit.place)
         if may_have_unlisted_equipment(line, fit.misfit):
-            more = with_unlisted_equipment(grid, line, conductors)
+            more = with_unlisted_equipment(self._grid, line, conductors)
             if any(r.assumed.had_begun and _cost(f, r) < _cost(fit, rival) for f, r in flawed):
                 more += [as_begun(other) for other in more]
-            own += fits_of(line, more)
-        found += own + flawed
-    return _weighed(lines, found)
+            own += fits_of(more, start)
+        return own + flawed
 
-
-def _branches(tree: Tree, measured: Collection[str]) -> list[list[Section]]:
-    """The line cut wherever a fault looks different on the two sides: at taps, capacitors and
-    CTs."""
-
-    def is_cut(node: str) -> bool:
-        return len(tree.legs_at(node)) != 2 or node in tree.capacitors or node in measured
-
-    branches = [[section] for section in tree.line.sections if is_cut(section.from_node)]
-    for branch in branches:
-        while not is_cut(branch[-1].to_node):
-            branch.append(tree.leaving[branch[-1].to_node][0])
-    return branches
+    def _fits(
+        self,
+        line: MeasuredLine,
+        rival: Rival,
+        conductors: Conductors | None,
+        sections: Collection[str] | None,
+        start: Place | None,
+    ) -> Iterator[Fit]:
+        tree, assumed = rival.tree, rival.assumed
+        ruled_out = set() if sections is None else line.tree.sections.keys() - sections
+        members = list((self._zone | {tree.line.id: tree}).values())
+        model = Model(self._grid, members, self._on_one_clock(assumed.has_unlisted_banks), assumed)
+        for branch in branches(tree, line.terminals):
+            if any(section.id not in ruled_out for section in branch):
+                starts_km = _starts_km(tree, branch, line, start)
+                yield from _distinct(
+                    [fit_branch(model, tree, branch, conductors, km) for km in starts_km]
+                )
 
 
 def _bounds_km(tree: Tree, sections: list[Section]) -> tuple[float, float]:
@@ -141,9 +133,8 @@ def _starts_km(
     if start and any(section.id == start.section for section in branch):
         return [start.distance_km]
     runs = [list(run) for _, run in groupby(branch, key=lambda section: section.type)]
-    return [
-        sum(_bounds_km(tree, run)) / 2 for run in ([branch] if line.all_ends_recorded else runs)
-    ]
+    has_one_answer = line.all_ends_recorded or (tree.is_feeder and bool(line.complete))
+    return [sum(_bounds_km(tree, run)) / 2 for run in ([branch] if has_one_answer else runs)]
 
 
 def _distinct(fits: list[Fit]) -> list[Fit]:
@@ -181,5 +172,4 @@ def _weighed(lines: Mapping[str, Tree], found: list[tuple[Fit, Rival]]) -> list[
         explanations.append(
             Explanation(fit, rival, place, sections, bounds_km, tail(cost - min(costs)))
         )
-    explanations.sort(key=lambda explanation: -explanation.weight)
-    return [e for e in explanations if e.weight >= _LEAST_WEIGHT * explanations[0].weight]
+    return explanations

@@ -22,6 +22,13 @@ _LOAD_CHANGE_SHARE = 0.3  # how far a feeder's load follows the sag
 _OPEN_END_SHARE = 0.05  # of the fault current: the far end may not be quite idle in a reclose
 
 
+def is_dead_end(grid: Grid, tree: Tree, end: str, phasor_set: PhasorSet) -> bool:
+    """Whether a feeder's end has nothing but its own load."""
+    is_recorded = any(t.node == end and t.line == tree.line.id for t in phasor_set.terminals)
+    is_fed = end == tree.root or end in grid.infeeds or end in tree.line.sources
+    return not (is_recorded or is_fed or lines_at_bus(grid).get(end, [])[1:])
+
+
 def behind_bus(
     grid: Grid, bus: str, lines: list[Tree], phasor_set: PhasorSet, scale: Scale
 ) -> Element:
@@ -29,7 +36,7 @@ def behind_bus(
     ids, tree = {t.line.id for t in lines}, lines[0]
     here = [t for t in phasor_set.terminals if t.node == bus and t.line in ids]
     is_recorded, was_dead = any(t.has_voltage for t in here), phasor_set.prefault == "dead"
-    if bus in grid.infeeds and ids >= set(lines_at_bus(grid)[bus]) and not was_dead:
+    if bus in grid.infeeds and ids >= set(lines_at_bus(grid).get(bus, [])) and not was_dead:
         return Infeed.listed(bus, grid.infeeds[bus], scale, is_recorded)
     if sum(bool(t.circuits) for t in here) == len(lines):
         return Boundary(scale)
@@ -39,7 +46,7 @@ def behind_bus(
         return Infeed.listed(bus, tree.line.sources[bus], scale, is_recorded)
     if tree.line.earthing != "solid" and all(bus != t.root for t in lines):
         return Load(scale, (0.0, *(_LOAD_CHANGE_SHARE * scale.load_a,) * 2))
-    if len(lines_at_bus(grid)[bus]) == 1 and any(
+    if len(lines_at_bus(grid).get(bus, [])) == 1 and any(
         isinstance(item, TappedTransformer) and item.node == bus for item in tree.line.equipment
     ):
         return Load(replace(scale, load_a=0.0), (0.0, 0.0, 0.0))  # a spur that ends in it

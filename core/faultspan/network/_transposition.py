@@ -21,4 +21,4 @@ def unequal_reactances_ohm(sigma_ohm: float, m: float, is_own: list[bool]) -> Co
     barrel_share = max(min(m, 1 - m, _BARREL_SHARE), 0.0)
     circuits = np.eye(len(is_own))[is_own]
     shapes = [np.kron(np.diag(c), shape) for c in circuits for shape in MUTUAL_ASYMMETRIES]
-    return 1j * sigma_ohm * barrel_share * np.array(shapes)
+    return np.asarray(1j * sigma_ohm * barrel_share * np.array(shapes))

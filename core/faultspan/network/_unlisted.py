@@ -3,8 +3,8 @@
 import numpy as np
 
 from faultspan.common import Finding
+from faultspan.network._explanation import Explanation
 from faultspan.network._line_constants import charging_siemens
-from faultspan.network._search import Explanation
 from faultspan.network._series_capacitor import CapacitorBank
 from faultspan.network._shunt_reactor import UnlistedReactor
 

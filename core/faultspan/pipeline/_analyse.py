@@ -25,9 +25,10 @@ def analyse(
     group: Group,
     records: Mapping[str, PreprocessedRecord],
     corrections: Mapping[str, Correction] | None = None,
+    operated: Mapping[str, Mapping[str, bool]] | None = None,
 ) -> Event | list[QuietRecording]:
     """One group's event, or its recordings if there is no fault in them."""
-    region = identify_region(grid, group, records, corrections)
+    region = identify_region(grid, group, records, corrections, operated)
     if region.kind == "no-fault":
         return quiet_recordings(region)
     sectioning = identify_section(grid, region)

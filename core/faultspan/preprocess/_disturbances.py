@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from faultspan.signals import Real, fit_phasors, moving_mean, sliding_phasors
+from faultspan.signals import Real, displaced_until, fit_phasors, moving_mean, sliding_phasors
 
 _ONSET_OVER_NOISE = 6.0
 _ONSET_SHARE_OF_PEAK = 0.04  # a smaller change is not what the recorder was triggered for
@@ -20,6 +20,7 @@ _GROWTH = 1.25
 _OPEN_POLE_SHARE = 0.02  # of the pole's peak fault current; allows for a CT's dying tail
 _FLOWING_SHARE, _FLOWING_OVER_NOISE = 0.04, 3.0  # of its load, and times all else in it
 _STANDING_UNBALANCE = 0.1  # no healthy line's currents are more unbalanced than this
+_IDLE_SHARE = 0.05  # of the current in the fault
 _MAX_DISTURBANCES = 12
 
 
@@ -66,6 +67,16 @@ def find_disturbances(
     onset = _next_onset(change, threshold, floors[best], position, cycle, bool(found))
     while len(found) < _MAX_DISTURBANCES and onset is not None and onset <= len(change) - cycle:
         whole = _follow(moving, poles, onset, per_cycle)
+        if displaced := _displacement(groups[-1], currents, whole, per_cycle):
+            found.append(displaced)
+            # It may have turned into a short circuit, or else its end is still dying away.
+            is_over = (
+                displaced.tripped
+                or change[displaced.end : displaced.end + cycle].max(initial=0)
+                < _OVER_SHARE_OF_PEAK * peaks[best]
+            )
+            onset = _next_onset(change, threshold, floors[best], displaced.end, cycle, is_over)
+            continue
         steps = _steps(change, currents, onset, _STEP_SHARE_OF_PEAK * peaks[best], cycle)
         rise = next((at for at, grows in steps if grows), None)
         inside = [(at, grows) for at, grows in steps if at < whole.end - cycle]
@@ -81,6 +92,30 @@ def find_disturbances(
         )
         onset = _next_onset(change, threshold, floors[best], whole.end + cycle, cycle, True)
     return found
+
+
+def _displacement(
+    voltages: Real, currents: Real | None, followed: Disturbance, per_cycle: float
+) -> Disturbance | None:
+    """An earth fault of little current lasts while the neutral is displaced, through any restrikes.
+
+    One whose current can be followed to its trip is left as it was followed.
+    """
+    onset, cycle, count = followed.onset, round(per_cycle), voltages.shape[1]
+    end = None if voltages is currents else displaced_until(voltages, onset, per_cycle)
+    if end is None or (
+        followed.tripped and followed.end > onset + cycle and end < followed.end + 2 * cycle
+    ):
+        return None
+    end = min(end, count)
+    if currents is not None and len(currents) == 3:
+        steady = np.median(moving_mean(np.abs(currents[:, onset:end]), cycle), axis=1)
+        is_idle = (
+            moving_mean(np.abs(currents[:, onset:]), cycle).max(axis=0) < _IDLE_SHARE * steady.max()
+        )
+        if is_idle[-1] and (opening := onset + int(np.flatnonzero(~is_idle)[-1])) < end + cycle:
+            return Disturbance(onset, min(opening, end), True, True)
+    return Disturbance(onset, end, False, end < count)
 
 
 def _steps(

@@ -9,7 +9,7 @@ import numpy as np
 
 from faultspan.preprocess._disturbances import Disturbance, cycle_change
 from faultspan.preprocess._record import Fingerprint, Nature
-from faultspan.signals import TO_SEQUENCES, Complex, Real, fit_phasors
+from faultspan.signals import TO_SEQUENCES, Complex, Real, displaced_until, fit_phasors
 
 _FAULT_SAG = 0.1  # switching never takes this much off a live voltage
 _FAULT_UNBALANCE = 0.25
@@ -46,6 +46,12 @@ def classify(
         return "fault"  # residual and sheath channels move for nothing else
     if end - onset < _MIN_FAULT_CYCLES * cycle:
         return "switching"
+    if (
+        voltages is not None
+        and onset > per_cycle + 1
+        and displaced_until(voltages, onset, per_cycle)
+    ):
+        return "fault"
     # Early, for a fault that others clear; late, for one that grows.
     width = min(cycle + cycle // 2, max(end - onset - cycle // 2, min(cycle, end - onset)))
     lead = (end - onset - width) // 2
@@ -178,6 +184,14 @@ def fingerprint(
         )
         if group is voltages and abs(before[1]) > 0:
             sag, point_on_wave_rad = float(abs(change[1] / before[1])), float(np.angle(before[1]))
+            if abs(change[0]) > _TELLING_SAG * abs(before[1]) and sag < _TELLING_SAG * abs(
+                change[0] / before[1]
+            ):
+                # Only the neutral moves, and it does so alike for every device of the network.
+                ratio = change[0] / before[1]
+                return Fingerprint(
+                    (float(ratio.real), float(ratio.imag)), sag, point_on_wave_rad, True
+                )
         # Voltages are preferred where they move enough, as no VT saturates.
         if abs(change[1]) > 0 and (unbalance is None or (sag or 0) > _TELLING_SAG):
             ratio = change[2] / change[1]

@@ -43,6 +43,7 @@ class Fingerprint:
     unbalance: tuple[float, float] | None = None
     sag: float | None = None  # of the positive-sequence voltage; the same for all on one bus
     point_on_wave_rad: float | None = None
+    displaces_neutral: bool = False  # and little else; `unbalance` is then that displacement
 
 
 @dataclass(frozen=True)

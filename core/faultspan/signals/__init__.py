@@ -1,6 +1,7 @@
 """Phasors, sequence components, wavefronts and saturation, from plain arrays of samples."""
 
 from faultspan.signals._bursts import find_bursts
+from faultspan.signals._displacement import added, displaced_until
 from faultspan.signals._distortion import (
     Mask,
     clipped_samples,
@@ -42,7 +43,9 @@ __all__ = [
     "Mask",
     "Real",
     "Wavefront",
+    "added",
     "clipped_samples",
+    "displaced_until",
     "find_bursts",
     "find_echoes",
     "fit_phasors",

@@ -113,14 +113,17 @@ def random_fault(world: World, random: np.random.Generator, line_id: str) -> Fau
     tree = trees(world.grid)[line_id]
     lengths_km = np.array([section.length_km for section in tree.line.sections])
     section = tree.line.sections[random.choice(len(lengths_km), p=lengths_km / lengths_km.sum())]
-    count = 1 if tree.line.earthing != "solid" else random.choice([1, 2, 3], p=[0.7, 0.24, 0.06])
-    first = random.integers(3)
+    has_residuals_alone = tree.line.earthing == "low-resistance"
+    count = 1 if has_residuals_alone else random.choice([1, 2, 3], p=[0.7, 0.24, 0.06])
+    first, present = random.integers(3), tree.phases[section.id]
+    phases = "ABCAB"[first : first + count] if len(present) == 3 else present[:count]
+    count = len(phases)
     earthed = bool(count == 1 or (count == 2 and random.random() < 0.5))
     fault = Fault(
         line_id,
         section.id,
         round(tree.span_km(section.id)[0] + random.uniform(0.02, 0.98) * section.length_km, 3),
-        "ABCAB"[first : first + count],
+        phases,
         earthed,
         resistance_ohm=round(
             float(np.exp(random.uniform(np.log(0.5), np.log(60 if earthed else 8)))), 2
@@ -128,6 +131,8 @@ def random_fault(world: World, random: np.random.Generator, line_id: str) -> Fau
         inception_deg=random.uniform(-55, 55),
         cycles=random.uniform(2.5, 5),
     )
+    if tree.is_feeder and tree.line.earthing == "solid":  # more would draw less than the load does
+        return replace(fault, resistance_ohm=round(fault.resistance_ohm**0.6, 2))
     if any(item.kind == "series-capacitor" for item in tree.line.equipment):
         varistor_ka = random.uniform(2, 5)
         states = [(None, None), (varistor_ka, None), (varistor_ka, random.uniform(0.2, 0.6))]

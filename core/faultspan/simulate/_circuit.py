@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from faultspan.grid import (
+    Generator,
     Line,
     LineType,
     SeriesCapacitor,
@@ -155,6 +156,25 @@ class Circuit:
                 self._add_reactor(line, item, nodes[item.node])
             elif isinstance(item, TappedTransformer):
                 self._add_transformer(line, item, nodes[item.node][:3])
+            elif isinstance(item, Generator):
+                self._add_generator(line, item, nodes[item.node][:3])
+        for section in line.sections:
+            if load_mva := self._world.section_loads_mva.get((line.id, section.id)):
+                self._add_load(line, load_mva, nodes[section.to_node][:3], tree.phases[section.id])
+
+    def _add_load(self, line: Line, mva: complex, nodes: Rows, phases: str) -> None:
+        """A star that is not earthed, or else from its one phase to earth."""
+        own = nodes[["ABC".index(phase) for phase in phases]]
+        star = self._nodes(1).repeat(len(own)) if len(own) > 1 else None
+        share = {1: 1 / 3, 2: 1 / 2, 3: 1.0}[len(own)]
+        self._branch(star, own, np.eye(len(own)) * share * line.kv**2 / mva.conjugate())
+
+    def _add_generator(self, line: Line, generator: Generator, nodes: Rows) -> None:
+        """It runs at about half its rating."""
+        z_ohm = (0.08 + 1j) * generator.x_percent / 100 * line.kv**2 / generator.mva
+        rows = self._branch(self._nodes(1).repeat(3), nodes, np.eye(3) * z_ohm)
+        angles = generator.x_percent / 200 - np.radians([0, 120, 240])
+        self._emfs.append((rows, line.kv * 1e3 * math.sqrt(2 / 3) * np.exp(1j * angles)))
 
     def _beyond_bank(self, line: Line, near: Rows, capacitor: SeriesCapacitor | None) -> Rows:
         if capacitor is None:

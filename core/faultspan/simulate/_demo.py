@@ -23,9 +23,14 @@ _INFEEDS = {
     "Quarry": Infeed(6 + 60j, 5 + 45j, -17),
     "Summit": Infeed(5 + 55j, 6 + 42j, -19),
     "Mill": Infeed(0.1 + 1.6j, 60 + 2j),  # earthed through 20 ohms
+    "Market": Infeed(0.1 + 1.8j, 60 + 1400j),  # its coil is a tenth over-tuned
     "Depot": Infeed(0.3 + 3j, 0.3 + 3j),
 }
 _LOADS_MVA = {"Orchard": 2 + 0.6j, "Dairy": 1 + 0.3j, "Docks": 25 + 8j}
+_SECTION_LOADS_MVA = {("Hills", key): 0.45 + 0.12j for key in "bcde"} | {
+    ("Hills", "f"): 0.1 + 0.03j,
+    ("Town", "a"): 3 + 1j,
+}
 _YEAR_START_NS = 1_767_225_600 * NS_PER_S
 _DAY_NS = 86_400 * NS_PER_S
 
@@ -34,7 +39,13 @@ _DAY_NS = 86_400 * NS_PER_S
 def demo_world() -> World:
     """With exact line data and flawless instruments."""
     grid = load_grid(Path(__file__).with_name("demo_grid.yaml"))
-    world = World(grid, _INFEEDS, _LOADS_MVA, frozenset({"Ridge-TW", "Lake-TW"}))
+    world = World(
+        grid,
+        _INFEEDS,
+        _LOADS_MVA,
+        frozenset({"Ridge-TW", "Lake-TW"}),
+        section_loads_mva=_SECTION_LOADS_MVA,
+    )
     plain = grid_as_plain(grid)
     for line in plain["lines"]:
         number = 1
@@ -88,6 +99,11 @@ def demo_faults() -> list[tuple[World, Fault]]:
         (world, Fault("Valley", "spur", 45.5, "C", resistance_ohm=20)),
         (world, Fault("Pass", "s1", 18.9, "B", resistance_ohm=0.1)),
         (world, Fault("Farms", "c", 7.4, "A", resistance_ohm=30)),
+        (world, Fault("Hills", "f", 6.8, "BC", earthed=False)),
+        (
+            world,
+            Fault("Hills", "c", 8.1, "A", resistance_ohm=20, restrikes_every_cycles=3, cycles=12),
+        ),
         (world, Fault("Quay", "s1", 4.2, "A", resistance_ohm=0.01, inception_deg=0)),
         (world, Fault("Valley", "west", 69, "A", bus="Westmere")),
         (flawed("Harbour/Coast-Relay", reversed_cts), Fault("Coast", "s1", 30.2, "B")),

@@ -13,6 +13,7 @@ from faultspan.simulate._world import Fault, World
 STEPS_PER_CYCLE = 256
 CYCLES_BEFORE = 5
 _CYCLES_AFTER = 3
+_STRIKE_STEPS = STEPS_PER_CYCLE // 10
 _GROWTH = 6.0  # a growing fault's first resistance over its last
 
 
@@ -96,6 +97,9 @@ def _fault_stages(fault: Fault, count: int, onset: int, parting: int) -> dict[in
             for step in range(0, parting, STEPS_PER_CYCLE // 4)
         }
     stages = {onset: fault_siemens(fault, fault.conductors, fault.resistance_ohm, count)}
+    if fault.restrikes_every_cycles:
+        for step in range(onset, parting, fault.restrikes_every_cycles * STEPS_PER_CYCLE):
+            stages |= {step: stages[onset], step + _STRIKE_STEPS: 0 * stages[onset]}
     if fault.spreads_to and onset:
         spread = fault.conductors + ["ABC".index(phase) for phase in fault.spreads_to]
         stages[(onset + parting) // 2] = fault_siemens(fault, spread, fault.resistance_ohm, count)

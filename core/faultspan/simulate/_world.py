@@ -65,6 +65,8 @@ class World:
     uneven: dict[str, Unevenness] = field(default_factory=dict)  # by line
     flaws: dict[str, Flaws] = field(default_factory=dict)  # by "station/device"
     noise_share: float = 2e-4  # of the rated voltage, and of a kiloampere
+    # Along feeders: at the end of each section, by line and section.
+    section_loads_mva: dict[tuple[str, str], complex] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,7 @@ class Fault:
     # passes that of this RMS current, and the faulted phases are bypassed after this long.
     varistor_ka: float | None = None
     bypass_cycles: float | None = None
+    restrikes_every_cycles: int | None = None  # its arc goes out at once, and strikes again
 
     @property
     def conductors(self) -> list[int]:

@@ -10,6 +10,11 @@ stations:
   Quarry: {lat: 46.26, lon: 7.66}
   Summit: {lat: 46.70, lon: 8.78}
   Mill: {lat: 46.70, lon: 7.50}
+  Market: {lat: 46.58, lon: 7.55}
+  Chapel: {lat: 46.60, lon: 7.735}
+  Sawmill: {lat: 46.535, lon: 7.60}
+  Alp: {lat: 46.62, lon: 7.63}
+  School: {lat: 46.57, lon: 7.478}
   Orchard: {lat: 46.72, lon: 7.64}
   Dairy: {lat: 46.745, lon: 7.57}
   Depot: {lat: 46.40, lon: 6.72}
@@ -21,6 +26,8 @@ line_types:
     c1_nf_km: 11.4, c0_nf_km: 7.0, rm0_ohm_km: 0.2, xm0_ohm_km: 0.6, cm0_nf_km: 1.8}
   xlpe-220: {kind: cable, r1_ohm_km: 0.03, x1_ohm_km: 0.17, r0_ohm_km: 0.16, x0_ohm_km: 0.11,
     c1_nf_km: 180, c0_nf_km: 180, wave_speed_km_ms: 182.0}
+  xlpe-20: {kind: cable, r1_ohm_km: 0.16, x1_ohm_km: 0.12, r0_ohm_km: 0.8, x0_ohm_km: 0.45,
+    c1_nf_km: 270, c0_nf_km: 270}
   pole-20: {kind: overhead, r1_ohm_km: 0.25, x1_ohm_km: 0.36, r0_ohm_km: 0.4, x0_ohm_km: 1.5,
     c1_nf_km: 10, c0_nf_km: 4.5}
   xlpe-66: {kind: cable, r1_ohm_km: 0.08, x1_ohm_km: 0.13, r0_ohm_km: 0.9, x0_ohm_km: 0.3,
@@ -98,6 +105,35 @@ lines:
   - {station: P3, device: FTU, node: P3, clock: gps, ratio_error_percent: 0.5, channels: *residual}
   - {station: Orchard, device: FTU, node: Orchard, clock: gps, ratio_error_percent: 0.5, channels: *residual}
   - {station: Dairy, device: FTU, node: Dairy, clock: gps, ratio_error_percent: 0.5, channels: *residual}
+- id: Hills  # a branched feeder that is recorded at its substation, and at one recloser
+  kv: 20
+  earthing: resonant
+  sections:
+  - {id: a, from: Market, to: H1, type: xlpe-20, length_km: 1.5}
+  - {id: b, from: H1, to: H2, type: pole-20, length_km: 4}
+  - {id: c, from: H2, to: H3, type: pole-20, length_km: 4.5}
+  - {id: d, from: H3, to: Chapel, type: pole-20, length_km: 5}
+  - {id: e, from: H1, to: Sawmill, type: pole-20, length_km: 6}
+  - {id: f, from: H2, to: Alp, type: pole-20, length_km: 3.5, phases: BC}
+  switches:
+  - {id: F1, section: e, kind: fuse}
+  - {id: S2, section: b}
+  - {id: F2, section: f, kind: fuse}
+  - {id: R3, section: d, kind: recloser}
+  indicators:
+  - {id: FI-b, section: b, sensitive: true}
+  - {id: FI-c, section: c, sensitive: true}
+  - {id: FI-e, section: e}
+  recorders:
+  - {station: Market, device: Hills-Relay, node: Market, ratio_error_percent: 1}
+  - {station: H3, device: R3, node: H3, ratio_error_percent: 1}
+- id: Town  # its neighbour on the bus, in cable
+  kv: 20
+  earthing: resonant
+  sections:
+  - {id: a, from: Market, to: School, type: xlpe-20, length_km: 6}
+  recorders:
+  - {station: Market, device: Town-Relay, node: Market, ratio_error_percent: 1}
 - id: Quay  # a cable with a recorder on its earth lead
   kv: 66
   sections:

@@ -7,6 +7,7 @@ from faultspan_dashboard.figures._evidence import (
     voltage_gradient,
     voltage_profiles,
 )
+from faultspan_dashboard.figures._feeder import feeder_diagram
 from faultspan_dashboard.figures._fleet import fleet_map, placed_lines, timeline
 from faultspan_dashboard.figures._line import estimate_strip, faults_along
 from faultspan_dashboard.figures._style import Figure, axis, curve, figure, graph
@@ -20,6 +21,7 @@ __all__ = [
     "error_budget",
     "estimate_strip",
     "faults_along",
+    "feeder_diagram",
     "figure",
     "fleet_map",
     "graph",

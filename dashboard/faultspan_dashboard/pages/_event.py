@@ -32,11 +32,13 @@ from faultspan_dashboard.figures import (
     voltage_profiles,
     waveform_rows,
 )
+from faultspan_dashboard.pages._event_feeder import feeder_card
 from faultspan_dashboard.pages._event_record import record_cards
 from faultspan_storage import EventDetail, WaveformQuery, event_detail, event_state, waveforms
 from faultspan_storage.grids import grid_of
 
 _FIRST_VIEW_MS = {False: (-45.0, 160.0), True: (-0.3, 1.5)}
+_MOST_CANDIDATES = 12
 _PICTURES = (
     (
         "Voltage profiles",
@@ -100,6 +102,7 @@ class EventPage(Page):
         ]
         return [
             html.Div(_answer(detail), id="answer"),
+            feeder_card(tree, detail),
             bool(event.findings) and card("Findings", findings),
             tree and _estimates(tree, detail),
             *_waveform_cards(tree, detail),
@@ -127,24 +130,31 @@ def _figures(event: Event) -> Iterator[Any]:
 
 
 def _candidates(event: Event) -> Any:
+    has_switches = any(c.switch for c in event.candidates)
     rows = (
         [
+            number,
             line_link(c.line),
             c.section,
-            f"{length(c.distance_km)} from {c.first_node}",
+            f"{length(c.distance_km)} from {c.first_node}"
+            if event.distance_from_km or event.bus
+            else "not known",
             f"bus {c.bus}, or just beyond" if c.bus else interval(*c.interval_km),
             f"{c.probability:.0%}",
             " to ".join(c.towers_to_patrol or []),
+            *[c.switch] * has_switches,
         ]
-        for c in event.candidates
+        for number, c in enumerate(event.candidates[:_MOST_CANDIDATES], 1)
     )
     headings = [
+        "Visit",
         "Line",
         "Section",
         ">Likeliest place",
         ">Search",
         ">Probability",
         "Towers to patrol",
+        *["Switch above"] * has_switches,
     ]
     return html.Div(table(headings, rows), id="candidates") if event.candidates[1:] else None
 

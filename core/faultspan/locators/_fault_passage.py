@@ -1,0 +1,62 @@
+"""The stretch of a feeder between the devices that saw a fault and those that did not."""
+
+import math
+
+from faultspan.common import Finding
+from faultspan.grid import Place, Section, Tree
+from faultspan.identify import Passage, section_odds
+from faultspan.locators._evidence import Evidence
+from faultspan.locators._likelihood import Likelihood, plateau
+from faultspan.locators._locator import Estimate, NotApplicableError
+
+_FLOOR = 1e-4  # each device's odds allow for its being wrong already
+
+
+def locate(evidence: Evidence) -> list[Estimate]:
+    tree, suspect = evidence.tree, evidence.suspect
+    if not suspect.passages and suspect.earthed_phase is None:
+        raise NotApplicableError("needs the state of a feeder's indicators, fuses or reclosers")
+    every = section_odds(tree, suspect.passages)
+    odds = {key: every[key] for key in evidence.sectioning.lines[suspect.line].sections}
+    best = max(odds.values())
+    stretch = [s for s in tree.outwards if odds.get(s.id) == best]
+    low_km, high_km = (
+        tree.node_km[stretch[0].from_node],
+        max(tree.node_km[s.to_node] for s in stretch),
+    )
+    middle_km = (low_km + high_km) / 2
+    section = next((s for s in stretch if tree.node_km[s.to_node] >= middle_km), stretch[-1])
+    words = _in_words(tree, stretch, suspect.passages)
+    message = f"Its current is too small for a distance. It is {words}."
+    return [
+        Estimate(
+            suspect.line,
+            tree.settle(Place(section.id, middle_km)),
+            {"the stretch's length": (high_km - low_km) / math.sqrt(12)},
+            Likelihood(
+                [suspect.line], [plateau(tree, key, odds[key] / best) for key in odds], _FLOOR
+            ),
+            "passage",
+            sorted((p.name, p.recording) for p in suspect.passages if p.recording),
+            remark=f"It is {words}.",
+            advice="Check the indicators, and the directions of the recorders' CTs.",
+            findings=[Finding("stretch-only", message)] * (suspect.earthed_phase is not None),
+            details={
+                "points": [
+                    {"name": p.name, "odds": round(p.odds, 4), **p.details}
+                    for p in suspect.passages
+                ]
+            },
+        )
+    ]
+
+
+def _in_words(tree: Tree, stretch: list[Section], passages: list[Passage]) -> str:
+    inside, nodes = {s.id for s in stretch}, {s.to_node for s in stretch}
+    after = next((p.name for p in passages if stretch[0].id in p.sections), stretch[0].from_node)
+    before = [
+        p.name
+        for p in passages
+        if any(key not in inside and tree.sections[key].from_node in nodes for key in p.sections)
+    ]
+    return f"beyond {after}" + (f", and before {' and '.join(before)}" if before else "")

@@ -1,0 +1,52 @@
+"""A place that explains the phasors, and how likely an error of some size is."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+from faultspan.grid import Place
+from faultspan.network._fit import Fit
+from faultspan.network._rivals import Rival
+from faultspan.signals import Real
+
+# Real errors have longer tails than normal ones: those of Student's t with this many degrees.
+TAIL_DEGREES = 10.0
+
+_Number = TypeVar("_Number", float, Real)
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """A place that explains the phasors, under one model of its line."""
+
+    fit: Fit
+    rival: Rival
+    place: Place  # on the line as the grid has it; it may lie past the ends of its branch
+    sections: list[str]  # of its branch
+    bounds_km: tuple[float, float]
+    height: float  # the likelihood at its place, against the others'
+
+    @property
+    def beyond_km(self) -> float:
+        """How far past its branch it lies; negative inside."""
+        return max(
+            self.bounds_km[0] - self.place.distance_km, self.place.distance_km - self.bounds_km[1]
+        )
+
+    @property
+    def nearer_node(self) -> str:
+        """The end of its branch that it is nearer to."""
+        is_far = self.place.distance_km > sum(self.bounds_km) / 2
+        return self.fit.branch[-1].to_node if is_far else self.fit.branch[0].from_node
+
+    @cached_property
+    def weight(self) -> float:
+        """About its share of the likelihood."""
+        width_km = min(self.fit.sigma_km, (self.bounds_km[1] - self.bounds_km[0]) / 2.5)
+        return self.height * width_km * tail((max(self.beyond_km, 0) / self.fit.sigma_km) ** 2)
+
+
+def tail(chi_square: _Number) -> _Number:
+    """The likelihood of an error of so many squared standard deviations, against that of none."""
+    likelihood: _Number = (1 + chi_square / TAIL_DEGREES) ** (-(TAIL_DEGREES + 1) / 2)
+    return likelihood

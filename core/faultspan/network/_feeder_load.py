@@ -1,0 +1,109 @@
+"""The load along a feeder. Its total is measured before the fault, but not where it is."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from faultspan.grid import Generator, Tree
+from faultspan.network._element import Element, with_change
+from faultspan.network._infeed import Scale
+from faultspan.network._measured import BEFORE, PhasorSet
+from faultspan.signals import POSITIVE, TO_PHASES, Complex, Real, phase_matrix, sequence_components
+
+_SPREAD_SIGMA = 0.4  # of the whole load, at a node that is expected to have all of it
+_MOTOR_SIGMA = 0.3  # motors and electronics answer a sag unlike a fixed impedance
+_EARTHED_SHARE = 0.4, 0.4  # of the load in a solidly earthed network, and its standard deviation
+_UNBALANCE = 0.15
+_USUAL_OUTPUT = 0.5  # of a listed generator's rating
+_UNLISTED_GENERATION_MVA = 2.0  # at the least; else as much as the load
+_UNLISTED_GENERATION_PU = 0.03 + 0.3j
+_REMEMBERED_FEEDERS = 64
+
+_AERIAL, _ZERO_SEQUENCE = np.eye(3) - 1 / 3, np.full((3, 3), 1 / 3)
+
+
+def _connection(phases: str) -> Real:
+    """The admittance of a unit of load on three phases, between two, or from one to earth."""
+    if len(phases) == 3:
+        return _AERIAL
+    wire = np.eye(3)[["ABC".index(phase) for phase in phases]]
+    return 3 * np.outer(wire, wire) if len(phases) == 1 else np.outer(*[wire[0] - wire[1]] * 2)
+
+
+_CONNECTIONS = {phases: _connection(phases) for phases in ("A", "B", "C", "AB", "BC", "CA", "ABC")}
+
+
+@dataclass(frozen=True)
+class NodeLoad:
+    shares: dict[str, float]  # of the feeder's load, by the phases that it is on
+    c0_nf: float = 0.0  # of laterals that the network leaves out
+    c1_nf: float = 0.0
+
+
+@lru_cache(maxsize=_REMEMBERED_FEEDERS)
+def load_shares(tree: Tree) -> dict[str, float]:
+    """By section: in proportion to `load_kva` where the grid gives it, and else to length."""
+    is_listed = any(section.load_kva for section in tree.line.sections)
+    sizes = {s.id: (s.load_kva or 0) if is_listed else s.length_km for s in tree.line.sections}
+    whole = sum(sizes.values())
+    return {key: size / whole for key, size in sizes.items()}
+
+
+def node_loads(tree: Tree) -> dict[str, NodeLoad]:
+    """Each section's load is taken to be at its end."""
+    shares = load_shares(tree)
+    return {s.to_node: NodeLoad({tree.phases[s.id]: shares[s.id]}) for s in tree.line.sections}
+
+
+def net_load_siemens(tree: Tree, phasor_set: PhasorSet) -> complex | None:
+    """What the feeder's highest recorder saw before the fault, with listed generation added
+    back."""
+    points = [t for t in phasor_set.on_line(tree.line.id).terminals if t.is_complete]
+    if not (tree.is_feeder and points) or phasor_set.prefault == "dead":
+        return None
+    head = min(points, key=lambda t: tree.node_km[t.node])
+    volts, amperes = (
+        complex(sequence_components(part[BEFORE].reshape(-1, 3).sum(axis=0))[POSITIVE])
+        for part in (head.v, head.i)
+    )
+    generation_mva = sum(e.mva for e in tree.line.equipment if isinstance(e, Generator))
+    return amperes / (volts + 1e-9) + _USUAL_OUTPUT * generation_mva / tree.line.kv**2
+
+
+class FeederLoad(Element):
+    """One node's share of it, as an impedance."""
+
+    def __init__(
+        self, tree: Tree, node: str, load: NodeLoad, siemens: complex, generates: bool, scale: Scale
+    ) -> None:
+        line, share = tree.line, sum(load.shares.values())
+        self._share, self._scale, self._generates = share, scale, generates
+        self._siemens = siemens if siemens.real > 0 else -siemens
+        self._connection = sum(part * _CONNECTIONS[key] for key, part in load.shares.items())
+        self._earthed = _ZERO_SEQUENCE * load.shares.get("ABC", 0) * (line.earthing == "solid")
+        self._charging = 1e-9j * math.tau * tree.frequency_hz * phase_matrix(load.c0_nf, load.c1_nf)
+        unlisted_siemens = max(abs(siemens), _UNLISTED_GENERATION_MVA / line.kv**2)
+        self._generation = generates * unlisted_siemens / _UNLISTED_GENERATION_PU
+        own = [f"{node} {part}" for part in ("active", "reactive", "generation")]
+        shared = ["active change", "reactive change", "earthed"]
+        self.parameters = [f"feeder load|{line.id}|{part}" for part in own + shared]
+
+    def admittance(self, errors: Real) -> Complex:
+        active, reactive, generation, motors, fields, earthed = errors.T[..., None, None]
+        spread = math.sqrt(self._share)
+        connection = (
+            self._connection + _SPREAD_SIGMA * spread * (active + 0.5j * reactive) * _AERIAL
+        )
+        connection = connection + self._earthed * (_EARTHED_SHARE[0] + _EARTHED_SHARE[1] * earthed)
+        steady = self._siemens * connection
+        changing = steady * (1 + _MOTOR_SIGMA * (motors + 1j * fields))
+        changing = changing + self._generation * (self._share + spread * generation / 2) * _AERIAL
+        return with_change(steady + self._charging, changing + self._charging)
+
+    def unknown_currents(self) -> Complex:
+        """Before the fault and during it alike."""
+        unbalance = _UNBALANCE if self._scale.was_balanced else 1.0
+        sizes = [unbalance, 3.0 if self._generates else _UNBALANCE, unbalance]
+        return np.tile(math.sqrt(self._share) * self._scale.load_a * TO_PHASES * sizes, (2, 1))

@@ -1,0 +1,27 @@
+"""A generator on a feeder. It feeds a fault from beyond, and makes it seem further away."""
+
+import numpy as np
+
+from faultspan.grid import Generator
+from faultspan.network._element import Element, with_change
+from faultspan.signals import TO_PHASES, Complex, Real, phase_matrix
+
+_RUNNING_SHARE, _RUNNING_SIGMA = 0.75, 0.35  # it may be stopped, and its current decays
+_IMPEDANCE_ANGLE = 0.1 + 1j
+
+
+class Generation(Element):
+    """Its output is unknown, and changes by its admittance times ΔV. It is not earthed."""
+
+    def __init__(self, name: str, kv: float, given: Generator) -> None:
+        self._siemens = given.mva / kv**2 / (_IMPEDANCE_ANGLE * given.x_percent / 100)
+        self._rated_a = given.mva * 1e3 / (3**0.5 * kv)
+        self.parameters = [f"source|{name}|running"]
+
+    def admittance(self, errors: Real) -> Complex:
+        running = _RUNNING_SHARE + _RUNNING_SIGMA * errors[:, 0]
+        changing = phase_matrix(0, np.asarray(self._siemens * running, complex))
+        return with_change(0 * changing, changing)
+
+    def unknown_currents(self) -> Complex:
+        return np.tile(self._rated_a * TO_PHASES[:, 1:2], (2, 1))
