@@ -5,7 +5,7 @@ import time
 import faultspan
 from benchmarks.measure import show
 from faultspan.simulate import Fault, save
-from support.faults import files_of
+from support.faults import files_of, write_grid
 from support.feeders import feeder_world, finely_drawn
 
 _DAY_NS = 86_400 * 10**9

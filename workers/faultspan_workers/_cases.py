@@ -115,7 +115,9 @@ def _line_hash(grid: Grid, line_id: str) -> str:
     if key not in grid._cache:
         tree = trees(grid)[line_id]
         stations = [grid.stations.get(node) for node in tree.node_km]
-        zone = [trees(grid)[line] for line in zone_of(grid, [line_id], recorded=())]
+        # An earth fault of little current is weighed against all the feeders of its bus.
+        beside = lines_at_bus(grid)[tree.root] * tree.has_small_earth_current
+        zone = [trees(grid)[line] for line in zone_of(grid, [line_id, *beside], recorded=())]
         network = [
             (
                 t.line,

@@ -6,7 +6,7 @@ from faultspan.crosscheck._result import Candidate, Event
 from faultspan.grid import KM_PER_MILE
 
 _FORMAT_1_SEARCH = re.compile(r"\. Search \S+ to \S+ km from (.*?)\. It is ")
-_MOST_NAMED = 3  # further candidates in a sentence
+_MOST_NAMED = 3  # ends, or further candidates, in a sentence
 _MAY_BE_CABLE = "It may be in cable or on overhead line: treat it as in cable."
 _MEDIA = {
     "overhead": "It is on overhead line.",
@@ -95,7 +95,9 @@ def summary(event: Event, miles: bool = False) -> str:
         )
     if stretch := next((f.message for f in event.findings if f.code == "stretch-only"), None):
         return f"{fault} on line {event.line}. {stretch} {_search(event, miles)} {why}"
-    ends = " and ".join(f"{length(km, miles)} from {end}" for end, km in distances_from_ends(event))
+    named = distances_from_ends(event)
+    named = named[:1] if len(named) > _MOST_NAMED else named
+    ends = " and ".join(f"{length(km, miles)} from {end}" for end, km in named)
     span = f", {event.span}" if event.span else ""
     where = f"{fault} on line {event.line}, section {event.section}, {ends}{span}."
     return f"{where} {_search(event, miles)} {why}"

@@ -26,6 +26,7 @@ _NETWORK_SHARE = 1.0, 0.5
 _LOSSES_SHARE, _DETUNING_SIGMA = (0.05, 0.04), 0.2
 _MOST_TRANSIENT_ODDS, _MOST_ADMITTANCE_ODDS = 60.0, 20.0  # a reversed CT would fool either
 _LOAD_LEAK_SHARE = 5e-4  # of the load current, which unequal CTs turn into a residual
+_ALIASED_SHARE = 0.04  # of the steepest step between two samples
 _TRANSIENT_CYCLES = 0.5
 _STEADY_SHARE = 0.8  # of the highest displacement; after that the arc is out
 _LEAST_DISPLACEMENT = 0.04  # of the rated voltage
@@ -67,7 +68,10 @@ def residuals_of(grid: Grid, bays: list[BayRecord]) -> list[Residuals]:
     found: dict[tuple[str, str], Residuals] = {}
     for bay in bays:
         tree, shot = trees(grid)[bay.line], bay.shot
-        if shot is None or not tree.has_small_earth_current or bay.is_secondary:
+        if (
+            not (shot and shot.nature == "fault" and tree.has_small_earth_current)
+            or bay.is_secondary
+        ):
             continue
         per_cycle, voltages = shot.rate_hz / shot.frequency_hz, _voltages(shot)
         onset, end = shot.index(shot.inception_s), shot.index(shot.clearing_s)
@@ -147,7 +151,9 @@ def _seen_capacitance_f(point: Residuals) -> tuple[float, float]:
     count, rate_hz = round((_TRANSIENT_CYCLES + 1 / 8) * point.per_cycle), point.shot.rate_hz
     u0_v, i0_a = point.u0_v[:count], point.i0_a[:count]
     # The samples' sum misses part of a discharge that is faster than they are.
-    noise_c = (point.noise_a * count / 2 + 0.1 * float(np.abs(np.diff(i0_a)).max())) / rate_hz
+    noise_c = (
+        point.noise_a * count / 2 + _ALIASED_SHARE * float(np.abs(np.diff(i0_a)).max())
+    ) / rate_hz
     return charge_capacitance_f(u0_v, i0_a, rate_hz), noise_c / float(np.sqrt(np.mean(u0_v**2)))
 
 

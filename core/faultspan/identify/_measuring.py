@@ -29,6 +29,7 @@ from faultspan.network import (
 from faultspan.signals import LEAST_RINGING_CYCLES
 
 _SLACK_CYCLES = 0.4  # a healthy line shows the fault's beginning and end less sharply
+_EARTH_SHARE = 0.05  # of the largest phase current
 _GOOD_MISFIT = 1.3
 
 _Checked = tuple[MeasuredLine, list[Finding]]
@@ -41,6 +42,7 @@ def measured_line(
 
     There is none if the ends share no window.
     """
+    channels = _that_see_the_fault(channels)
     for used in (channels + _borrowed(grid, tree, channels, lenders), channels):
         found = []
         for way in _ways_to_measure(tree, used)[: 1 + careful]:
@@ -50,6 +52,22 @@ def measured_line(
         if found:
             return _better(grid, *found) if found[1:] else found[0]
     return None, []
+
+
+def _that_see_the_fault(channels: list[Channels]) -> list[Channels]:
+    """Residual channels see nothing of a fault that draws no earth current, but only its trip."""
+    whole = [c for c in channels if len(c.roles) >= 6]
+    if len(whole) in (0, len(channels)):
+        return channels
+    amperes = [
+        c.samples[3:6, c.shot.index(c.shot.inception_s) : c.shot.index(c.shot.clearing_s)]
+        for c in whole
+    ]
+    if max(i.sum(axis=0).std() for i in amperes) > _EARTH_SHARE * max(
+        i.std(axis=1).max() for i in amperes
+    ):
+        return channels
+    return [c for c in channels if "residual" not in c.roles[0]]
 
 
 def _ways_to_measure(tree: Tree, channels: list[Channels]) -> list[list[Channels]]:

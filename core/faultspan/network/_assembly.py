@@ -14,7 +14,7 @@ from faultspan.grid import (
 )
 from faultspan.network._coupled_sections import Mutual, coupled_sections
 from faultspan.network._element import Element
-from faultspan.network._feeder_load import FeederLoad, net_load_siemens, node_loads
+from faultspan.network._feeder_load import FeederLoad, net_load_siemens, node_loads, unbalance_a
 from faultspan.network._feeder_path import FeederPath
 from faultspan.network._generator import Generation
 from faultspan.network._infeed import Scale
@@ -26,6 +26,7 @@ from faultspan.network._shunt_reactor import Reactor, RecordedReactor, UnlistedR
 from faultspan.network._sources import behind_bus, is_dead_end
 from faultspan.network._transformer import Transformer
 
+_UNKNOWN_LOAD_SHARE = 0.15  # of a feeder's load: what flows at a node but for its impedance
 _LONG_LINE_KM = 150  # longer lines often have reactors inside their CTs
 
 
@@ -114,8 +115,10 @@ def _feeder_loads(
     loads = tree.loads if isinstance(tree, FeederPath) else node_loads(tree)
     siemens -= 1j * charging_siemens(tree.feeder if isinstance(tree, FeederPath) else tree)
     generates = assumed.has_unlisted_generation and tree.line.id == assumed.line
+    unknown_a = scale.load_a * (1.0 if generates else _UNKNOWN_LOAD_SHARE)
+    unknown_a += unbalance_a(tree, phasor_set)
     for node, load in loads.items():
-        element = FeederLoad(tree, node, load, siemens, generates, scale)
+        element = FeederLoad(tree, node, load, siemens, generates, unknown_a)
         yield Placed(element, [_line_side(tree, node, 1)], at=(tree.line.id, node, 1))
 
 

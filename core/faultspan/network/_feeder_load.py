@@ -8,14 +8,21 @@ import numpy as np
 
 from faultspan.grid import Generator, Tree
 from faultspan.network._element import Element, with_change
-from faultspan.network._infeed import Scale
-from faultspan.network._measured import BEFORE, PhasorSet
-from faultspan.signals import POSITIVE, TO_PHASES, Complex, Real, phase_matrix, sequence_components
+from faultspan.network._measured import BEFORE, PhasorSet, Terminal
+from faultspan.signals import (
+    NEGATIVE,
+    POSITIVE,
+    TO_PHASES,
+    ZERO,
+    Complex,
+    Real,
+    phase_matrix,
+    sequence_components,
+)
 
 _SPREAD_SIGMA = 0.4  # of the whole load, at a node that is expected to have all of it
 _MOTOR_SIGMA = 0.3  # motors and electronics answer a sag unlike a fixed impedance
 _EARTHED_SHARE = 0.4, 0.4  # of the load in a solidly earthed network, and its standard deviation
-_UNBALANCE = 0.15
 _USUAL_OUTPUT = 0.5  # of a listed generator's rating
 _UNLISTED_GENERATION_MVA = 2.0  # at the least; else as much as the load
 _UNLISTED_GENERATION_PU = 0.03 + 0.3j
@@ -57,13 +64,26 @@ def node_loads(tree: Tree) -> dict[str, NodeLoad]:
     return {s.to_node: NodeLoad({tree.phases[s.id]: shares[s.id]}) for s in tree.line.sections}
 
 
+def _head(tree: Tree, phasor_set: PhasorSet) -> Terminal | None:
+    """The highest recorder of a feeder that was live."""
+    points = [t for t in phasor_set.on_line(tree.line.id).terminals if t.is_complete]
+    if not tree.is_feeder or phasor_set.prefault == "dead":
+        return None
+    return min(points, key=lambda t: tree.node_km[t.node], default=None)
+
+
+def unbalance_a(tree: Tree, phasor_set: PhasorSet) -> float:
+    """The flow before the fault that no balanced load accounts for."""
+    head = _head(tree, phasor_set)
+    seen_a = np.abs(sequence_components(head.i[BEFORE].sum(axis=0))) if head else np.zeros(3)
+    return float(seen_a[ZERO] + seen_a[NEGATIVE])
+
+
 def net_load_siemens(tree: Tree, phasor_set: PhasorSet) -> complex | None:
     """What the feeder's highest recorder saw before the fault, with listed generation added
     back."""
-    points = [t for t in phasor_set.on_line(tree.line.id).terminals if t.is_complete]
-    if not (tree.is_feeder and points) or phasor_set.prefault == "dead":
+    if (head := _head(tree, phasor_set)) is None:
         return None
-    head = min(points, key=lambda t: tree.node_km[t.node])
     volts, amperes = (
         complex(sequence_components(part[BEFORE].reshape(-1, 3).sum(axis=0))[POSITIVE])
         for part in (head.v, head.i)
@@ -76,10 +96,16 @@ class FeederLoad(Element):
     """One node's share of it, as an impedance."""
 
     def __init__(
-        self, tree: Tree, node: str, load: NodeLoad, siemens: complex, generates: bool, scale: Scale
+        self,
+        tree: Tree,
+        node: str,
+        load: NodeLoad,
+        siemens: complex,
+        generates: bool,
+        unknown_a: float,
     ) -> None:
         line, share = tree.line, sum(load.shares.values())
-        self._share, self._scale, self._generates = share, scale, generates
+        self._share, self._unknown_a = share, unknown_a
         self._siemens = siemens if siemens.real > 0 else -siemens
         self._connection = sum(part * _CONNECTIONS[key] for key, part in load.shares.items())
         self._earthed = _ZERO_SEQUENCE * load.shares.get("ABC", 0) * (line.earthing == "solid")
@@ -104,6 +130,4 @@ class FeederLoad(Element):
 
     def unknown_currents(self) -> Complex:
         """Before the fault and during it alike."""
-        unbalance = _UNBALANCE if self._scale.was_balanced else 1.0
-        sizes = [unbalance, 3.0 if self._generates else _UNBALANCE, unbalance]
-        return np.tile(math.sqrt(self._share) * self._scale.load_a * TO_PHASES * sizes, (2, 1))
+        return np.tile(math.sqrt(self._share) * self._unknown_a * TO_PHASES, (2, 1))

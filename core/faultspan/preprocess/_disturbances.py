@@ -65,6 +65,16 @@ def find_disturbances(
     if currents is not None and (growing := _growing_from_the_start(currents, per_cycle)):
         found, position = [growing], growing.end + 2 * cycle
     onset = _next_onset(change, threshold, floors[best], position, cycle, bool(found))
+    if not found and groups[-1] is not currents and best != len(groups) - 1:
+        # Beyond an earth fault of little current, the currents show nothing until the trip.
+        least_v = max(floors[-1], _ONSET_SHARE_OF_PEAK * peaks[-1])
+        early = _next_onset(changes[-1], least_v, floors[-1], 0, cycle, False)
+        if (
+            early
+            and early < (onset or math.inf) - cycle // 4
+            and displaced_until(groups[-1], early, per_cycle)
+        ):
+            onset = early
     while len(found) < _MAX_DISTURBANCES and onset is not None and onset <= len(change) - cycle:
         whole = _follow(moving, poles, onset, per_cycle)
         if displaced := _displacement(groups[-1], currents, whole, per_cycle):

@@ -27,6 +27,7 @@ _KEPT_CYCLES_BEFORE = 4
 _KEPT_CYCLES_AFTER = 2
 _MAX_KEPT_CYCLES = 90
 _DEVICE_FILTER_CYCLES = 1.25  # a relay's full-cycle cosine filter, and its anti-alias filter
+_MEDIUM_CREST_V = (1e3, 35e3)  # where VTs are wound, and never capacitive
 _LESSER_SHOT_SHARE = 0.3
 _CLIPPABLE_SHARE = 0.3  # of the largest phase's swing: the phases of one quantity have one range
 _DEAD_LINE_SHARE = 0.03  # of the fault current, and half the other poles' or the later voltage
@@ -94,10 +95,12 @@ def _faults_among(shots: list[Shot]) -> list[Shot]:
     """Leaves out the small change that poles opening and closing nearby cause after a fault."""
     faults = [shot for shot in shots if shot.nature == "fault"]
     sizes = [_severity(shot) for shot in faults]
+    if max(sizes, default=0) <= 0:  # beyond a feeder's fault, the current only falls
+        return faults[:1]
     return [
         shot
         for shot, size in zip(faults, sizes, strict=True)
-        if size >= min(_LESSER_SHOT_SHARE * max(sizes), max(sizes))
+        if size >= _LESSER_SHOT_SHARE * max(sizes)
     ]
 
 
@@ -246,7 +249,8 @@ def _spoiled_samples(
         or end - onset < per_cycle
     ):
         return unusable, findings
-    if has_cvt_transient(voltages, currents, onset, end, per_cycle):
+    is_medium_voltage = _MEDIUM_CREST_V[0] < np.abs(voltages[:, :onset]).max() < _MEDIUM_CREST_V[1]
+    if not is_medium_voltage and has_cvt_transient(voltages, currents, onset, end, per_cycle):
         message = (
             "The voltage swings slowly after the sag, as a capacitive VT's does. The swing is "
             "fitted out and late windows are preferred. Have the CVT's damping circuit checked."
