@@ -8,7 +8,7 @@ from support.feeders import feeder_world
 
 
 def with_fault(folder, fault):
-    world = feeder_world()
+    world = feeder_world(recloser=False)
     bench = Bench(folder).set_grid(world.grid)
     bench.upload(record(world, fault))
     return bench, f"/events/{bench.events()[0]['id']}"
@@ -41,11 +41,8 @@ def test_a_blown_fuse_chooses_the_branch_in_a_new_revision(tmp_path):
 
 def test_only_sensitive_indicators_speak_by_their_silence_of_a_small_current(tmp_path):
     bench, path = with_fault(tmp_path, Fault("Hills", "e", 4.6, resistance_ohm=30))
-    event = reported(bench, path, {"FI-e": "not-operated"})["event"]
-    assert (
-        "e" in {c["section"] for c in event["candidates"]}
-        or event["candidates"][1]["interval_km"][1] == 7.5
-    )
+    before = bench.get(path)["event"]["candidates"]
+    assert reported(bench, path, {"FI-e": "not-operated"})["event"]["candidates"] == before
     event = reported(bench, path, {"FI-b": "operated", "FI-c": "not-operated"})["event"]
     assert "beyond FI-b, and before FI-c" in event["summary"]
     assert event["candidates"][0]["interval_km"] == [1.5, 5.5]

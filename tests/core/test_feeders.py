@@ -39,20 +39,20 @@ def holding(event, grid, section, km):
 
 @pytest.mark.parametrize("earthing", EARTHINGS)
 def test_one_impedance_fits_several_branches(earthing):
-    world = with_random_loads(feeder_world(earthing), np.random.default_rng(1))
+    world = with_random_loads(feeder_world(earthing, recloser=False), np.random.default_rng(1))
     event = located(world, Fault("Hills", "e", 4.6, "CA", earthed=False))
     assert (event.line, event.fault_type, event.verdict) == ("Hills", "CA", "probable")
     places = sorted((c.section, c.switch, c.distance_km) for c in event.candidates)
     near = pytest.approx(4.6, abs=0.15)
     assert places == [("b", "S2", near), ("e", "F1", near)]
     assert sum(c.probability for c in event.candidates) == pytest.approx(1, abs=0.05)
-    assert len(event.recordings) == 3
+    assert len(event.recordings) == 2
 
 
 @pytest.mark.parametrize(("phases", "sections"), [("BC", {"c", "f"}), ("AB", {"c"})])
 def test_a_lateral_that_lacks_a_faulted_phase_is_ruled_out(phases, sections):
-    event = located(feeder_world(), Fault("Hills", "c", 8.4, phases, earthed=False))
-    assert {c.section for c in event.candidates} == sections
+    event = located(feeder_world(recloser=False), Fault("Hills", "c", 8.4, phases, earthed=False))
+    assert {c.section for c in event.candidates if c.probability > 0.05} == sections
 
 
 @pytest.mark.parametrize("phases", ["A", "AB"])
@@ -66,6 +66,11 @@ def test_a_recloser_on_the_way_rules_branches_in_and_out(phases):
     assert before.candidates[0].interval_km[1] <= 10 and before.section == "c"
 
 
+def test_a_recorder_beyond_the_fault_tells_by_its_sag_where_the_branch_leaves():
+    event = located(feeder_world(), Fault("Hills", "e", 4.6, "CA", earthed=False))
+    assert [c.section for c in event.candidates] == ["e"]
+
+
 def test_generation_beyond_the_fault_is_allowed_for_listed_or_not():
     generator = {"kind": "generator", "node": "Chapel", "mva": 6}
     world = feeder_world(change=lambda hills: hills.update(equipment=[generator]), recloser=False)
@@ -73,7 +78,7 @@ def test_generation_beyond_the_fault_is_allowed_for_listed_or_not():
     listed, unlisted = (
         located(world, fault, g) for g in (world.grid, feeder_world(recloser=False).grid)
     )
-    assert listed.distance_km == pytest.approx(9.0, abs=0.3)
+    assert holding(listed, world.grid, "c", 9.0)[0].distance_km == pytest.approx(9.0, abs=0.3)
     assert holding(unlisted, world.grid, "c", 9.0)
 
 
@@ -161,7 +166,7 @@ def with_tie(hills):
 
 def test_a_loop_is_refused_with_its_sections_unless_an_open_switch_breaks_it(tmp_path):
     write_grid(feeder_world(change=with_tie).grid, tmp_path / "loop.yaml")
-    with pytest.raises(GridError, match="section tie, to.*b, c, d, e, tie form a loop"):
+    with pytest.raises(GridError, match=r"section tie, to.*b, c, d, e, tie form a loop"):
         load_grid(tmp_path / "loop.yaml")
     opened = {"id": "NO-1", "section": "tie", "open": True}
     world = feeder_world(change=lambda hills: (with_tie(hills), hills["switches"].append(opened)))

@@ -14,6 +14,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from faultspan.simulate import Fault, record, save
 from support.faults import changed, files_of, on_day, world_of, write_grid
+from support.feeders import feeder_world
 from support.processes import program, run, serving, wait_until
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -261,6 +262,32 @@ def test_reprocessing_and_names_that_look_like_markup(page, served, ridge, tmp_p
     page.get_by_role("link", name=MARKUP).click()
     page.get_by_role("button", name="Calibrate").click()
     expect(page.locator("#calibration")).to_contain_text("proposed")
+
+
+def test_a_feeder_is_drawn_and_a_reported_fuse_narrows_it(page, served, tmp_path):
+    world = feeder_world(recloser=False)
+    fault = Fault("Hills", "e", 4.6, "CA", earthed=False, time_ns=1_790_000_000 * 10**9)
+    run(
+        "grid",
+        "upload",
+        write_grid(
+            WORLD.grid.model_copy(update={"lines": [*WORLD.grid.lines, *world.grid.lines]}),
+            tmp_path / "g.yaml",
+        ),
+        "--url",
+        served.url,
+    )
+    run("upload", save(record(world, fault), tmp_path / "in"), "--wait", "--url", served.url)
+    page.goto("/?line=Hills")
+    page.get_by_role("link", name=re.compile("^2026-09-21")).click()
+    expect(page.locator("#candidates tbody tr")).to_have_count(2)
+    expect(page.locator("#feeder .js-plotly-plot")).to_contain_text("Sawmill")
+    page.get_by_label("Fuse F1").select_option("operated")
+    page.get_by_role("button", name="Report and narrow").click()
+    expect(page.locator(".sentence")).to_contain_text(
+        re.compile(r"section e.*beyond F1\. It is on")
+    )
+    expect(page.locator("#feeder .js-plotly-plot")).to_contain_text("F1 operated")
 
 
 def test_the_first_account_brings_the_login_page(page):

@@ -11,8 +11,9 @@ from faultspan.crosscheck._result import Candidate
 
 _COVERAGE = 0.95
 _LEAST_PROBABILITY = 0.01  # a sliver beside another candidate is not worth a crew's journey
-_LEAST_SHARE_OF_FIRST = 0.03  # where there are many, as on a feeder
+_MOST_LEFT_OUT = 0.02
 _LEAST_BUS_PROBABILITY = 0.025
+_STEP = 10.0
 _TIE = 1 - 1e-6
 
 
@@ -39,7 +40,11 @@ def candidates_of(posterior: Posterior) -> list[Candidate]:
     held = sum(stretch.probability for stretch in stretches)
     # A peak's tails lie outside its interval, and are still that candidate's.
     with_tails = max((1 - posterior.unexplained) / held, 1.0)
-    found = [_candidate(posterior, chain, with_tails) for chain in _chains(posterior, stretches)]
+    chains = [(sum(s.probability for s in chain), chain) for chain in _chains(posterior, stretches)]
+    rising = sorted(own for own, _ in chains)
+    # Many slivers may add up to much, as on a feeder, and are then kept.
+    least = min(_LEAST_PROBABILITY, rising[int(np.sum(np.cumsum(rising[:-1]) < _MOST_LEFT_OUT))])
+    found = [_candidate(posterior, chain, with_tails) for own, chain in chains if own >= least]
     buses = _bus_candidates(posterior)
     on_lines = 1 / (1 + sum(bus.probability for bus in buses))
     found = [
@@ -47,9 +52,8 @@ def candidates_of(posterior: Posterior) -> list[Candidate]:
         for c in sorted(found + buses, key=lambda c: -c.probability)
     ]
     # What is seldom right is left out of the 95%.
-    least = min(_LEAST_PROBABILITY, _LEAST_SHARE_OF_FIRST * found[0].probability)
     return found[:1] + [
-        c for c in found[1:] if c.probability >= (_LEAST_BUS_PROBABILITY if c.bus else least)
+        c for c in found[1:] if not c.bus or c.probability >= _LEAST_BUS_PROBABILITY
     ]
 
 
@@ -77,7 +81,9 @@ def _stretches_above(posterior: Posterior, key: SectionKey, level: float) -> Ite
             return float(km[inside])
         return float(np.interp(level, density[[outside, inside]], km[[outside, inside]]))
 
-    edges = np.flatnonzero(np.diff(np.concatenate([[False], density >= level, [False]])))
+    above = np.zeros(len(km) + 2, np.bool_)
+    above[1:-1] = density >= level
+    edges = (above[1:] != above[:-1]).nonzero()[0]
     for first, stop in edges.reshape(-1, 2).tolist():
         probability = float(density[first:stop] @ posterior.widths_km[key][first:stop])
         yield _Stretch(
@@ -95,12 +101,20 @@ def _chains(posterior: Posterior, stretches: list[_Stretch]) -> list[list[_Stret
     for stretch in sorted(stretches, key=lambda s: (s.bounds_km[0], -s.probability)):
         line, section = stretch.key[0], posterior.trees[stretch.key[0]].sections[stretch.key[1]]
         chain = open_at.pop((line, section.from_node), []) if stretch.samples.start == 0 else []
+        if chain and _is_a_step(posterior, chain[-1], stretch):
+            open_at[line, section.from_node], chain = chain, []
         if not chain:
             chains.append(chain)
         chain.append(stretch)
         if stretch.samples.stop == len(posterior.km[stretch.key]):
             open_at[line, section.to_node] = chain
     return chains
+
+
+def _is_a_step(posterior: Posterior, before: _Stretch, after: _Stretch) -> bool:
+    """As at an indicator, beyond which a fault is far more or less likely."""
+    low, high = sorted((posterior.density[before.key][-1], posterior.density[after.key][0]))
+    return bool(high > _STEP * low)
 
 
 def _candidate(posterior: Posterior, chain: list[_Stretch], with_tails: float) -> Candidate:
@@ -121,6 +135,8 @@ def _summit_km(posterior: Posterior, stretch: _Stretch) -> float:
         posterior.density[stretch.key][stretch.samples],
     )
     highest = np.flatnonzero(density >= _TIE * density.max())
+    if len(highest) == len(km):
+        return float(km[0] + km[-1]) / 2
     if highest[-1] - highest[0] >= len(highest):  # equal peaks
         highest = highest[:1]
     around_km = np.linspace(km[max(highest[0] - 1, 0)], km[min(highest[-1] + 1, len(km) - 1)], 201)

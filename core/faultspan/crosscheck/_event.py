@@ -21,6 +21,7 @@ from faultspan.grid import (
     KM_PER_MILE,
     Grid,
     Place,
+    Section,
     Tree,
     coordinates,
     length_km,
@@ -30,7 +31,8 @@ from faultspan.grid import (
 from faultspan.identify import Region, Sectioning, Suspect
 from faultspan.locators import Estimate, Outcome
 
-_PAST_A_NODE_KM = 1e-3
+_ROUNDING_KM = 1e-4
+_MOST_BRANCHES_NAMED = 8
 _MOST_ENDS_NAMED = 6
 
 
@@ -158,7 +160,11 @@ def _located(
     shown = [estimate for estimate in estimates if estimate.line == suspect.line]
     fitted = [estimate for estimate in shown if estimate.resistance_ohm is not None]
     other_sections = list(
-        dict.fromkeys(c.section for c in own if tree.fork_km(c.section, first.section) is not None)
+        dict.fromkeys(
+            c.section
+            for c in own[:_MOST_BRANCHES_NAMED]
+            if tree.fork_km(c.section, first.section) is not None
+        )
     )
     findings = [f for estimate in fitted[:1] or shown for f in estimate.findings]
     findings += findings_of(conclusion, suspect, other_sections)
@@ -205,6 +211,11 @@ def _named_ends(tree: Tree, suspect: Suspect) -> list[str]:
     return tree.ends if len(tree.ends) <= _MOST_ENDS_NAMED else [tree.root]
 
 
+def _sections_of(tree: Tree, candidate: Candidate) -> list[Section]:
+    low_km, high_km = candidate.interval_km
+    return tree.sections_within(candidate.section, low_km + _ROUNDING_KM, high_km - _ROUNDING_KM)
+
+
 def _on_the_ground(grid: Grid, candidate: Candidate) -> Candidate:
     tree, place = trees(grid)[candidate.line], Place(candidate.section, candidate.distance_km)
     point = coordinates(grid, tree, place)
@@ -215,9 +226,7 @@ def _on_the_ground(grid: Grid, candidate: Candidate) -> Candidate:
     return replace(
         candidate,
         first_node=tree.root,
-        switch=tree.switch_above(
-            tree.settle(Place(place.section, candidate.interval_km[0] + _PAST_A_NODE_KM))
-        ),
+        switch=tree.switch_above[_sections_of(tree, candidate)[0].id],
         span=f"between towers {span[0].name} and {span[1].name}" if span else None,
         towers_to_patrol=(patrol[0].name, patrol[1].name) if patrol else None,
         lat=round(point[0], 6) if point else None,
@@ -233,9 +242,7 @@ def _medium(
         for candidate in candidates
         if not candidate.bus
         for tree in [lines[candidate.line]]
-        for section in tree.route_through(candidate.section)
-        if tree.span_km(section.id)[0] < candidate.interval_km[1]
-        and tree.span_km(section.id)[1] > candidate.interval_km[0]
+        for section in _sections_of(tree, candidate)
     }
     return kinds.pop() if len(kinds) == 1 else "near-joint"
 

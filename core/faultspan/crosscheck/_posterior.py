@@ -1,5 +1,6 @@
 """Multiplies likelihoods into the probability of every place."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -29,6 +30,13 @@ class Possible:
     buses_km: dict[tuple[str, str], float] = field(default_factory=dict)
 
 
+def _widths_km(km: Real) -> Real:
+    halves, widths = (km[1:] - km[:-1]) / 2, np.zeros(len(km))
+    widths[1:] += halves
+    widths[:-1] += halves
+    return widths
+
+
 class Posterior:
     """The product of likelihoods, each raised to a power that says how fully it counts."""
 
@@ -41,10 +49,7 @@ class Posterior:
                 by_section[peak.line, peak.section].append(peak)
         self.km = {key: self._samples_km(key) for key in self._odds}
         # The length that each sample stands for.
-        self.widths_km = {
-            key: np.diff(np.concatenate([km[:1], (km[1:] + km[:-1]) / 2, km[-1:]]))
-            for key, km in self.km.items()
-        }
+        self.widths_km = {key: _widths_km(km) for key, km in self.km.items()}
         bells = {key: self._bells(key, km) for key, km in self.km.items()}
         self._scales = [self._scale(n, bells) for n in range(len(factors))]
         product = {key: self._product(key, bells[key]) for key in bells}
@@ -57,16 +62,33 @@ class Posterior:
     @property
     def unexplained(self) -> float:
         """The probability that all the evidence is wrong."""
-        return sum(
-            float(self._product(key, [np.zeros(1)] * len(self._factors))[0] * widths_km.sum())
+        floors = {
+            line: math.prod(
+                each.floor**power for each, power in self._factors if line in each.lines
+            )
+            for line in {line for line, _ in self._odds}
+        }
+        return (
+            sum(
+                self._odds[key] * floors[key[0]] * float(km[-1] - km[0])
+                for key, km in self.km.items()
+            )
             / self._total
-            for key, widths_km in self.widths_km.items()
         )
 
     def _samples_km(self, key: SectionKey) -> Real:
         start_km, end_km = self.trees[key[0]].span_km(key[1])
-        parts = [start_km + _EVEN_SAMPLES * (end_km - start_km)]
-        for peak in (peak for by_section in self._peaks for peak in by_section[key]):
+        parts, span_km = [start_km + _EVEN_SAMPLES * (end_km - start_km)], (start_km, end_km)
+        # The even samples do for a peak that is wider than the section, as a feeder's mostly are.
+        sharp = [
+            peak
+            for by_section in self._peaks
+            for peak in by_section.get(key, ())
+            if peak.sigma_km < end_km - start_km or peak.stretch_km != span_km
+        ]
+        if not sharp:
+            return parts[0]
+        for peak in sharp:
             parts.append(peak.centre_km + peak.sigma_km * _SAMPLES)
             parts.append(np.add.outer(peak.stretch_km, [-_EDGE_KM, _EDGE_KM]).ravel())
         return np.unique(np.concatenate(parts).clip(start_km, end_km))

@@ -47,6 +47,8 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
     tree = possible.trees[first.line]
 
     def alone(estimate: Estimate) -> Opinion:
+        if len(counted) == 1 and estimate is counted[0] and not possible.buses_km:
+            return Opinion(estimate, candidates)
         return Opinion(
             estimate,
             candidates_of(Posterior(replace(possible, buses_km={}), [(estimate.likelihood, 1.0)])),

@@ -88,11 +88,23 @@ class Tree:
             totals[s.to_node] = totals[s.from_node] + per_km(s) * s.length_km
         return totals
 
-    def switch_above(self, place: Place) -> str | None:
-        """The nearest closed switch that isolates a place."""
+    @cached_property
+    def switch_above(self) -> dict[str, str | None]:
+        """By section: the nearest closed switch that isolates it."""
         closed = {switch.section: switch.id for switch in self.line.switches if not switch.open}
-        path = self.path_to(self.sections[place.section].to_node) if closed else []
-        return next((closed[s.id] for s in reversed(path) if s.id in closed), None)
+        at_node: dict[str, str | None] = {self.root: None}
+        for section in self.outwards:
+            at_node[section.to_node] = closed.get(section.id, at_node[section.from_node])
+        return {section.id: at_node[section.to_node] for section in self.outwards}
+
+    def sections_within(self, section_id: str, low_km: float, high_km: float) -> list[Section]:
+        """One section, and those before and beyond it that reach between two distances."""
+        before, beyond = [self.sections[section_id]], [self.sections[section_id]]
+        while before[-1].from_node != self.root and self.node_km[before[-1].from_node] > low_km:
+            before.append(self.feeding[before[-1].from_node])
+        for section in beyond:
+            beyond += self.leaving[section.to_node] * (self.node_km[section.to_node] < high_km)
+        return before[::-1] + beyond[1:]
 
     @property
     def is_branched(self) -> bool:

@@ -29,6 +29,7 @@ _LOAD_LEAK_SHARE = 5e-4  # of the load current, which unequal CTs turn into a re
 _ALIASED_SHARE = 0.04  # of the steepest step between two samples
 _TRANSIENT_CYCLES = 0.5
 _STEADY_SHARE = 0.8  # of the highest displacement; after that the arc is out
+_ALTERNATING_SHARE = 0.3  # of the displacement's crest
 _LEAST_DISPLACEMENT = 0.04  # of the rated voltage
 _STRIKE_SHARE, _STRIKE_OVER_STEADY = 0.3, 6.0  # of the highest current, and times the median
 _ISOLATED_LAG_RAD = math.radians(30)  # half-way to where a resistive fault turns the displacement
@@ -212,6 +213,9 @@ def earthed_phase(points: list[Residuals]) -> str:
             lag_rad = _ISOLATED_LAG_RAD * (point.tree.line.earthing == "isolated")
             against = -neutral[early] * cmath.rect(1, lag_rad)
             phase = int(((phasors - neutral)[:, early] @ against.conj()).real.argmax())
+            if np.abs(neutral).max() < _ALTERNATING_SHARE * np.abs(point.u0_v).max():
+                # The arc went out at once, and left the charge of the crest that it struck at.
+                phase = int((voltages[:, onset - 1] * -point.u0_v[:cycle].mean()).argmax())
             return ("ACB" if point.bay.trace.rotation_reversed else "ABC")[phase]
     return ""
 

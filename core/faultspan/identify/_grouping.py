@@ -238,6 +238,8 @@ def _unlikeness(one: Trigger, other: Trigger) -> tuple[float, float] | None:
     ours, theirs = one.fingerprint, other.fingerprint
     if ours.unbalance is None or theirs.unbalance is None:
         return None
+    if ours.displaces_neutral != theirs.displaces_neutral:
+        return None
     rest = 0.0
     if ours.point_on_wave_rad is not None and theirs.point_on_wave_rad is not None:
         apart_rad = cmath.phase(cmath.rect(1, ours.point_on_wave_rad - theirs.point_on_wave_rad))

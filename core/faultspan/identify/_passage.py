@@ -8,7 +8,7 @@ from faultspan.grid import Tree
 # The odds that a fault is beyond a device, if it operated and if it did not. A recloser may clear
 # a fault before the fuse blows, and an indicator may be flat or tripped by an earlier fault.
 _ODDS = {
-    "indicator": (50.0, 0.04),
+    "indicator": (100.0, 0.015),
     "recloser": (200.0, 0.05),
     "fuse": (500.0, 0.5),
 }

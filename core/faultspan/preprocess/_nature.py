@@ -184,9 +184,7 @@ def fingerprint(
         )
         if group is voltages and abs(before[1]) > 0:
             sag, point_on_wave_rad = float(abs(change[1] / before[1])), float(np.angle(before[1]))
-            if abs(change[0]) > _TELLING_SAG * abs(before[1]) and sag < _TELLING_SAG * abs(
-                change[0] / before[1]
-            ):
+            if displaced_until(group, onset, per_cycle):
                 # Only the neutral moves, and it does so alike for every device of the network.
                 ratio = change[0] / before[1]
                 return Fingerprint(

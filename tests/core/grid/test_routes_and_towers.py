@@ -71,4 +71,4 @@ def test_an_event_gains_its_coordinates_and_span():
 def test_a_schematic_gives_every_bus_a_place_of_its_own():
     bare = changed(demo_world().grid, lambda plain: plain.pop("stations"))
     points = [(round(s.lat, 3), round(s.lon, 3)) for s in schematic(bare).stations.values()]
-    assert len(set(points)) == len(points) == 12
+    assert len(set(points)) == len(points) == 17
