@@ -23,7 +23,7 @@ VERDICTS = {
     "unlocated": ("#cc79a7", "x", "✖"),
     "external": ("#8a93a0", "square", "■"),
 }
-MEDIA = {"cable": "in cable", "near-joint": "near a joint"}
+MEDIA = {"cable": "in cable", "near-joint": "perhaps in cable"}
 
 
 def field(

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from faultspan import load_grid, methods
+from faultspan.crosscheck import patrol_km
 from faultspan.errors import GridError
 from faultspan.grid import Place, trees
 from faultspan.simulate import Fault, Flaws, record
@@ -52,7 +53,7 @@ def test_one_impedance_fits_several_branches(earthing):
 @pytest.mark.parametrize(("phases", "sections"), [("BC", {"c", "f"}), ("AB", {"c"})])
 def test_a_lateral_that_lacks_a_faulted_phase_is_ruled_out(phases, sections):
     event = located(feeder_world(recloser=False), Fault("Hills", "c", 8.4, phases, earthed=False))
-    assert {c.section for c in event.candidates if c.probability > 0.05} == sections
+    assert {c.section for c in event.candidates} - {"e"} == sections  # whose end is nearly as far
 
 
 @pytest.mark.parametrize("phases", ["A", "AB"])
@@ -102,6 +103,12 @@ def test_a_small_earth_current_gives_a_feeder_and_a_stretch(
     assert stretch in event.summary and event.distance_from_km == {}
     assert event.interval_km[0] <= km <= event.interval_km[1]
     assert (event.interval_km[0] == 10) == (section == "d")
+
+
+def test_each_branch_of_a_stretch_is_named_by_the_section_that_it_runs_into():
+    event = located(feeder_world(recloser=False), Fault("Hills", "c", 8, "B", resistance_ohm=50))
+    assert sorted(c.section for c in event.candidates) == ["d", "e", "f"]
+    assert patrol_km(event.candidates) == pytest.approx(24.5)
 
 
 def test_an_earth_fault_on_the_bus_is_on_no_feeder():

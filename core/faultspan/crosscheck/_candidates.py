@@ -118,7 +118,10 @@ def _is_a_step(posterior: Posterior, before: _Stretch, after: _Stretch) -> bool:
 
 
 def _candidate(posterior: Posterior, chain: list[_Stretch], with_tails: float) -> Candidate:
-    top = max(chain, key=lambda stretch: posterior.density[stretch.key][stretch.samples].max())
+    # Of equals the last is taken, as that tells which branch the stretch runs into.
+    top = max(
+        reversed(chain), key=lambda stretch: posterior.density[stretch.key][stretch.samples].max()
+    )
     return Candidate(
         line=top.key[0],
         section=top.key[1],

@@ -1,13 +1,11 @@
 """The stretch of a feeder between the devices that saw a fault and those that did not."""
 
-import math
-
 from faultspan.common import Finding
 from faultspan.grid import Place, Section, Tree
 from faultspan.identify import Passage, section_odds
 from faultspan.locators._evidence import Evidence
 from faultspan.locators._likelihood import Likelihood, plateau
-from faultspan.locators._locator import Estimate, NotApplicableError
+from faultspan.locators._locator import COVERAGE_SIGMAS, Estimate, NotApplicableError
 
 _FLOOR = 1e-4  # each device's odds allow for its being wrong already
 
@@ -32,7 +30,7 @@ def locate(evidence: Evidence) -> list[Estimate]:
         Estimate(
             suspect.line,
             tree.settle(Place(section.id, middle_km)),
-            {"the stretch's length": (high_km - low_km) / math.sqrt(12)},
+            {"the stretch's length": (high_km - low_km) / 2 / COVERAGE_SIGMAS},
             Likelihood(
                 [suspect.line], [plateau(tree, key, odds[key] / best) for key in odds], _FLOOR
             ),
@@ -42,7 +40,7 @@ def locate(evidence: Evidence) -> list[Estimate]:
             advice="Check the indicators, and the directions of the recorders' CTs.",
             findings=[Finding("stretch-only", message)] * (suspect.earthed_phase is not None),
             details={
-                "points": [
+                "devices": [
                     {"name": p.name, "odds": round(p.odds, 4), **p.details}
                     for p in suspect.passages
                 ]

@@ -12,7 +12,7 @@ Family = Literal["phasors", "waves"]
 # Estimates from different kinds of measurement err independently, and multiply.
 Measurement = Literal["phasors", "first arrivals", "echoes", "sheath current", "passage"]
 
-_COVERAGE_SIGMAS = 2.2  # 1.96 for normal errors; real ones have longer tails
+COVERAGE_SIGMAS = 2.2  # 1.96 for normal errors; real ones have longer tails
 _PHYSICS: dict[Measurement, Physics] = {
     "phasors": "phasors",
     "first arrivals": "waves",
@@ -56,4 +56,4 @@ class Estimate:
 
     def interval_km(self, tree: Tree) -> tuple[float, float]:
         """The 95% interval around its own place."""
-        return reach_km(tree, self.place, self.physics, _COVERAGE_SIGMAS * self.sigma_km)
+        return reach_km(tree, self.place, self.physics, COVERAGE_SIGMAS * self.sigma_km)

@@ -115,7 +115,7 @@ def _feeder_loads(
     loads = tree.loads if isinstance(tree, FeederPath) else node_loads(tree)
     siemens -= 1j * charging_siemens(tree.feeder if isinstance(tree, FeederPath) else tree)
     generates = assumed.has_unlisted_generation and tree.line.id == assumed.line
-    unknown_a = scale.load_a * (1.0 if generates else _UNKNOWN_LOAD_SHARE)
+    unknown_a = scale.load_a * (2.0 if siemens.real < 0 else _UNKNOWN_LOAD_SHARE)
     unknown_a += unbalance_a(tree, phasor_set)
     for node, load in loads.items():
         element = FeederLoad(tree, node, load, siemens, generates, unknown_a)
