@@ -55,7 +55,7 @@ def _zero_sequence(shot: Shot, phases: tuple[str, ...], residual: str) -> Real |
     if residual in shot.samples:
         return np.asarray(shot.samples[residual], np.float64)[None] / 3
     if all(role in shot.samples and role not in shot.dead_channels for role in phases):
-        return np.array([shot.samples[role] for role in phases], np.float64).mean(0, keepdims=True)
+        return np.asarray(np.mean([[shot.samples[role]] for role in phases], 0, np.float64))
     return None
 
 

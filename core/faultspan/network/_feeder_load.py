@@ -23,6 +23,7 @@ from faultspan.signals import (
 _SPREAD_SIGMA = 0.4  # of the whole load, at a node that is expected to have all of it
 _MOTOR_SIGMA = 0.3  # motors and electronics answer a sag unlike a fixed impedance
 _EARTHED_SHARE = 0.4, 0.4  # of the load in a solidly earthed network, and its standard deviation
+_CHANGING_SHARE = 0.4  # of the current that no balanced impedance accounts for
 _USUAL_OUTPUT = 0.5  # of a listed generator's rating
 _UNLISTED_GENERATION_MVA = 2.0  # at the least; else as much as the load
 _UNLISTED_GENERATION_PU = 0.03 + 0.3j
@@ -106,9 +107,10 @@ class FeederLoad(Element):
     ) -> None:
         line, share = tree.line, sum(load.shares.values())
         self._share, self._unknown_a = share, unknown_a
+        self._is_earthed = line.earthing == "solid"
         self._siemens = siemens if siemens.real > 0 else -siemens
         self._connection = sum(part * _CONNECTIONS[key] for key, part in load.shares.items())
-        self._earthed = _ZERO_SEQUENCE * load.shares.get("ABC", 0) * (line.earthing == "solid")
+        self._earthed = _ZERO_SEQUENCE * load.shares.get("ABC", 0) * self._is_earthed
         self._charging = 1e-9j * math.tau * tree.frequency_hz * phase_matrix(load.c0_nf, load.c1_nf)
         unlisted_siemens = max(abs(siemens), _UNLISTED_GENERATION_MVA / line.kv**2)
         self._generation = generates * unlisted_siemens / _UNLISTED_GENERATION_PU
@@ -129,5 +131,7 @@ class FeederLoad(Element):
         return with_change(steady + self._charging, changing + self._charging)
 
     def unknown_currents(self) -> Complex:
-        """Before the fault and during it alike."""
-        return np.tile(math.sqrt(self._share) * self._unknown_a * TO_PHASES, (2, 1))
+        """What flows before the fault and during it alike, and then what the sag changes of it."""
+        steady_a = math.sqrt(self._share) * self._unknown_a * TO_PHASES
+        changing_a = _CHANGING_SHARE * steady_a * [self._is_earthed, 1, 1]
+        return np.block([[steady_a, 0 * steady_a], [steady_a, changing_a]])
