@@ -11,6 +11,8 @@ from faultspan.signals import Real, displaced_until, fit_phasors, moving_mean, s
 
 _ONSET_OVER_NOISE = 6.0
 _ONSET_SHARE_OF_PEAK = 0.04  # a smaller change is not what the recorder was triggered for
+# Poles that open one by one move a residual far more than a resistive fault does.
+_RESIDUAL_ONSET_SHARE = 0.002
 _MIN_CHANGE_OF_LOAD = 0.02
 _OVER_SHARE_OF_PEAK = 0.4
 _FAULT_OVER_LOAD = 2.0
@@ -60,7 +62,8 @@ def find_disturbances(
     change = changes[best]
     moving = [group for n, group in enumerate(groups) if n == best or peaks[n] > 2 * floors[n]]
     poles = next((group for group in moving if group is currents), None)
-    threshold = max(floors[best], _ONSET_SHARE_OF_PEAK * peaks[best])
+    share = _ONSET_SHARE_OF_PEAK if len(groups[best]) == 3 else _RESIDUAL_ONSET_SHARE
+    threshold = max(floors[best], share * peaks[best])
     cycle, found, position = round(per_cycle), list[Disturbance](), 0
     if currents is not None and (growing := _growing_from_the_start(currents, per_cycle)):
         found, position = [growing], growing.end + 2 * cycle
