@@ -212,8 +212,9 @@ def _follow(groups: list[Real], currents: Real | None, onset: int, per_cycle: fl
             still_feeds = departure > _FAULT_OVER_LOAD * np.linalg.norm(phasors[:, 0])
         ends.append(min(onset + int(fallen[0]) + cycle // 2, count) if len(fallen) else count)
     # Beyond the fault, a residual current shows the inception's transient and nothing more.
-    lasting = [end for end in ends if end > onset + cycle]
-    end = min(lasting if lasting and len(groups[0]) == 1 else ends)
+    if len(groups[0]) == 1 and len(ends) > 1 and ends[0] < onset + 2 * cycle < ends[-1]:
+        return Disturbance(onset, ends[-1], False, ends[-1] < count)
+    end = min(ends)
     if currents is not None and len(currents) == 3:
         end = _fed_until_its_trip(currents, first, end, per_cycle)
     opening = (
