@@ -145,14 +145,16 @@ def test_strikes_in_separate_recordings_are_one_event_unless_the_phase_differs()
     assert [(e.fault_type, len(e.recordings)) for e in events] == [("AG", 2), ("BG", 1)]
 
 
-@pytest.mark.parametrize("noise_share", [2e-6, 2e-5])
+@pytest.mark.parametrize("noise_share", [2e-6, 6e-6, 2e-5])
 @pytest.mark.parametrize("resistance_ohm", [1, 400, 3000])
 @pytest.mark.parametrize(("section", "km"), [("a", 1.2), ("c", 7.4), ("d", 11.2), ("e", 9.7)])
 def test_the_gradient_keeps_a_point_that_sees_almost_no_current(
     section, km, resistance_ohm, noise_share
 ):
     world = replace(world_of("Farms"), noise_share=noise_share)
-    event = located(world, Fault("Farms", section, km, resistance_ohm=resistance_ohm, cycles=6))
+    event = located(
+        world, Fault("Farms", section, km, resistance_ohm=resistance_ohm, cycles=6, inception_deg=0)
+    )
     (gradient,) = [e for e in event.estimates if e.method == "gradient-relative"]
     assert len(gradient.details["points"]) == 5
     assert (gradient.section, gradient.distance_km) == (section, pytest.approx(km, abs=0.06))

@@ -211,10 +211,10 @@ def _follow(groups: list[Real], currents: Real | None, onset: int, per_cycle: fl
             # Behind a series capacitor the voltage swings, and may recover while the fault goes on.
             still_feeds = departure > _FAULT_OVER_LOAD * np.linalg.norm(phasors[:, 0])
         ends.append(min(onset + int(fallen[0]) + cycle // 2, count) if len(fallen) else count)
-    # Beyond the fault, a residual current shows the inception's transient and nothing more.
-    if len(groups[0]) == 1 and len(ends) > 1 and ends[0] < onset + 2 * cycle < ends[-1]:
-        return Disturbance(onset, ends[-1], False, ends[-1] < count)
-    end = min(ends)
+    # Beyond the fault, a residual current shows the inception's transient and nothing more. So
+    # residuals are followed by their voltage, and a pole can have opened only as that ends.
+    by_voltage = len(groups[0]) == 1 and len(groups) > 1
+    end = ends[-1] if by_voltage else min(ends)
     if currents is not None and len(currents) == 3:
         end = _fed_until_its_trip(currents, first, end, per_cycle)
     opening = (
@@ -222,7 +222,7 @@ def _follow(groups: list[Real], currents: Real | None, onset: int, per_cycle: fl
         if currents is None
         else _first_opening(currents, onset, min(end + 3 * cycle, count), per_cycle)
     )
-    if opening is None:
+    if opening is None or (by_voltage and opening < end - 2 * cycle):
         return Disturbance(onset, end, False, end < count)
     return Disturbance(onset, opening if opening < end + cycle // 2 else end, True, True)
 
