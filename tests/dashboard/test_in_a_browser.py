@@ -205,7 +205,7 @@ def test_waves_zoom_down_to_single_samples(page, ridge):
         is_zoom = "0.15]" in (route.request.post_data or "") and not held
         held.append(route) if is_zoom else route.continue_()
 
-    page.route("**/_dash-update-component", hold_the_zoom)
+    page.route(re.compile("_dash-update-component"), hold_the_zoom)
     zoom = "plot => Plotly.relayout(plot, {'xaxis.range[0]': 0.1, 'xaxis.range[1]': 0.15})"
     plot.evaluate(zoom)
     wait_until(lambda: page.evaluate("true") and held)  # routes are handled only inside a call
