@@ -151,7 +151,8 @@ def against_the_release(folder, options):
     released = os.environ | {
         "PYTHONPATH": os.pathsep.join(str(folder / name) for name in _PACKAGE_FOLDERS)
     }
-    world = demo_world()
+    # The release knows no resonant earthing.
+    world = world_of(*(line.id for line in demo_world().grid.lines if line.earthing != "resonant"))
     save(
         files_of(world, random_faults(world, np.random.default_rng(0), 120)),
         folder / "simulated/recordings",
