@@ -30,6 +30,8 @@ def displaced_until(voltages: Real, onset: int, per_cycle: float) -> int | None:
     cycle = round(per_cycle)
     if len(voltages) < 3 or onset < cycle or voltages.shape[1] < onset + 2 * cycle:
         return None
+    if _sags_at_once(voltages[:, onset - cycle : onset + cycle]):
+        return None
     neutral = voltages.mean(axis=0, keepdims=True)
     displacement = np.sqrt(moving_mean(added(neutral, onset, per_cycle)[0] ** 2, cycle).clip(0))
     # The RMS between each two phases does not mind a frequency that is a little off.
@@ -46,3 +48,12 @@ def displaced_until(voltages: Real, onset: int, per_cycle: float) -> int | None:
     pauses = np.flatnonzero(np.diff(lasting) > _LONGEST_PAUSE_CYCLES * cycle)
     last = int(lasting[pauses[0] if len(pauses) else -1])
     return onset + last + (cycle if last == len(displacement) - 1 else cycle // 2)
+
+
+def _sags_at_once(two_cycles: Real) -> bool:
+    """Most disturbances do, and need no closer look."""
+    by_cycle = two_cycles.reshape(3, 2, -1)
+    between = np.sqrt(np.square(by_cycle - by_cycle[[2, 0, 1]]).mean(axis=2) / 3)
+    most_displacement_v = np.sqrt(np.square(by_cycle.mean(axis=0)).mean(axis=1)).sum()
+    level_v = max(most_displacement_v, _LEAST_DISPLACEMENT * between[:, 0].mean())
+    return bool(np.abs(between[:, 1] - between[:, 0]).max() > _MOST_SAG_SHARE * level_v)
