@@ -9,6 +9,7 @@ import numpy as np
 from faultspan.grid import Generator, Tree
 from faultspan.network._element import Element, with_change
 from faultspan.network._measured import BEFORE, PhasorSet, Terminal
+from faultspan.network._section import AERIAL, ZERO_SEQUENCE
 from faultspan.signals import (
     NEGATIVE,
     POSITIVE,
@@ -29,13 +30,11 @@ _UNLISTED_GENERATION_MVA = 2.0  # at the least; else as much as the load
 _UNLISTED_GENERATION_PU = 0.03 + 0.3j
 _REMEMBERED_FEEDERS = 64
 
-_AERIAL, _ZERO_SEQUENCE = np.eye(3) - 1 / 3, np.full((3, 3), 1 / 3)
-
 
 def _connection(phases: str) -> Real:
     """The admittance of a unit of load on three phases, between two, or from one to earth."""
     if len(phases) == 3:
-        return _AERIAL
+        return AERIAL
     wire = np.eye(3)[["ABC".index(phase) for phase in phases]]
     return 3 * np.outer(wire, wire) if len(phases) == 1 else np.outer(*[wire[0] - wire[1]] * 2)
 
@@ -110,7 +109,7 @@ class FeederLoad(Element):
         self._is_earthed = line.earthing == "solid"
         self._siemens = siemens if siemens.real > 0 else -siemens
         self._connection = sum(part * _CONNECTIONS[key] for key, part in load.shares.items())
-        self._earthed = _ZERO_SEQUENCE * load.shares.get("ABC", 0) * self._is_earthed
+        self._earthed = ZERO_SEQUENCE * load.shares.get("ABC", 0) * self._is_earthed
         self._charging = 1e-9j * math.tau * tree.frequency_hz * phase_matrix(load.c0_nf, load.c1_nf)
         unlisted_siemens = max(abs(siemens), _UNLISTED_GENERATION_MVA / line.kv**2)
         self._generation = generates * unlisted_siemens / _UNLISTED_GENERATION_PU
@@ -121,13 +120,11 @@ class FeederLoad(Element):
     def admittance(self, errors: Real) -> Complex:
         active, reactive, generation, motors, fields, earthed = errors.T[..., None, None]
         spread = math.sqrt(self._share)
-        connection = (
-            self._connection + _SPREAD_SIGMA * spread * (active + 0.5j * reactive) * _AERIAL
-        )
+        connection = self._connection + _SPREAD_SIGMA * spread * (active + 0.5j * reactive) * AERIAL
         connection = connection + self._earthed * (_EARTHED_SHARE[0] + _EARTHED_SHARE[1] * earthed)
         steady = self._siemens * connection
         changing = steady * (1 + _MOTOR_SIGMA * (motors + 1j * fields))
-        changing = changing + self._generation * (self._share + spread * generation / 2) * _AERIAL
+        changing = changing + self._generation * (self._share + spread * generation / 2) * AERIAL
         return with_change(steady + self._charging, changing + self._charging)
 
     def unknown_currents(self) -> Complex:

@@ -18,7 +18,7 @@ _ASYMMETRY_SIGMA = {"overhead": (0.012, 0.04), "cable": (0.01, 0.01)}
 _REMEMBERED_SECTIONS = 512
 
 ZERO_SEQUENCE = np.full((3, 3), 1 / 3)  # the projections on it, and on the other two
-_AERIAL = np.eye(3) - ZERO_SEQUENCE
+AERIAL: Real = np.eye(3) - ZERO_SEQUENCE
 _OWN_ASYMMETRIES = [np.diag(row) - np.eye(3) / 3 for row in np.eye(3)]
 MUTUAL_ASYMMETRIES = [
     np.outer(row, row) - np.diag(row) - (1 - np.eye(3)) / 3 for row in 1 - np.eye(3)
@@ -118,7 +118,7 @@ def line_section(
 ) -> DistributedSection:
     """A section of one line, with one circuit or two."""
     within, across = np.eye(circuits), 1 - np.eye(circuits)
-    aerial, earth = np.kron(within, _AERIAL), np.kron(within, ZERO_SEQUENCE)
+    aerial, earth = np.kron(within, AERIAL), np.kron(within, ZERO_SEQUENCE)
     mutual, nothing = np.kron(across, ZERO_SEQUENCE), np.zeros_like(aerial, complex)
     c1_nf_km, c0_nf_km = capacitances_nf_km(given, frequency_hz)
     siemens_per_nf_km = 1e-9j * math.tau * frequency_hz * length_km
