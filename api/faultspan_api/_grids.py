@@ -7,12 +7,15 @@ from apiflask import APIBlueprint
 from pydantic import BaseModel, Field
 
 from faultspan.files import limits, safe_name
-from faultspan.grid import grid_as_plain, grid_from_files, grid_warnings
+from faultspan.grid import Grid, grid_as_plain, grid_from_files, grid_warnings
+from faultspan.models import ModelFiles, import_model
 from faultspan_api._context import Done, caller, site
 from faultspan_api._uploads import Files
 from faultspan_storage import Change, NotFoundError, Words, changes, grids
+from faultspan_storage.drafts import DraftForm, current_draft, grid_of_form
 
 routes = APIBlueprint("grid", __name__)
+_MOST_SAID = 25
 
 
 class GridOptions(BaseModel):
@@ -20,6 +23,15 @@ class GridOptions(BaseModel):
         default=None, description="By default it replaces the version valid today"
     )
     note: Words = ""
+
+
+class ModelOptions(GridOptions):
+    frequency_hz: float | None = Field(
+        default=None, ge=10, le=400, description="For CGMES; by default 50"
+    )
+    miles: bool | None = Field(
+        default=None, description="Whether a PSS/E model's lengths are in miles"
+    )
 
 
 class WhichGrid(BaseModel):
@@ -36,6 +48,7 @@ class GridDocument(BaseModel):
 class GridReceipt(Done):
     version: int
     warnings: list[str]
+    report: list[str] = Field(default=[], description="Of a model: what was taken and left out")
 
 
 class Versions(BaseModel):
@@ -66,20 +79,61 @@ def add_grid(files_data: Files, query_data: GridOptions) -> GridReceipt:
 
     Send the grid file or its tables, with any routes and tower lists that it names.
     """
-    files = {
-        safe_name(f.filename or ""): f.stream.read(limits.MAX_GRID_BYTES + 1)
-        for f in files_data.files
-    }
-    loaded = grid_from_files(files)
-    valid_from = (
-        datetime.combine(day, datetime.min.time()) if (day := query_data.valid_from) else None
+    loaded = grid_from_files(_contents(files_data, limits.MAX_GRID_BYTES))
+    return _added(loaded, query_data, [])
+
+
+@routes.post("/grid/model")
+@routes.input(Files, location="files")
+@routes.input(ModelOptions, location="query")
+@routes.output(GridReceipt, 201)
+def import_grid(files_data: Files, query_data: ModelOptions) -> GridReceipt:
+    """Add a version of the grid from a network model
+
+    Send CGMES, PSS/E, pandapower or OpenDSS files, or a zip of them. The present grid's recorders,
+    towers and calibration are kept.
+    """
+    files = ModelFiles.uploaded(_contents(files_data, limits.MAX_FILE_BYTES))
+    imported = import_model(
+        files, grids.current_grid(site()), query_data.frequency_hz, query_data.miles
     )
-    added = grids.add_grid(site(), loaded, caller().name, query_data.note, valid_from)
-    warnings = grid_warnings(loaded)
-    message = "\n".join(
-        [f"The grid is stored as version {added.id}.", *(f"Warning: {w}" for w in warnings)]
-    )
-    return GridReceipt(version=added.id, warnings=warnings, message=message)
+    note = query_data.note or "Imported from a model"
+    return _added(imported.grid, query_data.model_copy(update={"note": note}), imported.report)
+
+
+@routes.get("/grid/draft")
+@routes.output(DraftForm)
+def draft() -> DraftForm:
+    """The lines and recorders that the recordings with no recorder entry call for"""
+    return current_draft(site())
+
+
+@routes.post("/grid/draft")
+@routes.input(DraftForm)
+@routes.output(GridReceipt, 201)
+def adopt_draft(json_data: DraftForm) -> GridReceipt:
+    """Add a draft, as corrected, to the grid as a new version
+
+    The recordings that were waiting for it are then analysed.
+    """
+    grid = grid_of_form(json_data, grids.current_grid(site()))
+    return _added(grid, GridOptions(note="Recorders assigned"), [])
+
+
+def _contents(sent: Files, most_bytes: int) -> dict[str, bytes]:
+    """One byte too many is read, so that a file's reader can refuse it by its name."""
+    return {safe_name(f.filename or ""): f.stream.read(most_bytes + 1) for f in sent.files}
+
+
+def _added(grid: Grid, options: GridOptions, report: list[str]) -> GridReceipt:
+    day = options.valid_from
+    valid_from = datetime.combine(day, datetime.min.time()) if day else None
+    added = grids.add_grid(site(), grid, caller().name, options.note, valid_from)
+    warnings = grid_warnings(grid)
+    lines = [*report, *(f"Warning: {warning}" for warning in warnings)]
+    more = [f"And {len(lines) - _MOST_SAID} more."] * (len(lines) > _MOST_SAID)
+    message = "\n".join([f"The grid is stored as version {added.id}.", *lines[:_MOST_SAID], *more])
+    return GridReceipt(version=added.id, warnings=warnings, report=report, message=message)
 
 
 @routes.get("/grid/versions")

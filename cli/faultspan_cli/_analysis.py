@@ -1,5 +1,8 @@
 """Commands that work on files in this process, with no service."""
 
+import cmath
+import math
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,6 +12,7 @@ import typer
 from faultspan_cli._options import AsJson, GridFile, Miles, OneEvent, Paths, Processes
 from faultspan_cli._output import (
     exit_with_result,
+    print_drafted_lines,
     print_json,
     print_rejections,
     print_table,
@@ -19,19 +23,72 @@ if TYPE_CHECKING:
     from faultspan import Grid, Recording
 
 
-def open_grid(path: Path) -> "Grid":
+def open_grid(path: Path, most_warnings: int | None = 10) -> "Grid":
     from faultspan import load_grid
     from faultspan.grid import grid_warnings
 
     grid = load_grid(path)
-    for warning in grid_warnings(grid):
+    warnings = grid_warnings(grid)
+    for warning in warnings[:most_warnings]:
         print(f"{path}: warning: {warning}", file=sys.stderr)
+    if most_warnings and len(warnings) > most_warnings:
+        print(f"{path}: `faultspan grid check` lists all {len(warnings)} warnings", file=sys.stderr)
+    return grid
+
+
+def _ohms(text: str) -> complex:
+    """Such as 3.6+24j, 3.6+j24, or a magnitude and an angle as in 24.3@81.5."""
+    size, is_polar, degrees = text.replace(" ", "").lower().partition("@")
+    try:
+        rectangular = re.sub(r"j([\d.]+)$", r"\1j", size)
+        ohms = (
+            cmath.rect(float(size), math.radians(float(degrees)))
+            if is_polar
+            else complex(rectangular)
+        )
+    except ValueError:
+        ohms = 0j
+    if not (0 <= ohms.real < math.inf and 0 < ohms.imag < math.inf):
+        raise typer.BadParameter(f"{text!r} is no line impedance such as 3.6+24j or 24.3@81.5")
+    return ohms
+
+
+def _drafted_grid(
+    paths: list[Path],
+    given: tuple[complex | None, complex | None, float | None],
+    as_json: bool,
+    miles: bool,
+) -> "Grid":
+    """Ends the command if no recording can be used."""
+    from faultspan import Result
+    from faultspan.draft import LineData, draft_lines, grid_of_draft, survey_files
+
+    with progress_bars() as progress:
+        surveys, rejected = survey_files(paths, progress)
+    draft = draft_lines(surveys, LineData(*given) if any(given) else None)
+    if not draft.lines:
+        exit_with_result(Result([], rejected + draft.unmatched, []), as_json, miles)
+    grid = grid_of_draft(draft)
+    print_drafted_lines(grid, miles, sys.stderr if as_json else sys.stdout)
     return grid
 
 
 def locate(
     paths: Paths,
-    grid: GridFile,
+    grid: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The grid file. Without one, the lines are drafted."),
+    ] = None,
+    z1: Annotated[
+        complex | None,
+        typer.Option(parser=_ohms, metavar="OHMS", help="The line's whole impedance, as 3.6+24j."),
+    ] = None,
+    z0: Annotated[
+        complex | None, typer.Option(parser=_ohms, metavar="OHMS", help="Its zero sequence.")
+    ] = None,
+    length_km: Annotated[
+        float | None, typer.Option(min=0.001, max=5000, help="Its length.")
+    ] = None,
     one_event: OneEvent = False,
     as_json: AsJson = False,
     miles: Miles = False,
@@ -45,7 +102,9 @@ def locate(
     from faultspan.pipeline import all_cores
     from faultspan.pipeline import locate as locate_faults
 
-    loaded = open_grid(grid)
+    if grid and (z1 or z0 or length_km):
+        raise typer.BadParameter("--z1, --z0 and --length-km take the place of --grid")
+    loaded = open_grid(grid) if grid else _drafted_grid(paths, (z1, z0, length_km), as_json, miles)
     with progress_bars() as progress:
         result = locate_faults(
             loaded,
@@ -77,11 +136,10 @@ def calibrate(
     processes: Processes = 0,
 ) -> None:
     """Propose corrected line data from recordings, as a grid file to adopt or not."""
-    import yaml
-
     from faultspan.calibrate import adopted, evidence_text, read_patrols
     from faultspan.calibrate import calibrate as calibrate_grid
     from faultspan.common import to_plain
+    from faultspan.grid import as_yaml
     from faultspan.pipeline import all_cores
 
     if out.resolve() == grid.resolve():
@@ -108,10 +166,7 @@ def calibrate(
             f"# {t}, {field}: was {was}; now {now} {margin}, from {why}\n"
             for t, field, was, now, margin, why in rows
         )
-        document = yaml.safe_dump(
-            adopted(loaded, proposals), sort_keys=False, allow_unicode=True, default_flow_style=None
-        )
-        out.write_text(remarks + document, "utf-8")
+        out.write_text(remarks + as_yaml(adopted(loaded, proposals)), "utf-8")
     if as_json:
         print_json(
             {"proposals": list(map(to_plain, proposals)), "rejected": list(map(to_plain, rejected))}

@@ -4,13 +4,17 @@ import json
 import sys
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from faultspan_cli._analysis import open_grid
 from faultspan_cli._options import DEFAULT_URL, Miles, Paths, Token, Url
-from faultspan_cli._output import print_rejections, print_table, progress_bars
+from faultspan_cli._output import print_drafted_lines, print_rejections, print_table, progress_bars
+
+if TYPE_CHECKING:
+    from faultspan import Grid
+    from faultspan.files import Rejection
 
 commands = typer.Typer(help="Write, check and upload a grid file.", no_args_is_help=True)
 _File = Annotated[Path, typer.Argument(help="YAML, JSON, Excel, or a folder of CSV tables.")]
@@ -31,7 +35,7 @@ def check(file: _File, miles: Miles = False) -> None:
     from faultspan.crosscheck import length
     from faultspan.grid import coupled_lines, trees
 
-    grid = open_grid(file)
+    grid = open_grid(file, None)
     print_table(
         ["Line", "kV", "Ends", "Length", "Sections", "Recorders", "Towers", "Equipment"],
         (
@@ -53,30 +57,110 @@ def check(file: _File, miles: Miles = False) -> None:
     )
     if grid.infeeds:
         print(f"Infeeds are given at {', '.join(sorted(grid.infeeds))}.")
+    _print_unknowns(grid)
     print(f"{file} is a usable grid.")
 
 
-@commands.command()
-def draft(paths: Paths) -> None:
-    """Print the recorder entries that these recordings need."""
-    from faultspan.errors import InputError
-    from faultspan.files import Rejection
-    from faultspan.preprocess import Header, draft_entries
-    from faultspan.recordings import bundles_on_disk, find_file_groups, parse_parts
+def _print_unknowns(grid: "Grid") -> None:
+    from faultspan.grid import estimates_of
 
-    headers, rejected, groups = [], [], list(find_file_groups(paths))
+    for line in grid.lines:
+        for sentence in estimates_of(grid, line) + line.assumed:
+            print(f"To check on line {line.id}: {sentence}")
+
+
+@commands.command()
+def draft(
+    paths: Paths,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a whole grid there. Else entries are printed."),
+    ] = None,
+    grid: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Match the recorders to this grid's lines.")
+    ] = None,
+) -> None:
+    """Draft a grid from recordings, or add their recorders to one."""
+    from faultspan.draft import draft_lines, entries_text, grid_of_draft, survey_files
+    from faultspan.errors import InputError
+    from faultspan.grid import write_grid
+
+    if grid and not out:
+        raise typer.BadParameter("--grid needs --out, which may be the same file")
+    if out and out.exists() and not (grid and out.samefile(grid)):
+        raise InputError(f"{out} exists already. To add these recorders to it, give --grid {out}")
+    if grid and out:
+        drafted, rejected = _with_recorders(open_grid(grid), paths)
+        write_grid(drafted, out)
+    else:
+        with progress_bars() as progress:
+            surveys, rejected = survey_files(paths, progress)
+        found = draft_lines(surveys)
+        if not out:
+            print(entries_text(found), end="")
+        elif found.lines:
+            write_grid(drafted := grid_of_draft(found), out)
+            print_drafted_lines(drafted, False, sys.stdout)
+            _print_unknowns(drafted)
+            print(f"Wrote {out}.")
+            rejected += found.unmatched
+        else:
+            rejected += found.unmatched
+            print(f"{out} was not written, as no recording shows a line.", file=sys.stderr)
+    print_rejections(rejected, sys.stderr)
+    raise typer.Exit(1 if rejected else 0)
+
+
+def _with_recorders(grid: "Grid", paths: list[Path]) -> tuple["Grid", list["Rejection"]]:
+    from faultspan.draft import draft_recorders, grid_of_draft, on_known_lines, survey_files
+
     with progress_bars() as progress:
-        for done, group in enumerate(groups, 1):
-            for bundle in bundles_on_disk(group):
-                if isinstance(bundle, Rejection):
-                    rejected.append(bundle)
-                    continue
-                try:
-                    headers.append(Header.of(parse_parts(bundle.name, bundle.load())))
-                except InputError as error:
-                    rejected.append(Rejection(bundle.name, str(error)))
-            progress("Reading", done, len(groups))
-    print(draft_entries(headers), end="")
+        surveys, rejected = survey_files(paths, progress)
+    found = on_known_lines(draft_recorders(grid, surveys))
+    for each in found.recorders:
+        print(f"The recorder of {each.example} is put on line {each.line}, at {each.entry.node}.")
+    return grid_of_draft(found, grid), rejected + found.unmatched
+
+
+@commands.command("import")
+def import_(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="PATH...", exists=True, help="The model's files, folder or zip."),
+    ],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="FILE", help="The grid file. If it exists, it is brought up to date."),
+    ] = Path("grid.json"),
+    grid: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="An earlier grid, whose own entries are kept."),
+    ] = None,
+    recordings: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="PATH", exists=True, help="Recordings whose recorders are matched."),
+    ] = None,
+    frequency_hz: Annotated[
+        float | None,
+        typer.Option(min=10, max=400, help="For CGMES, which does not say. By default 50."),
+    ] = None,
+    miles: Annotated[
+        bool | None, typer.Option("--miles/--km", help="The unit of a PSS/E model's lengths.")
+    ] = None,
+) -> None:
+    """Write a grid from a CGMES, PSS/E, pandapower or OpenDSS model."""
+    from faultspan.models import ModelFiles, import_model
+
+    from faultspan.grid import write_grid
+
+    earlier = open_grid(grid or out, 0) if grid or out.exists() else None
+    imported = import_model(ModelFiles.on_disk(paths), earlier, frequency_hz, miles)
+    print("\n".join(imported.report))
+    written, rejected = (
+        _with_recorders(imported.grid, recordings) if recordings else (imported.grid, [])
+    )
+    write_grid(written, out)
+    print(f"Wrote {out}. `faultspan grid check {out}` lists what is left to check.")
     print_rejections(rejected, sys.stderr)
     raise typer.Exit(1 if rejected else 0)
 

@@ -7,7 +7,7 @@ import typer
 
 Paths = Annotated[
     list[Path],
-    typer.Argument(metavar="PATH...", exists=True, help="Recordings, folders or zip archives."),
+    typer.Argument(metavar="PATH...", exists=True, help="Recordings, folders or archives."),
 ]
 GridFile = Annotated[Path, typer.Option("--grid", metavar="FILE", help="The grid file.")]
 OneEvent = Annotated[

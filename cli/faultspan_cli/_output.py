@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 import typer
 
 if TYPE_CHECKING:
-    from faultspan import Result
+    from faultspan import Grid, Result
     from faultspan.files import Rejection
 
 _LINE_EVERY_S = 60
@@ -38,6 +38,23 @@ def print_table(headings: list[str], rows: Iterable[Iterable[object]]) -> None:
 def print_rejections(rejected: Iterable["Rejection"], to: TextIO | None = None) -> None:
     for rejection in rejected:
         print(f"Rejected {rejection.file}: {rejection.reason}", file=to)
+
+
+def print_drafted_lines(grid: "Grid", miles: bool, to: TextIO) -> None:
+    from faultspan.crosscheck import length
+    from faultspan.grid import has_line_data, trees
+    from faultspan.network import z0_ohm_km, z1_ohm_km
+
+    for key, tree in trees(grid).items():
+        given, data = tree.type_of(tree.line.sections[0]), "no line data"
+        if has_line_data(grid, tree.line):
+            z1, z0 = (per_km(given) * tree.length_km for per_km in (z1_ohm_km, z0_ohm_km))
+            data = f"{length(tree.length_km, miles)}, Z1 {z1:.4g} ohms, Z0 {z0:.4g} ohms"
+        print(
+            f"Line {key} is taken as {tree.line.kv:g} kV at {grid.frequency_hz:g} Hz, with {data}. "
+            f"Distances are measured from {tree.root}.",
+            file=to,
+        )
 
 
 def progress_lines(clock: Callable[[], float] = time.monotonic) -> Callable[[str, int, int], None]:
@@ -88,7 +105,14 @@ def exit_with_result(result: "Result", as_json: bool, miles: bool) -> NoReturn:
 
 
 def _print_result(result: "Result", miles: bool) -> None:
-    from faultspan.crosscheck import Candidate, interval, length, places_to_search, summary
+    from faultspan.crosscheck import (
+        Candidate,
+        event_time,
+        interval,
+        length,
+        places_to_search,
+        summary,
+    )
 
     def place(c: Candidate) -> list[object]:
         if c.bus:
@@ -106,8 +130,15 @@ def _print_result(result: "Result", miles: bool) -> None:
         first, *others = [place(c) for c in places_to_search(event)] or [
             [event.line or event.bus, event.section, None, None, None]
         ]
-        time_text = (event.time or "unknown")[:23].replace("T", " ")
-        rows.append([time_text, *first, event.fault_type, event.verdict, len(event.recordings)])
+        rows.append(
+            [
+                event_time(event, milliseconds=True),
+                *first,
+                event.fault_type,
+                event.verdict,
+                len(event.recordings),
+            ]
+        )
         rows += [["or", *other] for other in others]
     if result.events:
         where = ["Line", "Section", "Distance", "Search", "Probability"]
@@ -115,7 +146,7 @@ def _print_result(result: "Result", miles: bool) -> None:
     else:
         print("There is no event.")
     for event in result.events:
-        print(f"{(event.time or 'Undated')[:19].replace('T', ' ')}  {summary(event, miles)}")
+        print(f"{event_time(event)}  {summary(event, miles)}")
         for relay in event.relay_estimates:
             print(f"    The relay at {relay.from_node} says {relay.stated}")
         for finding in event.findings:

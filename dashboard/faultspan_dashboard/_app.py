@@ -22,6 +22,7 @@ from faultspan_dashboard.pages import (
     LinesPage,
     RecordersPage,
     ReprocessPage,
+    SetupPage,
     UploadPage,
     register_callbacks,
 )
@@ -41,6 +42,7 @@ _PAGES: dict[str, tuple[str, type[Page]]] = {
     "line": ("", LinePage),
     "recorders": ("Recorders", RecordersPage),
     "upload": ("Upload", UploadPage),
+    "setup": ("Set up", SetupPage),
     "reprocess": ("Reprocess", ReprocessPage),
     "accounts": ("Accounts", AccountsPage),
 }

@@ -7,13 +7,17 @@ from typing import Any
 from urllib.parse import quote, urlencode
 
 from dash import dcc, html
+from flask import g
 
+from faultspan.common import time_text
 from faultspan.crosscheck import candidate_text
 from faultspan.crosscheck import interval as interval_text
 from faultspan.crosscheck import length as length_text
+from faultspan.grid import line_timezone
 from faultspan_api import PREFIX, Need, caller, may, site
 from faultspan_dashboard._components import Control, Static
 from faultspan_storage.fleet import EventBrief
+from faultspan_storage.grids import current_grid
 
 # Okabe and Ito's colours, each with a shape of its own: colour, plot symbol, and sign.
 VERDICTS = {
@@ -41,7 +45,9 @@ def choice(
     value: str | None = None,
     blank: str | None = "All",
 ) -> Any:
-    listed = ({"": blank} if blank else {}) | {option: option for option in options}
+    listed = ({"": blank} if blank else {}) | (
+        dict(options) if isinstance(options, Mapping) else {option: option for option in options}
+    )
     return html.Label(
         [
             html.Span(label),
@@ -60,6 +66,13 @@ def tick(
     attributes: dict[str, Any] = {"aria-label": label} | ({"value": value} if value else {})
     box = Control(name=name, type="checkbox", defaultChecked=checked, **attributes)
     return box if hidden_label else html.Label([box, label], className="tick")
+
+
+def drop(text: str, name: str) -> Any:
+    attributes: dict[str, Any] = {"aria-label": name}
+    return html.Label(
+        [html.Span(text), Control(type="file", multiple=True, **attributes)], className="drop"
+    )
 
 
 def _data(**values: str) -> dict[str, Any]:
@@ -162,8 +175,19 @@ def interval(low_km: float | None, high_km: float | None) -> str:
     )
 
 
-def moment(time: datetime | None) -> str:
-    return f"{time:%Y-%m-%d %H:%M:%S}" if time else "undated"
+def moment(time: datetime) -> str:
+    """Of something that was done on the platform."""
+    return time_text(time, _timezone(None) or "UTC")
+
+
+def fault_time(event: EventBrief) -> str:
+    return time_text(event.time, _timezone(event.line)) if event.time else "undated"
+
+
+def _timezone(line: str | None) -> str | None:
+    if "grid" not in g:  # a table asks for each of its rows
+        g.grid = current_grid(site())
+    return line_timezone(g.grid, line) if g.grid else None
 
 
 def event_link(event_id: str, text: Any = None) -> Any:
@@ -212,7 +236,7 @@ def event_table(events: Iterable[EventBrief], empty: str = "No event fits.") -> 
         ["Time", "Line", "Verdict", ">Distance", ">95% interval", "Type", "Where", "Patrol"],
         (
             [
-                event_link(e.id, moment(e.time)),
+                event_link(e.id, fault_time(e)),
                 line_link(e.line) or (e.bus and f"bus {e.bus}"),
                 [
                     verdict(e.verdict),

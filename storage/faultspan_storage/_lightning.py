@@ -41,7 +41,7 @@ def parse_strokes(name: str, data: bytes) -> list[dict[str, object]]:
         lat, lon = row.number("lat"), row.number("lon")
         if abs(lat) > 90 or abs(lon) > 180:
             raise InputError(f"{row.where}: lat and lon must be in degrees")
-        time = to_datetime(row.instant_ns("time"))
+        time = to_datetime(row.instant_ns())
         strokes.append(
             {"time": time, "lat": lat, "lon": lon, "peak_ka": row.optional_number("peak_ka")}
         )

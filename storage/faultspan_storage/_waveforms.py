@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from tsdownsample import MinMaxDownsampler
 
 from faultspan.errors import InputError
-from faultspan.preprocess import Header, Signals, bindings_of, select_signals
+from faultspan.preprocess import Header, Signals, as_the_grid_reads, bindings_of, select_signals
 from faultspan.recordings import parse_parts
 from faultspan_storage._event_detail import EventDetail
 from faultspan_storage._installation import Installation
@@ -61,12 +61,19 @@ def _loaded(site: Installation, recording_id: str, grid_id: int, line: str | Non
     recording = parse_parts(
         row.name, {kind: site.objects.get(key) for kind, key in row.parts.items()}
     )
-    bindings = bindings_of(grid_of(site, grid_id), Header.of(recording))
+    grid = grid_of(site, grid_id)
+    recording = as_the_grid_reads(grid, recording)
+    bindings = bindings_of(grid, Header.of(recording))
     own, chosen = [b for b in bindings if b.line == line] or bindings[:1], []
     for binding in own:
         circuit = f", circuit {binding.recorder.circuit}" * (len(own) > 1)
         try:
-            chosen.append((f"{binding.recorder.node}{circuit}", select_signals(recording, binding)))
+            chosen.append(
+                (
+                    f"{binding.recorder.node}{circuit}",
+                    select_signals(recording, binding, grid.frequency_hz),
+                )
+            )
         except InputError:
             continue  # another of the device's entries names this file's channels
     edges = []

@@ -15,6 +15,8 @@ from faultspan_storage._installation import Installation, serialise
 from faultspan_storage._tables import ChangeRow, GridRow, now
 from faultspan_storage.uploads import retry_rejected
 
+NO_GRID = "there is no grid yet; it is analysed as soon as there is one"
+
 
 class GridVersion(BaseModel):
     model_config = ConfigDict(from_attributes=True)

@@ -17,7 +17,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from faultspan.common import to_plain
-from faultspan.crosscheck import Event, summary
+from faultspan.crosscheck import Event, event_time, summary
 from faultspan.errors import FaultspanError
 from faultspan_storage import (
     EventRow,
@@ -130,7 +130,7 @@ def _mail(settings: Settings, event: Event, row: EventRow) -> None:
     message["From"], message["To"] = settings.mail_from, settings.mail_to
     message["Message-ID"] = make_msgid(domain="faultspan.invalid")
     parts = [
-        event.time,
+        event_time(event, milliseconds=True),
         summary(event, settings.miles),
         *(f.message for f in event.findings),
         _link(settings, event),

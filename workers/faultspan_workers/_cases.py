@@ -89,6 +89,8 @@ def _case(
         group,
         corrections,
         operated,
+        grid.timezone,
+        [record.relay_locations for record in records.values()],
         [_line_hash(grid, line) for line in lines],
     )
     fingerprint = content_hash(repr(inputs).encode())[:24]

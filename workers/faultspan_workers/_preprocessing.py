@@ -13,16 +13,24 @@ from faultspan.files import limits
 from faultspan.grid import Grid
 from faultspan.identify import Trigger, triggers_of
 from faultspan.pipeline import PREPROCESSING_VERSION
-from faultspan.preprocess import Header, PreprocessedRecord, bindings_of, preprocess
+from faultspan.preprocess import (
+    Header,
+    PreprocessedRecord,
+    bindings_of,
+    clock_timezones,
+    preprocess,
+)
 from faultspan.recordings import Recording, content_hash, parse_parts
 from faultspan_storage import Installation, InstantRow, RecordingRow, jobs
-from faultspan_storage.grids import eras, grid_of, version_at
+from faultspan_storage.grids import NO_GRID, eras, grid_of, version_at
 
 
 def _inputs(grid: Grid, header: Header) -> str:
     """Line data are not among them, so a corrected impedance reads no file again."""
-    selections = sorted({binding.selection for binding in bindings_of(grid, header)})
-    return content_hash(repr((PREPROCESSING_VERSION, grid.frequency_hz, selections)).encode())[:16]
+    bindings = bindings_of(grid, header)
+    selections = sorted({binding.selection for binding in bindings})
+    inputs = (PREPROCESSING_VERSION, grid.frequency_hz, selections, clock_timezones(grid, bindings))
+    return content_hash(repr(inputs).encode())[:16]
 
 
 def _parsed(site: Installation, row: RecordingRow) -> Recording:
@@ -73,7 +81,7 @@ def _preprocessed(
         fields = {"station": _storable(recording.station), "device": _storable(recording.device)}
         grid_id = version_at(in_force, recording.start_ns)
         if grid_id is None:
-            raise InputError("there is no grid yet; it is analysed as soon as one is uploaded")
+            raise InputError(NO_GRID)
         grid = grid_of(site, grid_id)
         record = preprocess(grid, recording, row.id)
     except InputError as error:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from posixpath import basename
+from typing import cast
 
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
@@ -20,6 +21,7 @@ from faultspan_storage import (
     upsert,
 )
 from faultspan_storage.uploads import read_again
+from faultspan_workers._headers import join_headers
 
 _REGISTERED_AT_ONCE = 1000  # a statement may have only so many parameters
 _Parts = dict[str, FileRow]  # by extension, the main file first
@@ -33,6 +35,8 @@ def unpack(site: Installation, claims: list[jobs.Claim]) -> None:
             select(FileRow).filter_by(upload_id=upload.id, state="received").order_by(FileRow.id)
         ).all()
     sorted_out = list(_sorted(site, upload.id, list(received)))
+    bundled = {id(file) for parts in sorted_out for file in parts.values()}
+    headers = [row for row in received if extension(row.name) == "hdr" and id(row) not in bundled]
     with site.write(durable=False) as session:
         if not jobs.finish(session, claim):
             return
@@ -46,6 +50,12 @@ def unpack(site: Installation, claims: list[jobs.Claim]) -> None:
             whole += [parts] if parts and main.state != "rejected" else []
         for start in range(0, len(whole), _REGISTERED_AT_ONCE):
             _register(session, upload, whole[start : start + _REGISTERED_AT_ONCE])
+        join_headers(
+            session,
+            upload,
+            headers,
+            [parts["cfg"] for parts in whole if "cfg" in parts and "hdr" not in parts],
+        )
 
 
 def _sorted(site: Installation, upload_id: str, received: list[FileRow]) -> Iterator[_Parts]:
@@ -163,9 +173,12 @@ def _register(session: Session, upload: UploadRow, bundles: list[_Parts]) -> Non
             "live",
         )
         joins_party = upload.party is not None and upload.party != recording.party
+        parts = cast(dict[str, str], described[recording.id]["parts"])
+        if gains_header := "hdr" in parts and "hdr" not in recording.parts:
+            recording.parts = recording.parts | {"hdr": parts["hdr"]}
         if recording.state == "rejected":
             recording.name = str(described[recording.id]["name"])  # the grid may match by path
-        if recording.state == "rejected" or is_hurried or joins_party:
+        if recording.state == "rejected" or is_hurried or joins_party or gains_header:
             recording.party = upload.party or recording.party
             due.append(recording)
     read_again(session, due, upload.id, upload.lane)

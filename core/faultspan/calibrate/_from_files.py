@@ -8,7 +8,7 @@ from faultspan.calibrate._observations import Observation, observe
 from faultspan.calibrate._proposals import Proposal, propose
 from faultspan.errors import InputError
 from faultspan.files import Rejection, read_records
-from faultspan.grid import Grid, Place, place_on, trees
+from faultspan.grid import Grid, Place, line_timezone, place_on, trees
 from faultspan.identify import Group, align_clocks
 from faultspan.pipeline import Progress, Workers, group_records, preprocess_files
 from faultspan.preprocess import PreprocessedRecord
@@ -26,7 +26,8 @@ class Patrol:
 def read_patrols(grid: Grid, path: Path) -> list[Patrol]:
     patrols = []
     for row in read_records(path.name, path.read_bytes(), ["time", "line", "distance_km"]):
-        line, km, time_ns = row.text("line"), row.number("distance_km"), row.instant_ns("time")
+        line, km = row.text("line"), row.number("distance_km")
+        time_ns = row.instant_ns(line_timezone(grid, line))
         try:
             if line not in trees(grid):
                 raise InputError(f"the grid has no line {line!r}")

@@ -2,7 +2,18 @@
 
 from faultspan.common._findings import Finding
 from faultspan.common._serial import Array, from_json, from_plain, to_json, to_plain
-from faultspan.common._time import NS_PER_S, iso_to_ns, seconds_to_ns, to_datetime, to_iso, to_ns
+from faultspan.common._time import (
+    NS_PER_S,
+    in_zone,
+    iso_to_ns,
+    seconds_to_ns,
+    states_offset,
+    time_text,
+    to_datetime,
+    to_iso,
+    to_ns,
+    utc_offsets_ns,
+)
 
 __all__ = [
     "NS_PER_S",
@@ -10,11 +21,15 @@ __all__ = [
     "Finding",
     "from_json",
     "from_plain",
+    "in_zone",
     "iso_to_ns",
     "seconds_to_ns",
+    "states_offset",
+    "time_text",
     "to_datetime",
     "to_iso",
     "to_json",
     "to_ns",
     "to_plain",
+    "utc_offsets_ns",
 ]

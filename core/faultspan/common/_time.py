@@ -1,7 +1,8 @@
 """Instants, held as integer nanoseconds since 1970: a float would lose 70 m of line."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 NS_PER_S = 1_000_000_000
 _EPOCH = datetime(1970, 1, 1)
@@ -45,3 +46,31 @@ def iso_to_ns(text: str) -> int | None:
         return to_ns(moment, int((found[2] or "").ljust(9, "0")))
     except (ValueError, OverflowError):
         return None
+
+
+def states_offset(text: str) -> bool:
+    found = _ISO_TIME.fullmatch(text)
+    return bool(found and found[3])
+
+
+def utc_offsets_ns(local_ns: int, zone: str) -> list[int]:
+    """How far a zone's clocks are ahead of UTC when they show this time.
+
+    There are two answers in the hour that is repeated, or skipped, as daylight saving changes.
+    """
+    shown = to_datetime(local_ns).replace(tzinfo=ZoneInfo(zone))
+    offsets = (shown.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1))
+    return [seconds_to_ns(offset.total_seconds()) for offset in dict.fromkeys(offsets)]
+
+
+def in_zone(utc: datetime, zone: str) -> datetime:
+    return utc.replace(tzinfo=UTC).astimezone(ZoneInfo(zone))
+
+
+def time_text(utc: datetime, zone: str | None, milliseconds: bool = False) -> str:
+    """For people: local time that names its zone. With no zone, the time is shown as it stands."""
+    shown = in_zone(utc, zone) if zone else utc
+    name = shown.tzname() or ""
+    name = f"UTC{name}" if name.startswith(("+", "-")) else name  # many zones have no abbreviation
+    fraction = f".{shown.microsecond // 1000:03d}" * milliseconds
+    return f"{shown:%Y-%m-%d %H:%M:%S}{fraction} {name}".rstrip()

@@ -14,6 +14,7 @@ from faultspan.crosscheck._result import (
 from faultspan.crosscheck._words import (
     candidate_text,
     distances_from_ends,
+    event_time,
     interval,
     length,
     places_to_search,
@@ -30,6 +31,7 @@ __all__ = [
     "candidate_text",
     "cross_check",
     "distances_from_ends",
+    "event_time",
     "in_order",
     "interval",
     "length",

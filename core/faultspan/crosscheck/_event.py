@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
 
-from faultspan.common import Finding, to_iso
+from faultspan.common import Finding, in_zone, to_datetime, to_iso
 from faultspan.crosscheck._evidence import evidence_of
+from faultspan.crosscheck._line_data import line_data_findings, with_estimated_lengths
 from faultspan.crosscheck._posterior import Possible, SectionKey
 from faultspan.crosscheck._reasons import calibration_advice, findings_of, use_of
 from faultspan.crosscheck._result import (
@@ -25,6 +26,8 @@ from faultspan.grid import (
     Tree,
     coordinates,
     length_km,
+    line_timezone,
+    station_point,
     towers_around,
     trees,
 )
@@ -58,9 +61,10 @@ def cross_check(
     )
     if region.suspects and outcome.estimates:
         conclusion = conclude(_possible(grid, region, sectioning), outcome.estimates)
+        conclusion = with_estimated_lengths(grid, conclusion)
         first = conclusion.candidates[0]
         suspect = next(s for s in region.suspects if s.line == first.line)
-        event = _of_line(event, region, suspect, sectioning, outcome)
+        event = _of_line(grid, event, region, suspect, sectioning, outcome)
         if first.bus:
             event = _at_bus(grid, event, first.bus, conclusion.candidates)
         else:
@@ -76,28 +80,44 @@ def cross_check(
         event = _external(grid, event, outside.bus, "every recorded line is healthy")
     elif region.suspects:
         suspect = region.suspects[0]
-        event = _of_line(event, region, suspect, sectioning, outcome)
+        event = _of_line(grid, event, region, suspect, sectioning, outcome)
         event = _unlocated(event, suspect, sectioning.lines[suspect.line].sections)
-    return replace(event, summary=summary(event))
+    return _in_local_time(grid, region, replace(event, summary=summary(event)))
+
+
+def _in_local_time(grid: Grid, region: Region, event: Event) -> Event:
+    recorded = [line for source in region.sources for line, _ in source.positions]
+    zone = line_timezone(grid, event.line or next(iter(recorded), None))
+    if zone is None or region.instant_ns is None:
+        return event
+    local = in_zone(to_datetime(region.instant_ns), zone)
+    return replace(event, timezone=zone, local_time=local.isoformat(timespec="microseconds"))
 
 
 def _of_line(
-    event: Event, region: Region, suspect: Suspect, sectioning: Sectioning, outcome: Outcome
+    grid: Grid,
+    event: Event,
+    region: Region,
+    suspect: Suspect,
+    sectioning: Sectioning,
+    outcome: Outcome,
 ) -> Event:
     found = sectioning.lines[suspect.line]
     return replace(
         event,
         fault_type=found.fault_type,
         not_run=outcome.not_run.get(suspect.line, {}),
-        findings=region.findings + suspect.findings,
+        findings=region.findings
+        + suspect.findings
+        + line_data_findings(grid, region, suspect.line),
         evidence=evidence_of(region, suspect.arrivals, suspect.line, found.region_function_deg),
     )
 
 
 def _external(grid: Grid, event: Event, bus: str | None, reason: str) -> Event:
     event = replace(event, verdict="external", reason=reason, bus=bus)
-    station = grid.stations.get(bus or "")
-    return replace(event, lat=station.lat, lon=station.lon) if station else event
+    point = station_point(grid, bus)
+    return replace(event, lat=point[0], lon=point[1]) if point else event
 
 
 def _at_bus(grid: Grid, event: Event, bus: str, candidates: list[Candidate]) -> Event:
@@ -135,9 +155,11 @@ def _unlocated(event: Event, suspect: Suspect, sections: list[str]) -> Event:
         f"{method}: {event.not_run[method]}" for method in nearest if method in event.not_run
     )
     finding = Finding("no-evidence", f"No distance can be given on line {suspect.line}. {missing}.")
-    event = replace(
-        event, reason="no method has the evidence it needs", findings=[*event.findings, finding]
-    )
+    if any(f.code == "no-line-data" for f in event.findings):
+        event = replace(event, reason="the line's data are unknown")
+    else:
+        reason = "no method has the evidence it needs"
+        event = replace(event, reason=reason, findings=[*event.findings, finding])
     section = sections[0] if len(sections) == 1 else None
     return (
         replace(event, line=suspect.line, section=section)

@@ -87,6 +87,8 @@ class Event:
     evidence: dict[str, Any] = field(default_factory=dict)
     first_node: str | None = None  # of the line; `distance_km` and the intervals run from it
     candidates: list[Candidate] = field(default_factory=list)  # the likeliest first
+    timezone: str | None = None  # where the grid names one; `time` is then in UTC
+    local_time: str | None = None
 
 
 def in_order(events: Iterable[Event]) -> list[Event]:

@@ -2,6 +2,7 @@
 
 import re
 
+from faultspan.common import iso_to_ns, time_text, to_datetime
 from faultspan.crosscheck._result import Candidate, Event
 from faultspan.grid import KM_PER_MILE
 
@@ -21,6 +22,13 @@ def length(km: float, miles: bool = False, unit: bool = True) -> str:
 
 def interval(bounds_km: tuple[float, float], miles: bool = False) -> str:
     return f"{length(bounds_km[0], miles, unit=False)} to {length(bounds_km[1], miles)}"
+
+
+def event_time(event: Event, milliseconds: bool = False) -> str:
+    instant_ns = iso_to_ns(event.time or "")
+    if instant_ns is None:
+        return "undated"
+    return time_text(to_datetime(instant_ns), event.timezone, milliseconds)
 
 
 def first_node(event: Event) -> str:

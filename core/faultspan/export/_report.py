@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jinja2
 
-from faultspan.crosscheck import Event, interval, length, places_to_search, summary
+from faultspan.crosscheck import Event, event_time, interval, length, places_to_search, summary
 from faultspan.grid import Grid, trees
 
 _MAX_ESTIMATES = 14  # what fits one page; those that were used come first
@@ -27,6 +27,7 @@ def report_html(grid: Grid, event: Event, miles: bool = False, remarks: Sequence
     estimates = sorted(event.estimates, key=lambda estimate: not estimate.used)
     return _template().render(
         event=event,
+        time=event_time(event, milliseconds=True),
         summary=summary(event, miles),
         remarks=remarks,
         stretches=[

@@ -9,7 +9,9 @@ from faultspan.files._archives import (
     members_of,
     safe_name,
     unpack,
+    without_gz,
 )
+from faultspan.files._dates import DateOrder, date_order, full_year, is_moment, read_moment_ns
 from faultspan.files._records import read_records
 from faultspan.files._tables import (
     Row,
@@ -20,26 +22,34 @@ from faultspan.files._tables import (
     read_csv,
     read_workbook,
 )
-from faultspan.files._text import PADDING, decode_text, marked_encoding
+from faultspan.files._text import CODE_PAGES, PADDING, code_page_of, decode_text, marked_encoding
 
 __all__ = [
+    "CODE_PAGES",
     "PADDING",
+    "DateOrder",
     "NamedFile",
     "Rejection",
     "Row",
     "Table",
+    "code_page_of",
     "column_key",
+    "date_order",
     "decode_text",
     "extension",
+    "full_year",
     "is_blank",
+    "is_moment",
     "is_number",
     "is_system_file",
     "limits",
     "marked_encoding",
     "members_of",
     "read_csv",
+    "read_moment_ns",
     "read_records",
     "read_workbook",
     "safe_name",
     "unpack",
+    "without_gz",
 ]

@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from faultspan.common import iso_to_ns
+from faultspan.common import states_offset, utc_offsets_ns
 from faultspan.errors import InputError
 from faultspan.files._archives import extension
+from faultspan.files._dates import DateOrder, date_order, is_moment, read_moment_ns
 from faultspan.files._tables import Table, column_key, is_blank, read_csv, read_workbook
 
 
@@ -14,6 +15,7 @@ class Record:
     table: Table
     row: int
     cells: dict[str, str]
+    date_order: DateOrder | None = None  # as the whole column of times shows it
 
     @property
     def where(self) -> str:
@@ -28,14 +30,18 @@ class Record:
     def optional_number(self, column: str) -> float | None:
         return None if is_blank(self.text(column)) else self.number(column)
 
-    def instant_ns(self, column: str) -> int:
-        found = iso_to_ns(self.text(column))
-        if found is None:
-            raise InputError(
-                f"{self.where}, column {column}: {self.text(column)[:40]!r} is not a time "
-                "such as 2026-03-14 09:26:53.589"
-            )
-        return found
+    def instant_ns(self, zone: str | None = None) -> int:
+        """Of the column `time`. One that states no offset from UTC is read in `zone`."""
+        text = self.text("time")
+        try:
+            stated_ns = read_moment_ns(text, self.date_order)
+        except InputError as error:
+            raise InputError(f"{self.where}, column time: {error}") from None
+        return (
+            stated_ns - utc_offsets_ns(stated_ns, zone)[0]
+            if zone and not states_offset(text)
+            else stated_ns
+        )
 
 
 def read_records(
@@ -61,10 +67,16 @@ def read_records(
     records = []
     for table in tables:
         columns = keys(table.header)
+        rows = {}
         for number, cells in table.rows:
             if any(cells[len(columns) :]):
                 raise InputError(
                     f"{table.name}, row {number}: more cells than the header has columns"
                 )
-            records.append(Record(table, number, dict(zip(columns, cells, strict=False))))
+            named = rows[number] = dict(zip(columns, cells, strict=False))
+            if named.get("date") and not is_moment(named.get("time", "")):
+                # A workbook's dates come with a time of midnight.
+                named["time"] = f"{named['date'].removesuffix(' 00:00:00')} {named.get('time', '')}"
+        order = date_order(named.get("time", "") for named in rows.values())
+        records += [Record(table, number, named, order) for number, named in rows.items()]
     return records

@@ -1,15 +1,27 @@
 """The grid: its file formats, its checks, and the shape of its lines."""
 
 from faultspan.grid._checks import grid_warnings
+from faultspan.grid._estimates import (
+    ESTIMATED_LENGTH_SHARE,
+    ESTIMATED_X0_SHARE,
+    ESTIMATED_X1_SHARE,
+    Kind,
+    estimates_of,
+    has_line_data,
+    km_per_length_unit,
+    line_type_fields,
+    typical_z1_ohm_km,
+)
 from faultspan.grid._geography import (
     Point,
     coordinates,
     ground_km,
     node_points,
     section_routes,
+    station_point,
     towers_around,
 )
-from faultspan.grid._load import grid_as_plain, grid_from_files, load_grid
+from faultspan.grid._load import grid_as_plain, grid_from_files, grid_from_plain, load_grid
 from faultspan.grid._schema import (
     DEFAULT_RATIO_SIGMA,
     REACTOR_CURRENTS,
@@ -17,7 +29,11 @@ from faultspan.grid._schema import (
     Grid,
     Line,
     LineType,
+    Name,
+    NotNegative,
+    Positive,
     Recorder,
+    Role,
     Section,
     SeriesCapacitor,
     SheathCurve,
@@ -28,7 +44,9 @@ from faultspan.grid._schema import (
 )
 from faultspan.grid._schematic import schematic
 from faultspan.grid._template import write_template
+from faultspan.grid._timezones import line_timezone, station_timezone
 from faultspan.grid._tree import (
+    HIGHEST_FEEDER_KV,
     Leg,
     Place,
     Tree,
@@ -44,19 +62,29 @@ from faultspan.grid._tree import (
     trees,
 )
 from faultspan.grid._units import KM_PER_MILE
+from faultspan.grid._writing import as_yaml, unused_name, write_grid
 
 __all__ = [
     "DEFAULT_RATIO_SIGMA",
+    "ESTIMATED_LENGTH_SHARE",
+    "ESTIMATED_X0_SHARE",
+    "ESTIMATED_X1_SHARE",
+    "HIGHEST_FEEDER_KV",
     "KM_PER_MILE",
     "REACTOR_CURRENTS",
     "Generator",
     "Grid",
+    "Kind",
     "Leg",
     "Line",
     "LineType",
+    "Name",
+    "NotNegative",
     "Place",
     "Point",
+    "Positive",
     "Recorder",
+    "Role",
     "Section",
     "SeriesCapacitor",
     "SheathCurve",
@@ -65,16 +93,23 @@ __all__ = [
     "TappedTransformer",
     "Tower",
     "Tree",
+    "as_yaml",
     "backwards",
     "branches",
     "coordinates",
     "coupled_lines",
     "couplings_of",
+    "estimates_of",
     "grid_as_plain",
     "grid_from_files",
+    "grid_from_plain",
     "grid_warnings",
     "ground_km",
+    "has_line_data",
+    "km_per_length_unit",
     "length_km",
+    "line_timezone",
+    "line_type_fields",
     "lines_at_bus",
     "lines_within",
     "load_grid",
@@ -83,7 +118,12 @@ __all__ = [
     "place_on",
     "schematic",
     "section_routes",
+    "station_point",
+    "station_timezone",
     "towers_around",
     "trees",
+    "typical_z1_ohm_km",
+    "unused_name",
+    "write_grid",
     "write_template",
 ]

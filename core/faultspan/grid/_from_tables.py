@@ -36,7 +36,7 @@ _TEXT_COLUMNS = {
     "device",
     "files",
 }
-_TEXT_COLUMNS |= {"clock", "earthing", "route", "towers", *_ROLES}
+_TEXT_COLUMNS |= {"clock", "timezone", "earthing", "route", "towers", *_ROLES}
 _TEXT_COLUMNS |= {"earthed", "bus", "other_line", "other_section"}
 _TEXT_COLUMNS |= {"feeder", "phases", "switch", "open", "indicator", "sensitive"}
 _ID_COLUMNS = {"switches": "switch", "indicators": "indicator"}
@@ -151,9 +151,9 @@ def _add(
         row |= {"id": line_id, "sections": [], "recorders": [], "sources": {}, "equipment": []}
         raw["lines"].append(row)
         lines.setdefault(line_id.casefold(), row)
-        frequency_hz = row.pop("frequency_hz", None)
-        if frequency_hz and raw.setdefault("frequency_hz", frequency_hz) != frequency_hz:
-            return "frequency_hz differs from an earlier line's"
+        for shared in ("frequency_hz", "timezone"):
+            if (value := row.pop(shared, None)) and raw.setdefault(shared, value) != value:
+                return f"{shared} differs from an earlier line's"
         return None
     line = lines.get(line_id.casefold())
     if line is None:

@@ -63,10 +63,17 @@ def nearest_on(route: Sequence[Point], point: Point) -> tuple[float, float]:
     return float(reached_km / max(chainage[-1], 1e-9)), float(miss_km[best])
 
 
+def station_point(grid: Grid, node: str | None) -> Point | None:
+    station = grid.stations.get(node or "")
+    if station is None or station.lat is None or station.lon is None:
+        return None
+    return station.lat, station.lon
+
+
 def node_points(grid: Grid, tree: Tree) -> dict[str, Point]:
     """Nodes from stations and routes; a joint or tap without either is put between its
     neighbours."""
-    points = {n: (s.lat, s.lon) for n in tree.node_km if (s := grid.stations.get(n))}
+    points = {n: point for n in tree.node_km if (point := station_point(grid, n))}
     for section in tree.line.sections:
         if section.route:
             points |= {section.from_node: section.route[0], section.to_node: section.route[-1]}

@@ -181,3 +181,8 @@ def _updated(line: Line, field: str, laid: dict[str, Any]) -> Line:
 def grid_as_plain(grid: Grid) -> dict[str, Any]:
     """The grid as a self-contained document that `load_grid` reads back."""
     return {"schema": 1} | grid.model_dump(mode="json", exclude_defaults=True)
+
+
+def grid_from_plain(source: str, plain: dict[str, Any]) -> Grid:
+    """Checked as a grid file is. `source` names it in a GridError."""
+    return validate_grid(source, plain, [], [])

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 from faultspan.errors import InputError
 from faultspan.files import NamedFile, decode_text, extension, unpack
-from faultspan.grid._geography import Point, chainage_km, ground_km, stretch_of
+from faultspan.grid._geography import Point, chainage_km, ground_km, station_point, stretch_of
 from faultspan.grid._schema import Grid, Section
 
 Features = list[tuple[set[str], list[Point]]]  # each with the names that it goes by
@@ -131,10 +131,8 @@ def runs_backwards(grid: Grid, run: list[Section], first: Point, last: Point) ->
     """Whether something drawn from `first` to `last` goes against the sections, by their
     stations."""
     for node, near, far in ((run[0].from_node, first, last), (run[-1].to_node, last, first)):
-        if station := grid.stations.get(node):
-            return ground_km((station.lat, station.lon), far) < ground_km(
-                (station.lat, station.lon), near
-            )
+        if station := station_point(grid, node):
+            return ground_km(station, far) < ground_km(station, near)
     return False
 
 

@@ -3,8 +3,10 @@
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -26,6 +28,9 @@ Role = Literal[
     "ia",
     "ib",
     "ic",
+    "vab",
+    "vbc",
+    "vca",
     "v_residual",
     "i_residual",
     "i_sheath",
@@ -49,6 +54,17 @@ def _lower_case_kind(fields: Any) -> Any:
     return fields | {"kind": _lower_case(fields["kind"])} if has_kind else fields
 
 
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("should be a time zone such as Europe/Berlin or UTC") from None
+    return name
+
+
+TimeZone = Annotated[Name, AfterValidator(_known_zone)]
+
+
 class _Model(BaseModel):
     model_config = ConfigDict(
         frozen=True,
@@ -67,8 +83,15 @@ class _Model(BaseModel):
 
 
 class Station(_Model):
-    lat: Latitude
-    lon: Longitude
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+    timezone: TimeZone | None = None
+
+    @model_validator(mode="after")
+    def _has_both_coordinates(self) -> Self:
+        if (self.lat is None) != (self.lon is None):
+            raise ValueError("needs both lat and lon")
+        return self
 
 
 class LineType(_Model):
@@ -86,6 +109,11 @@ class LineType(_Model):
     # The 95% bounds on the reactances' errors, once they have been measured or calibrated.
     x1_error_percent: Annotated[float, Field(gt=0, le=50)] | None = None
     x0_error_percent: Annotated[float, Field(gt=0, le=50)] | None = None
+    estimated: tuple[
+        Literal["z1", "z0"], ...
+    ] = ()  # typical values, which stand in for unknown ones
+    # What an imported model gave for r1, x1, r0 and x0. It shows what was corrected since.
+    imported_ohm_km: tuple[float, float, float, float] | None = None
 
 
 class SheathCurve(_Model):
@@ -117,6 +145,7 @@ class Section(_Model):
     to_node: Name = Field(alias="to")
     type: Name
     length_km: Annotated[float, Field(gt=0, le=5000)]
+    length_is_estimated: bool = False
     sheath_curve: SheathCurve | None = None
     route: list[tuple[Latitude, Longitude]] = []
     towers: list[Tower] = []
@@ -144,6 +173,7 @@ class Recorder(_Model):
     # Primary over secondary. They replace the ratios that the files give.
     vt_ratio: Positive | None = None
     ct_ratio: Positive | None = None
+    timezone: TimeZone | None = None  # that its clock shows
 
     @property
     def ratio_sigma(self) -> float:
@@ -253,6 +283,7 @@ class Line(_Model):
     recorders: list[Recorder] = []
     sources: dict[Name, Source] = {}  # all that lies behind an end, other lines included
     equipment: list[Equipment] = []
+    assumed: list[str] = []  # sentences on what a draft or an import could not know
 
     @field_validator("sections")
     @classmethod
@@ -277,6 +308,7 @@ class Grid(_Model):
 
     schema_version: Literal[1] = Field(default=1, alias="schema")
     frequency_hz: Annotated[float, Field(ge=10, le=400)]
+    timezone: TimeZone | None = None
     stations: dict[Name, Station] = {}
     line_types: dict[Name, LineType]
     lines: list[Line] = Field(min_length=1)

@@ -11,7 +11,7 @@ from faultspan.errors import InputError
 from faultspan.grid._schema import Coupling, Grid, Line, LineType, Section, SeriesCapacitor
 
 _Derived = TypeVar("_Derived")
-_HIGHEST_FEEDER_KV = 36.0
+HIGHEST_FEEDER_KV = 36.0
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Tree:
         self.length_km = sum(section.length_km for section in line.sections)
         self.capacitors = {e.node: e for e in line.equipment if isinstance(e, SeriesCapacitor)}
         self.outwards = [s for node in reached for s in self.leaving[node]]  # each after its feeder
-        is_usual_feeder = line.earthing != "solid" or line.kv <= _HIGHEST_FEEDER_KV
+        is_usual_feeder = line.earthing != "solid" or line.kv <= HIGHEST_FEEDER_KV
         self.is_feeder = is_usual_feeder if line.feeder is None else line.feeder
         self.has_small_earth_current = line.earthing in ("resonant", "isolated")
 

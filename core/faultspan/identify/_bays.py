@@ -3,14 +3,13 @@ applied."""
 
 from dataclasses import dataclass, field, replace
 
-from faultspan.grid import Grid, Recorder, trees
+from faultspan.grid import Grid, Recorder
 from faultspan.identify._clocks import Clock
 from faultspan.identify._triggers import SAME_SHOT_S, traces_of
 from faultspan.preprocess import PreprocessedRecord, Shot, Trace
 from faultspan.signals import Wavefront
 
 _MANUAL_FRONT_SIGMA_S = 0.3e-6
-_LOW_VOLTAGE_KV = 1.0
 _SAME_FRONT_S = 10e-6
 
 
@@ -33,7 +32,6 @@ class BayRecord:
     clock: Clock
     shot_number: int
     correction: Correction = field(default_factory=Correction)
-    is_secondary: bool = False  # with no ratios to make its values primary
 
     @property
     def name(self) -> str:
@@ -53,9 +51,6 @@ def bay_records(
         shot = min(current, key=lambda s: abs(s.inception_s - clock.onset_s), default=None)
         if correction.wavefront_s is not None and trace.is_wave:
             trace = _with_front_at(trace, correction.wavefront_s)
-        is_secondary = (
-            trace.may_be_secondary and trees(grid)[binding.line].line.kv > _LOW_VOLTAGE_KV
-        )
         bays.append(
             BayRecord(
                 record,
@@ -66,7 +61,6 @@ def bay_records(
                 clock,
                 shot_number,
                 correction,
-                is_secondary,
             )
         )
     return bays

@@ -12,7 +12,7 @@ from faultspan.preprocess import CURRENTS, VOLTAGES
 
 
 def _channels(bay: BayRecord, voltages_only: bool = False) -> Channels | None:
-    if bay.shot is None or bay.is_secondary:
+    if bay.shot is None or not bay.trace.gives_phasors:
         return None
     samples = bay.shot.samples
     phases = [

@@ -71,7 +71,7 @@ def residuals_of(grid: Grid, bays: list[BayRecord]) -> list[Residuals]:
         tree, shot = trees(grid)[bay.line], bay.shot
         if (
             not (shot and shot.nature == "fault" and tree.has_small_earth_current)
-            or bay.is_secondary
+            or not bay.trace.gives_phasors
         ):
             continue
         per_cycle, voltages = shot.rate_hz / shot.frequency_hz, _voltages(shot)

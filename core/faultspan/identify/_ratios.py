@@ -28,7 +28,8 @@ def check_ratios(line: MeasuredLine) -> tuple[MeasuredLine, list[Finding]]:
     phasor_set, tree, findings = line.phasor_set, line.tree, []
     if phasor_set.prefault == "dead":
         return line, []
-    sigmas = {t.node: [0.0, 0.0] for t in phasor_set.terminals}
+    is_checked = line.all_ends_recorded and not tree.is_feeder  # whose load is along it
+    sigmas = {t.node: [0.0, 0.0 if is_checked else t.scale_sigma[1]] for t in phasor_set.terminals}
     for t in phasor_set.terminals:
         level = float(np.sort(np.abs(t.v[BEFORE]))[1]) / nominal_volts(tree)
         if t.has_voltage and t.has_phases and not _VOLTAGE_LEVELS[0] < level < _VOLTAGE_LEVELS[1]:
@@ -38,7 +39,7 @@ def check_ratios(line: MeasuredLine) -> tuple[MeasuredLine, list[Finding]]:
             )
             findings.append(Finding("ratio-mismatch", message, t.recordings[0]))
             sigmas[t.node][0] = min(abs(1 / max(level, 1e-6) - 1), 1.0)
-    if line.all_ends_recorded and not tree.is_feeder:  # whose load is along it
+    if is_checked:
         ends = line.complete
         alarm = max(_ALARM_SIGMAS * math.hypot(*(t.ratio_sigma for t in ends)), _MIN_ALARM)
         for kind, mismatch in enumerate(_prefault_mismatch(line)):
@@ -52,7 +53,7 @@ def check_ratios(line: MeasuredLine) -> tuple[MeasuredLine, list[Finding]]:
                 findings += [Finding("ratio-mismatch", message, t.recordings[0]) for t in ends]
                 for t in ends:
                     sigmas[t.node][kind] = mismatch
-    if not findings:
+    if not findings and not any(any(t.scale_sigma) for t in phasor_set.terminals):
         return line, []
     terminals = [
         replace(t, scale_sigma=(sigmas[t.node][0], sigmas[t.node][1])) for t in phasor_set.terminals

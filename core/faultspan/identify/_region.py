@@ -39,13 +39,6 @@ _NATURES = {
     "swing": "it shows a power swing, not a fault",
     "start-up": "it shows a start-up transient, not a fault",
 }
-_SECONDARY = Finding(
-    "secondary-values",
-    (
-        "Its voltages are those of a VT's secondary, and no ratios are known, so its phasors give "
-        "no distance. Add vt_ratio and ct_ratio to its recorder entry."
-    ),
-)
 # The odds on a line, by how strongly it is implicated.
 _ODDS = {
     Proof.LONE_WAVE: 1.0,
@@ -245,7 +238,6 @@ def gather_bays(
             )
         )
         found = record.findings + [finding for bay in bays for finding in bay.trace.findings]
-        found += [_SECONDARY for bay in bays if bay.is_secondary]
         device = record.header.station, record.header.device, str(positions)
         for finding in found:  # once for a device, however many files it wrote
             said.setdefault(

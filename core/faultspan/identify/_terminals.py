@@ -86,6 +86,9 @@ def terminal_of(
         impaired=any(shot.unusable or shot.dead_channels for shot in shots),
         has_dead_current=any(role in CURRENTS for shot in shots for role in shot.dead_channels),
         reactors=reactors,
+        scale_sigma=(0.0, max(channel.bay.trace.current_scale_sigma for channel in used)),
+        lacks_zero_sequence=0 in filled and filled[0][0].bay.trace.lacks_zero_sequence,
+        duration_s=main.shot.clearing_s - main.shot.inception_s,
     )
     in_one_file = all(c.bay.record is main.bay.record for c in used)
     if (
@@ -97,7 +100,7 @@ def terminal_of(
         and not main.shot.filter_delay_s
     ):
         terminal = replace(terminal, waveforms=_waveforms(main, filled, rows, window))
-    return _in_volts(terminal, nominal_v)
+    return terminal
 
 
 def _reactor(circuit: int, values: Complex, errors: Real) -> ReactorCurrents:
@@ -140,16 +143,6 @@ def _waveforms(
         samples[row] = part
     start_s = main.time_s(shot.start_s + first / shot.rate_hz)
     return Waveforms(shot.rate_hz, start_s, window, main.time_s(shot.clearing_s), samples)
-
-
-def _in_volts(terminal: Terminal, nominal_v: float) -> Terminal:
-    """A table without units may hold kilovolts; the line's rated voltage tells."""
-    level = np.abs(terminal.phasors[:, 0]).max() / nominal_v
-    return (
-        scaled(terminal, {0: 1e3})
-        if terminal.has_voltage and terminal.has_phases and 0.7e-3 < level < 1.3e-3
-        else terminal
-    )
 
 
 def scaled(terminal: Terminal, factors: dict[int, float]) -> Terminal:

@@ -123,10 +123,12 @@ def place_from(tree: Tree, end: Terminal, km: float) -> Place:
 
 def from_each_end(evidence: Evidence, estimate: Callable[[Terminal], Estimate]) -> list[Estimate]:
     """Runs a method at every end that records the faulted circuit. It fails if it fails at all."""
-    circuit = faulted_loop(evidence)[1] + 1
+    phases, circuit = faulted_loop(evidence)
     estimates, reasons = [], []
     for end in evidence.line.complete:
-        if circuit in end.circuits:
+        if len(phases) == 1 and end.lacks_zero_sequence:
+            reasons.append(f"from {end.node}, an earth loop needs voltages to earth")
+        elif circuit + 1 in end.circuits:
             try:
                 estimates.append(estimate(end))
             except NotApplicableError as reason:

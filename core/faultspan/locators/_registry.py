@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from faultspan.grid import Grid
+from faultspan.grid import Grid, has_line_data
 from faultspan.identify import Region, Sectioning
 from faultspan.locators import (
     _double_circuit,
@@ -89,6 +89,8 @@ def run_locators(
 
 
 def _run(locator: Locator, evidence: Evidence) -> tuple[list[Estimate], str]:
+    if not has_line_data(evidence.grid, evidence.tree.line):
+        return [], "needs the line's impedance or its length"
     try:
         with np.errstate(all="ignore"):
             estimates = locator.locate(evidence)

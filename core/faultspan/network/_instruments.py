@@ -130,6 +130,9 @@ class Instruments:
             )
         if scale_sigma := terminal.scale_sigma[not group.is_voltage]:
             add(f"instruments|{terminal.instrument}|{group.name[0]} scale", scale_sigma * phasors)
+        if group.is_voltage and terminal.lacks_zero_sequence:
+            unseen_v = nominal_volts(tree) * take[:, 3:].sum(axis=1)
+            add(f"instruments|{terminal.instrument}|V0", np.outer(unseen_v, [1, 1j]))
         if group.is_voltage and tree.line.earthing == "solid":
             earth_a = abs(change(terminal.i).sum()) / 3
             share = _INDUCED_SHARE_PER_RATIO_SIGMA * terminal.ratio_sigma

@@ -3,7 +3,7 @@
 import cmath
 import math
 
-from faultspan.grid import LineType, Section, Tree
+from faultspan.grid import ESTIMATED_X0_SHARE, ESTIMATED_X1_SHARE, LineType, Section, Tree
 
 # One standard deviation of line data, as a share of the value. Earth resistivity makes the zero
 # sequence the least certain.
@@ -18,6 +18,10 @@ DATA_SIGMA = {
     "xm0": 0.07,
 }
 _GUESSED_CAPACITANCE_SIGMA = 0.2
+_ESTIMATED_SIGMA = {
+    "z1": {"r1": 0.5, "x1": ESTIMATED_X1_SHARE / 1.96},
+    "z0": {"r0": 0.5, "x0": ESTIMATED_X0_SHARE / 1.96},
+}
 # Where capacitance is not given, it follows from the inductance and a usual 1 / sqrt(LC).
 _USUAL_SPEED_KM_S = {"overhead": 293e3, "cable": 105e3}
 _USUAL_C0_SHARE = {"overhead": 0.65, "cable": 1.0}
@@ -34,7 +38,10 @@ def data_sigmas(line_type: LineType) -> dict[str, float]:
     guessed = [c for c in ("c1", "c0") if not getattr(line_type, f"{c}_nf_km")]
     stated = {"x1": line_type.x1_error_percent, "x0": line_type.x0_error_percent}
     known = {part: percent / 100 / 1.96 for part, percent in stated.items() if percent}
-    return DATA_SIGMA | dict.fromkeys(guessed, _GUESSED_CAPACITANCE_SIGMA) | known
+    sigmas = DATA_SIGMA | dict.fromkeys(guessed, _GUESSED_CAPACITANCE_SIGMA)
+    for impedance in line_type.estimated:
+        sigmas |= _ESTIMATED_SIGMA[impedance]
+    return sigmas | known
 
 
 def z1_ohm_km(line_type: LineType) -> complex:

@@ -2,7 +2,7 @@
 
 import math
 
-from faultspan.grid import Leg, LineType, Place, Section, Tree
+from faultspan.grid import ESTIMATED_LENGTH_SHARE, Leg, LineType, Place, Section, Tree
 from faultspan.network._errors import Errors, weighted_sum
 from faultspan.network._line_constants import capacitances_nf_km
 
@@ -53,6 +53,11 @@ def travel_errors_s(tree: Tree, stretches: list[tuple[Section, float]]) -> Error
     parts = [
         {f"wave speed|{s.type}": [km / speed_km_s(tree, s) * speed_sigma(tree.type_of(s))]}
         for s, km in stretches
+    ]
+    parts += [
+        {f"length|{s.type}": [km / speed_km_s(tree, s) * ESTIMATED_LENGTH_SHARE / 1.96]}
+        for s, km in stretches
+        if s.length_is_estimated
     ]
     return weighted_sum(parts, [1.0] * len(parts))
 

@@ -11,8 +11,8 @@ from faultspan.preprocess import PreprocessedRecord
 from faultspan.recordings import content_hash
 
 # Raise the first whenever answers may change, and the second too whenever preprocessed records may.
-ANALYSIS_VERSION = 3
-PREPROCESSING_VERSION = 3
+ANALYSIS_VERSION = 4
+PREPROCESSING_VERSION = 4
 
 
 def event_id(group: Group) -> str:

@@ -1,10 +1,19 @@
 """From one recording to the small record that the later stages work on."""
 
-from faultspan.preprocess._draft import draft_entries
-from faultspan.preprocess._matching import NO_RECORDER, Binding, bindings_of, folded
+from faultspan.preprocess._channels import ChannelSet, name_words, phase_sets
+from faultspan.preprocess._matching import (
+    NO_RECORDER,
+    Binding,
+    as_the_grid_reads,
+    bindings_of,
+    folded,
+    path_fits,
+)
 from faultspan.preprocess._preprocess import preprocess
+from faultspan.preprocess._recognition import NAME_THE_CHANNELS, distinct_waveforms
 from faultspan.preprocess._record import (
     CURRENTS,
+    LINE_VOLTAGES,
     VOLTAGES,
     Fingerprint,
     Header,
@@ -12,22 +21,35 @@ from faultspan.preprocess._record import (
     Shot,
     Trace,
 )
+from faultspan.preprocess._scale import Scale
 from faultspan.preprocess._signals import Signals, select_signals
+from faultspan.preprocess._utc import clock_timezones
+from faultspan.preprocess._waves import MIN_WAVE_RATE_HZ
 
 __all__ = [
     "CURRENTS",
+    "LINE_VOLTAGES",
+    "MIN_WAVE_RATE_HZ",
+    "NAME_THE_CHANNELS",
     "NO_RECORDER",
     "VOLTAGES",
     "Binding",
+    "ChannelSet",
     "Fingerprint",
     "Header",
     "PreprocessedRecord",
+    "Scale",
     "Shot",
     "Signals",
     "Trace",
+    "as_the_grid_reads",
     "bindings_of",
-    "draft_entries",
+    "clock_timezones",
+    "distinct_waveforms",
     "folded",
+    "name_words",
+    "path_fits",
+    "phase_sets",
     "preprocess",
     "select_signals",
 ]

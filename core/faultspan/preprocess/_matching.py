@@ -1,14 +1,16 @@
 """Finds the grid's recorder entries that a recording fits."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 from faultspan.errors import InputError
+from faultspan.files import CODE_PAGES
 from faultspan.grid import Grid, Recorder, once_per_grid
 from faultspan.preprocess._record import Header
+from faultspan.recordings import Recording
 
-RECOGNISED = "recognised"
 NO_RECORDER = "no recorder in the grid fits"
 _MAX_GLOBS = 3  # in a message
 
@@ -17,16 +19,17 @@ _MAX_GLOBS = 3  # in a message
 class Binding:
     line: str
     recorder: Recorder
+    kv: float
 
     @property
     def selection(self) -> str:
-        """Names the trace: entries that choose the same channels and ratios share one."""
+        """Names the trace: entries that choose the same channels, ratios and rating share one."""
         channels, ratios = (
             self.recorder.channels or {},
             (self.recorder.vt_ratio, self.recorder.ct_ratio),
         )
         named = ", ".join(f"{role}={'+'.join(channels[role])}" for role in sorted(channels))
-        return (named or RECOGNISED) + f", ratios {ratios}" * any(ratios)
+        return f"{named or 'recognised'} at {self.kv:g} kV" + f", ratios {ratios}" * any(ratios)
 
 
 def folded(name: str) -> str:
@@ -38,13 +41,40 @@ def _entries_by_station(grid: Grid) -> dict[str, list[Binding]]:
     entries = defaultdict(list)
     for line in grid.lines:
         for recorder in line.recorders:
-            entries[folded(recorder.station or "")].append(Binding(line.id, recorder))
+            entries[folded(recorder.station or "")].append(Binding(line.id, recorder, line.kv))
     return dict(entries)
 
 
 def bindings_of(grid: Grid, header: Header) -> list[Binding]:
     names = {folded(channel.name) for channel in header.channels}
     return [entry for entry in _same_device(grid, header) if not _absent(entry.recorder, names)]
+
+
+def as_the_grid_reads(grid: Grid, recording: Recording) -> Recording:
+    """A few letters may not show their code page. The one in which the grid knows them is right."""
+    if recording.code_page is None or bindings_of(grid, Header.of(recording)):
+        return recording
+    for code_page in CODE_PAGES:
+        with suppress(UnicodeError):
+            if bindings_of(grid, Header.of(recoded := _recoded(recording, code_page))):
+                return recoded
+    return recording
+
+
+def _recoded(recording: Recording, code_page: str) -> Recording:
+    def again(text: str) -> str:
+        return text.encode(recording.code_page or "utf-8").decode(code_page)
+
+    return replace(
+        recording,
+        station=again(recording.station),
+        device=again(recording.device),
+        analog=[
+            replace(c, name=again(c.name), unit=again(c.unit), phase=again(c.phase))
+            for c in recording.analog
+        ],
+        code_page=code_page,
+    )
 
 
 def require_bindings(grid: Grid, header: Header) -> list[Binding]:
@@ -66,7 +96,7 @@ def require_bindings(grid: Grid, header: Header) -> list[Binding]:
 
 
 def _same_device(grid: Grid, header: Header) -> list[Binding]:
-    return [e for e in _same_header(grid, header) if _path_fits(e.recorder.files, header.name)]
+    return [e for e in _same_header(grid, header) if path_fits(e.recorder.files, header.name)]
 
 
 def _same_header(grid: Grid, header: Header) -> list[Binding]:
@@ -79,7 +109,7 @@ def _same_header(grid: Grid, header: Header) -> list[Binding]:
     ]
 
 
-def _path_fits(pattern: str | None, name: str) -> bool:
+def path_fits(pattern: str | None, name: str) -> bool:
     """The pattern may start at any folder, so that it still fits from above or inside an
     archive."""
     glob = folded(pattern or "*").replace("\\", "/")

@@ -8,10 +8,11 @@ import numpy as np
 from faultspan.common import NS_PER_S, Finding
 from faultspan.errors import InputError
 from faultspan.grid import Grid
-from faultspan.preprocess._matching import require_bindings
+from faultspan.preprocess._matching import as_the_grid_reads, require_bindings
 from faultspan.preprocess._record import Header, PreprocessedRecord, Trace
 from faultspan.preprocess._signals import Signals, select_signals
 from faultspan.preprocess._slow import MIN_CYCLES, MIN_SAMPLES_PER_CYCLE, slow_trace
+from faultspan.preprocess._utc import start_in_utc
 from faultspan.preprocess._waves import MIN_WAVE_RATE_HZ, wave_trace
 from faultspan.recordings import Recording
 from faultspan.signals import Real, moving_mean
@@ -22,12 +23,19 @@ _MIN_POWER_FREQUENCY_SHARE = 0.3  # of the variance, in at least one channel
 
 def preprocess(grid: Grid, recording: Recording, recording_id: str) -> PreprocessedRecord:
     """Raises InputError if no recorder fits, or if the channels cannot be told apart."""
+    recording = as_the_grid_reads(grid, recording)
+    if recording.assumed_hz:
+        recording = replace(
+            recording, time_s=recording.time_s * (recording.assumed_hz / grid.frequency_hz)
+        )
     header = Header.of(recording)
-    selections = {binding.selection: binding for binding in require_bindings(grid, header)}
-    traces, errors, findings = {}, [], list(recording.findings)
+    bindings = require_bindings(grid, header)
+    selections = {binding.selection: binding for binding in bindings}
+    start = start_in_utc(grid, bindings, recording)
+    traces, errors, findings = {}, [], recording.findings + start.findings
     for selection, binding in selections.items():
         try:
-            signals = select_signals(recording, binding)
+            signals = select_signals(recording, binding, grid.frequency_hz)
             traces[selection] = _trace(signals, grid.frequency_hz, recording)
             findings += [
                 Finding(
@@ -42,9 +50,7 @@ def preprocess(grid: Grid, recording: Recording, recording_id: str) -> Preproces
     # An entry without channels may fit a device's other files, whose channels another entry names.
     if not traces:
         raise errors[0]
-    to_utc_ns = -recording.utc_offset_s * NS_PER_S
     start_ns = recording.start_ns
-    other_ns = recording.other_start_ns
     trigger_ns = recording.trigger_ns
     duration_s = float(recording.time_s[-1])
     trigger_s = (
@@ -53,8 +59,8 @@ def preprocess(grid: Grid, recording: Recording, recording_id: str) -> Preproces
     return PreprocessedRecord(
         id=recording_id,
         header=header,
-        start_ns=None if start_ns is None else start_ns + to_utc_ns,
-        other_start_ns=None if other_ns is None else other_ns + to_utc_ns,
+        start_ns=start.utc_ns,
+        other_start_ns=start.other_utc_ns,
         date_is_doubtful=recording.date_is_doubtful,
         trigger_s=trigger_s if 0 <= trigger_s <= duration_s else 0.0,
         duration_s=duration_s,
@@ -80,14 +86,16 @@ def _trace(signals: Signals, frequency_hz: float, recording: Recording) -> Trace
     if not _alternates(signals, frequency_hz):
         return waves or Trace(quiet_reason=f"it holds no waveform at {frequency_hz:g} Hz")
     slow = _slowed(signals, frequency_hz)
-    trace = slow_trace(slow, frequency_hz, recording.filtered)
-    findings = [replace(finding, recording=recording.name) for finding in trace.findings]
+    trace = slow_trace(slow, frequency_hz, signals.scale.filtered)
+    findings = signals.scale.findings + trace.findings
     return replace(
         trace,
         fronts=waves.fronts if waves else [],
         is_wave=is_wave,
-        findings=findings,
-        may_be_secondary=signals.may_be_secondary,
+        findings=[replace(finding, recording=recording.name) for finding in findings],
+        gives_phasors=trace.gives_phasors and signals.scale.is_known,
+        current_scale_sigma=signals.scale.current_sigma,
+        lacks_zero_sequence=signals.lacks_zero_sequence,
     )
 
 

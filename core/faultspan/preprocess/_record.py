@@ -9,6 +9,7 @@ from faultspan.signals import Wavefront
 
 VOLTAGES = ("va", "vb", "vc")
 CURRENTS = ("ia", "ib", "ic")
+LINE_VOLTAGES = ("vab", "vbc", "vca")
 Nature = Literal["fault", "switching", "inrush", "swing", "start-up"]
 
 
@@ -80,9 +81,9 @@ class Trace:
     fronts: list[Wavefront] = field(default_factory=list)
     is_wave: bool = False
     rotation_reversed: bool = False  # B and C were exchanged to restore A-B-C
-    may_be_secondary: bool = (
-        False  # its voltages are those of a VT's secondary, and ratios are missing
-    )
+    gives_phasors: bool = True  # else its scale is unknown, or its channels are no three-phase set
+    current_scale_sigma: float = 0.0  # where the currents' scale is inferred from the voltages'
+    lacks_zero_sequence: bool = False  # its voltages were recorded between phases
     quiet_reason: str = ""  # why there is neither shot nor front
     findings: list[Finding] = field(default_factory=list)
 
@@ -91,7 +92,7 @@ class Trace:
 class PreprocessedRecord:
     id: str
     header: Header
-    start_ns: int | None  # in UTC where the file gives its time code
+    start_ns: int | None  # in UTC where the file gives its time code, or the grid its zone
     other_start_ns: int | None
     date_is_doubtful: bool
     trigger_s: float

@@ -6,17 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from faultspan.grid import Recorder
-from faultspan.preprocess._channels import recognise, unit_is_known, unit_scale
 from faultspan.preprocess._matching import Binding, folded
-from faultspan.preprocess._record import VOLTAGES, Header
-from faultspan.preprocess._waves import MIN_WAVE_RATE_HZ
-from faultspan.recordings import AnalogChannel, Recording
+from faultspan.preprocess._recognition import recognise
+from faultspan.preprocess._record import LINE_VOLTAGES, VOLTAGES
+from faultspan.preprocess._scale import Scale, find_scale
+from faultspan.recordings import Recording
 from faultspan.signals import Mask, Real
 
 _EVEN_SPACING = 0.02  # of a step
 _LARGEST_SANE_VALUE = 1e12
-_SECONDARY_CREST_V = (20.0, 400.0)  # a VT gives 57 to 120 V RMS
 # Where a recording slows down this much, and to steps this long, it stores magnitudes.
 _SLOWING, _MAGNITUDE_STEP_S = 4.0, 3.5e-3
 
@@ -30,14 +28,16 @@ class Signals:
     missing: dict[str, Mask]
     # From when to when the recording holds waveforms, if it holds magnitudes in between.
     stretches_s: list[tuple[float, float]] = field(default_factory=list)
-    may_be_secondary: bool = False
+    scale: Scale = field(default_factory=Scale)
+    lacks_zero_sequence: bool = False
 
 
-def select_signals(recording: Recording, binding: Binding) -> Signals:
+def select_signals(recording: Recording, binding: Binding, frequency_hz: float) -> Signals:
     names = {str(role): listed for role, listed in (binding.recorder.channels or {}).items()}
-    names = names or recognise(Header.of(recording).channels)
+    names = names or recognise(recording, frequency_hz)
     by_name = {folded(channel.name): channel for channel in reversed(recording.analog)}
     chosen = {role: [by_name[folded(name)] for name in listed] for role, listed in names.items()}
+    scale = find_scale(recording, chosen, binding, frequency_hz)
     time_s = recording.time_s
     step_s = float(time_s[-1]) / (len(time_s) - 1)
     even_s: Real = np.arange(len(time_s), dtype=np.float64) * step_s
@@ -47,9 +47,8 @@ def select_signals(recording: Recording, binding: Binding) -> Signals:
         step_s = max(float(np.quantile(np.diff(time_s), 0.1)), step_s / 20)
         even_s = np.arange(int(time_s[-1] / step_s) + 1, dtype=np.float64) * step_s
     samples, missing, stretches_s = {}, {}, [] if is_even else _waveform_stretches_s(time_s)
-    ratios = _given_ratios(chosen, binding.recorder)
     for role, channels in chosen.items():
-        scaled = [_primary(channel, ratios[role[0]]) for channel in channels]
+        scaled = [scale.primary(role, channel) for channel in channels]
         parts = [
             _evenly(values, c.skew_s, time_s, even_s, is_even)
             for values, c in zip(scaled, channels, strict=True)
@@ -62,9 +61,26 @@ def select_signals(recording: Recording, binding: Binding) -> Signals:
             )
         if gaps := [mask for _, mask in parts if mask is not None]:
             missing[role] = np.any(gaps, axis=0)
-    is_slow = 1 / step_s < MIN_WAVE_RATE_HZ  # waves need no ratio
-    lacks_ratios = is_slow and None in ratios.values() and _are_secondary(chosen)
-    return Signals(1 / step_s, samples, missing, stretches_s, lacks_ratios)
+    lacks_zero_sequence = _to_phase_voltages(samples, missing)
+    return Signals(1 / step_s, samples, missing, stretches_s, scale, lacks_zero_sequence)
+
+
+def _to_phase_voltages(samples: dict[str, Real], missing: dict[str, Mask]) -> bool:
+    """Replaces voltages between phases, and tells whether the zero sequence is then unknown.
+
+    Two of them give the third, and va = (vab - vca + 3 v0) / 3.
+    """
+    between = {role: samples.pop(role) for role in LINE_VOLTAGES if role in samples}
+    gaps = [missing.pop(role) for role in LINE_VOLTAGES if role in missing]
+    if len(between) < 2 or all(role in samples for role in VOLTAGES):
+        return False
+    third = -np.sum(list(between.values()), axis=0)
+    ab, bc, ca = (between.get(role, third) for role in LINE_VOLTAGES)
+    for role, difference in zip(VOLTAGES, (ab - ca, bc - ab, ca - bc), strict=True):
+        samples[role] = (difference + samples.get("v_residual", 0.0)) / 3
+        if gaps:
+            missing[role] = np.any(gaps, axis=0)
+    return "v_residual" not in samples
 
 
 def _waveform_stretches_s(time_s: Real) -> list[tuple[float, float]]:
@@ -76,35 +92,6 @@ def _waveform_stretches_s(time_s: Real) -> list[tuple[float, float]]:
     # The step into a stretch's first sample is a fast one already, and the sample before is not
     # its.
     return [(float(time_s[first + (first > 0)]), float(time_s[last])) for first, last in edges]
-
-
-def _are_secondary(chosen: dict[str, list[AnalogChannel]]) -> bool:
-    """By the file's own scaling. A table with no units is more likely to be in kilovolts."""
-    voltages = [c for role in VOLTAGES for c in chosen.get(role, []) if unit_is_known(c.unit)]
-    crests_v = [
-        float(np.nanmax(np.abs(c.values), initial=0)) * abs(c.to_primary) * unit_scale(c.unit)
-        for c in voltages
-    ]
-    return _SECONDARY_CREST_V[0] < max(crests_v, default=0) < _SECONDARY_CREST_V[1]
-
-
-def _given_ratios(
-    chosen: dict[str, list[AnalogChannel]], recorder: Recorder
-) -> dict[str, float | None]:
-    """The grid's, for voltages and for currents. A file in primary units that names no ratios has
-    none to replace."""
-    voltages = [c for role in VOLTAGES for c in chosen.get(role, [])]
-    if not (recorder.vt_ratio or recorder.ct_ratio) or (
-        voltages and all(c.ratio == 1 for c in voltages) and not _are_secondary(chosen)
-    ):
-        return {"v": None, "i": None}
-    return {"v": recorder.vt_ratio, "i": recorder.ct_ratio}
-
-
-@np.errstate(all="ignore")
-def _primary(channel: AnalogChannel, ratio: float | None) -> Real:
-    replacing = ratio / channel.ratio if ratio else 1.0
-    return channel.values * (channel.to_primary * replacing * unit_scale(channel.unit))
 
 
 def _evenly(

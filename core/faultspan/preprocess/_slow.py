@@ -56,12 +56,32 @@ def slow_trace(signals: Signals, nominal_hz: float, filtered: bool) -> Trace:
             shot, remarks = _shot(part, missing, disturbance, rate_hz, nominal_hz, filtered)
             shots.append(_later(replace(shot, nature=nature), stretch.start / rate_hz))
             findings += remarks if nature == "fault" else []
+    # A recording that starts within a fault is unbalanced for that.
+    misfits = (
+        wiring.misfits
+        if shots and (shots[0].nature, shots[0].prefault) == ("fault", "clean")
+        else []
+    )
+    findings += [_misfit(quantity) for quantity in misfits]
     return Trace(
+        gives_phasors="voltages" not in misfits,
         shots=_faults_among(shots) or shots[:1],
         rotation_reversed=wiring.rotation_reversed,
         quiet_reason="" if shots else "nothing changes in it, as after a manual trigger",
         findings=list(dict.fromkeys(findings)),
     )
+
+
+def _misfit(quantity: str) -> Finding:
+    outcome = (
+        "Its phasors give no distance" if quantity == "voltages" else "The answer may be wrong"
+    )
+    message = (
+        f"Before the fault, the {quantity} taken for phases A, B and C are not 120° apart, so they "
+        f"may not be one set. {outcome}. Name the channels in its recorder entry, or have the "
+        "wiring checked."
+    )
+    return Finding("channels-misfit", message)
 
 
 def _disturbances(

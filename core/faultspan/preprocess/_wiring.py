@@ -14,6 +14,7 @@ _OWN_RESIDUAL_SHARE = 0.1  # of that load
 _LIVE_RESIDUAL_SHARE = 0.2  # of the swing of the other phases' sum
 _BACKWARD_SHARE = 0.6  # positive sequence against negative
 _BALANCED = 0.25  # at most this share of negative and zero sequence
+_NO_SET_SHARE = {"VT": 0.3, "CT": 0.7}  # of the weaker rotation; no load is so unbalanced
 _CLEAR_OF_NOISE = 10.0
 
 
@@ -22,6 +23,7 @@ class Wiring:
     samples: dict[str, Real]
     dead_channels: list[str] = field(default_factory=list)
     rotation_reversed: bool = False
+    misfits: list[str] = field(default_factory=list)  # voltages or currents that no repair balances
     findings: list[Finding] = field(default_factory=list)
 
     def note(self, code: str, message: str) -> None:
@@ -43,6 +45,8 @@ def repair_wiring(samples: dict[str, Real], per_cycle: float) -> Wiring:
             continue
         steady = _turn_reversed_phase(wiring, roles, steady, device)
         _, positive, negative = np.abs(TO_SEQUENCES @ steady)
+        if min(positive, negative) > _NO_SET_SHARE[device] * max(positive, negative):
+            wiring.misfits.append("voltages" if device == "VT" else "currents")
         if positive < _BACKWARD_SHARE * negative:
             _exchange_b_and_c(wiring, roles)
             exchanged.append("voltages" if device == "VT" else "currents")

@@ -9,8 +9,9 @@ from faultspan.recordings._bundles import (
     recording_id,
     stem,
 )
-from faultspan.recordings._model import AnalogChannel, Recording, RelayLocation
+from faultspan.recordings._model import AnalogChannel, Recording, RelayLocation, RelaySettings
 from faultspan.recordings._paths import DiskFile, bundles_on_disk, find_file_groups, read_recordings
+from faultspan.recordings._units import unit_of
 
 __all__ = [
     "OTHER_HALF",
@@ -19,6 +20,7 @@ __all__ = [
     "DiskFile",
     "Recording",
     "RelayLocation",
+    "RelaySettings",
     "bundle_files",
     "bundles_on_disk",
     "content_hash",
@@ -27,4 +29,5 @@ __all__ = [
     "read_recordings",
     "recording_id",
     "stem",
+    "unit_of",
 ]

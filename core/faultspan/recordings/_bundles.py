@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from faultspan.errors import InputError
-from faultspan.files import NamedFile, Rejection, extension, unpack
-from faultspan.recordings._cev import read_cev
+from faultspan.files import NamedFile, Rejection, extension, unpack, without_gz
+from faultspan.recordings._cev import is_cev, read_cev
 from faultspan.recordings._comtrade import read_cff, read_comtrade
 from faultspan.recordings._csv import read_waveform_table
 from faultspan.recordings._model import Recording
@@ -32,7 +32,7 @@ class Bundle:
     @property
     def missing_half(self) -> str | None:
         """`dat` for a .cfg that is alone, and the other way round."""
-        wanted = OTHER_HALF.get(extension(self.name))
+        wanted = OTHER_HALF.get(next(iter(self.parts)))
         return None if wanted in self.parts else wanted
 
     def load(self) -> dict[str, bytes]:
@@ -43,6 +43,7 @@ class Bundle:
 
 def stem(name: str) -> str:
     """What the files of one recording have in common."""
+    name = without_gz(name)
     return (name.rpartition(".")[0] if extension(name) else name).casefold()
 
 
@@ -63,7 +64,8 @@ def bundle_files(files: Iterable[NamedFile]) -> Iterator[Bundle | Rejection]:
         yield from bundles
         if not bundles:
             reason = (
-                "not a recording: Faultspan reads .cfg with .dat, .cff, .cev, .csv, .tsv and .zip"
+                "not a recording: Faultspan reads .cfg with .dat, .cff, SEL compressed reports, "
+                ".csv and .tsv, also inside .zip, .tar and .gz"
             )
             strangers = (file for same in group.values() for file in same)
             yield from (
@@ -76,16 +78,27 @@ def _bundles_of(group: Mapping[str, list[NamedFile]]) -> Iterator[Bundle]:
     for index in range(max(len(group.get(kind, [])) for kind in OTHER_HALF)):
         kinds = [kind for kind in ("cfg", "dat", "hdr") if index < len(group.get(kind, []))]
         parts = {kind: group[kind][index] for kind in kinds}
-        yield Bundle(parts[kinds[0]].name, parts)
+        bundle = Bundle(parts[kinds[0]].name, parts)
+        is_report = bundle.missing_half and _is_report(parts[kinds[0]])
+        yield Bundle(bundle.name, {"cev": parts[kinds[0]]}) if is_report else bundle
     for kind in _SINGLE_FILE_READERS:
         yield from (Bundle(file.name, {kind: file}) for file in group.get(kind, []))
+    for kind in sorted(group.keys() - {*OTHER_HALF, *_SINGLE_FILE_READERS, *_COMPANIONS}):
+        yield from (Bundle(file.name, {"cev": file}) for file in group[kind] if _is_report(file))
+
+
+def _is_report(file: NamedFile) -> bool:
+    try:
+        return is_cev(file.read())
+    except InputError:
+        return False
 
 
 def parse_parts(name: str, parts: Mapping[str, bytes]) -> Recording:
     if "cfg" in parts:
         return read_comtrade(name, parts["cfg"], parts["dat"], parts.get("hdr", b""))
     ((kind, data),) = parts.items()
-    return _SINGLE_FILE_READERS[kind](name, data)
+    return _SINGLE_FILE_READERS["cev" if kind != "cff" and is_cev(data) else kind](name, data)
 
 
 def content_hash(data: bytes) -> str:

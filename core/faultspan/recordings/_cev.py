@@ -4,6 +4,7 @@ import csv
 import itertools
 import math
 import re
+from collections.abc import Iterator
 from datetime import datetime
 
 import numpy as np
@@ -11,25 +12,39 @@ from numpy.typing import NDArray
 
 from faultspan.common import Finding, seconds_to_ns, to_ns
 from faultspan.errors import InputError
-from faultspan.files import decode_text
+from faultspan.files import code_page_of, decode_text, full_year, marked_encoding
 from faultspan.files.limits import MAX_CHANNELS, check_limit
 from faultspan.recordings._model import AnalogChannel, Recording, StatusChannel
 from faultspan.recordings._relay_location import locations_in_header
+from faultspan.recordings._relay_settings import settings_in_header
 
-# Relays filter reports of 4 or 8 samples a cycle; raw ones have 16 or more.
+# Relays filter reports of 4 or 8 samples a cycle. Faster ones may be either, and are taken for raw
+# until the summary or the line's rated voltage shows otherwise.
 _MAX_FILTERED_SAMPLES_PER_CYCLE = 8
 _COLUMN = re.compile(r"(.*?)\s?\((.*)\)|(V\w{1,5}?)(kV)")
-_SUMMARY_LABELS = {"FID", "MONTH", "SAM/CYC_A"}
+_SUMMARY_LABELS = {"FID", "MONTH", "SAM/CYC_A", "FREQ", "NFREQ", "EVENT", "LOCATION"}
+_SIGNATURE = re.compile(r'"(?:FID|MONTH|SAM/CYC_A)" *,.*"TRIG"', re.DOTALL)
+_SNIFFED_BYTES = 32768
+_MOST_WRAPPED_LINES = 400
+_USUAL_PER_CYCLE = np.array([4, 8, 16, 32, 64, 128])
+_USUAL_HZ = 60.0
+
+
+def is_cev(data: bytes) -> bool:
+    """Reports that are captured from a terminal go by any name."""
+    head = data[:_SNIFFED_BYTES]
+    return bool(_SIGNATURE.search(head.decode(marked_encoding(head) or "latin-1", "replace")))
 
 
 def read_cev(name: str, data: bytes) -> Recording:
-    rows = _rows(decode_text(data))
+    text = decode_text(data)
+    rows = _rows(text)
     at = next((n for n, (_, cells) in enumerate(rows) if "TRIG" in cells), None)
     if at is None:
         raise InputError("no row names the report's columns (it ends in TRIG)")
     summary: dict[str, str] = {}
     for (_, labels), (_, cells) in itertools.pairwise(rows):
-        if _SUMMARY_LABELS & set(labels):
+        if _SUMMARY_LABELS & set(labels) and "TRIG" not in labels:
             summary |= dict(zip(labels, cells, strict=False))
     labels = rows[at][1]
     width = labels.index("TRIG")
@@ -42,8 +57,9 @@ def read_cev(name: str, data: bytes) -> Recording:
     if len(body) < 2 or width == 0:
         raise InputError(f"the report holds {len(body)} whole samples; it may be truncated")
     table = np.array([[_value(number, cell) for cell in cells[:width]] for number, cells in body])
-    per_cycle = _positive(summary, "SAM/CYC_A")
-    time_s = np.arange(len(body)) / (per_cycle * _positive(summary, "FREQ", "NFREQ"))
+    per_cycle = _optional(summary, "SAM/CYC_A") or _samples_per_cycle(table)
+    frequency_hz = _optional(summary, "FREQ", "NFREQ")
+    time_s = np.arange(len(body)) / (per_cycle * (frequency_hz or _USUAL_HZ))
     columns = [_name_and_unit(label) for label in labels[:width]]
     filtered = _is_filtered(
         summary, per_cycle, dict(zip((n for n, _ in columns), table.T, strict=True))
@@ -77,13 +93,16 @@ def read_cev(name: str, data: bytes) -> Recording:
         filtered=filtered,
         relay_locations=locations_in_header(located),
         findings=_count_finding(name, summary, per_cycle, len(body)),
+        code_page=code_page_of(data),
+        is_from_sel=True,
+        settings=settings_in_header(text.partition('"SETTINGS"')[2]),
+        assumed_hz=None if frequency_hz else _USUAL_HZ,
     )
 
 
 def _rows(text: str) -> list[tuple[int, list[str]]]:
     rows = []
-    for number, line in enumerate(text.split("\n"), 1):
-        line = line.strip("\x02\x03 \t")
+    for number, line in _unwrapped(text.split("\n")):
         if line.startswith('"SETTINGS"'):
             break
         try:
@@ -93,6 +112,22 @@ def _rows(text: str) -> list[tuple[int, list[str]]]:
         if cells:
             rows.append((number, [cell.strip() for cell in cells]))
     return rows
+
+
+def _unwrapped(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """A terminal breaks long rows of labels, inside their quotes or after a comma."""
+    lines, number = [line.strip("\x02\x03\t") for line in lines], 0
+    while number < len(lines):
+        first, line = number, lines[number].lstrip()
+        number += 1
+        while (
+            line.startswith('"')
+            and (line.count('"') % 2 or line.rstrip().endswith('",'))
+            and number < min(len(lines), first + _MOST_WRAPPED_LINES)
+        ):
+            is_in_bit_names = '"TRIG"' in line and line.count('"') % 2
+            line, number = line + " " * is_in_bit_names + lines[number], number + 1
+        yield first + 1, line.strip()
 
 
 def _value(line_number: int, cell: str) -> float:
@@ -113,11 +148,13 @@ def _optional(summary: dict[str, str], *labels: str) -> float | None:
     return None
 
 
-def _positive(summary: dict[str, str], *labels: str) -> float:
-    value = _optional(summary, *labels)
-    if value is None:
-        raise InputError(f"the report's summary gives no usable {labels[0]}")
-    return value
+@np.errstate(all="ignore")
+def _samples_per_cycle(table: NDArray[np.float64]) -> float:
+    """The usual number that fits the waveforms best, for a summary that does not say."""
+    columns = np.nan_to_num(table / np.nanmax(np.abs(table), axis=0, initial=0))
+    turning = np.exp(-1j * math.tau * np.arange(len(table)) / _USUAL_PER_CYCLE[:, None])
+    power = np.abs(turning @ (columns - columns.mean(axis=0))).sum(axis=1)
+    return float(_USUAL_PER_CYCLE[power.argmax()])
 
 
 def _name_and_unit(label: str) -> tuple[str, str]:
@@ -154,8 +191,8 @@ def _trigger_ns(summary: dict[str, str]) -> int | None:
         year, month, day, hour, minute, second = (
             int(summary[label]) for label in ("YEAR", "MONTH", "DAY", "HOUR", "MIN", "SEC")
         )
-        moment = datetime(year + 2000 * (year < 100), month, day, hour, minute, second)
-        return to_ns(moment, round(float(summary["MSEC"]) % 1000 * 1e6))
+        moment = datetime(full_year(year), month, day, hour, minute, second)
+        return to_ns(moment, round(float(summary.get("MSEC") or 0) % 1000 * 1e6))
     except (KeyError, ValueError, OverflowError):
         return None
 

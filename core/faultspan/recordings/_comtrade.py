@@ -1,17 +1,20 @@
 """COMTRADE recordings: a .cfg with its .dat, or both in one .cff."""
 
 import re
+from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
 
 from faultspan.common import Finding
 from faultspan.errors import InputError
-from faultspan.files import decode_text, marked_encoding
+from faultspan.files import code_page_of, decode_text, marked_encoding
 from faultspan.recordings._comtrade_config import Config, parse_config
 from faultspan.recordings._comtrade_data import Samples, parse_data
 from faultspan.recordings._model import AnalogChannel, Recording, StatusChannel
 from faultspan.recordings._relay_location import locations_in_header
+from faultspan.recordings._relay_settings import settings_in_header
 
 _DAY_FIRST_REVISIONS = (1999, 2001, 2013)
 _CFF_MARK = re.compile(
@@ -22,7 +25,8 @@ _CFF_MARK = re.compile(
 
 def read_comtrade(name: str, cfg: bytes, dat: bytes, hdr: bytes = b"") -> Recording:
     config = parse_config(decode_text(cfg))
-    samples = parse_data(config, dat)
+    samples, header = parse_data(config, dat), decode_text(hdr)
+    config = replace(config, rates=_to_last_samples(config.rates, len(samples.stamps)))
     analog = [
         AnalogChannel(
             spec.name, spec.unit, values, spec.phase, spec.to_primary, spec.skew_s, spec.ratio
@@ -43,9 +47,13 @@ def read_comtrade(name: str, cfg: bytes, dat: bytes, hdr: bytes = b"") -> Record
         other_start_ns=config.other_start_ns,
         date_is_doubtful=config.other_start_ns is not None
         and config.revision not in _DAY_FIRST_REVISIONS,
-        utc_offset_s=config.utc_offset_s,
+        utc_offset_s=config.utc_offset_s or 0,
+        has_time_code=config.utc_offset_s is not None,
+        code_page=code_page_of(cfg),
+        is_from_sel="FID=SEL" in config.station + config.device + header,
+        settings=settings_in_header(header),
         clock_is_precise=config.clock_locked,
-        relay_locations=locations_in_header(decode_text(hdr)),
+        relay_locations=locations_in_header(header),
         findings=_findings(name, config, samples),
     )
 
@@ -64,6 +72,15 @@ def read_cff(name: str, data: bytes) -> Recording:
         if needed not in parts:
             raise InputError(f"no line '--- file type: {needed.decode()} ---' was found")
     return read_comtrade(name, parts[b"CFG"], parts[b"DAT"], parts.get(b"HDR", b""))
+
+
+def _to_last_samples(rates: list[tuple[float, int]], count: int) -> list[tuple[float, int]]:
+    """Some devices follow each rate with its own number of samples, not with the last one's."""
+    numbers = [number for _, number in rates]
+    is_nearer = abs(sum(numbers) - count) <= 1 < abs(max(numbers, default=0) - count)
+    if is_nearer or numbers != sorted(numbers):
+        return list(zip((rate_hz for rate_hz, _ in rates), accumulate(numbers), strict=True))
+    return rates
 
 
 def declared_samples(config: Config) -> int:

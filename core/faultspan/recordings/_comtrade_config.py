@@ -7,14 +7,14 @@ from datetime import datetime
 
 from faultspan.common import to_ns
 from faultspan.errors import InputError
-from faultspan.files import PADDING
+from faultspan.files import PADDING, full_year, is_number
 from faultspan.files.limits import MAX_CHANNELS, check_limit
+from faultspan.recordings._units import scaling_of
 
 DATA_FORMATS = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
 _DATE = re.compile(r"(\d{1,4})[/.-](\d{1,2})[/.-](\d{1,4})")
 _TIME = re.compile(r"(\d{1,2}):(\d{1,2}):(\d{1,2})(?:[.:](\d*))?")
 _TIME_CODE = re.compile(r"([+-]?)(\d{1,2})(?:[hH:](\d{1,2})?)?[tT]?")
-_FIRST_RECORDER_YEAR = 70  # two-digit years below this are in our century
 _MAX_COUNT = 2**53
 
 
@@ -46,7 +46,7 @@ class Config:
     trigger_ns: int | None
     data_format: str
     stamp_unit_s: float
-    utc_offset_s: int
+    utc_offset_s: int | None
     clock_locked: bool
 
 
@@ -96,7 +96,10 @@ def parse_config(text: str) -> Config:
     station, device, revision = _identity(lines.take("the station's name", 2))
     analog_count, status_count = _channel_counts(lines)
     analog = [_analog(lines, index) for index in range(1, analog_count + 1)]
-    status = [lines.take(f"status channel {n}", 2)[1] for n in range(1, status_count + 1)]
+    status = [
+        _status_name(lines.take(f"status channel {n}", 2), revision)
+        for n in range(1, status_count + 1)
+    ]
     rates = _rates(lines)
     start = lines.take("the start time", 2)
     # A blank trigger line is dropped with the other blank lines.
@@ -157,15 +160,38 @@ def _channel_counts(lines: _Lines) -> tuple[int, int]:
     return analog, status
 
 
+def _status_name(cells: list[str], revision: int) -> str:
+    """Three fields follow the name, or one in revision 1991. Any more are commas in the name."""
+    while len(cells) > 2 and not cells[-1]:
+        cells = cells[:-1]
+    following = 1 if revision == 1991 and len(cells) < 5 else 3
+    return ", ".join(cells[1 : max(len(cells) - following, 2)])
+
+
+def _with_whole_name(cells: list[str]) -> list[str]:
+    """A comma in a name moves every field after it. The multiplier, which follows the unit, shows
+    by how far."""
+
+    def is_multiplier(at: int) -> bool:
+        numbers = [is_number(cell) for cell in cells[at - 1 : at + 5]]
+        return numbers[:2] == [False, True] and sum(numbers) >= 3
+
+    if len(cells) <= 10 or is_multiplier(5):
+        return cells
+    extra = next((at - 5 for at in range(6, len(cells) - 4) if is_multiplier(at)), 0)
+    return [cells[0], ", ".join(cells[1 : 2 + extra]).strip('", '), *cells[2 + extra :]]
+
+
 def _analog(lines: _Lines, index: int) -> AnalogSpec:
-    cells = lines.take(f"analog channel {index}", 13)
+    cells = _with_whole_name(lines.take(f"analog channel {index}", 0))
+    cells += [""] * (13 - len(cells))
     name = cells[1] or f"channel {index}"
 
     def field(position: int, what: str, default: float | None) -> float:
         return lines.number(cells[position], f"the {what} of {name}", default)
 
     primary, secondary = field(10, "primary", 1.0), field(11, "secondary", 1.0)
-    ratio = primary / secondary if primary and secondary else 1.0
+    ratio, to_primary = scaling_of(cells[4], primary, secondary, cells[12].upper() == "S")
     return AnalogSpec(
         name=name,
         phase=cells[2],
@@ -173,7 +199,7 @@ def _analog(lines: _Lines, index: int) -> AnalogSpec:
         gain=field(5, "multiplier", None),
         offset=field(6, "offset", 0.0),
         skew_s=field(7, "skew", 0.0) * 1e-6,
-        to_primary=ratio if cells[12].upper() == "S" else 1.0,
+        to_primary=to_primary,
         ratio=ratio,
         lowest=field(8, "minimum", -math.inf),
         highest=field(9, "maximum", math.inf),
@@ -205,19 +231,19 @@ def _instant(cells: list[str], month_first: bool) -> int | None:
         day, year = year, day
     elif month_first:
         day, month = month, day
-    if year < 100:
-        year += 2000 if year < _FIRST_RECORDER_YEAR else 1900
     leap_second = int(time[3]) == 60
     fraction_ns = int((time[4] or "").ljust(9, "0")[:9]) + leap_second * 10**9
     try:
-        moment = datetime(year, month, day, int(time[1]), int(time[2]), int(time[3]) - leap_second)
+        moment = datetime(
+            full_year(year), month, day, int(time[1]), int(time[2]), int(time[3]) - leap_second
+        )
         return to_ns(moment, fraction_ns)
     except ValueError:
         return None
 
 
-def _utc_offset_s(time_code: str) -> int:
+def _utc_offset_s(time_code: str) -> int | None:
     found = _TIME_CODE.fullmatch(time_code)
     if not found:
-        return 0
+        return None
     return (-1 if found[1] == "-" else 1) * (int(found[2]) * 3600 + int(found[3] or 0) * 60)

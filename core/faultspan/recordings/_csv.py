@@ -5,11 +5,24 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from faultspan.common import NS_PER_S, Finding, iso_to_ns
+from faultspan.common import NS_PER_S, Finding, states_offset
 from faultspan.errors import InputError
-from faultspan.files import Row, Table, column_key, is_blank, is_number, read_csv
+from faultspan.files import (
+    DateOrder,
+    Row,
+    Table,
+    code_page_of,
+    column_key,
+    date_order,
+    is_blank,
+    is_moment,
+    is_number,
+    read_csv,
+    read_moment_ns,
+)
 from faultspan.files.limits import MAX_CHANNELS, check_limit
 from faultspan.recordings._model import AnalogChannel, Recording
+from faultspan.recordings._units import scaling_of
 
 _TIME_NAMES = {
     "t",
@@ -61,17 +74,22 @@ def read_waveform_table(name: str, data: bytes) -> Recording:
         message = f"Column {columns[index][0]} holds no number, and is left out."
         findings.append(Finding("text-column", message, name))
     about = {column_key(cells[0]): cells[1] for _, cells in table.title if len(cells) > 1}
+    start = rows[0][1][at] if start_ns is not None else about.get("start", "")
+    if start_ns is None and is_moment(start):
+        start_ns = _instant_ns(next(n for n, cells in table.title if start in cells), start)
     return Recording(
         name=name,
         station=about.get("station", ""),
         device=about.get("device", ""),
         time_s=time_s,
         analog=[
-            AnalogChannel(channel, unit, _numbers(table, rows, index))
+            AnalogChannel(channel, unit, _numbers(table, rows, index), ratio=scaling_of(unit)[0])
             for index, (channel, unit) in enumerate(columns)
             if index in channels and index not in remarks
         ],
-        start_ns=iso_to_ns(about.get("start", "")) if start_ns is None else start_ns,
+        start_ns=start_ns,
+        has_time_code=states_offset(start),
+        code_page=code_page_of(data),
         findings=findings,
     )
 
@@ -96,7 +114,7 @@ def _columns_and_rows(table: Table, time_at: int) -> tuple[list[tuple[str, str]]
     if (
         len(first) >= len(columns)
         and not any(map(is_number, first))
-        and not iso_to_ns(first[time_at])
+        and not is_moment(first[time_at])
     ):
         units = [cell.strip("()[]") for cell in first]
         return [
@@ -127,10 +145,14 @@ def _numbers(table: Table, rows: list[Row], index: int) -> NDArray[np.float64]:
 def _times(
     table: Table, rows: list[Row], at: int, unit: str
 ) -> tuple[int | None, NDArray[np.float64]]:
-    start_ns = iso_to_ns(rows[0][1][at])
-    if start_ns is not None:
-        instants = (iso_to_ns(cells[at]) for _, cells in rows)
-        time_s = np.array([np.nan if ns is None else (ns - start_ns) / NS_PER_S for ns in instants])
+    if blank := next((number for number, cells in rows if is_blank(cells[at])), None):
+        raise InputError(f"row {blank}: the time is blank")
+    start_ns = None
+    if is_moment(rows[0][1][at]):
+        order = date_order(cells[at] for _, cells in (rows[0], rows[-1]))
+        instants_ns = [_instant_ns(number, cells[at], order) for number, cells in rows]
+        start_ns = instants_ns[0]
+        time_s = np.array([(ns - start_ns) / NS_PER_S for ns in instants_ns])
     elif unit.casefold() in _SECONDS_PER_UNIT:
         time_s = _numbers(table, rows, at) * _SECONDS_PER_UNIT[unit.casefold()]
         time_s -= time_s[0]
@@ -141,3 +163,10 @@ def _times(
         number, cells = rows[backwards[0] + 1]
         raise InputError(f"row {number}: time {cells[at][:40]!r} does not follow the row before")
     return start_ns, time_s
+
+
+def _instant_ns(row: int, cell: str, order: DateOrder | None = None) -> int:
+    try:
+        return read_moment_ns(cell, order)
+    except InputError as error:
+        raise InputError(f"row {row}: {error}") from None

@@ -37,6 +37,21 @@ class RelayLocation:
 
 
 @dataclass(frozen=True)
+class RelaySettings:
+    """What a relay's header or report says of its line. Impedances are primary, for all of it."""
+
+    z1_ohm: complex | None = None
+    z0_ohm: complex | None = None
+    length: float | None = None
+    length_unit: str | None = None  # km or mi; most relays do not say
+    kv: float | None = None
+    station: str = ""
+    bay: str = ""  # the relay's own name, which often holds the far station's
+    line_terminals: str = ""  # the letters of the current inputs that add up to the line's
+    on_gps: bool = False
+
+
+@dataclass(frozen=True)
 class Recording:
     """Times are nanoseconds since 1970 as the file states them, or None if it has no valid date."""
 
@@ -55,3 +70,8 @@ class Recording:
     filtered: bool = False  # the device kept only the power frequency
     relay_locations: list[RelayLocation] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
+    has_time_code: bool = False  # the file itself says how its times relate to UTC
+    code_page: str | None = None  # that its names were read in, if they are not Unicode
+    settings: RelaySettings = RelaySettings()
+    assumed_hz: float | None = None  # its times rest on this, as it is sampled by the cycle
+    is_from_sel: bool = False  # their filtered reports peak at the RMS value

@@ -8,7 +8,15 @@ from os import PathLike
 from pathlib import Path
 
 from faultspan.errors import InputError
-from faultspan.files import NamedFile, Rejection, extension, is_system_file, limits, safe_name
+from faultspan.files import (
+    NamedFile,
+    Rejection,
+    extension,
+    is_system_file,
+    limits,
+    safe_name,
+    without_gz,
+)
 from faultspan.recordings._bundles import OTHER_HALF, Bundle, bundle_files, parse_parts, stem
 from faultspan.recordings._model import Recording
 
@@ -102,6 +110,10 @@ def _groups_below(top: Path, folder: Path, walked: set[Path]) -> Iterator[list[D
 
 def _other_parts(folder: Path, names: list[str]) -> list[str]:
     """A .cfg that is named alone brings its .dat and .hdr along."""
-    stems = {stem(n) for n in names if extension(n) in OTHER_HALF and (folder / n).exists()}
+    stems = {
+        stem(n) for n in names if extension(without_gz(n)) in OTHER_HALF and (folder / n).exists()
+    }
     beside = sorted(os.listdir(folder)) if stems else []
-    return [n for n in beside if stem(n) in stems and extension(n) in (*OTHER_HALF, "hdr")]
+    return [
+        n for n in beside if stem(n) in stems and extension(without_gz(n)) in (*OTHER_HALF, "hdr")
+    ]

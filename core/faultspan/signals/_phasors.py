@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -23,6 +24,8 @@ LEAST_RINGING_CYCLES = 2.0  # a shorter window cannot tell it from the power fre
 _NOISE_PROBES = np.array([1.5, 2.0, 2.5, 3.0, 3.5])
 _LEAKAGE = 0.005
 _MIN_SAMPLES = 6
+_MOST_CYCLE_SAMPLES = 64
+_LEAST_FUNDAMENTAL_SHARE = 0.4  # of the power; a fully offset fault current has a little more
 _SETTLED_SHARE = 2e-3  # so near the frequency tried, a second pass changes nothing
 _DESIGN_STEPS = 2500  # a design is within one part in twice this of the real frequency
 
@@ -163,3 +166,25 @@ def measure_frequency_hz(samples: NDArray[Any], rate_hz: float, nominal_hz: floa
         if abs(step_hz) < _SETTLED_SHARE * nominal_hz:
             break
     return frequency_hz if abs(frequency_hz / nominal_hz - 1) < 0.06 else nominal_hz
+
+
+@np.errstate(all="ignore")
+def cycle_phasors(
+    time_s: Real, channels: Sequence[Real], frequency_hz: float, start_s: float = 0.0
+) -> Complex | None:
+    """Each channel's RMS phasor over one cycle, referred to time zero, from samples of any spacing.
+
+    A channel that is not mostly a sinusoid there gets zero. There are none if the cycle is not
+    wholly recorded.
+    """
+    first, last = np.searchsorted(time_s, [start_s, start_s + 0.999 / frequency_hz])
+    if last - first < 3 or last == len(time_s) or not len(channels):
+        return None
+    taken = slice(first, last, max((last - first) // _MOST_CYCLE_SAMPLES, 1))
+    angle = math.tau * frequency_hz * time_s[taken]
+    terms = np.array([np.cos(angle), -np.sin(angle), np.ones(len(angle))])
+    values = np.nan_to_num([channel[taken] for channel in channels], posinf=0, neginf=0)
+    real, imaginary, _ = np.linalg.pinv(terms.T) @ values.T
+    phasors = (real + 1j * imaginary) / math.sqrt(2)
+    is_sinusoid = np.abs(phasors) ** 2 > _LEAST_FUNDAMENTAL_SHARE * np.mean(values**2, axis=1)
+    return np.where(is_sinusoid, phasors, 0)

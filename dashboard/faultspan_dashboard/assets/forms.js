@@ -38,7 +38,7 @@
 
   // The files of one recording stay in one batch.
   function* batches(files, whole) {
-    const stem = ([path]) => path.replace(/\.[^.]*$/, "").toLowerCase();
+    const stem = ([path]) => path.replace(/\.gz$/i, "").replace(/\.[^.]*$/, "").toLowerCase();
     let batch = [];
     let bytes = 0;
     for (const entry of files.sort((one, other) => stem(one).localeCompare(stem(other)))) {

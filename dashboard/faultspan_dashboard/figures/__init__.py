@@ -10,10 +10,11 @@ from faultspan_dashboard.figures._evidence import (
 from faultspan_dashboard.figures._feeder import feeder_diagram
 from faultspan_dashboard.figures._fleet import fleet_map, placed_lines, timeline
 from faultspan_dashboard.figures._line import estimate_strip, faults_along
-from faultspan_dashboard.figures._style import Figure, axis, curve, figure, graph
+from faultspan_dashboard.figures._style import ACCENT, Figure, axis, curve, figure, graph
 from faultspan_dashboard.figures._waveforms import lattice, lattice_span_s, waveform_rows
 
 __all__ = [
+    "ACCENT",
     "Figure",
     "axis",
     "curve",

@@ -5,8 +5,17 @@ from calendar import monthrange
 from collections.abc import Callable
 from typing import Any
 
-from faultspan.grid import Grid, Place, Point, coordinates, node_points, section_routes, trees
-from faultspan_dashboard._widgets import VERDICTS, length, moment
+from faultspan.grid import (
+    Grid,
+    Place,
+    Point,
+    coordinates,
+    node_points,
+    section_routes,
+    station_point,
+    trees,
+)
+from faultspan_dashboard._widgets import VERDICTS, fault_time, length
 from faultspan_dashboard.figures._style import GREY, Figure, axis, figure, plain
 from faultspan_storage.fleet import Bar, EventBrief
 
@@ -24,8 +33,8 @@ def placed_lines(grid: Grid) -> int:
 def _point(grid: Grid, event: EventBrief, is_schematic: bool) -> Point | None:
     if not is_schematic and event.lat is not None and event.lon is not None:
         return event.lat, event.lon
-    if station := grid.stations.get(event.bus or ""):
-        return station.lat, station.lon
+    if station := station_point(grid, event.bus):
+        return station
     tree = trees(grid).get(event.line or "")
     if tree is None:
         return None
@@ -118,7 +127,7 @@ def fleet_map(
                 marker=marker,
                 hoverinfo="text",
                 text=[
-                    f"{name}: {plain(e.line or e.bus)} {length(e.distance_km)}<br>{moment(e.time)}"
+                    f"{name}: {plain(e.line or e.bus)} {length(e.distance_km)}<br>{fault_time(e)}"
                     for e, _ in placed
                 ],
                 customdata=[f"/event/{e.id}" for e, _ in placed],

@@ -4,7 +4,7 @@ from typing import Any
 
 from faultspan.crosscheck import Event, places_to_search
 from faultspan.grid import Section, Tree
-from faultspan_dashboard._widgets import VERDICTS, moment
+from faultspan_dashboard._widgets import VERDICTS, fault_time
 from faultspan_dashboard.figures._style import (
     ACCENT,
     ALERT,
@@ -169,7 +169,7 @@ def faults_along(tree: Tree, line: LineDetail) -> Figure:
         traces.append(
             {
                 "x": [shown(km) for _, km in own],
-                "y": [moment(e.time) for e, _ in own],
+                "y": [fault_time(e)[:19] for e, _ in own],
                 "name": name,
                 "mode": "markers",
                 "marker": {"color": colour, "symbol": symbol, "size": 10},

@@ -7,6 +7,7 @@ from faultspan_dashboard.pages._fleet import FleetPage
 from faultspan_dashboard.pages._line import LinePage, LinesPage
 from faultspan_dashboard.pages._recorders import RecordersPage
 from faultspan_dashboard.pages._reprocess import ReprocessPage
+from faultspan_dashboard.pages._setup import SetupPage
 from faultspan_dashboard.pages._upload import UploadPage
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "LinesPage",
     "RecordersPage",
     "ReprocessPage",
+    "SetupPage",
     "UploadPage",
     "register_callbacks",
 ]

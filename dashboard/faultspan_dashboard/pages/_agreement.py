@@ -12,10 +12,10 @@ from faultspan_dashboard._widgets import (
     card,
     downloads,
     event_link,
+    fault_time,
     filters,
     length,
     line_link,
-    moment,
     small_length,
     table,
     verdict,
@@ -114,7 +114,7 @@ class AgreementPage(Page):
 def _cell(query: AgreementQuery, found: Agreement) -> Any:
     rows = (
         [
-            event_link(c.event.id, moment(c.event.time)),
+            event_link(c.event.id, fault_time(c.event)),
             line_link(c.event.line),
             verdict(c.event.verdict),
             length(c.event.distance_km),

@@ -5,7 +5,7 @@ from typing import Any
 
 from dash import MATCH, Dash, Input, Output, State, ctx, dcc, html
 
-from faultspan.crosscheck import Event, distances_from_ends, patrol_km, summary
+from faultspan.crosscheck import Event, distances_from_ends, event_time, patrol_km, summary
 from faultspan.grid import Tree, trees
 from faultspan_api import PREFIX, WhichRevision, site
 from faultspan_dashboard._page import Page, Updates
@@ -203,7 +203,7 @@ def _answer(detail: EventDetail) -> Any:
         verdict(event.verdict),
         line_link(event.line) or (event.bus and f"Bus {event.bus}"),
         html.Span(
-            f"{(event.time or 'undated')[:23].replace('T', ' ')} · revision {detail.revision}",
+            f"{event_time(event, milliseconds=True)} · revision {detail.revision}",
             className="quiet",
         ),
     ]

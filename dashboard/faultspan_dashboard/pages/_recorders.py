@@ -8,6 +8,8 @@ from faultspan_api import site
 from faultspan_dashboard._page import Page
 from faultspan_dashboard._widgets import card, downloads, event_link, table
 from faultspan_dashboard.figures import axis, curve, figure, graph
+from faultspan_dashboard.pages._draft_form import draft_form
+from faultspan_storage.drafts import current_draft
 from faultspan_storage.grids import current_grid
 from faultspan_storage.recorders import NEWEST_EVENTS, recorder_health
 
@@ -58,7 +60,13 @@ class RecordersPage(Page):
             f"From the newest {NEWEST_EVENTS:,} events at most. Silent means that its own line "
             "faulted, and nothing came from it."
         )
-        return html.Div(
+        draft = current_draft(site())
+        assignment = bool(draft.recorders) and card(
+            "Assign them",
+            draft_form(draft, grid, "Assign, as a new grid version", "/upload"),
+            "Check each recorder's line and the role of each channel.",
+        )
+        overview = html.Div(
             [
                 card(
                     "Recorders",
@@ -82,11 +90,11 @@ class RecordersPage(Page):
                         card(
                             "Recordings that match no recorder",
                             table(["Station", "Device", ">Files", "~Such as", "~Why"], strangers),
-                            "They are kept, and analysed as soon as a grid with their entry "
-                            "is uploaded.",
+                            "They are kept, and analysed as soon as the grid has their entry.",
                         ),
                     ]
                 ),
             ],
             className="halves",
         )
+        return [overview, assignment]

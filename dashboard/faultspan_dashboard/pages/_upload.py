@@ -7,9 +7,18 @@ from dash import dcc, html
 from faultspan.recordings import content_hash
 from faultspan_api import PREFIX, site
 from faultspan_api import Page as Offset
-from faultspan_dashboard._components import Control
 from faultspan_dashboard._page import Page, Updates
-from faultspan_dashboard._widgets import action, card, event_link, field, form, moment, table, tick
+from faultspan_dashboard._widgets import (
+    action,
+    card,
+    drop,
+    event_link,
+    field,
+    form,
+    moment,
+    table,
+    tick,
+)
 from faultspan_storage import now, stroke_count
 from faultspan_storage.grids import GridVersion, versions
 from faultspan_storage.upload_status import (
@@ -23,13 +32,6 @@ from faultspan_storage.upload_status import (
 
 _STAGES = ("received", "preprocessing", "grouping", "locating", "done")
 _UPLOADS, _FILES_EACH = 8, 20
-
-
-def _drop(text: str, name: str) -> Any:
-    attributes: dict[str, Any] = {"aria-label": name}
-    return html.Label(
-        [html.Span(text), Control(type="file", multiple=True, **attributes)], className="drop"
-    )
 
 
 class UploadPage(Page):
@@ -56,16 +58,16 @@ class UploadPage(Page):
 
     def layout(self) -> Any:
         recordings = [
-            _drop("Drop recordings, folders or zip archives here", "Recordings"),
+            drop("Drop recordings, folders or archives here", "Recordings"),
             tick("They all show one fault", "one_event"),
             tick("They are history: no announcement", "history"),
         ]
         grid = [
-            _drop("Drop the grid file, with any routes and tower lists", "Grid files"),
+            drop("Drop the grid file, with any routes and tower lists", "Grid files"),
             field("Valid from, for a rebuilt line", "valid_from", kind="date"),
             field("What changed", "note"),
         ]
-        strokes = [_drop("Drop a table of time, lat, lon and peak_ka", "Lightning files")]
+        strokes = [drop("Drop a table of time, lat, lon and peak_ka", "Lightning files")]
         forms = [
             card("Recordings", form(recordings, "Upload recordings", "POST", "/uploads")),
             card("Grid", form(grid, "Upload the grid", "POST", "/grid")),
@@ -99,8 +101,10 @@ class UploadPage(Page):
         return [
             not grids
             and html.P(
-                "Upload a grid first. Recordings that come before it are kept, and analysed "
-                "once it is here.",
+                [
+                    "There is no grid yet. Recordings are kept until there is one. ",
+                    dcc.Link("Draft it from them.", href="/setup"),
+                ],
                 className="notice",
             ),
             html.Div(

@@ -3,47 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from faultspan.errors import InputError
-from faultspan.preprocess._channels import recognise
 from faultspan.preprocess._preprocess import preprocess
-from faultspan.preprocess._record import ChannelLabel
 from faultspan.preprocess._waves import _clipped, wave_trace
 from faultspan.signals import TO_SEQUENCES
 from faultspan.signals._phasors import fit_phasors, measure_frequency_hz
 from faultspan.simulate import Fault, capture_fault, comtrade_pair
 from support.comtrade import read
 from support.faults import world_of
-
-ROLES = ["va", "vb", "vc", "ia", "ib", "ic"]
-
-
-@pytest.mark.parametrize(
-    "names",
-    [
-        "VA|VB|VC|IA|IB|IC",
-        "Voltage A|Voltage B|Voltage C|Current phase A|Current phase B|Current phase C",
-        "UL1|UL2|UL3|IL1|IL2|IL3",
-        "U_R|U_S|U_T|I_R|I_S|I_T",
-        "Tensão Fase A|Tensão Fase B|Tensão Fase C|Corrente Fase A|Corrente Fase B|Corrente Fase C",
-        "Напряжение фазы А|Напряжение фазы В|Напряжение фазы С|Ток фазы А|Ток фазы В|Ток фазы С",
-        "A相电压|B相电压|C相电压|A相电流|B相电流|C相电流",
-    ],
-)
-def test_channel_names_need_no_unit(names):
-    labels = [ChannelLabel(name, "", "") for name in names.split("|")]
-    assert recognise(labels[::-1]) == {
-        role: [label.name] for role, label in zip(ROLES, labels, strict=True)
-    }
-
-
-def test_a_relays_synchronising_voltages_are_not_phase_s():
-    labels = [ChannelLabel(name, "kV", "") for name in ("VA", "VB", "VC", "VS1", "VS2")]
-    assert recognise(labels) == {"va": ["VA"], "vb": ["VB"], "vc": ["VC"]}
-
-
-def test_an_ambiguity_lists_the_candidates():
-    with pytest.raises(InputError, match="ia could be IAW or IAX"):
-        recognise([ChannelLabel(name, "A", "") for name in ("IAW", "IAX", "IB")])
 
 
 @given(st.floats(-3, 3), st.floats(-1, 1), st.floats(0.5, 6), st.floats(16, 130))
@@ -83,23 +49,23 @@ def test_a_quantised_crest_is_not_taken_for_clipping():
     assert len(_clipped([np.minimum(20 * bump, 30) * (np.arange(5000) > 2480)], 5e6))
 
 
-def digest_of(change=lambda cfg: cfg):
+def trace_of(change=lambda cfg: cfg):
     world = world_of("Coast")
     cfg, dat = comtrade_pair(capture_fault(world, Fault("Coast", "s1", 20, cycles=3))[0])
-    return preprocess(world.grid, read(change(cfg), dat), "a")
+    (trace,) = preprocess(world.grid, read(change(cfg), dat), "a").traces.values()
+    return trace
 
 
 def test_inception_and_clearing():
-    (shot,) = digest_of().traces["recognised"].shots
+    (shot,) = trace_of().shots
     assert shot.inception_s == pytest.approx(0.1, abs=0.001)
     assert 0.16 <= shot.clearing_s <= 0.172
     assert shot.tripped
 
 
 def test_a_channels_skew_is_taken_out():
-    skewed = digest_of(lambda cfg: cfg.replace(b",0,0,-32767", b",0,100,-32767", 1))
+    skewed = trace_of(lambda cfg: cfg.replace(b",0,0,-32767", b",0,100,-32767", 1))
     ours, plain = (
-        fit_phasors(d.traces["recognised"].shots[0].samples["va"][:64], 32, True).phasors
-        for d in (skewed, digest_of())
+        fit_phasors(d.shots[0].samples["va"][:64], 32, True).phasors for d in (skewed, trace_of())
     )
     assert np.angle(ours / plain, deg=True) == pytest.approx(-1.8, abs=0.02)

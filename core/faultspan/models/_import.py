@@ -1,0 +1,106 @@
+"""From a model's files to a grid, with a report of what was taken, estimated and left out."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from faultspan.errors import InputError
+from faultspan.files import NamedFile
+from faultspan.grid import Grid, grid_from_plain
+from faultspan.models._cgmes import read_cgmes
+from faultspan.models._files import ModelFiles
+from faultspan.models._model import Model
+from faultspan.models._opendss import read_opendss
+from faultspan.models._pandapower import read_pandapower
+from faultspan.models._psse import read_psse
+from faultspan.models._to_grid import plain_grid
+from faultspan.models._update import carry_over
+
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Imported:
+    grid: Grid
+    report: list[str]
+
+
+def import_model(
+    files: ModelFiles,
+    earlier: Grid | None = None,
+    frequency_hz: float | None = None,
+    miles: bool | None = None,
+) -> Imported:
+    """The recorders, towers and calibration of an `earlier` grid are kept. Raises InputError."""
+    source = ", ".join(file.name for file in files.files[:3]) or "the model"
+    model = _read(files, source, frequency_hz or (earlier.frequency_hz if earlier else None), miles)
+    plain = plain_grid(model)
+    if not plain["lines"]:
+        raise InputError(f"{source}: the model has no line in service")
+    changes = (carry_over(earlier, plain) or ["No line has changed."]) if earlier else []
+    grid = grid_from_plain(source, plain)
+    left_out = [
+        f"Left out, {reason}: {_some(names)}." for reason, names in model.left_out.items() if names
+    ]
+    return Imported(
+        grid, [_taken(model, grid), *_estimated(grid), *model.assumed, *left_out, *changes]
+    )
+
+
+def _read(files: ModelFiles, source: str, frequency_hz: float | None, miles: bool | None) -> Model:
+    raw, sequence = files.of_kind("raw"), files.of_kind("seq")
+    if raw:
+        return read_psse(_only(raw), _only(sequence) if sequence else None, miles)
+    if sequence:
+        raise InputError(
+            f"{sequence[0].name}: sequence data need the .raw file that they belong to"
+        )
+    if files.of_kind("dss"):
+        return read_opendss(files)
+    if profiles := files.of_kind("xml", "rdf"):
+        return read_cgmes(profiles, frequency_hz)
+    if networks := files.of_kind("json"):
+        return read_pandapower(_only(networks))
+    raise InputError(
+        f"{source}: this is no model in CGMES (.xml), PSS/E (.raw), pandapower (.json) or "
+        "OpenDSS (.dss)"
+    )
+
+
+def _only(files: list[NamedFile]) -> NamedFile:
+    if len(files) > 1:
+        raise InputError(f"{files[0].name} and {files[1].name} are of two models; give one")
+    return files[0]
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def _taken(model: Model, grid: Grid) -> str:
+    kinds = Counter(item.kind for line in grid.lines for item in line.equipment)
+    counts = {
+        "lines": len(grid.lines),
+        "sections": sum(len(line.sections) for line in grid.lines),
+        "couplings": len(grid.couplings),
+        "series capacitors": kinds["series-capacitor"],
+        "reactors": kinds["shunt-reactor"],
+        "infeeds": len(grid.infeeds),
+        "switches": sum(len(line.switches) for line in grid.lines),
+        "places with coordinates": len(grid.stations),
+    }
+    listed = ", ".join(f"{name} {count:,}" for name, count in counts.items())
+    return f"Taken from the {model.format} model, at {grid.frequency_hz:g} Hz: {listed}."
+
+
+def _estimated(grid: Grid) -> list[str]:
+    sections = [section for line in grid.lines for section in line.sections]
+    estimates = {
+        "zero sequence": [s.id for s in sections if "z0" in grid.line_types[s.type].estimated],
+        "length": [s.id for s in sections if s.length_is_estimated],
+    }
+    return [
+        f"Estimated, which widens the intervals: the {what} of {_some(ids)}."
+        for what, ids in estimates.items()
+        if ids
+    ]

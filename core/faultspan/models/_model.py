@@ -1,0 +1,144 @@
+"""A network model, whatever form it came in. Buses go by the keys that their format gives them."""
+
+import math
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Literal
+
+from faultspan.grid import Kind, Point
+
+BASE_MVA = 100.0  # of the per-unit values here, with each bus's rated voltage
+OPEN = complex(math.inf)  # the impedance of no path
+Connection = Literal["earthed", "delta", "unearthed"]
+
+
+@dataclass(slots=True)
+class Bus:
+    name: str
+    kv: float
+    point: Point | None = None
+    is_junction: bool = False  # a joint or a tap, in no station
+    load_kva: float = 0.0
+    reactor_mvar: float = 0.0  # a capacitor bank's is negative
+    own_name: str = ""  # that tells it from the other buses of its station
+
+
+@dataclass(slots=True)
+class Branch:
+    """A piece of line, with totals in ohms and nanofarads. With a negative X, it is a capacitor."""
+
+    name: str
+    ends: tuple[str, str]
+    z1_ohm: complex
+    z0_ohm: complex | None = None
+    c1_nf: float | None = None
+    c0_nf: float | None = None
+    length_km: float | None = None
+    length_is_estimated: bool = False
+    kind: Kind | None = None
+    type_name: str = ""
+    phases: str = "ABC"
+    route: list[Point] = field(default_factory=list)
+    reactors_mvar: tuple[float, float] = (0.0, 0.0)  # on the line's side of each breaker
+    guard: tuple[str, str] | None = None  # the name and kind of a fuse or recloser at its start
+
+
+@dataclass(slots=True)
+class Switch:
+    name: str
+    ends: tuple[str, str]
+    is_open: bool = False
+    kind: str = "switch"  # or recloser or fuse; a link, such as a regulator, only joins its buses
+
+
+@dataclass(slots=True)
+class Mutual:
+    """Zero-sequence coupling. Each span is from and to what share of its branch, in that sense."""
+
+    branches: tuple[Branch, Branch]
+    z0_ohm: complex
+    spans: tuple[tuple[float, float], tuple[float, float]] = ((0.0, 1.0), (0.0, 1.0))
+
+
+@dataclass(slots=True)
+class Winding:
+    """One leg of a transformer's star equivalent. What is None is unknown."""
+
+    bus: str
+    z1_pu: complex
+    z0_pu: complex | None = None
+    connection: Connection | None = None
+
+
+@dataclass(slots=True)
+class Transformer:
+    windings: list[Winding]
+    mva: float
+
+
+@dataclass(slots=True)
+class Source:
+    """A machine, or the equivalent of a network beyond the model. What is None is unknown."""
+
+    bus: str
+    z1_pu: complex | None
+    z0_pu: complex | None = None
+    machine_mva: float | None = None
+
+
+@dataclass
+class Model:
+    format: str
+    frequency_hz: float
+    buses: dict[str, Bus] = field(default_factory=dict)
+    branches: list[Branch] = field(default_factory=list)
+    switches: list[Switch] = field(default_factory=list)
+    mutuals: list[Mutual] = field(default_factory=list)
+    transformers: list[Transformer] = field(default_factory=list)
+    sources: list[Source] = field(default_factory=list)
+    left_out: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # by reason
+    assumed: list[str] = field(default_factory=list)  # of every line
+
+    def behind_open_switch(self, bus: str, name: str) -> str:
+        """A bus of its own, for a line's end that is switched off."""
+        key, near = f"{bus}|{name}", self.buses[bus]
+        self.buses[key] = Bus(f"{near.name} ({name})", near.kv, is_junction=True)
+        self.switches.append(Switch(name, (key, bus), is_open=True))
+        return key
+
+    def capacitance_nf(self, siemens: float | None) -> float | None:
+        return siemens / (math.tau * self.frequency_hz) * 1e9 if siemens and siemens > 0 else None
+
+
+def per_unit(z_ohm: complex, kv: float) -> complex:
+    return z_ohm * BASE_MVA / kv**2
+
+
+def star_of(z12: complex, z23: complex, z31: complex) -> list[complex]:
+    """The three legs that give these impedances between the pairs of windings."""
+    return [(z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2]
+
+
+def connections_of(vector_group: str) -> list[Connection]:
+    """Of YNd11, for example. There are none for a zigzag or a group that cannot be read."""
+    kinds: dict[str, Connection] = {"yn": "earthed", "y": "unearthed", "d": "delta", "a": "earthed"}
+    found = re.findall(r"yn|y|d|a|z", vector_group.lower())
+    return [] if "z" in found else [kinds[letters] for letters in found]
+
+
+def on_earth(lat: float | None, lon: float | None) -> Point | None:
+    if lat is None or lon is None or not (abs(lat) <= 90 and abs(lon) <= 180) or lat == lon == 0:
+        return None
+    return lat, lon
+
+
+def by_size(size: float, r_over_x: float) -> complex:
+    return complex(r_over_x, 1) * size / math.hypot(r_over_x, 1)
+
+
+def series_link(ends: tuple[str, str], z1_pu: complex, z0_pu: complex | None) -> Transformer:
+    """An impedance between two buses that is no line, such as a series reactor."""
+    return Transformer(
+        [Winding(bus, z1_pu / 2, z0_pu and z0_pu / 2, "earthed") for bus in ends], 0.0
+    )

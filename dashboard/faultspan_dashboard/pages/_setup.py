@@ -1,0 +1,70 @@
+"""The first run: from dropped recordings, and perhaps a model, to a grid."""
+
+from typing import Any
+
+from dash import dcc, html
+
+from faultspan.recordings import content_hash
+from faultspan_api import site
+from faultspan_dashboard._page import Page, Updates
+from faultspan_dashboard._widgets import card, drop, form
+from faultspan_dashboard.pages._draft_form import draft_form
+from faultspan_storage.drafts import current_draft, waiting_recordings
+from faultspan_storage.grids import current_grid, current_version
+
+
+class SetupPage(Page):
+    def state(self) -> str:
+        with site().read() as session:
+            waiting = waiting_recordings(session)
+        return content_hash(repr((current_version(site()), waiting)).encode())
+
+    def updates(self, shown: str) -> Updates:
+        return {"draft": {"children": self._draft()}}
+
+    def layout(self) -> Any:
+        recordings = [drop("Drop recordings, folders or archives here", "Recordings")]
+        model = [drop("Drop CGMES, PSS/E, pandapower or OpenDSS files here", "Model files")]
+        return [
+            html.Div(
+                [
+                    card(
+                        "1. Recordings",
+                        form(recordings, "Upload recordings", "POST", "/uploads"),
+                        "Give those of both ends of a line, if you have them.",
+                    ),
+                    card(
+                        "2. Your network model, if you have one",
+                        form(model, "Import the model", "POST", "/grid/model"),
+                        (
+                            "Without one, the lines are drafted from the recordings. A newer "
+                            "model keeps what you entered."
+                        ),
+                    ),
+                ],
+                className="halves",
+            ),
+            html.Div(self._draft(), id="draft"),
+        ]
+
+    def _draft(self) -> Any:
+        draft, grid = current_draft(site()), current_grid(site())
+        if draft.recorders:
+            body = draft_form(draft, grid, "Save the grid and locate the faults", "/")
+        elif grid:
+            body = html.P(
+                ["No recording is waiting for a recorder. ", dcc.Link("See the faults.", href="/")]
+            )
+        else:
+            body = html.P(
+                [
+                    (
+                        "The lines and channels show here once recordings are read. A grid "
+                        "file goes to "
+                    ),
+                    dcc.Link("Upload", href="/upload"),
+                    ".",
+                ],
+                className="quiet",
+            )
+        return card("3. Check the lines and the channels", body)
