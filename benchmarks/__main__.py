@@ -4,7 +4,17 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import accuracy, cases, dashboard, feeders, files, platform, real_variants, subsets
+from benchmarks import (
+    accuracy,
+    cases,
+    dashboard,
+    feeders,
+    files,
+    models,
+    platform,
+    real_variants,
+    subsets,
+)
 
 PARTS = {
     "reading": files.reading,
@@ -12,6 +22,7 @@ PARTS = {
     "locate": files.locating,
     "release": files.against_the_release,
     "feeder": feeders.large_feeder,
+    "models": models.importing_models,
     "import": platform.importing,
     "workers": platform.workers,
     "reprocess": platform.reprocessing,

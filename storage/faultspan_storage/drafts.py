@@ -34,7 +34,8 @@ from faultspan_storage.grids import NO_GRID, current_grid
 _MOST_DEVICES = 60  # in one draft; the others follow in the next
 _MOST_OF_A_DEVICE = 6
 _MOST_CHANNELS = 96
-_PREVIEW_POINTS = 60
+_PREVIEW_POINTS = 100
+_PREVIEW_CYCLES = (-3, 7)  # from the onset
 UNUSED = "unused"
 
 
@@ -108,7 +109,7 @@ def waiting_recordings(session: Session) -> list[str]:
         select(
             RecordingRow.id,
             RecordingRow.name,
-            func.row_number().over(header, RecordingRow.name).label("rank"),
+            func.row_number().over(partition_by=header, order_by=RecordingRow.name).label("rank"),
             func.dense_rank().over(order_by=header).label("device"),
         )
         .where(RecordingRow.state == "rejected", is_waiting)
@@ -123,9 +124,12 @@ def waiting_recordings(session: Session) -> list[str]:
 @lru_cache(maxsize=_MOST_DEVICES * _MOST_OF_A_DEVICE)
 def _looked_at(site: Installation, name: str, parts: tuple[tuple[str, str], ...]) -> _Looked:
     recording = parse_parts(name, {kind: site.objects.get(key) for kind, key in parts})
-    channels = []
+    found, channels, shown = survey(recording), [], slice(None)
+    if found.frequency_hz:
+        bounds_s = [found.onset_s + cycles / found.frequency_hz for cycles in _PREVIEW_CYCLES]
+        shown = slice(*np.searchsorted(recording.time_s, bounds_s))
     for channel in recording.analog:
-        values = np.nan_to_num(channel.values, posinf=0, neginf=0)
+        values = np.nan_to_num(channel.values[shown], posinf=0, neginf=0)
         pieces = np.array_split(
             values / (np.abs(values).max() or 1), min(_PREVIEW_POINTS, len(values))
         )
@@ -133,7 +137,7 @@ def _looked_at(site: Installation, name: str, parts: tuple[tuple[str, str], ...]
             [round(float(extreme(p)), 2) for p in pieces] for extreme in (np.min, np.max)
         )
         channels.append(ChannelForm(name=channel.name, unit=channel.unit, lows=lows, highs=highs))
-    return _Looked(survey(recording), channels)
+    return _Looked(found, channels)
 
 
 def current_draft(site: Installation) -> DraftForm:

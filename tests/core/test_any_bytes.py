@@ -138,7 +138,7 @@ def test_grids(files, drawn):
 def test_record_tables(files):
     def parse():
         return [
-            (row.instant_ns("time"), row.number("lat"))
+            (row.instant_ns(), row.number("lat"))
             for row in read_records("a.csv", files["a.csv"], ["time", "lat"])
         ]
 

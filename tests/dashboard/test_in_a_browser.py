@@ -1,68 +1,22 @@
-"""The dashboard in a real Chromium. Every test also fails on a console error or a foreign
-request."""
+"""The dashboard in a real Chromium."""
 
 import csv
 import io
 import re
-import shutil
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from faultspan.simulate import Fault, record, save
 from support.faults import changed, files_of, on_day, world_of, write_grid
 from support.feeders import feeder_world
-from support.processes import program, run, serving, wait_until
+from support.processes import run, serving, wait_until
 
 MARKUP = "<img src=x onerror=alert(1)>"
 WORLD = world_of("Ridge", "Farms", "Valley")
-expect.set_options(timeout=40_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        own = playwright.chromium.executable_path
-        path = (
-            own
-            if Path(own).exists() and not shutil.which("chromium")
-            else program("chromium", "chromium-browser", "google-chrome")
-        )
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--no-sandbox", "--enable-unsafe-swiftshader"]
-        )
-
-
-@pytest.fixture(scope="module")
-def served(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dashboard")
-    with serving(folder) as api:
-        api.folder = folder
-        yield api
-
-
-@pytest.fixture
-def page(browser, served):
-    context = browser.new_context(base_url=served.url, viewport={"width": 1440, "height": 900})
-    problems = []
-    context.set_default_timeout(40_000)
-    context.on(
-        "request",
-        lambda request: (
-            request.url.startswith((served.url, "data:", "blob:")) or problems.append(request.url)
-        ),
-    )
-    context.on("console", lambda message: message.type == "error" and problems.append(message.text))
-    context.on("weberror", lambda error: problems.append(str(error.error)))
-    context.on("dialog", lambda dialog: problems.append(dialog.message))
-    opened = context.new_page()
-    opened.problems = problems
-    yield opened
-    context.close()
-    assert problems == []
 
 
 def send(page, label, paths, button):

@@ -64,7 +64,11 @@ def group(site: Installation, claims: list[jobs.Claim]) -> None:
                 _regrouped(site, session, recordings),
                 groups_of(session, sorted(event_ids)),
             )
-            jobs.enqueue(session, "analyse", changed, claim.lane)
+            # One that was read again, as for a late header, may change an event that it was in.
+            again = select(MemberRow.event_id).where(
+                MemberRow.recording_id.in_([s.id for s in seeds])
+            )
+            jobs.enqueue(session, "analyse", [*changed, *session.scalars(again)], claim.lane)
             filed = RecordingRow.id.in_([seed.id for seed in seeds]) & (
                 RecordingRow.state == "read"
             )

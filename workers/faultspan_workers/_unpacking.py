@@ -173,9 +173,9 @@ def _register(session: Session, upload: UploadRow, bundles: list[_Parts]) -> Non
             "live",
         )
         joins_party = upload.party is not None and upload.party != recording.party
-        parts = cast(dict[str, str], described[recording.id]["parts"])
-        if gains_header := "hdr" in parts and "hdr" not in recording.parts:
-            recording.parts = recording.parts | {"hdr": parts["hdr"]}
+        keys = cast(dict[str, str], described[recording.id]["parts"])
+        if gains_header := "hdr" in keys and "hdr" not in recording.parts:
+            recording.parts = recording.parts | {"hdr": keys["hdr"]}
         if recording.state == "rejected":
             recording.name = str(described[recording.id]["name"])  # the grid may match by path
         if recording.state == "rejected" or is_hurried or joins_party or gains_header:

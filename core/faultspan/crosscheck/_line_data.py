@@ -25,7 +25,8 @@ def line_data_findings(grid: Grid, region: Region, line_id: str) -> list[Finding
 
 def _seen(region: Region, line_id: str) -> list[str]:
     return [
-        f"At {end.node}, {end.largest_amperes:,.0f} A flowed for {end.duration_s * 1e3:.0f} ms."
+        f"At {end.node}, up to {end.largest_amperes:,.0f} A flowed for "
+        f"{end.duration_s * 1e3:.0f} ms."
         for phasor_set in region.phasor_sets[:1]
         for end in phasor_set.on_line(line_id).terminals
         if end.circuits

@@ -111,8 +111,10 @@ def _is_shunt(bay: Bay) -> bool:
 def _relay_bay(voltages: list[Measured], currents: list[Measured], terminals: str) -> list[Bay]:
     """A line relay watches one line, and its settings say on which inputs."""
 
-    def named(sets: list[Measured], *endings: str) -> list[Measured]:
-        return [s for s in sets if next(iter(s[0].names.values())).upper().endswith(endings)]
+    def named(sets: list[Measured], *names: str) -> list[Measured]:
+        return [
+            s for s in sets if next(iter(s[0].names.values())).upper().removeprefix("TW") in names
+        ]
 
     chosen = named(currents, "IA")[:1] or named(currents, *(f"IA{t}" for t in terminals or "W"))
     chosen = chosen or currents[:1]
@@ -173,4 +175,6 @@ def _misfit(volts: Phasors | None, amperes: Phasors | None) -> float:
     # The fault may lie in front of the bay or behind it, which turns the angle by half.
     askew_rad = abs(cmath.phase((source_ohm * cmath.rect(1, -_SOURCE_ANGLE_RAD)) ** 2)) / 2
     sag = float(abs(volts.change[POSITIVE] / volts.before[POSITIVE]))
+    if sag > 1:  # it is an increment that the device worked out, or a line that was dead
+        return math.pi
     return abs(volts.unbalance - amperes.unbalance) + askew_rad / 2 - math.log(sag + 1e-6) / 2

@@ -36,6 +36,7 @@ class Survey:
     header: Header
     settings: RelaySettings
     frequency_hz: float | None  # None for a recording of waves alone
+    onset_s: float  # of the first disturbance, from the first sample
     onset_ns: int | None
     on_gps: bool
     is_from_sel: bool
@@ -67,6 +68,7 @@ def survey(recording: Recording) -> Survey:
         header,
         recording.settings,
         frequency_hz,
+        onset_s,
         None
         if start_ns is None
         else start_ns + round((onset_s - recording.utc_offset_s) * NS_PER_S),

@@ -27,7 +27,7 @@ CODE_PAGES = (*_LATIN_CODE_PAGES, *_OTHER_CODE_PAGES)
 _LEAST_SAMPLE_BYTES = 200  # the detector's measures need this much, so a short name is repeated
 _CYRILLIC_UNITS = (b"\xc0", b"\xc2")  # amperes and volts, where they stand alone
 _TELLING_CHAOS = 0.15  # a smaller difference in the share of odd letters is chance
-_TELLING_COHERENCE = 0.25  # a smaller likeness to some language is chance
+_TELLING_COHERENCE = 0.15  # a smaller likeness to some language is chance
 PADDING = "\x00\x1a"
 
 

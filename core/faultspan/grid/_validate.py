@@ -69,7 +69,7 @@ def _field_problems(error: ValidationError) -> Iterator[Problem]:
 
 def _cross_problems(raw: dict[str, Any]) -> Iterator[Problem]:
     """Checks each line and type that is sound by itself, so that one mistake hides no other."""
-    types, names = {}, [str(name).strip() for name, _ in mappings(raw.get("line_types"))]
+    types, names = {}, {str(name).strip() for name, _ in mappings(raw.get("line_types"))}
     for name, fields in mappings(raw.get("line_types")):
         try:
             types[name] = LineType.model_validate(fields)

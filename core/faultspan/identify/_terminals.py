@@ -9,7 +9,7 @@ from faultspan.grid import REACTOR_CURRENTS, Tree
 from faultspan.identify._window import Channels, Window
 from faultspan.network import BEFORE, DURING, ReactorCurrents, Terminal, Waveforms
 from faultspan.preprocess import CURRENTS, VOLTAGES
-from faultspan.signals import TO_SEQUENCES, Complex, Real
+from faultspan.signals import TO_SEQUENCES, Complex, Real, sliding_phasors
 
 _UNKNOWN_SHARE = 3.0  # what was not recorded may be this many times the largest that was
 _MAX_WAVEFORM_CYCLES = 12
@@ -88,6 +88,7 @@ def terminal_of(
         reactors=reactors,
         scale_sigma=(0.0, max(channel.bay.trace.current_scale_sigma for channel in used)),
         lacks_zero_sequence=0 in filled and filled[0][0].bay.trace.lacks_zero_sequence,
+        largest_amperes=_largest_amperes(main) if window else 0.0,
         duration_s=main.shot.clearing_s - main.shot.inception_s,
     )
     in_one_file = all(c.bay.record is main.bay.record for c in used)
@@ -101,6 +102,12 @@ def terminal_of(
     ):
         terminal = replace(terminal, waveforms=_waveforms(main, filled, rows, window))
     return terminal
+
+
+def _largest_amperes(channels: Channels) -> float:
+    amperes = channels.samples[[role[0] == "i" for role in channels.roles]]
+    per_cycle = channels.shot.rate_hz / channels.shot.frequency_hz
+    return float(np.abs(sliding_phasors(amperes, per_cycle)).max(initial=0))
 
 
 def _reactor(circuit: int, values: Complex, errors: Real) -> ReactorCurrents:

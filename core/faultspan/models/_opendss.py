@@ -143,6 +143,7 @@ class _Reader:
         self._steps[one].append((other, ratio))
         self._steps[other].append((one, 1 / ratio))
 
+    @np.errstate(all="ignore")
     def _add_lines(self) -> None:
         lines, element, model = self._engine.Lines, self._engine.CktElement, self.model
         model.left_out["out of service"] += sorted(

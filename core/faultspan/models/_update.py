@@ -133,7 +133,6 @@ def _carry_section(
             name: value * stretch if isinstance(value, float) else value
             for name, value in new_type.items()
         }
-        old_type = old_type | {"imported_ohm_km": [new_type[name] for name in _OHMS]}
     stretch = section["length_km"] / was["length_km"]
     if not math.isclose(stretch, 1, rel_tol=_SAME):
         remarks.append(
@@ -171,7 +170,9 @@ def _carry_type(old: _Plain, new: _Plain) -> list[str]:
         bound, impedance = f"{name[:2]}_error_percent", f"z{name[1]}"
         is_known = impedance in new["estimated"] and impedance not in old.get("estimated", [])
         is_corrected = is_known or bound in old or not math.isclose(old[name], was, rel_tol=_SAME)
-        has_changed = not is_known and not math.isclose(new[name], was, rel_tol=_SAME)
+        has_changed = not is_known and not any(
+            math.isclose(new[name], ohm, rel_tol=_SAME) for ohm in (was, old[name])
+        )
         if has_changed and is_corrected:
             remarks.append(
                 f"the model now has {name} {new[name]:g}; the corrected {old[name]:g} is "

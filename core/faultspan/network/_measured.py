@@ -63,6 +63,7 @@ class Terminal:
     # Of voltages and currents, where a ratio seems to be wrong.
     scale_sigma: tuple[float, float] = (0.0, 0.0)
     lacks_zero_sequence: bool = False  # its VTs are connected between phases
+    largest_amperes: float = 0.0  # RMS, of the worst phase in its worst cycle
     duration_s: float = 0.0  # of the fault, until this end's current first changes again
     waveforms: Waveforms | None = None
     reactors: list[ReactorCurrents] = field(default_factory=list)
@@ -85,10 +86,6 @@ class Terminal:
     @property
     def fault_amperes(self) -> float:
         return float(np.abs(change(self.i)).max())
-
-    @property
-    def largest_amperes(self) -> float:
-        return float(np.abs(self.i[DURING, [circuit - 1 for circuit in self.circuits]]).max())
 
     def turned(self, rotation: complex, synchronised: bool) -> "Terminal":
         reactors = [replace(r, phasors=r.phasors * rotation) for r in self.reactors]

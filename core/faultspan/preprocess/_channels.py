@@ -17,6 +17,10 @@ _LOOK_ALIKES = str.maketrans("АВС", "ABC")
 _WORDS = {
     "V": r"VOLTAGE|VOLTS?|TENSAO|TENSIONE?|SPANNUNG|NAPIECIE|НАПРЯЖЕНИЕ|电压|電圧|電壓|전압",
     "I": r"CURRENT|CORRENTE|CORRIENTE|COURANT|STROM|PRAD|ТОК|电流|電流|전류",
+    "R": "RED",
+    "Y": "YELLOW",
+    "W": "WHITE",
+    "B": "BLUE",
     "N": r"NEUTRAL|NEUTRO|RESIDUAL|GROUND|EARTH|НУЛЕВ\w*|零序",
 }
 _PHASES = {
@@ -32,7 +36,7 @@ _SYMBOL = re.compile(
 _PLAIN_CONVENTIONS = ("ABC", "RYB", "RWB", "RST")
 _CONVENTIONS = (*_PLAIN_CONVENTIONS, "123", "UVW", "ЖЗК", ("4", "8", "12"), ("0", "4", "8"))
 # The others count only after a symbol or a word for phase, as inputs are numbered too.
-_BEFORE_A_PHASE = re.compile(r"(\b[VUI] ?L?|\bL|\b(PH|FAS|ФАЗ)\w* ?)$")
+_BEFORE_A_PHASE = re.compile(r"(\b[VUI] ?L?|\bL|\b(PH|FAS|ФАЗ)\w* ?|^[A-Z]{1,4} )$")
 _PAIRS = {
     "vab": r"A ?B|L1 ?L?2|(?<=[VU])12|RS|RY",
     "vbc": r"B ?C|L2 ?L?3|(?<=[VU])23|ST|YB",
@@ -72,6 +76,8 @@ def phase_sets(labels: tuple[ChannelLabel, ...]) -> tuple[list[ChannelSet], dict
         and (unit_of(label.unit) or label.unit.strip().casefold() in _NO_UNIT)
     ]
     between = [label for label in usable if _pair_role(label)]
+    # Alone, U12 is the phase at twelve o'clock.
+    between = [] if [label.name[-2:] for label in between] == ["12"] else between
     usable = _in_abc([label for label in usable if label not in between])
     sets = list(_lettered_sets([label for label in usable if _role(label) != "i_sheath"]))
     taken = {name for found in sets for name in found.names.values()}

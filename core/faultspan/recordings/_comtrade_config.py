@@ -178,7 +178,10 @@ def _with_whole_name(cells: list[str]) -> list[str]:
 
     if len(cells) <= 10 or is_multiplier(5):
         return cells
-    extra = next((at - 5 for at in range(6, len(cells) - 4) if is_multiplier(at)), 0)
+    count = len(cells) - (not cells[-1])
+    extra = next(
+        (n for n in (len(cells) - 13, count - 13, count - 10) if n > 0 and is_multiplier(5 + n)), 0
+    )
     return [cells[0], ", ".join(cells[1 : 2 + extra]).strip('", '), *cells[2 + extra :]]
 
 

@@ -1,12 +1,12 @@
 """The form in which a person corrects drafted lines and channels, and makes a grid of them."""
 
-from os.path import commonprefix
 from typing import Any, get_args
 from urllib.parse import quote
 
 from dash import html
 
 from faultspan.grid import Grid, Role, trees
+from faultspan.preprocess import name_words
 from faultspan_dashboard._components import Control
 from faultspan_dashboard._widgets import choice, field, form
 from faultspan_dashboard.figures import ACCENT
@@ -77,12 +77,9 @@ def _places(draft: DraftForm, grid: Grid | None, recorder: RecorderForm) -> dict
         for key, tree in (trees(grid) if grid else {}).items()
         for node in (tree.ends[:1] if tree.is_feeder else tree.ends)
     ]
-    station = (recorder.station or "").casefold()
+    words = name_words(recorder.station or "")
     known.sort(
-        key=lambda place: (
-            "\t".join(place) != recorder.place,
-            -len(commonprefix([station, place[1].casefold()])),
-        )
+        key=lambda place: ("\t".join(place) != recorder.place, not words & name_words(place[1]))
     )
     places = {UNUSED: "Leave it out"}
     for line in draft.lines:

@@ -158,25 +158,12 @@ class FleetPage(Page):
 
 
 def _welcome() -> Any:
-    steps: list[Any] = [
+    steps = [
         [
-            "Describe your lines. ",
-            html.Code("faultspan grid template"),
-            " writes a file to start from, and ",
-            html.Code("faultspan grid draft FOLDER"),
-            " writes the recorder entries for your recordings.",
+            dcc.Link("Start with your recordings", href="/setup"),
+            ", and your network model if you have one. The grid is drafted from them.",
         ],
-        [dcc.Link("Upload the grid file", href="/upload"), "."],
-        [
-            dcc.Link("Drop recordings", href="/upload"),
-            " as the devices wrote them. Each fault appears here within seconds.",
-        ],
+        [dcc.Link("Upload the grid file", href="/upload"), ", if you have written one."],
+        ["To see a simulated grid full of faults, run ", html.Code("faultspan demo"), "."],
     ]
-    hint = html.P(
-        ["To look around first, run ", html.Code("faultspan demo"), "."], className="quiet"
-    )
-    return card(
-        "Faultspan needs a grid first",
-        [html.Ol([html.Li(step) for step in steps]), hint],
-        style="narrow",
-    )
+    return card("There is no grid yet", html.Ul([html.Li(step) for step in steps]), style="narrow")
