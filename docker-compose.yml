@@ -14,10 +14,13 @@ x-faultspan: &faultspan
   networks: [storage, default]
   depends_on:
     migrate: {condition: service_completed_successfully}
-  healthcheck:
-    test: [CMD, faultspan, doctor, --connections]
-    interval: 60s
-    timeout: 30s
+  # Longer than a batch takes. A task that is still cut short is run again, and is not held to blame.
+  stop_grace_period: 2m
+
+x-doctor: &doctor
+  interval: 60s
+  timeout: 30s
+  start_period: 30s
 
 x-probe: &probe
   interval: 5s
@@ -79,20 +82,29 @@ services:
     ports: ["${WEB_ADDRESS:-127.0.0.1:8050}:8050"]
     healthcheck:
       <<: *probe
-      test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:8050/readyz')"]
+      test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:8050/healthz')"]
 
   worker:
     <<: *faultspan
     command: [worker, --lane, live, --processes, "2"]
+    healthcheck:
+      <<: *doctor
+      test: [CMD, faultspan, doctor, --service, live]
 
   history-worker:
     <<: *faultspan
     command: [worker, --lane, history, --processes, "2"]
     cpu_shares: 64
+    healthcheck:
+      <<: *doctor
+      test: [CMD, faultspan, doctor, --service, history]
 
   scheduler:
     <<: *faultspan
     command: [scheduler]
+    healthcheck:
+      <<: *doctor
+      test: [CMD, faultspan, doctor, --service, scheduler]
 
 networks:
   storage: {internal: true}

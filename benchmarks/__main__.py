@@ -27,6 +27,7 @@ PARTS = {
     "workers": platform.workers,
     "reprocess": platform.reprocessing,
     "scale": platform.scale,
+    "watch": platform.watching,
     "memory": platform.memory,
     "dashboard": dashboard.hundred_thousand_events,
     "methods": cases.methods,

@@ -21,7 +21,7 @@ from faultspan_storage._settings import Settings
 from faultspan_workers._broker import redis_client
 from support.bench import Bench
 from support.faults import files_of, on_day, random_faults, scaled, world_of, write_grid
-from support.processes import run, serving, wait_until
+from support.processes import FAULTSPAN, Process, run, serving, wait_until
 
 WORLD = world_of("Coast", "Valley")
 _DAYS_APART = 0.0371  # 27 faults a day
@@ -91,7 +91,7 @@ def importing(folder, options):
         show(
             f"throughput of importing {count} events over that of `locate`",
             local_s / platform_s,
-            0.5,
+            0.6,
             basis=f"{platform_s:.0f} s against {local_s:.0f} s",
         )
         raw = sum(path.stat().st_size for path in files.iterdir())
@@ -250,6 +250,30 @@ def scale(folder, _):
         at_most=1.1,
         basis=f"{large_mb:.0f} MB against {small_mb:.0f} MB",
     )
+
+
+def watching(folder, _):
+    """The platform has all the files already, as after a restart of `watch`."""
+    pair = list(record(world_of("Pass"), Fault("Pass", "s1", 20)).values())
+    files = {
+        f"bay {n % 50}/{n}.{kind}": data
+        for n in range(10_000)
+        for kind, data in zip(("cfg", "dat"), pair, strict=True)
+    }
+    with serving(folder) as api:
+        _import_s(api, drop := save(files, folder / "drop"))
+        watcher = Process([*FAULTSPAN, "watch", drop, "--url", api.url], folder / "watch.log")
+        try:
+            process = psutil.Process(watcher.popen.pid)
+            time.sleep(15)
+            wait_until(lambda: process.cpu_percent(5) < 20, 600)
+            show(
+                "% of a core that `watch` takes, idle on 10,000 pairs",
+                process.cpu_percent(60),
+                at_most=5,
+            )
+        finally:
+            watcher.kill()
 
 
 def memory(folder, options):

@@ -67,12 +67,20 @@ def _host_name() -> str | None:
 
 
 def _is_own_origin() -> bool:
-    origin, public = request.headers.get("Origin"), (site().settings.public_url or "").rstrip("/")
+    origin, public = request.headers.get("Origin"), urlsplit(site().settings.public_url or "")
     return (
         origin is None
         or origin.partition("://")[2] == request.host
-        or bool(public and origin == public)
+        or origin == f"{public.scheme}://{public.netloc}"
     )
+
+
+def client_address() -> str:
+    """Each proxy adds the address that it saw. What came before our own proxies may be forged."""
+    forwarded = [part.strip() for part in request.headers.get("X-Forwarded-For", "").split(",")]
+    count = site().settings.proxies
+    address = forwarded[-count] if 0 < count <= len(forwarded) else request.remote_addr
+    return "".join(filter(str.isprintable, address or request.remote_addr or "unknown"))[:60]
 
 
 def presented_secret() -> str | None:
@@ -88,7 +96,8 @@ def admit() -> Response | None:
         return None
     secret = presented_secret()
     with site().read() as session:
-        is_open, identity = not has_accounts(session), identify(session, secret) if secret else None
+        is_open = not (site().settings.oidc_issuer or has_accounts(session))
+        identity = identify(session, secret) if secret else None
     if is_open:
         is_forwarded = "X-Forwarded-For" in request.headers or "Forwarded" in request.headers
         if is_forwarded or not is_loopback(request.remote_addr) or not is_loopback(_host_name()):
@@ -103,7 +112,9 @@ def admit() -> Response | None:
             and not request.path.startswith(PREFIX)
             and "text/html" in request.headers.get("Accept", "")
         ):
-            return redirect(f"/login?next={quote(request.full_path.rstrip('?'), safe='')}")
+            return redirect(
+                f"{request.script_root}/login?next={quote(request.full_path.rstrip('?'), safe='')}"
+            )
         abort(
             401,
             "Log in, or send a token as `Authorization: Bearer`.",

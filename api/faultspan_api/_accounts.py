@@ -1,18 +1,22 @@
 """Logging in, and the admin's people and tokens."""
 
+import logging
 import re
+from datetime import timedelta
+from urllib.parse import urlencode
 
 from apiflask import APIBlueprint
 from flask import make_response, redirect, render_template, request
 from pydantic import BaseModel
 from werkzeug.wrappers import Response
 
-from faultspan_api._access import COOKIE, needs
+from faultspan_api._access import COOKIE, client_address, needs
 from faultspan_api._context import Done, caller, site
 from faultspan_storage import accounts
 
 routes = APIBlueprint("accounts", __name__)
 pages = APIBlueprint("login", __name__, enable_openapi=False, template_folder="templates")
+_log = logging.getLogger(__name__)
 
 
 class Accounts(BaseModel):
@@ -24,21 +28,47 @@ class Accounts(BaseModel):
 @needs("nothing")
 def login() -> Response:
     if request.method != "POST":
-        return make_response(render_template("login.html"))
+        return login_page()
     name = "".join(
         letter for letter in request.form.get("name", "").strip()[:64] if letter.isprintable()
     )
+    address = client_address()
     try:
-        secret = accounts.log_in(site(), name, request.form.get("password", ""))
+        secret = accounts.log_in(site(), name, request.form.get("password", ""), address)
     except accounts.LoginError as error:
-        return make_response(
-            render_template("login.html", error=error), 429 if error.wait_s else 401
+        with site().read() as session:  # what is typed for an unknown name may be a password
+            is_known = any(user.name == name for user in accounts.users(session))
+        _log.warning(
+            "login of %s from %s failed: %s",
+            name if is_known else "an unknown name",
+            address,
+            error,
         )
-    wanted = request.args.get("next", "")
-    response = redirect(wanted if re.fullmatch(r"/(?![/\\])[!-~]*", wanted) else "/", 303)
+        return login_page(str(error), 429 if error.wait_s else 401)
+    return logged_in(secret, request.args.get("next", ""), accounts.LOGIN_LIFETIME)
+
+
+def login_page(error: str | None = None, status: int = 200) -> Response:
+    query = urlencode({"next": request.args.get("next", "")})
+    outside = site().settings.oidc_issuer and f"{request.script_root}/login/oidc?{query}"
+    page = render_template(
+        "login.html", error=error, outside=outside, action=f"{request.script_root}/login?{query}"
+    )
+    return make_response(page, status)
+
+
+def logged_in(secret: str, wanted: str, lifetime: timedelta) -> Response:
+    is_own_page = re.fullmatch(r"/(?![/\\])[!-~]*", wanted)
+    response = redirect(request.script_root + (wanted if is_own_page else "/"), 303)
     is_secure = request.is_secure or (site().settings.public_url or "").startswith("https:")
     response.set_cookie(
-        COOKIE, secret, accounts.LOGIN_LIFETIME, httponly=True, samesite="Lax", secure=is_secure
+        COOKIE,
+        secret,
+        lifetime,
+        path=request.script_root or "/",
+        httponly=True,
+        samesite="Lax",
+        secure=is_secure,
     )
     return response
 

@@ -1,12 +1,13 @@
 """Puts the Flask application together."""
 
 import errno
+import logging
 from importlib.metadata import version
 from typing import Any
 from urllib.parse import urlsplit
 
 from apiflask import APIFlask, abort
-from flask import Response
+from flask import Response, request
 from flask_compress import Compress
 
 from faultspan.errors import FaultspanError, GridError
@@ -14,6 +15,7 @@ from faultspan_api import (
     _access,
     _accounts,
     _context,
+    _deletions,
     _docs,
     _events,
     _exports,
@@ -21,14 +23,29 @@ from faultspan_api import (
     _grids,
     _monitoring,
     _runs,
+    _single_sign_on,
     _uploads,
 )
 from faultspan_api._context import PREFIX, Problem
-from faultspan_storage import OUTAGES, ConflictError, Installation, NotFoundError, StoreFullError
+from faultspan_storage import (
+    OUTAGES,
+    ConflictError,
+    DamagedError,
+    Installation,
+    NotFoundError,
+    StoreFullError,
+    UnreadableError,
+)
 from faultspan_storage.accounts import LoginError
 from faultspan_workers import redis_client
 
-_STATUSES: dict[type, int] = {NotFoundError: 404, ConflictError: 409, StoreFullError: 507}
+_STATUSES: dict[type, int] = {
+    NotFoundError: 404,
+    ConflictError: 409,
+    DamagedError: 409,
+    UnreadableError: 503,
+    StoreFullError: 507,
+}
 _ERRORS = {
     "400": "The request is malformed",
     "401": "No valid login or token",
@@ -43,6 +60,7 @@ _ERRORS = {
     "507": "The disk is full",
 }
 _FULL = "The disk is full. Free some space, and send again."
+_log = logging.getLogger(__name__)
 
 
 def create_api(site: Installation) -> APIFlask:
@@ -62,12 +80,14 @@ def create_api(site: Installation) -> APIFlask:
         COMPRESS_STREAMS=False,
     )
     app.extensions.update(site=site, broker=redis_client(site.settings))
+    app.wsgi_app = _below(site.settings.url_prefix, app.wsgi_app)  # type: ignore[method-assign]
+    _single_sign_on.register_provider(app, site.settings)
     Compress(app)
     app.before_request(_access.admit)
     app.after_request(_guarded)
-    for area in (_uploads, _grids, _events, _fleet, _exports, _runs, _accounts):
+    for area in (_uploads, _grids, _events, _fleet, _exports, _runs, _accounts, _deletions):
         app.register_blueprint(area.routes, url_prefix=PREFIX)
-    for blueprint in (_accounts.pages, _docs.routes, _monitoring.routes):
+    for blueprint in (_accounts.pages, _single_sign_on.pages, _docs.routes, _monitoring.routes):
         app.register_blueprint(blueprint)
     for kind in (FaultspanError, OSError, *OUTAGES):
         app.register_error_handler(kind, _refusal)
@@ -79,8 +99,22 @@ def create_api(site: Installation) -> APIFlask:
     return app
 
 
+def _below(prefix: str, application: Any) -> Any:
+    """A proxy may pass the prefix on, or take it off."""
+
+    def prefixed(environ: dict[str, Any], start_response: Any) -> Any:
+        path = environ.get("PATH_INFO", "")
+        if f"{path}/".startswith(f"{prefix}/"):
+            environ["PATH_INFO"] = path.removeprefix(prefix) or "/"
+        return application(environ | {"SCRIPT_NAME": prefix}, start_response)
+
+    return prefixed if prefix else application
+
+
 def _refusal(error: Exception) -> tuple[dict[str, Any], int, dict[str, str]]:
     message, status = str(error), _STATUSES.get(type(error), 422)
+    if isinstance(error, (*OUTAGES, DamagedError, UnreadableError)):
+        _log.error("%s %s failed: %s", request.method, request.path, getattr(error, "orig", error))
     if isinstance(error, LoginError):
         headers = {"Retry-After": str(error.wait_s)} if error.wait_s else {}
         return {"message": message, "detail": {}}, 429 if error.wait_s else 401, headers

@@ -1,6 +1,5 @@
 """One event: its answer, its evidence, and the engineer's changes to it."""
 
-import shutil
 import tempfile
 from typing import Any, Literal
 
@@ -137,8 +136,7 @@ def file(file_id: int) -> Response:
     with site().read() as session:
         name, key = raw_file(session, file_id)
     copy = tempfile.SpooledTemporaryFile(8 * 1024**2)  # noqa: SIM115 (the response closes it)
-    with site().objects.open(key) as stored:
-        shutil.copyfileobj(stored, copy)
+    site().objects.copy_to(key, copy)
     copy.seek(0)
     return send_file(
         copy, "application/octet-stream", as_attachment=True, download_name=name.rpartition("/")[2]

@@ -1,5 +1,6 @@
 """Readiness checks, and metrics for Prometheus."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import accumulate
@@ -21,13 +22,17 @@ from prometheus_client.utils import floatToGoString
 from faultspan_api._access import needs
 from faultspan_api._context import broker, site
 from faultspan_storage import jobs
-from faultspan_workers import STAGE_BUCKETS_S, Check, check_services, check_workers, stage_counters
+from faultspan_workers import STAGE_BUCKETS_S, Check, check_running, check_services, stage_counters
 
 routes = APIBlueprint("monitoring", __name__, enable_openapi=False)
+_log = logging.getLogger(__name__)
 
 
 def _verdict(checks: list[Check]) -> tuple[dict[str, Any], int]:
-    """Causes stay out of it, as anyone may ask; `faultspan doctor` gives them."""
+    """Causes stay out of it, as anyone may ask; the log and `faultspan doctor` give them."""
+    for check in checks:
+        if check.problem and check.part in ("database", "objects", "broker"):
+            _log.warning("%s: %s", check.part, check.problem)
     states = {check.part: "away" if check.problem else "ok" for check in checks}
     return states, 503 if any(check.problem for check in checks) else 200
 
@@ -41,7 +46,8 @@ def ready() -> tuple[dict[str, Any], int]:
 @routes.get("/healthz")
 @needs("probe")
 def healthy() -> tuple[dict[str, Any], int]:
-    return _verdict([*check_services(site(), broker()), check_workers(broker(), "live")])
+    running = [check_running(broker(), service) for service in ("live", "scheduler")]
+    return _verdict([*check_services(site(), broker()), *running])
 
 
 class _Platform(Collector):

@@ -78,7 +78,7 @@ def unknown(json_data: Hashes) -> Unknown:
     """Of some files, those that have not been uploaded yet"""
     with site().read() as session:
         return Unknown(
-            sha256=uploads.unknown_hashes(session, json_data.sha256),
+            sha256=uploads.unknown_hashes(site(), json_data.sha256),
             uploads=uploads.own_imports_of(session, json_data.sha256, caller().name),
         )
 

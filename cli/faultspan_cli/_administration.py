@@ -39,6 +39,7 @@ def installation(data: Path | None, migrate: bool = False) -> Iterator["Installa
         yield site
     except OUTAGES as error:
         cause = str(getattr(error, "orig", error)).splitlines()[0]
+        cause = load_settings(data).redacted(cause)
         raise FaultspanError(f"{cause}\n`faultspan doctor` says what to mend.") from None
     except ValidationError as error:
         raise InputError("\n".join(f"{p['loc'][0]}: {p['msg']}" for p in error.errors())) from None
@@ -57,16 +58,32 @@ def doctor(
         bool,
         typer.Option("--connections", help="Check those alone, as a container's health check."),
     ] = False,
+    service: Annotated[
+        str | None,
+        typer.Option(help="Check the connections and one of live, history and scheduler."),
+    ] = None,
 ) -> None:
     """Check each connection, and say what to mend."""
     with installation(data) as site:
         from faultspan_storage.grids import current_version
-        from faultspan_workers import Check, check_services, check_workers, redis_client
+        from faultspan_workers import (
+            Check,
+            check_objects,
+            check_running,
+            check_services,
+            redis_client,
+        )
 
         broker = redis_client(site.settings)
         checks = check_services(site, broker)
-        if not connections and not any(check.problem for check in checks):
-            checks += [check_workers(broker, lane) for lane in ("live", "history")]
+        if service:
+            checks.append(check_running(broker, service))
+        elif not connections and not any(check.problem for check in checks):
+            checks += [
+                check_running(broker, each)
+                for each in ("live", "history", "deliveries", "scheduler")
+            ]
+            checks.append(check_objects(site))
             has_grid = current_version(site) is not None
             checks.append(
                 Check("grid")
@@ -75,20 +92,28 @@ def doctor(
             )
     for check in checks:
         print(
-            f"FAILED  {check.part}: {check.problem}\n        {check.advice}"
+            f"FAILED  {check.part}: {site.settings.redacted(check.problem)}\n        {check.advice}"
             if check.problem
             else f"ok      {check.part}"
         )
     raise typer.Exit(int(any(check.problem for check in checks)))
 
 
-def backup(folder: _Folder, data: DataFolder = None) -> None:
+def backup(
+    folder: _Folder,
+    data: DataFolder = None,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Only check the backup that is there.")
+    ] = False,
+) -> None:
     """Copy the whole installation to a folder, while it runs."""
     with installation(data) as site, progress_bars() as progress:
-        from faultspan_storage import back_up
+        from faultspan_storage import back_up, verify_backup
 
-        back_up(site, folder, progress)
-    print(f"The backup is in {folder}.")
+        problems = verify_backup(folder, progress) if verify else back_up(site, folder, progress)
+    _finish(
+        f"The backup in {folder} is sound" if verify else f"The backup is in {folder}", problems
+    )
 
 
 def restore(folder: _Folder, data: DataFolder = None) -> None:
@@ -96,8 +121,15 @@ def restore(folder: _Folder, data: DataFolder = None) -> None:
     with installation(data) as site, progress_bars() as progress:
         from faultspan_storage import restore as restore_backup
 
-        restore_backup(site, folder, progress)
-    print("The installation is restored.")
+        problems = restore_backup(site, folder, progress)
+    _finish("The installation is restored", problems)
+
+
+def _finish(outcome: str, problems: list[str]) -> None:
+    print(f"{outcome}, but for these {len(problems)} files:" if problems else f"{outcome}.")
+    for problem in problems:
+        print(f"    {problem}")
+    raise typer.Exit(int(bool(problems)))
 
 
 @users.command("add")

@@ -29,6 +29,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         _services.web,
         _services.worker,
         _services.scheduler,
+        _services.flower,
     ],
     "Administration": [_administration.doctor, _administration.backup, _administration.restore],
 }

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 import httpx
 
 from faultspan.errors import FaultspanError
+from faultspan_cli._options import LOOPBACK
 
 _PATIENCE_S = 60  # with a platform that answered before, or that says it is recovering
 _POLL_S = 0.2
@@ -35,7 +36,7 @@ class Client:
             base_url=f"{self._url}/api/v1",
             headers={"Authorization": f"Bearer {token}"} if token else {},
             timeout=httpx.Timeout(600, connect=10),
-            trust_env=urlsplit(url).hostname not in ("127.0.0.1", "localhost", "::1"),
+            trust_env=urlsplit(url).hostname not in LOOPBACK,
         )
 
     def call(self, method: str, path: str, **options: Any) -> Any:
@@ -57,6 +58,12 @@ class Client:
             if not (may_pass and is_repeatable) or time.monotonic() > deadline:
                 raise problem
             time.sleep(1)
+
+    def answers(self) -> bool:
+        try:
+            return self._http.post("/uploads/unknown", json={"sha256": []}).is_success
+        except httpx.HTTPError:
+            return False
 
     def _refusal(self, response: httpx.Response) -> PlatformError:
         try:

@@ -24,5 +24,6 @@ DataFolder = Annotated[
     Path | None,
     typer.Option("--data", metavar="DIR", help="The data folder, by default faultspan-data."),
 ]
+LOOPBACK = ("127.0.0.1", "localhost", "::1")
 DEFAULT_PORT = 8050
 DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"

@@ -1,15 +1,18 @@
 """Child processes that are started again if they end, and never outlive their parent."""
 
+import atexit
 import ctypes
 import logging
 import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 
+OWN_COMMAND = [sys.executable, "-m", "faultspan_cli"]
 _PR_SET_PDEATHSIG = 1
 _RESTART_PAUSE_S = 2.0
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
@@ -73,3 +76,16 @@ class Child:
     def _kill_group(self) -> None:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
+
+
+def keep_running(name: str, command: Sequence[str]) -> None:
+    """Beside this process, for as long as it lives."""
+
+    def supervise() -> None:
+        child, parent = Child(name, command, dict(os.environ)), os.getpid()
+        atexit.register(lambda: child.stop_by(0) if os.getpid() == parent else None)
+        while True:
+            time.sleep(_RESTART_PAUSE_S)
+            child.keep_alive()
+
+    threading.Thread(target=supervise, daemon=True).start()

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from faultspan_cli._batches import Sent
     from faultspan_cli._client import Client
 
+_IDLE_CORE_SHARE, _LONGEST_PAUSE_S = 0.03, 60.0
 _Wait = Annotated[bool, typer.Option("--wait", help="Wait until they are analysed.")]
 
 
@@ -101,29 +102,46 @@ def import_(
 
 def watch(
     folder: Annotated[
-        Path, typer.Argument(exists=True, file_okay=False, help="Where devices drop files.")
+        str,
+        typer.Argument(
+            help="Where devices drop files: a folder, or sftp://user@host/path, ftp:// or ftps://."
+        ),
     ],
     url: Url = DEFAULT_URL,
     token: Token = None,
     settle: Annotated[
         float, typer.Option(min=0.1, help="Seconds that a file must stay unchanged.")
     ] = 5.0,
+    identity: Annotated[
+        Path | None, typer.Option(exists=True, help="A private key for SFTP.")
+    ] = None,
+    known_hosts: Annotated[
+        Path | None,
+        typer.Option(exists=True, help="The SFTP servers' keys; by default ~/.ssh/known_hosts."),
+    ] = None,
 ) -> None:
     """Upload whatever appears in a folder, once it is written whole."""
     import time
 
     from faultspan_cli._client import Client, PlatformError
+    from faultspan_cli._drop_folders import FolderAwayError, drop_folder
     from faultspan_cli._watcher import Watcher
 
-    watcher = Watcher(folder, Client(url, token), settle)
+    watcher = Watcher(drop_folder(folder, identity, known_hosts), Client(url, token), settle)
     while True:
+        started_s, pause_s = time.process_time(), settle / 2
         try:
             sent = watcher.look(time.monotonic())
             if sent.files:
                 print(f"Sent {sent.files} files.", flush=True)
             print_rejections(sent.unreadable, sys.stderr)
-        except PlatformError as error:
-            if error.status in (401, 403):
+            if not (sent.files or sent.skipped):  # a very large folder is looked at less often
+                pause_s = max(
+                    pause_s,
+                    min((time.process_time() - started_s) / _IDLE_CORE_SHARE, _LONGEST_PAUSE_S),
+                )
+        except (PlatformError, FolderAwayError) as error:
+            if isinstance(error, PlatformError) and error.status in (401, 403):
                 raise
             print(f"{error} It will be tried again.", file=sys.stderr)
-        time.sleep(settle / 2)
+        time.sleep(pause_s)

@@ -1,17 +1,19 @@
 """Commands that run the platform: all of it on one machine, or one service each."""
 
+import importlib.util
 import os
+import sys
 import tempfile
-import time
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from faultspan.errors import FaultspanError
 from faultspan_cli._administration import installation, operator
 from faultspan_cli._analysis import open_grid
-from faultspan_cli._options import DEFAULT_PORT, DataFolder, Processes
+from faultspan_cli._options import DEFAULT_PORT, LOOPBACK, DataFolder, Processes
 
 _Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")]
 _Host = Annotated[
@@ -93,32 +95,55 @@ def worker(
     ] = None,
     processes: Processes = 0,
 ) -> None:
-    """Run a Celery worker."""
-    if set(lane or []) - {"live", "history"}:
+    """Run a Celery worker. A live one starts a second, which delivers the announcements."""
+    lanes = sorted(set(lane or ["live", "history"]), reverse=True)
+    if set(lanes) - {"live", "history"} and lanes != ["deliveries"]:
         raise typer.BadParameter("--lane is live or history")
     with installation(None):
         from faultspan.pipeline import all_cores
+        from faultspan_cli._processes import OWN_COMMAND, keep_running
         from faultspan_workers import run_worker
 
-        run_worker(sorted(set(lane or ["live", "history"]), reverse=True), processes or all_cores())
+        if "live" in lanes:
+            keep_running("deliveries worker", [*OWN_COMMAND, "worker", "--lane=deliveries"])
+        run_worker(lanes, processes or all_cores())
 
 
 def scheduler() -> None:
-    """Queue again the work that a broker or a worker lost. One is enough, and more do no harm."""
+    """Run Celery beat, which has lost work sent again. One is enough, and more do no harm."""
     with installation(None) as site:
         import signal
 
-        from faultspan_workers import (
-            PERIOD_S,
-            call_for_waiting_jobs,
-            connect,
-            log_as_json,
-            redis_client,
-        )
+        from faultspan_workers import log_as_json, run_beat
 
-        log_as_json()
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-        broker = redis_client(connect(site).settings)
-        while True:
-            call_for_waiting_jobs(site, broker)
-            time.sleep(PERIOD_S)
+        log_as_json(site.settings)
+        signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # it holds nothing
+        run_beat(site.settings)
+
+
+def flower(
+    data: DataFolder = None,
+    host: Annotated[
+        str, typer.Option(help="Any but loopback needs FLOWER_BASIC_AUTH.")
+    ] = "127.0.0.1",
+    port: _Port = 5555,
+) -> None:
+    """Run Flower, a web page of Celery's workers and tasks."""
+    if not importlib.util.find_spec("flower"):
+        raise FaultspanError(
+            "Flower is an extra: install Faultspan as `.[flower]`, or run `pip install flower`."
+        )
+    if host not in LOOPBACK and not os.environ.get("FLOWER_BASIC_AUTH"):
+        raise FaultspanError(f"To listen on {host}, first set FLOWER_BASIC_AUTH=name:password")
+    with installation(data) as site:
+        os.environ["FAULTSPAN_DATA"] = str(site.settings.data.resolve())
+    command = [
+        "-m",
+        "celery",
+        "-A",
+        "faultspan_workers",
+        "flower",
+        f"--address={host}",
+        f"--port={port}",
+    ]
+    os.execv(sys.executable, [sys.executable, *command])

@@ -1,10 +1,10 @@
-"""What `serve` does: starts every service, schedules jobs, and stops them all on a signal."""
+"""What `serve` does: starts every service, and stops them all on a signal."""
 
 import fcntl
 import os
+import shutil
 import signal
 import socket
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -15,12 +15,14 @@ import httpx
 
 from faultspan.errors import FaultspanError
 from faultspan.pipeline import all_cores
-from faultspan_cli._processes import Child
+from faultspan_cli._options import LOOPBACK
+from faultspan_cli._processes import OWN_COMMAND, Child
 from faultspan_storage import Installation, jobs
 from faultspan_storage.accounts import has_accounts
-from faultspan_workers import PERIOD_S, call_for_waiting_jobs, connect, log_as_json, redis_client
+from faultspan_workers import log_as_json, run_beat
 
 _MOST_LIVE_PROCESSES = 4
+_LOOK_EVERY_S = 1.0
 _STOP_WITHIN_S = 6
 _TAKE_OVER_S = 3  # how long what a killed `serve` held may take to come free
 
@@ -31,11 +33,11 @@ def supervise(
     """`when_ready` is given the URL, on a thread of its own."""
     settings, stopping = site.settings, threading.Event()
     with site.read() as session:
-        if host not in ("127.0.0.1", "localhost", "::1") and not has_accounts(session):
+        if host not in LOOPBACK and not (settings.oidc_issuer or has_accounts(session)):
             raise FaultspanError(
                 f"To listen on {host}, first add an account: faultspan user add NAME --role admin"
             )
-    log_as_json()
+    log_as_json(settings)
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda *_: stopping.set())
     with ExitStack() as stack:
@@ -53,22 +55,26 @@ def supervise(
             lambda: listener.bind((host, port)),
             f"Port {port} cannot be used; choose another with --port",
         )
-        if settings.database_url is None:
+        if settings.broker_url is None:
             with site.write() as session:
-                jobs.free_all(session)
+                jobs.note_all_lost(session)
 
         environment = os.environ | {"FAULTSPAN_DATA": str(settings.data.resolve())}
         brokers = (
             []
             if settings.broker_url
-            else [Child("broker", _broker_command(settings.broker_socket), environment)]
+            else [
+                Child(
+                    "broker", _broker_command(settings.broker_socket), environment | {"LC_ALL": "C"}
+                )
+            ]
         )
         stack.callback(_stop, brokers)
-        count, own = processes or all_cores(), [sys.executable, "-m", "faultspan_cli"]
+        count = processes or all_cores()
         services = [
             Child(
                 "web server",
-                [*own, "web", f"--socket-fd={listener.fileno()}"],
+                [*OWN_COMMAND, "web", f"--socket-fd={listener.fileno()}"],
                 environment,
                 [listener.fileno()],
             )
@@ -78,7 +84,7 @@ def supervise(
             services.append(
                 Child(
                     f"{lane} worker",
-                    [*own, "worker", f"--lane={lane}", f"--processes={its_count}"],
+                    [*OWN_COMMAND, "worker", f"--lane={lane}", f"--processes={its_count}"],
                     environment,
                 )
             )
@@ -86,11 +92,10 @@ def supervise(
         near = {"0.0.0.0": "127.0.0.1", "::": "[::1]", "::1": "[::1]"}.get(host, host)
         url = f"http://{near}:{listener.getsockname()[1]}"
         threading.Thread(target=_await_health, args=(url, when_ready), daemon=True).start()
-        broker = redis_client(connect(site).settings)
-        while not stopping.wait(PERIOD_S):
+        threading.Thread(target=run_beat, args=(settings,), daemon=True).start()
+        while not stopping.wait(_LOOK_EVERY_S):
             for child in brokers + services:
                 child.keep_alive()
-            call_for_waiting_jobs(site, broker)
 
 
 def _patiently(take: Callable[[], None], refusal: str) -> None:
@@ -116,16 +121,10 @@ def _broker_command(socket_path: Path) -> list[str]:
         )
     folder.chmod(0o700)
     private = ["--port", "0", "--unixsocket", str(socket_path), "--unixsocketperm", "600"]
-    return [
-        str(get_binary_path()),
-        *private,
-        "--save",
-        "",
-        "--dir",
-        str(folder),
-        "--locale-collate",
-        "C",
-    ]
+    program = (
+        shutil.which("valkey-server") or shutil.which("redis-server") or str(get_binary_path())
+    )
+    return [program, *private, "--save", "", "--dir", str(folder)]
 
 
 def _stop(children: list[Child]) -> None:

@@ -20,7 +20,7 @@ class _Server(BaseApplication):  # type: ignore[misc]
     def load(self) -> Flask:
         from faultspan_dashboard import create_app
 
-        log_as_json()
+        log_as_json(self._settings)
         return create_app(connect(Installation(self._settings)))
 
 
@@ -29,7 +29,7 @@ def run_web(settings: Settings, address: str, processes: int) -> None:
         "bind": address,
         "workers": processes,
         "worker_class": "gthread",
-        "threads": 8,
+        "threads": 16,  # twice what a hung S3 server can hold
         "timeout": 120,
         "graceful_timeout": 3,
         "loglevel": "warning",

@@ -12,7 +12,7 @@ from faultspan.errors import FaultspanError
 from faultspan_api import LOCAL_USER, PREFIX, caller, create_api
 from faultspan_dashboard._page import Page
 from faultspan_dashboard._scripts import PLOTLY_PATH, serve_scripts
-from faultspan_dashboard._widgets import action, card
+from faultspan_dashboard._widgets import action, address, card
 from faultspan_dashboard.pages import (
     AccountsPage,
     AgreementPage,
@@ -31,8 +31,8 @@ from faultspan_storage import OUTAGES, Installation
 _PULSE_MS = 2000
 # Plotly is fetched while the first page is being worked out, and run only once that shows.
 _HEAD = (
-    '<link rel="icon" href="/assets/icon.svg">'
-    f'<link rel="prefetch" as="script" href="{PLOTLY_PATH}">'
+    '<link rel="icon" href="{prefix}/assets/icon.svg">'
+    '<link rel="prefetch" as="script" href="{prefix}' + PLOTLY_PATH + '">'
 )
 _PAGES: dict[str, tuple[str, type[Page]]] = {
     "": ("Fleet", FleetPage),
@@ -56,10 +56,12 @@ def create_app(site: Installation) -> Flask:
         title="Faultspan",
         update_title="",
         assets_folder=str(Path(__file__).with_name("assets")),
+        routes_pathname_prefix="/",
+        requests_pathname_prefix=f"{site.settings.url_prefix}/",
         suppress_callback_exceptions=True,
     )
     app.index_string = app.index_string.replace("<html>", '<html lang="en">').replace(
-        "{%favicon%}", _HEAD
+        "{%favicon%}", _HEAD.format(prefix=site.settings.url_prefix)
     )
     serve_scripts(server)
     app.layout = html.Div(
@@ -102,8 +104,12 @@ def create_app(site: Installation) -> Flask:
     return cast(Flask, server)
 
 
+def _own_part(path: str) -> str:
+    return f"{path}/".removeprefix(address("/")).strip("/")
+
+
 def _page(path: str, search: str | None) -> Page:
-    section, _, subject = path.strip("/").partition("/")
+    section, _, subject = _own_part(path).partition("/")
     if section not in _PAGES:
         raise FaultspanError("There is no such page.")
     return _PAGES[section][1](unquote(subject), dict(parse_qsl((search or "").lstrip("?"))))
@@ -150,18 +156,20 @@ def _refresh(pulse: int, shown: dict[str, str] | None, path: str, search: str | 
 
 
 def _header(path: str) -> list[Any]:
-    here, identity = path.strip("/").partition("/")[0], caller()
+    here, identity = _own_part(path).partition("/")[0], caller()
     here = {"event": "", "line": "lines"}.get(here, here)
     links = [
-        dcc.Link(title, href=f"/{section}", className="here" * (section == here))
+        dcc.Link(title, href=address(f"/{section}"), className="here" * (section == here))
         for section, (title, _) in _PAGES.items()
         if title and (section != "accounts" or identity.role == "admin")
     ]
     return [
         dcc.Link(
-            [html.Img(src="/assets/icon.svg", alt=""), "Faultspan"], href="/", className="brand"
+            [html.Img(src=address("/assets/icon.svg"), alt=""), "Faultspan"],
+            href=address("/"),
+            className="brand",
         ),
-        html.Nav([*links, html.A("API", href=f"{PREFIX}/docs")]),
+        html.Nav([*links, html.A("API", href=address(f"{PREFIX}/docs"))]),
         html.Div(
             [
                 html.Button("◐ Theme", id="theme", title="Light or dark"),

@@ -19,5 +19,5 @@ def event_fields(grid: Grid | None, query: Mapping[str, str]) -> list[Any]:
             "kV", "kv", [f"{kv:g}" for kv in sorted({line.kv for line in lines})], query.get("kv")
         ),
         choice("Type", "fault_type", _FAULT_TYPES, query.get("fault_type")),
-        choice("Verdict", "verdict", VERDICTS, query.get("verdict")),
+        choice("Verdict", "verdict", list(VERDICTS), query.get("verdict")),
     ]

@@ -30,6 +30,11 @@ VERDICTS = {
 MEDIA = {"cable": "in cable", "near-joint": "perhaps in cable"}
 
 
+def address(path: str) -> str:
+    """As the browser must ask for it, which is below a prefix behind some proxies."""
+    return site().settings.url_prefix + path
+
+
 def field(
     label: str, name: str, value: object = None, kind: str = "text", **attributes: Any
 ) -> Any:
@@ -95,7 +100,12 @@ def form(
     return html.Form(
         [*fields, html.Button(button), html.Output()],
         className=style,
-        **_data(method=method, api=PREFIX + path, then=then, fixed=json.dumps(fixed or {})),
+        **_data(
+            method=method,
+            api=address(PREFIX + path),
+            then=address(then) if then.startswith("/") else then,
+            fixed=json.dumps(fixed or {}),
+        ),
     )
 
 
@@ -191,11 +201,11 @@ def _timezone(line: str | None) -> str | None:
 
 
 def event_link(event_id: str, text: Any = None) -> Any:
-    return dcc.Link(text or event_id, href=f"/event/{event_id}")
+    return dcc.Link(text or event_id, href=address(f"/event/{event_id}"))
 
 
 def line_link(line: str | None) -> Any:
-    return line and dcc.Link(line, href=f"/line/{quote(line, safe='')}")
+    return line and dcc.Link(line, href=address(f"/line/{quote(line, safe='')}"))
 
 
 def downloads(table_name: str, query: Mapping[str, object], with_maps: bool = False) -> Any:
@@ -203,7 +213,7 @@ def downloads(table_name: str, query: Mapping[str, object], with_maps: bool = Fa
         search = urlencode({**query, "table": table_name, "format": kind})
         return html.A(
             text,
-            href=f"{PREFIX}/exports/{route}?{search}",
+            href=address(f"{PREFIX}/exports/{route}?{search}"),
             download="",
         )
 

@@ -3,19 +3,30 @@
 from faultspan_storage import (
     accounts,
     agreement,
+    announcements,
     calibrations,
     corrections,
+    deletions,
+    drafts,
     fleet,
     grids,
     jobs,
     lines,
     recorders,
+    renames,
     runs,
     upload_status,
     uploads,
 )
-from faultspan_storage._backup import back_up, restore
-from faultspan_storage._errors import OUTAGES, ConflictError, NotFoundError, StoreFullError
+from faultspan_storage._backup import back_up, restore, verify_backup
+from faultspan_storage._errors import (
+    OUTAGES,
+    ConflictError,
+    DamagedError,
+    NotFoundError,
+    StoreFullError,
+    UnreadableError,
+)
 from faultspan_storage._event_detail import (
     Change,
     EventDetail,
@@ -25,7 +36,7 @@ from faultspan_storage._event_detail import (
     raw_file,
 )
 from faultspan_storage._fields import Words
-from faultspan_storage._installation import SCHEMA_VERSION, Installation, serialise, upsert
+from faultspan_storage._installation import SCHEMA_VERSION, Due, Installation, serialise, upsert
 from faultspan_storage._lightning import import_strokes, stroke_count
 from faultspan_storage._revisions import (
     Answer,
@@ -38,8 +49,10 @@ from faultspan_storage._revisions import (
     withdraw,
 )
 from faultspan_storage._settings import Settings, load_settings
+from faultspan_storage._sweep import sweep
 from faultspan_storage._tables import (
     CalibrationRow,
+    ChangeRow,
     DraftRow,
     EventRow,
     FileRow,
@@ -48,7 +61,6 @@ from faultspan_storage._tables import (
     MemberRow,
     RecordingRow,
     RunRow,
-    StageRow,
     UploadRow,
     now,
 )
@@ -60,8 +72,11 @@ __all__ = [
     "Answer",
     "CalibrationRow",
     "Change",
+    "ChangeRow",
     "ConflictError",
+    "DamagedError",
     "DraftRow",
+    "Due",
     "EventDetail",
     "EventRow",
     "FileRow",
@@ -75,19 +90,22 @@ __all__ = [
     "RunRow",
     "Series",
     "Settings",
-    "StageRow",
     "StoreFullError",
     "Terminal",
+    "UnreadableError",
     "UploadRow",
     "WaveformQuery",
     "Waveforms",
     "Words",
     "accounts",
     "agreement",
+    "announcements",
     "back_up",
     "calibrations",
     "changes",
     "corrections",
+    "deletions",
+    "drafts",
     "event_detail",
     "event_state",
     "fleet",
@@ -100,17 +118,20 @@ __all__ = [
     "now",
     "raw_file",
     "recorders",
+    "renames",
     "restore",
     "runs",
     "serialise",
     "store_answer",
     "stored_event",
     "stroke_count",
+    "sweep",
     "triggers_in",
     "upload_status",
     "uploads",
     "upsert",
     "urgency",
+    "verify_backup",
     "waveforms",
     "withdraw",
 ]

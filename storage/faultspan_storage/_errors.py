@@ -2,7 +2,7 @@
 
 from sqlalchemy import exc
 
-from faultspan.errors import FaultspanError
+from faultspan.errors import FaultspanError, InputError
 
 
 class NotFoundError(FaultspanError):
@@ -11,6 +11,14 @@ class NotFoundError(FaultspanError):
 
 class ConflictError(FaultspanError):
     """The request is sound, but does not fit the present state."""
+
+
+class DamagedError(InputError):
+    """An object's content is not what was stored."""
+
+
+class UnreadableError(FaultspanError):
+    """The store works, but cannot give this one object."""
 
 
 class StoreAwayError(FaultspanError):

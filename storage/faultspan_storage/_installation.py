@@ -3,9 +3,9 @@
 import fcntl
 import sqlite3
 import zlib
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
 from faultspan_storage._errors import ConflictError
-from faultspan_storage._objects import open_store
+from faultspan_storage._objects import FolderStore, ObjectStore
 from faultspan_storage._settings import Settings
 from faultspan_storage._tables import Base
 
@@ -23,17 +23,27 @@ if TYPE_CHECKING:
 
     from faultspan import Grid
 
-SCHEMA_VERSION = "0003"  # the newest migration
+SCHEMA_VERSION = "0004"  # the newest migration
+
+
+@dataclass(frozen=True)
+class Due:
+    """Jobs that need a message: those with these keys, or else all of a batch."""
+
+    kind: str
+    lane: str
+    keys: list[str]
+    delay_s: float = 0.0
+    whole_batch: str | None = None
 
 
 class Installation:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.objects = open_store(settings)
+        self.objects = _open_store(settings)
         self.engine = _engine(settings.database)
         self.grid_cache: dict[int, Grid] = {}
-        # Told the kind, lane and number of new jobs, once their transaction has committed.
-        self.on_jobs: Callable[[str, str, int], None] = lambda kind, lane, count: None
+        self.on_due: Callable[[Due], None] = lambda due: None  # told after each commit
 
     @contextmanager
     def read(self) -> Iterator[Session]:
@@ -43,7 +53,7 @@ class Installation:
     @contextmanager
     def write(self, durable: bool = True) -> Iterator[Session]:
         """Work that would be redone if it were lost need not wait for the disk: `durable=False`."""
-        new_jobs: Counter[tuple[str, str]] = Counter()
+        due: list[Due] = []
         with ExitStack() as stack:
             if self.engine.dialect.name == "sqlite":
                 # SQLite's own lock is polled for; this one wakes the next writer at once.
@@ -51,11 +61,28 @@ class Installation:
                 fcntl.flock(gate, fcntl.LOCK_EX)
             engine = self.engine.execution_options(writes=True, durable=durable)
             session = stack.enter_context(Session(engine, expire_on_commit=False))
-            session.info["new_jobs"] = new_jobs
+            session.info["due"] = due
             yield session
             session.commit()
-        for (kind, lane), count in new_jobs.items():
-            self.on_jobs(kind, lane, count)
+        for each in due:
+            self.on_due(each)
+
+    @contextmanager
+    def objects_lock(self, to_sweep: bool = False) -> Iterator[bool]:
+        """Those who store or copy objects share it. A sweep needs it alone, and does not wait."""
+        if self.engine.dialect.name == "sqlite":
+            with open(f"{self.engine.url.database}.objects.lock", "w") as gate:
+                try:
+                    fcntl.flock(gate, fcntl.LOCK_EX | fcntl.LOCK_NB if to_sweep else fcntl.LOCK_SH)
+                except BlockingIOError:
+                    is_held = False
+                else:
+                    is_held = True
+                yield is_held
+            return
+        take = func.pg_try_advisory_xact_lock if to_sweep else func.pg_advisory_xact_lock_shared
+        with self.engine.begin() as connection:
+            yield connection.scalar(select(take(zlib.crc32(b"objects")))) is not False
 
     def schema_version(self) -> str | None:
         with self.engine.connect() as connection:
@@ -64,10 +91,14 @@ class Installation:
             version: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
             return version
 
-    def migrate(self, version: str = SCHEMA_VERSION) -> None:
+    def prepare(self) -> None:
+        """Makes the data folder and the bucket, if need be."""
         if self.settings.database_url is None:
             self.settings.data.mkdir(mode=0o700, parents=True, exist_ok=True)
         self.objects.prepare()
+
+    def migrate(self, version: str = SCHEMA_VERSION) -> None:
+        self.prepare()
         found = self.schema_version()
         if found and found > SCHEMA_VERSION:
             raise ConflictError(
@@ -100,6 +131,14 @@ def upsert(session: Session, table: type[Base]) -> postgresql.Insert | sqlite.In
     """An INSERT that can be given an ON CONFLICT clause."""
     is_sqlite = session.get_bind().dialect.name == "sqlite"
     return sqlite.insert(table) if is_sqlite else postgresql.insert(table)
+
+
+def _open_store(settings: Settings) -> ObjectStore:
+    if settings.s3_url:
+        from faultspan_storage._s3 import S3Store  # its client is slow to import
+
+        return S3Store(settings)
+    return FolderStore(settings.data / "objects", settings.min_free_mb * 2**20)
 
 
 def _engine(url: str) -> Engine:

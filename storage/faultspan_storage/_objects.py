@@ -8,16 +8,23 @@ import shutil
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import IO, Any, BinaryIO, cast
-from urllib.parse import urlsplit
+from typing import IO
 
-from faultspan_storage._errors import NotFoundError, StoreAwayError, StoreFullError
-from faultspan_storage._settings import Settings
+from faultspan_storage._errors import (
+    DamagedError,
+    NotFoundError,
+    StoreAwayError,
+    StoreFullError,
+    UnreadableError,
+)
 
 FORMAT = "v1"  # of the objects' layout and content; it begins every object's path
 _CHUNK_BYTES = 1 << 20
+_DAMAGED = f"{FORMAT}/damaged"
+PROBE = f"{FORMAT}/probe"
 
 
 def _path(key: str) -> str:
@@ -25,6 +32,8 @@ def _path(key: str) -> str:
 
 
 class ObjectStore(ABC):
+    keeps_marks = True  # of damaged objects
+
     def put(self, data: bytes) -> str:
         return self.put_file(io.BytesIO(data))[0]
 
@@ -35,21 +44,64 @@ class ObjectStore(ABC):
         while chunk := file.read(_CHUNK_BYTES):
             digest.update(chunk)
         key, size = digest.hexdigest(), file.tell()
-        if not self.has(key):
-            file.seek(0)
-            self._write(key, file, size)
+        file.seek(0)
+        # Also one that is there, which mends it if it is damaged, and keeps it from a sweep.
+        self._write(_path(key), file, size)
         return key, size
 
     def get(self, key: str) -> bytes:
-        with self.open(key) as file:
-            return file.read()
+        copy = io.BytesIO()
+        self.copy_to(key, copy)
+        return copy.getvalue()
+
+    def copy_to(self, key: str, copy: IO[bytes] | None) -> None:
+        """Raises DamagedError unless the content matches its key. With no copy, it only checks."""
+        digest = hashlib.sha256()
+        try:
+            for chunk in self._read(_path(key)):
+                digest.update(chunk)
+                if copy is not None:
+                    copy.write(chunk)
+        except StoreAwayError as error:
+            self.check_reading()  # which raises if it is the store that is away
+            raise UnreadableError(f"object {key} cannot be read ({error})") from None
+        except NotFoundError:
+            self._mark_damaged(key)
+            raise NotFoundError(f"object {key} is missing from the store") from None
+        if digest.hexdigest() != key:
+            self._mark_damaged(key)
+            raise DamagedError(
+                f"the stored copy is damaged (object {key}); send the file again to mend it"
+            )
+
+    def _mark_damaged(self, key: str) -> None:
+        if self.keeps_marks:
+            with suppress(StoreAwayError):
+                self._write(f"{_DAMAGED}/{key}", io.BytesIO(), 0)
+
+    def damaged_keys(self) -> set[str]:
+        """Of those that were found damaged or missing, and have not been sent again."""
+        return {path.rpartition("/")[2] for path, _ in self.listed(_DAMAGED)}
+
+    def mark_mended(self, key: str) -> None:
+        self.remove(f"{_DAMAGED}/{key}")
+
+    def keyed(self, first_letters: str) -> Iterator[tuple[str, float]]:
+        """The paths below one of the 256 folders, each with the Unix time when it was written."""
+        return self.listed(f"{FORMAT}/{first_letters}")
 
     @abstractmethod
-    @contextmanager
-    def open(self, key: str) -> Iterator[IO[bytes]]: ...
+    def listed(self, folder: str) -> Iterator[tuple[str, float]]: ...
 
     @abstractmethod
-    def has(self, key: str) -> bool: ...
+    def remove(self, path: str) -> None: ...
+
+    @abstractmethod
+    def check_reading(self) -> None:
+        """Raises StoreAwayError unless the store answers."""
+
+    @abstractmethod
+    def _read(self, path: str) -> Iterator[bytes]: ...
 
     @abstractmethod
     def prepare(self) -> None:
@@ -60,7 +112,7 @@ class ObjectStore(ABC):
         """Raises StoreAwayError unless objects could be stored now."""
 
     @abstractmethod
-    def _write(self, key: str, file: IO[bytes], size: int) -> None: ...
+    def _write(self, path: str, file: IO[bytes], size: int) -> None: ...
 
 
 class FolderStore(ObjectStore):
@@ -82,40 +134,54 @@ class FolderStore(ObjectStore):
         with self._reached():
             (self._folder / FORMAT).mkdir(parents=True, exist_ok=True)
 
-    def check(self, size: int = 0) -> None:
+    def check(self) -> None:
+        self._require_room(0)
+        with self._reached(), tempfile.TemporaryFile(dir=self._folder / FORMAT) as probe:
+            probe.write(b"probe")
+            probe.flush()
+
+    def check_reading(self) -> None:
+        with self._reached():
+            os.listdir(self._folder / FORMAT)
+
+    def _require_room(self, size: int) -> None:
         with self._reached():
             # The reserve keeps room for the database, which shares the disk.
             if shutil.disk_usage(self._folder / FORMAT).free < size + self._min_free_bytes:
                 raise OSError(errno.ENOSPC, "")
 
-    def has(self, key: str) -> bool:
-        return (self._folder / _path(key)).exists()
+    def listed(self, folder: str) -> Iterator[tuple[str, float]]:
+        with self._reached(), suppress(FileNotFoundError):
+            for entry in list(os.scandir(self._folder / folder)):
+                with suppress(FileNotFoundError):
+                    yield f"{folder}/{entry.name}", entry.stat().st_mtime
 
-    @contextmanager
-    def open(self, key: str) -> Iterator[IO[bytes]]:
-        if (self._folder / FORMAT).is_dir() and not self.has(key):
-            raise NotFoundError(f"object {key} is missing from the store")
+    def remove(self, path: str) -> None:
         with self._reached():
-            file = (self._folder / _path(key)).open("rb")
-        with file:
-            yield file
+            (self._folder / path).unlink(missing_ok=True)
 
-    def _write(self, key: str, file: IO[bytes], size: int) -> None:
-        self.check(size)
-        target = self._folder / _path(key)
+    def _read(self, path: str) -> Iterator[bytes]:
+        if (self._folder / FORMAT).is_dir() and not (self._folder / path).exists():
+            raise NotFoundError(path)
+        with self._reached(), (self._folder / path).open("rb") as file:
+            yield from iter(partial(file.read, _CHUNK_BYTES), b"")
+
+    def _write(self, path: str, file: IO[bytes], size: int) -> None:
+        self._require_room(size)
+        target = self._folder / path
         with self._reached():
             if not target.parent.exists():
                 target.parent.mkdir(exist_ok=True)
                 _sync_folder(target.parent.parent)
-            handle, partial = tempfile.mkstemp(dir=target.parent, suffix=".partial")
+            handle, unfinished = tempfile.mkstemp(dir=target.parent, suffix=".partial")
             try:
                 with os.fdopen(handle, "wb") as copy:
                     shutil.copyfileobj(file, copy, _CHUNK_BYTES)
                     copy.flush()
                     os.fsync(handle)
-                os.replace(partial, target)
+                os.replace(unfinished, target)
             except OSError:
-                os.unlink(partial)
+                os.unlink(unfinished)
                 raise
             _sync_folder(target.parent)
 
@@ -126,76 +192,3 @@ def _sync_folder(folder: Path) -> None:
         os.fsync(handle)
     finally:
         os.close(handle)
-
-
-class S3Store(ObjectStore):
-    def __init__(self, settings: Settings) -> None:
-        import urllib3
-        from minio import Minio
-
-        address, self._bucket = urlsplit(settings.s3_url or ""), settings.s3_bucket
-        self._client = Minio(
-            address.netloc,
-            access_key=settings.s3_access_key,
-            secret_key=settings.s3_secret_key.get_secret_value()
-            if settings.s3_secret_key
-            else None,
-            secure=address.scheme == "https",
-            # Jobs are tried again anyway, so an outage should show at once.
-            http_client=urllib3.PoolManager(timeout=urllib3.Timeout(connect=3, read=60), retries=1),
-        )
-
-    @contextmanager
-    def _reached(self) -> Iterator[None]:
-        from minio.error import MinioException
-        from urllib3.exceptions import HTTPError
-
-        try:
-            yield
-        except (MinioException, HTTPError) as error:
-            code = getattr(error, "code", None) or type(error).__name__
-            if code == "NoSuchKey":
-                raise NotFoundError("an object is missing from the store") from None
-            if code in ("XMinioStorageFull", "QuotaExceeded", "InsufficientStorage"):
-                raise StoreFullError(
-                    "The S3 server is full. Free some space, and send again."
-                ) from None
-            raise StoreAwayError(f"The S3 server cannot be used: {code}") from None
-
-    def prepare(self) -> None:
-        with self._reached():
-            if not self._client.bucket_exists(self._bucket):
-                self._client.make_bucket(self._bucket)
-
-    def check(self) -> None:
-        with self._reached():
-            if not self._client.bucket_exists(self._bucket):
-                raise StoreAwayError(f"The S3 server has no bucket {self._bucket}")
-
-    def has(self, key: str) -> bool:
-        try:
-            with self._reached():
-                self._client.stat_object(self._bucket, _path(key))
-        except NotFoundError:
-            return False
-        return True
-
-    @contextmanager
-    def open(self, key: str) -> Iterator[IO[bytes]]:
-        with self._reached():
-            response: Any = self._client.get_object(self._bucket, _path(key))
-            try:
-                yield response
-            finally:
-                response.close()
-                response.release_conn()
-
-    def _write(self, key: str, file: IO[bytes], size: int) -> None:
-        with self._reached():
-            self._client.put_object(self._bucket, _path(key), cast(BinaryIO, file), size)
-
-
-def open_store(settings: Settings) -> ObjectStore:
-    if settings.s3_url:
-        return S3Store(settings)
-    return FolderStore(settings.data / "objects", settings.min_free_mb * 2**20)

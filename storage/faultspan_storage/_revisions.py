@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 
 from faultspan.common import from_json, from_plain, iso_to_ns, to_datetime, to_json, to_plain
 from faultspan.crosscheck import Event
+from faultspan.grid import Renames
 from faultspan.identify import Group, Member, Trigger
 from faultspan_storage._tables import (
     EstimatesRow,
@@ -18,6 +19,7 @@ from faultspan_storage._tables import (
     RevisionRow,
     now,
 )
+from faultspan_storage.renames import rename_event
 
 _URGENCY = {"disputed": 3, "unlocated": 2}
 _BRIEF_FIELDS = (
@@ -87,6 +89,7 @@ def store_answer(
     session: Session,
     row: EventRow,
     answer: Answer,
+    renames: Renames | None = None,
     cause: str | None = None,
     author: str | None = None,
 ) -> None:
@@ -112,6 +115,8 @@ def store_answer(
     row.candidates = [to_plain(candidate) for candidate in event.candidates]
     row.kv, row.revision = answer.kv, row.revision + 1
     row.urgency = urgency(row)
+    if renames:  # since the grid that it was analysed on
+        rename_event(row, renames)
     connection = session.connection()
     connection.execute(
         insert(RevisionRow),

@@ -3,16 +3,27 @@ them."""
 
 import hashlib
 import os
+import re
 import tempfile
 from pathlib import Path
 from typing import Any, Literal
+from urllib.parse import unquote, urlsplit
 
-from pydantic import Field, SecretStr, ValidationError
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
 from faultspan.errors import InputError
 
 _LONGEST_SOCKET_PATH = 100
+_SHORTEST_SECRET = 4  # hiding a shorter one would garble every message
+
+
+class MailRoute(BaseModel):
+    """The faults that one recipient wants: those on any of these lines or voltages."""
+
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+    lines: list[str] = []
+    kv: list[float] = []
 
 
 class Settings(BaseSettings):
@@ -25,12 +36,16 @@ class Settings(BaseSettings):
     s3_bucket: str = "faultspan"
     s3_access_key: str | None = None
     s3_secret_key: SecretStr | None = None
+    s3_region: str | None = None
     min_free_mb: int = Field(default=200, ge=0)
+    undo_days: float = Field(default=30, ge=0)
+    retention_days: float | None = Field(default=None, ge=1, le=100_000)
 
     lease_s: float = Field(default=30, gt=0)
     task_limit_s: float = Field(default=900, gt=0)
 
     public_url: str | None = None
+    proxies: int = Field(default=0, ge=0)
     map_tiles: str | None = None
     miles: bool = False
 
@@ -44,6 +59,36 @@ class Settings(BaseSettings):
     smtp_password: SecretStr | None = None
     mail_from: str | None = None
     mail_to: str | None = None
+    mail_routes: dict[str, MailRoute] = {}
+    delivery_limit_s: float = Field(default=20, gt=0)
+
+    oidc_issuer: str | None = None
+    oidc_client_id: str | None = None
+    oidc_client_secret: SecretStr | None = None
+    oidc_scopes: str = "openid profile email"
+    oidc_groups_claim: str = "groups"
+    oidc_roles: dict[str, Literal["viewer", "engineer", "admin"]] = {}  # by group
+
+    @property
+    def url_prefix(self) -> str:
+        """The path below which a proxy serves it, with no slash at its end."""
+        return urlsplit(self.public_url or "").path.rstrip("/")
+
+    def redacted(self, text: str) -> str:
+        """For whatever is logged or stored of an error, as libraries quote what they were given."""
+        given = [value.get_secret_value() for _, value in self if isinstance(value, SecretStr)]
+        passwords = [
+            found[1] for url in given if (found := re.match(r"[\w+]+://[^:/]*:(.+)@", url))
+        ]
+        for secret in given + passwords + [unquote(password) for password in passwords]:
+            for form in (
+                secret,
+                repr(secret)[1:-1],
+                ascii(secret)[1:-1],
+                repr(secret.encode())[2:-1],
+            ):
+                text = text.replace(form, "***") if len(form) >= _SHORTEST_SECRET else text
+        return text
 
     @property
     def database(self) -> str:
@@ -81,8 +126,19 @@ def load_settings(data: Path | None = None) -> Settings:
     except ValidationError as error:
         problems = (f"FAULTSPAN_{str(p['loc'][0]).upper()}: {p['msg']}" for p in error.errors())
         raise InputError("\n".join(problems)) from None
+    except SettingsError as error:
+        raise InputError(f"A FAULTSPAN_ setting is not valid JSON ({error})") from None
     if settings.webhook_url and not settings.webhook_secret:
         raise InputError("FAULTSPAN_WEBHOOK_URL needs FAULTSPAN_WEBHOOK_SECRET, to sign with")
-    if settings.smtp_host and not (settings.mail_from and settings.mail_to):
+    if settings.smtp_host and not (
+        settings.mail_from and (settings.mail_to or settings.mail_routes)
+    ):
         raise InputError("FAULTSPAN_SMTP_HOST needs FAULTSPAN_MAIL_FROM and FAULTSPAN_MAIL_TO")
+    if settings.oidc_issuer and not (
+        settings.oidc_client_id and settings.oidc_client_secret and settings.oidc_roles
+    ):
+        raise InputError(
+            "FAULTSPAN_OIDC_ISSUER needs FAULTSPAN_OIDC_CLIENT_ID, "
+            "FAULTSPAN_OIDC_CLIENT_SECRET and FAULTSPAN_OIDC_ROLES"
+        )
     return settings

@@ -71,7 +71,7 @@ class RecordingRow(Base):
     id: Mapped[str] = mapped_column(primary_key=True)
     name: Mapped[str]
     parts: Mapped[dict[str, Any]]  # object keys, by extension
-    state: Mapped[str]  # pending, read (and to be grouped), filed, rejected
+    state: Mapped[str]  # pending, read (and to be grouped), filed, rejected, deleted
     reason: Mapped[str | None]  # why it is rejected, or shows no fault
     batch: Mapped[str]  # recordings of one batch are grouped once all are read
     lane: Mapped[str]
@@ -194,21 +194,23 @@ class JobRow(Base):
     lane: Mapped[str]
     batch: Mapped[str | None] = mapped_column(index=True)
     state: Mapped[str] = mapped_column(default="open")  # open, paused, failed
-    # Unix time; a claim moves it a lease ahead.
-    ready_at: Mapped[float] = mapped_column(default=0.0)
-    token: Mapped[str | None] = mapped_column(index=True)  # of the claim that holds it
-    attempts: Mapped[int] = mapped_column(default=0)
+    due_at: Mapped[float] = mapped_column(default=0.0)  # Unix time: when its message was to run
+    version: Mapped[str | None]  # changes whenever the job is asked for again
+    attempts: Mapped[int] = mapped_column(default=0)  # that failed
     error: Mapped[str | None]
 
 
-class StageRow(Base):
-    """What one task of an event's chain hands to the next."""
+class DeletionRow(Base):
+    """What an admin or the retention deleted, for as long as that can be undone."""
 
-    __tablename__ = "stages"
-    event_id: Mapped[str] = mapped_column(primary_key=True)
-    token: Mapped[str] = mapped_column(primary_key=True)
-    name: Mapped[str] = mapped_column(primary_key=True)
-    result: Mapped[str]
+    __tablename__ = "deletions"
+    id: Mapped[int] = mapped_column(primary_key=True)
+    subject: Mapped[str]  # such as "event 1a2b"
+    upload_id: Mapped[str | None] = mapped_column(index=True)
+    recordings: Mapped[list[Any]]
+    members: Mapped[list[Any]]  # the rows that were taken from their events
+    author: Mapped[str]
+    created_at: Mapped[datetime] = mapped_column(default=now)
 
 
 class RunRow(Base):
@@ -274,8 +276,8 @@ class TokenRow(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     secret_hash: Mapped[str] = mapped_column(unique=True)
     name: Mapped[str]
-    role: Mapped[str | None]  # None for a login, which has its user's role
-    expires_at: Mapped[datetime | None]
+    role: Mapped[str | None]  # None for a local login, which has its user's role
+    expires_at: Mapped[datetime | None]  # only logins have one
     revoked: Mapped[bool] = mapped_column(default=False)
     created_at: Mapped[datetime] = mapped_column(default=now)
 

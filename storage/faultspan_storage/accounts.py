@@ -8,7 +8,7 @@ from functools import cache
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
-from sqlalchemy import delete, exists, select
+from sqlalchemy import delete, exists, select, update
 from sqlalchemy.orm import Session
 from werkzeug.security import check_password_hash, generate_password_hash
 
@@ -22,7 +22,9 @@ Role = Literal["viewer", "engineer", "admin"]
 TokenRole = Literal["upload", "viewer", "engineer", "admin"]
 AccountName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.@-]{1,64}$")]
 LOGIN_LIFETIME = timedelta(days=30)  # a control room's wall screen stays logged in
-_FREE_FAILURES = 3
+OUTSIDE_LOGIN_LIFETIME = timedelta(hours=12)  # so that a change of groups soon takes effect
+_FREE_FAILURES = 3  # of one name from one address
+_FREE_FAILURES_OF_AN_ADDRESS = 30
 _LONGEST_WAIT_S = 900
 
 
@@ -97,7 +99,11 @@ def set_user(site: Installation, user: NewUser, author: str) -> None:
         serialise(session, "accounts")
         session.merge(UserRow(name=user.name, role=user.role, password_hash=password_hash))
         _log_out_everywhere(session, user.name)
-        session.execute(delete(LoginFailureRow).filter_by(name=user.name))
+        session.execute(
+            delete(LoginFailureRow).where(
+                LoginFailureRow.name.startswith(f"{user.name} from ", autoescape=True)
+            )
+        )
         _require_an_admin(session)
         session.add(
             ChangeRow(subject="accounts", action=f"set {user.name} as {user.role}", author=author)
@@ -116,7 +122,9 @@ def remove_user(site: Installation, name: str, author: str) -> None:
 
 
 def tokens(session: Session) -> list[Token]:
-    rows = session.scalars(select(TokenRow).where(TokenRow.role.is_not(None)).order_by(TokenRow.id))
+    rows = session.scalars(
+        select(TokenRow).where(TokenRow.expires_at.is_(None)).order_by(TokenRow.id)
+    )
     return [Token.model_validate(row) for row in rows]
 
 
@@ -140,7 +148,7 @@ def issue_token(site: Installation, token: NewToken, author: str) -> IssuedToken
 
 def revoke_token(site: Installation, token_id: int, author: str) -> None:
     with site.write() as session:
-        if (row := session.get(TokenRow, token_id)) is None or row.role is None:
+        if (row := session.get(TokenRow, token_id)) is None or row.expires_at:
             raise NotFoundError(f"There is no token {token_id}.")
         row.revoked = True
         session.add(
@@ -153,7 +161,7 @@ def identify(session: Session, secret: str) -> Identity | None:
     if row is None or (row.expires_at and row.expires_at < now()):
         return None
     if row.role:
-        return Identity(f"token {row.name}", row.role)
+        return Identity(row.name if row.expires_at else f"token {row.name}", row.role)
     user = session.get(UserRow, row.name)
     return Identity(user.name, user.role) if user else None
 
@@ -163,39 +171,67 @@ def _decoy_hash() -> str:
     return generate_password_hash(secrets.token_hex())
 
 
-def log_in(site: Installation, name: str, password: str) -> str:
-    """The login's secret. After a few failures, each doubles the wait before the next try."""
+def log_in(site: Installation, name: str, password: str, address: str) -> str:
+    """The login's secret. After a few failures, each doubles the wait before the next try.
+
+    They count by name and address, so that a client with an old password slows only itself.
+    """
+    own, any_name = f"{name} from {address}", f"any name at {address}"
     with site.write() as session:
         serialise(session, "logins")
         session.execute(
             delete(LoginFailureRow).where(LoginFailureRow.last_at < now() - timedelta(days=1))
         )
-        failures = session.get(LoginFailureRow, name) or LoginFailureRow(
-            name=name, count=0, last_at=now()
-        )
-        due_s = min(2 ** min(failures.count - _FREE_FAILURES + 1, 10), _LONGEST_WAIT_S)
-        wait_s = due_s - (now() - failures.last_at).total_seconds()
-        if failures.count >= _FREE_FAILURES and wait_s > 0:
-            raise LoginError(f"Too many failed logins. Wait {wait_s + 0.5:.0f} s.", int(wait_s) + 1)
         # Counted before the check, so that tries in parallel are slowed as well.
-        failures.count, failures.last_at = failures.count + 1, now()
-        session.add(failures)
+        if _count_try(session, own, _FREE_FAILURES) == 1:
+            _count_try(session, any_name, _FREE_FAILURES_OF_AN_ADDRESS)
         user = session.get(UserRow, name)
     # An unknown name takes as long to refuse as a wrong password.
     if not check_password_hash(user.password_hash if user else _decoy_hash(), password) or not user:
         raise LoginError("The name or the password is wrong.")
-    secret = secrets.token_urlsafe(32)
     with site.write() as session:
-        session.execute(delete(LoginFailureRow).filter_by(name=name))
-        session.execute(delete(TokenRow).where(TokenRow.expires_at < now()))
-        session.add(
-            TokenRow(secret_hash=_hashed(secret), name=name, expires_at=now() + LOGIN_LIFETIME)
+        session.execute(delete(LoginFailureRow).filter_by(name=own))
+        session.execute(
+            update(LoginFailureRow).filter_by(name=any_name).values(count=LoginFailureRow.count - 1)
         )
+        return _new_login(session, name, None, LOGIN_LIFETIME)
+
+
+def _count_try(session: Session, who: str, free: int) -> int:
+    """Returns the count, or raises LoginError if it is too soon."""
+    failures = session.get(LoginFailureRow, who) or LoginFailureRow(
+        name=who, count=0, last_at=now()
+    )
+    due_s = min(2 ** min(failures.count - free + 1, 10), _LONGEST_WAIT_S)
+    wait_s = due_s - (now() - failures.last_at).total_seconds()
+    if failures.count >= free and wait_s > 0:
+        raise LoginError(f"Too many failed logins. Wait {wait_s + 0.5:.0f} s.", int(wait_s) + 1)
+    failures.count, failures.last_at = failures.count + 1, now()
+    session.add(failures)
+    return failures.count
+
+
+def log_in_from_outside(site: Installation, name: str, role: Role) -> str:
+    """For a person whom the identity provider vouches for. They get no local account."""
+    shown = f"{name} (single sign-on)"
+    with site.write() as session:
+        session.add(ChangeRow(subject="accounts", action=f"logged in as {role}", author=shown))
+        return _new_login(session, shown, role, OUTSIDE_LOGIN_LIFETIME)
+
+
+def _new_login(session: Session, name: str, role: Role | None, lifetime: timedelta) -> str:
+    secret = secrets.token_urlsafe(32)
+    session.execute(delete(TokenRow).where(TokenRow.expires_at < now()))
+    session.add(
+        TokenRow(secret_hash=_hashed(secret), name=name, role=role, expires_at=now() + lifetime)
+    )
     return secret
 
 
 def log_out(site: Installation, secret: str) -> None:
     with site.write() as session:
         session.execute(
-            delete(TokenRow).where(TokenRow.secret_hash == _hashed(secret), TokenRow.role.is_(None))
+            delete(TokenRow).where(
+                TokenRow.secret_hash == _hashed(secret), TokenRow.expires_at.is_not(None)
+            )
         )

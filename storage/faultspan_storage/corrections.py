@@ -7,7 +7,7 @@ from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from faultspan.errors import InputError
-from faultspan.grid import place_on, trees
+from faultspan.grid import place_on
 from faultspan.identify import reporting_devices
 from faultspan_storage import jobs
 from faultspan_storage._errors import ConflictError
@@ -16,7 +16,7 @@ from faultspan_storage._fields import Words
 from faultspan_storage._installation import Installation, serialise
 from faultspan_storage._revisions import urgency
 from faultspan_storage._tables import ChangeRow, EventRow, MemberRow, RecordingRow, now
-from faultspan_storage.grids import grid_of
+from faultspan_storage.grids import current_version, renames_since, tree_of
 from faultspan_storage.uploads import new_id
 
 _LONGEST_RECORDING_S = 86_400
@@ -85,7 +85,7 @@ def report_operated(
     """Adds to what is known of a feeder's devices, and analyses the event again. None forgets."""
     with site.read() as session:
         known = event_row(session, event_id)
-    tree = trees(grid_of(site, known.grid_id or 0)).get(line or known.line or "")
+    tree = tree_of(site, known.grid_id or 0, line or known.line)
     if tree is None:
         raise InputError("Name a line of the grid, whose devices these are.")
     if strangers := states.keys() - reporting_devices(tree).keys():
@@ -97,7 +97,9 @@ def report_operated(
         row = _changed(session, event_id, action, author)
         merged = (row.operated or {}).get(tree.line.id, {}) | states
         kept = {key: state for key, state in merged.items() if state is not None}
-        row.operated = (row.operated or {}) | {tree.line.id: kept}
+        row.operated = (row.operated or {}) | dict.fromkeys(
+            (tree.line.id, line or known.line or ""), kept
+        )
         row.next_cause, row.next_author = action, author
         jobs.enqueue(session, "analyse", [event_id], "live")
 
@@ -149,10 +151,15 @@ def record_patrol(site: Installation, event_id: str, finding: PatrolFinding, aut
         known = event_row(session, event_id)
     line, section = finding.line or known.line, None
     if finding.distance_km is not None:
-        tree = trees(grid_of(site, known.grid_id or 0)).get(line or "")
+        tree = tree_of(site, known.grid_id or 0, line)
         if tree is None:
             raise InputError("Name a line of the grid, for the distance to be measured along.")
         section = place_on(tree, finding.distance_km, finding.section or None).section
+        today = renames_since(site, known.grid_id or 0, current_version(site) or 0)
+        line, section = (
+            today.lines.get(tree.line.id, tree.line.id),
+            today.sections.get((tree.line.id, section), section),
+        )
     place = "" if finding.distance_km is None else f"{line} at {finding.distance_km:g} km"
     found = "; ".join(part for part in (place, finding.cause, finding.note) if part)
     with site.write() as session:

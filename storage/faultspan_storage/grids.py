@@ -1,18 +1,21 @@
 """Versions of the grid. None is ever changed, and each is valid from a date."""
 
 import json
+from contextlib import suppress
 from datetime import datetime
+from functools import lru_cache
 
 from pydantic import BaseModel, ConfigDict
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from faultspan.common import to_datetime
-from faultspan.grid import Grid, grid_as_plain
-from faultspan_storage._errors import NotFoundError
+from faultspan.grid import Grid, Renames, Tree, grid_as_plain, renames_between, trees
+from faultspan_storage._errors import DamagedError, NotFoundError
 from faultspan_storage._fields import Utc
 from faultspan_storage._installation import Installation, serialise
 from faultspan_storage._tables import ChangeRow, GridRow, now
+from faultspan_storage.renames import rename_all
 from faultspan_storage.uploads import retry_rejected
 
 NO_GRID = "there is no grid yet; it is analysed as soon as there is one"
@@ -67,6 +70,22 @@ def current_grid(site: Installation) -> Grid | None:
     return None if grid_id is None else grid_of(site, grid_id)
 
 
+@lru_cache(maxsize=64)
+def renames_since(site: Installation, old_id: int, new_id: int) -> Renames:
+    if old_id == new_id:
+        return Renames({}, {}, {})
+    return renames_between(grid_of(site, old_id), grid_of(site, new_id))
+
+
+def tree_of(site: Installation, grid_id: int, line: str | None) -> Tree | None:
+    """A line of one version, by its name there or by today's."""
+    lines = trees(grid_of(site, grid_id))
+    renamed = renames_since(site, grid_id, current_version(site) or grid_id).lines
+    return lines.get(line or "") or next(
+        (lines[old] for old, new in renamed.items() if new == line), None
+    )
+
+
 def add_grid(
     site: Installation,
     grid: Grid,
@@ -79,7 +98,11 @@ def add_grid(
 
     `unless_known` keeps a start-up flag from undoing the versions that were added since.
     """
-    key = site.objects.put(json.dumps(grid_as_plain(grid)).encode())
+    with site.objects_lock():
+        key = site.objects.put(json.dumps(grid_as_plain(grid)).encode())
+    earlier = None
+    with suppress(DamagedError, NotFoundError):  # a new version is how a damaged one is mended
+        earlier = current_grid(site)
     with site.write() as session:
         serialise(session, "grid")
         known, today = versions(session), version_at(eras(session), None)
@@ -91,5 +114,11 @@ def add_grid(
             session.add(row)
             session.flush()
             session.add(ChangeRow(subject="grid", action=f"added version {row.id}", author=author))
+            if (
+                earlier
+                and version_at(eras(session), None) == row.id
+                and (renames := renames_between(earlier, grid))
+            ):
+                rename_all(session, renames)
             retry_rejected(session)
         return GridVersion.model_validate(row)

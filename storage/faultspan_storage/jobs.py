@@ -1,7 +1,8 @@
-"""The queue of work, which lives in the database. The broker only says that there is some.
+"""What is due. Celery is the queue; this is the record by which nothing that it loses stays lost.
 
-A worker claims jobs for a lease, and renews it while it works. If the worker dies, the lease runs
-out and another claims them. A result is stored only by the claim that still holds the job.
+A job is written in the transaction that causes it, and its message is sent after the commit. It is
+deleted in the transaction that stores its result, so a message that comes twice finds nothing to
+do.
 """
 
 import time
@@ -13,7 +14,7 @@ from typing import Any, Literal
 from sqlalchemy import ColumnElement, and_, delete, exists, func, select, update
 from sqlalchemy.orm import Session, aliased
 
-from faultspan_storage._installation import upsert
+from faultspan_storage._installation import Due, upsert
 from faultspan_storage._tables import JobRow
 
 Lane = Literal["live", "history"]
@@ -31,14 +32,25 @@ KINDS = (
 
 
 @dataclass(frozen=True)
-class Claim:
+class Job:
+    id: int
     kind: str
     key: str
     lane: str
     batch: str | None
-    token: str
+    version: str | None
     attempts: int
-    error: str | None  # of the attempt before
+
+
+_FIELDS = (
+    JobRow.id,
+    JobRow.kind,
+    JobRow.key,
+    JobRow.lane,
+    JobRow.batch,
+    JobRow.version,
+    JobRow.attempts,
+)
 
 
 def enqueue(
@@ -49,101 +61,91 @@ def enqueue(
     batch: str | None = None,
     delay_s: float = 0,
 ) -> None:
-    """Asking again for a job that is being worked on voids that claim, as its inputs have
-    changed."""
+    """Asking again makes a new version of a job, so that work on its old inputs is not stored."""
     fresh = {
         "state": "open",
-        "ready_at": time.time() + delay_s,
-        "token": None,
+        "due_at": time.time() + delay_s,
+        "version": uuid.uuid4().hex[:16],
         "attempts": 0,
         "error": None,
         "batch": batch,
     }
-    rows = [{"kind": kind, "key": key, "lane": lane, **fresh} for key in sorted(set(keys))]
-    if rows:
+    if listed := sorted(set(keys)):
         again: dict[str, Any] = fresh | ({"lane": lane} if lane == "live" else {})
         statement = upsert(session, JobRow).on_conflict_do_update(
             index_elements=["kind", "key"], set_=again
         )
-        session.connection().execute(statement, rows)
-        if not delay_s:
-            notify(session, kind, lane, len(rows))
+        session.connection().execute(
+            statement, [{"kind": kind, "key": key, "lane": lane, **fresh} for key in listed]
+        )
+        send(session, Due(kind, lane, listed, delay_s))
 
 
-def notify(session: Session, kind: str, lane: str, count: int = 1) -> None:
-    session.info["new_jobs"][kind, lane] += count
+def send(session: Session, due: Due) -> None:
+    """Once this transaction has committed."""
+    session.info["due"].append(due)
 
 
-def _ready(kind: str, lane: str) -> ColumnElement[bool]:
-    due = and_(
-        JobRow.kind == kind,
-        JobRow.lane == lane,
-        JobRow.state == "open",
-        JobRow.ready_at <= time.time(),
-    )
+def _can_run(kind: str) -> ColumnElement[bool]:
+    is_open = and_(JobRow.kind == kind, JobRow.state + "" == "open")
     if kind != "group":
-        return due
+        return is_open
     # A batch is grouped once all of it is read, so that no answer rests on half an upload.
     earlier = aliased(JobRow)
-    return due & ~exists().where(
+    return is_open & ~exists().where(
         earlier.batch == JobRow.key,
         earlier.kind.in_(("unpack", "preprocess")),
         earlier.state == "open",
     )
 
 
-def any_ready(session: Session, kind: str, lane: str) -> bool:
-    return session.scalar(select(JobRow.id).where(_ready(kind, lane)).limit(1)) is not None
+def still_due(session: Session, kind: str, keys: list[str]) -> list[Job]:
+    query = select(*_FIELDS).where(_can_run(kind), JobRow.key.in_(keys)).order_by(JobRow.id)
+    return [Job(*row) for row in session.execute(query)]
 
 
-def claim(session: Session, kind: str, lane: str, most: int, lease_s: float) -> list[Claim]:
-    """The oldest jobs. One that has failed before goes alone, so that it takes no other with it."""
-    query = select(JobRow).where(_ready(kind, lane)).order_by(JobRow.id).limit(most)
-    jobs = list(session.scalars(query.with_for_update(skip_locked=True, of=JobRow)))
-    jobs = jobs[:1] if jobs and jobs[0].attempts else [job for job in jobs if not job.attempts]
-    token = uuid.uuid4().hex
-    claims = [Claim(kind, j.key, lane, j.batch, token, j.attempts + 1, j.error) for j in jobs]
-    if jobs:
-        session.execute(
-            update(JobRow)
-            .where(JobRow.id.in_([job.id for job in jobs]))
-            .values(token=token, ready_at=time.time() + lease_s, attempts=JobRow.attempts + 1)
-        )
-    return claims
-
-
-def _held(held: Claim) -> ColumnElement[bool]:
-    return and_(JobRow.kind == held.kind, JobRow.key == held.key, JobRow.token == held.token)
-
-
-def renew(session: Session, token: str, lease_s: float) -> bool:
-    renewal = update(JobRow).where(JobRow.token == token).values(ready_at=time.time() + lease_s)
-    return bool(session.connection().execute(renewal).rowcount)
-
-
-def finish(session: Session, held: Claim) -> bool:
-    """False if the claim has lapsed; its result must then be dropped."""
-    return bool(session.connection().execute(delete(JobRow).where(_held(held))).rowcount)
-
-
-def release(session: Session, held: Claim, delay_s: float, error: str | None) -> None:
-    """With no error, the attempt does not count."""
-    outcome: dict[str, Any] = {"error": error} if error else {"attempts": JobRow.attempts - 1}
-    session.execute(
-        update(JobRow)
-        .where(_held(held))
-        .values(token=None, ready_at=time.time() + delay_s, **outcome)
+def due_before(session: Session, kind: str, lane: str, moment: float, most: int) -> list[Job]:
+    query = (
+        select(*_FIELDS)
+        .filter_by(lane=lane, state="open")
+        .where(_can_run(kind), JobRow.due_at <= moment)
     )
+    return [Job(*row) for row in session.execute(query.order_by(JobRow.id).limit(most))]
 
 
-def set_aside(session: Session, held: Claim, reason: str) -> bool:
-    failure = update(JobRow).where(_held(held)).values(state="failed", token=None, error=reason)
+def of_batch(session: Session, batch: str, after_id: int, most: int) -> list[Job]:
+    query = select(*_FIELDS).filter_by(batch=batch, state="open").where(JobRow.id > after_id)
+    return [Job(*row) for row in session.execute(query.order_by(JobRow.id).limit(most))]
+
+
+def _unchanged(job: Job) -> ColumnElement[bool]:
+    return and_(JobRow.kind == job.kind, JobRow.key == job.key, JobRow.version == job.version)
+
+
+def finish(session: Session, job: Job) -> bool:
+    """False if it is done already, or was asked for again. The result must then be dropped."""
+    return bool(session.connection().execute(delete(JobRow).where(_unchanged(job))).rowcount)
+
+
+def note_failure(session: Session, job: Job, error: str, retry_in_s: float) -> None:
+    values = {"attempts": JobRow.attempts + 1, "error": error, "due_at": time.time() + retry_in_s}
+    session.execute(update(JobRow).where(_unchanged(job)).values(values))
+
+
+def set_aside(session: Session, job: Job, reason: str) -> bool:
+    failure = update(JobRow).where(_unchanged(job)).values(state="failed", error=reason)
     return bool(session.connection().execute(failure).rowcount)
 
 
-def free_all(session: Session) -> None:
-    """For a single host that starts again: whoever held a claim is gone."""
-    session.execute(update(JobRow).where(JobRow.token.is_not(None)).values(token=None, ready_at=0))
+def note_sent(session: Session, sent: list[Job]) -> None:
+    session.execute(
+        update(JobRow).where(JobRow.id.in_([job.id for job in sent])).values(due_at=time.time())
+    )
+
+
+def note_all_lost(session: Session) -> None:
+    """For a broker that is known to start empty."""
+    session.execute(update(JobRow).filter_by(state="open").values(due_at=0))
 
 
 def depths(session: Session) -> list[tuple[str, str, str, int]]:

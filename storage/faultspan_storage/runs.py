@@ -1,5 +1,6 @@
 """Reprocessing: a run analyses events again as drafts, to be compared and then published or not."""
 
+import time
 from statistics import median
 from typing import Literal
 
@@ -23,7 +24,7 @@ from faultspan.pipeline import ANALYSIS_VERSION
 from faultspan_storage import jobs
 from faultspan_storage._errors import ConflictError, NotFoundError
 from faultspan_storage._fields import Utc
-from faultspan_storage._installation import Installation
+from faultspan_storage._installation import Due, Installation
 from faultspan_storage._tables import ChangeRow, DraftRow, EventRow, JobRow, MemberRow, RunRow
 from faultspan_storage.fleet import EventFilter
 from faultspan_storage.grids import eras
@@ -124,16 +125,18 @@ def start_run(site: Installation, selection: Selection, author: str) -> int:
             f"{run.id}:" + EventRow.id,
             literal("history"),
             literal(batch_of(run.id)),
+            literal(time.time()),
         )
         session.execute(
             insert(JobRow).from_select(
-                ["kind", "key", "lane", "batch"], chosen.where(*where).order_by(EventRow.time)
+                ["kind", "key", "lane", "batch", "due_at"],
+                chosen.where(*where).order_by(EventRow.time),
             )
         )
         run.total = (
             session.scalar(select(func.count()).where(JobRow.batch == batch_of(run.id))) or 0
         )
-        jobs.notify(session, "reprocess", "history", run.total)
+        jobs.send(session, Due("reprocess", "history", [], whole_batch=batch_of(run.id)))
         return run.id
 
 
@@ -186,9 +189,11 @@ def steer(site: Installation, run_id: int, action: Action, author: str) -> None:
             )
         elif action == "resume":
             session.execute(
-                update(JobRow).where(own, JobRow.state == "paused").values(state="open")
+                update(JobRow)
+                .where(own, JobRow.state == "paused")
+                .values(state="open", due_at=time.time())
             )
-            jobs.notify(session, "reprocess", "history", row.total)
+            jobs.send(session, Due("reprocess", "history", [], whole_batch=batch_of(run_id)))
         else:
             session.execute(delete(JobRow).where(own))
         if action == "publish":

@@ -20,6 +20,7 @@ _RECORDING_STAGES: dict[str, Stage] = {
     "pending": "preprocessing",
     "read": "grouping",
     "rejected": "rejected",
+    "deleted": "rejected",
 }
 _FILE_STAGES: dict[str, Stage] = {
     "received": "received",

@@ -3,17 +3,19 @@
 import uuid
 from collections import defaultdict
 from collections.abc import Iterable
+from posixpath import basename
 from typing import IO
 
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from faultspan.errors import InputError
-from faultspan.files import is_system_file, safe_name
+from faultspan.files import extension, is_system_file, safe_name
+from faultspan.recordings import stem
 from faultspan_storage import jobs
 from faultspan_storage._errors import NotFoundError
 from faultspan_storage._installation import Installation
-from faultspan_storage._tables import FileRow, JobRow, RecordingRow, UploadRow
+from faultspan_storage._tables import FileRow, JobRow, MemberRow, RecordingRow, UploadRow
 
 
 def new_id() -> str:
@@ -29,14 +31,15 @@ def receive(
 ) -> str:
     """Returns the upload's id once the files, and the work that they call for, are durable."""
     upload_id, rows = new_id(), []
-    for name, file in files:
-        if not is_system_file(safe_name(name)):
-            key, size = site.objects.put_file(file)
-            rows.append(
-                FileRow(
-                    upload_id=upload_id, name=safe_name(name)[-1000:], object_key=key, size=size
+    with site.objects_lock():
+        for name, file in files:
+            if not is_system_file(safe_name(name)):
+                key, size = site.objects.put_file(file)
+                rows.append(
+                    FileRow(
+                        upload_id=upload_id, name=safe_name(name)[-1000:], object_key=key, size=size
+                    )
                 )
-            )
     if not rows:
         raise InputError("The upload holds no file.")
     with site.write() as session:
@@ -45,6 +48,22 @@ def receive(
         session.add_all(rows)
         _start(session, upload_id, lane)
     return upload_id
+
+
+def note_mended(site: Installation, keys: Iterable[str]) -> None:
+    """Of objects that were stored just now. Events that had to do without them are analysed
+    again."""
+    if mended := site.objects.damaged_keys().intersection(keys):
+        with site.write() as session:
+            recordings = select(FileRow.recording_id).where(FileRow.object_key.in_(mended))
+            analyse_again(session, list(filter(None, session.scalars(recordings))), "history")
+        for key in mended:
+            site.objects.mark_mended(key)
+
+
+def analyse_again(session: Session, recording_ids: list[str], lane: str) -> None:
+    events = select(MemberRow.event_id).where(MemberRow.recording_id.in_(recording_ids))
+    jobs.enqueue(session, "analyse", session.scalars(events), lane)
 
 
 def _start(session: Session, upload_id: str, lane: str) -> None:
@@ -101,8 +120,13 @@ def retry_job(site: Installation, job_id: int) -> None:
     retry_upload(site, job.key)
 
 
-def unknown_hashes(session: Session, hashes: list[str]) -> list[str]:
-    known = set(session.scalars(select(FileRow.object_key).where(FileRow.object_key.in_(hashes))))
+def unknown_hashes(site: Installation, hashes: list[str]) -> list[str]:
+    """A damaged file counts as unknown, so that it is sent again."""
+    with site.read() as session:
+        known = set(
+            session.scalars(select(FileRow.object_key).where(FileRow.object_key.in_(hashes)))
+        )
+    known -= site.objects.damaged_keys()
     return [key for key in hashes if key not in known]
 
 
@@ -111,3 +135,8 @@ def own_imports_of(session: Session, hashes: list[str], author: str) -> list[str
     holding = select(FileRow.upload_id).where(FileRow.object_key.in_(hashes))
     own = select(UploadRow.id).filter_by(author=author, lane="history")
     return sorted(session.scalars(own.where(UploadRow.id.in_(holding))))
+
+
+def waiting_name(name: str, kind: str | None = None) -> str:
+    """What a file that waits for the rest of its recording is found by."""
+    return f"{basename(stem(name))}.{kind or extension(name)}"

@@ -7,14 +7,16 @@ from faultspan_storage import accounts
 from faultspan_storage._tables import now
 
 PASSWORD = "a long enough password"
-OPEN_TO_ALL = {"/healthz", "/readyz", "/login"}
+OPEN_TO_ALL = {"/healthz", "/readyz", "/login", "/login/oidc", "/login/oidc/callback"}
 FOR_UPLOAD_TOKENS = {
     ("POST", "/api/v1/uploads"),
     ("POST", "/api/v1/uploads/unknown"),
     ("GET", "/api/v1/uploads/1"),
     ("GET", "/api/v1/jobs"),
 }
-FOR_ADMINS = re.compile("/api/v1/(accounts|users|tokens)")
+FOR_ADMINS = re.compile(
+    r"\w+ /api/v1/(accounts|users|tokens|deletions)|DELETE .*/(events|uploads)/1$"
+)
 
 
 def every_route(app):
@@ -71,7 +73,7 @@ def test_each_role_reaches_its_routes_and_no_others(guarded, role):
             return (method, path) in FOR_UPLOAD_TOKENS
         only_reads = method == "GET" or not path.startswith("/api") or path.endswith("/logout")
         return role == "admin" or (
-            not FOR_ADMINS.match(path) and (role == "engineer" or only_reads)
+            not FOR_ADMINS.match(f"{method} {path}") and (role == "engineer" or only_reads)
         )
 
     bearer(guarded, "viewer")  # token 1, which the walk revokes
@@ -123,6 +125,19 @@ def test_failed_logins_are_slowed(guarded, monkeypatch):
     assert log_in(guarded).status_code == 429
     monkeypatch.setattr(accounts, "now", lambda: now() + timedelta(seconds=3))
     assert log_in(guarded).status_code == 303
+
+
+def test_a_client_with_an_old_password_slows_only_itself_and_is_logged(guarded, caplog):
+    def from_(address, password, name="admin"):
+        form, environ = {"name": name, "password": password}, {"REMOTE_ADDR": address}
+        return guarded.http.post("/login", data=form, environ_overrides=environ).status_code
+
+    assert [from_("192.0.2.7", "the old one") for _ in range(5)][-1] == 429
+    assert from_("192.0.2.8", PASSWORD) == 303
+    from_("192.0.2.9", "x", name="a password in the wrong box")
+    assert "login of admin from 192.0.2.7 failed" in caplog.text
+    assert "old one" not in caplog.text
+    assert "wrong box" not in caplog.text
 
 
 def test_a_revoked_token_and_a_removed_person_are_out_at_once(guarded):

@@ -20,8 +20,9 @@ import pytest
 import yaml
 
 from faultspan.simulate import Fault, record, save
+from faultspan_storage import Installation, Settings, deletions, sweep
 from support.bench import Bench, places
-from support.cluster import cluster
+from support.cluster import SERVICES, cluster
 from support.faults import files_of, locate_files, on_day, random_faults, world_of
 from support.processes import ROOT, program, run, wait_until
 
@@ -122,6 +123,61 @@ def test_a_store_away_for_longer_than_a_lease(large, service, part, setting):
     time.sleep(4)
     large.services[service].start()
     batch.check()
+
+
+@pytest.mark.parametrize(
+    ("service", "part"), [("scheduler", "scheduler"), ("worker", "live workers")]
+)
+def test_every_check_notices_a_service_that_is_missing(large, service, part):
+    def check():
+        return run(*SERVICES[service]["healthcheck"]["test"][2:], env=large.env)
+
+    wait_until(lambda: check().returncode == 0)  # a store that has just restarted takes no writes
+    large.services[service].kill()
+    try:
+        wait_until(lambda: large.http.get("/healthz").json()[part] == "away")
+        assert (check().returncode, f"FAILED  {part}" in run("doctor", env=large.env).stdout) == (
+            1,
+            True,
+        )
+    finally:
+        large.services[service].start()
+        large.wait_until_healthy()
+
+
+def test_a_hung_object_store_leaves_the_other_pages_their_threads(large):
+    batch = Batch(large, 2)
+    batch.check(large.send(batch.files))
+    path = f"/api/v1/events/{large.events()[0]['id']}/waveforms"
+    large.services["seaweedfs"].popen.send_signal(signal.SIGSTOP)
+    with ThreadPoolExecutor(60) as pool:
+        try:
+            stuck = [pool.submit(large.http.get, path) for _ in range(60)]
+            wait_until(lambda: any(each.done() for each in stuck))
+            assert large.http.get("/readyz").json()["objects"] == "away"
+            assert large.events()
+            assert not all(each.done() for each in stuck)
+        finally:
+            large.services["seaweedfs"].popen.send_signal(signal.SIGCONT)
+    large.wait_until_healthy()
+
+
+def test_deleting_undoing_and_tidying(large):
+    batch = Batch(large, 2)
+    upload = large.send(batch.files)
+    batch.check(upload)
+    deletion = large.http.delete(f"/api/v1/uploads/{upload}").json()["deletion"]
+    assert large.events(**batch.days) == []
+    large.http.post(f"/api/v1/deletions/{deletion['id']}/undo").raise_for_status()
+    wait_until(lambda: not large.open_jobs())
+    batch.check(upload)
+    large.http.delete(f"/api/v1/uploads/{upload}").raise_for_status()
+    settings = {name.removeprefix("FAULTSPAN_").lower(): value for name, value in large.env.items()}
+    site = Installation(Settings(**settings, undo_days=0, retention_days=99_999))
+    deletions.apply_retention(site)
+    deletions.purge(site)
+    assert sweep(site, grace_s=0) >= len(batch.files)
+    site.engine.dispose()
 
 
 def test_the_web_process_killed_during_an_upload(large):

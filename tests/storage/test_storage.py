@@ -9,23 +9,15 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import text
 
-from faultspan.errors import InputError
 from faultspan.simulate import Fault, record
 from faultspan_storage import jobs
-from faultspan_storage._backup import back_up, restore
 from faultspan_storage._errors import ConflictError, NotFoundError
-from faultspan_storage._installation import Installation
-from faultspan_storage._settings import Settings
 from faultspan_storage._tables import Base
 from support.bench import Bench
 from support.faults import world_of
 
 WORLD = world_of("Coast")
 FILES = record(WORLD, Fault("Coast", "s1", 20))
-
-
-def quietly(*_):
-    pass
 
 
 def test_objects_are_addressed_by_content(bench):
@@ -60,41 +52,16 @@ def test_a_later_releases_database_is_left_alone(bench):
         bench.site.migrate()
 
 
-def test_a_lapsed_claim_cannot_store_its_result(bench):
+def test_a_job_that_was_asked_for_again_cannot_store_its_old_result(bench):
     with bench.site.write() as session:
-        jobs.enqueue(session, "analyse", ["a", "b"], "history")
-        slow = jobs.claim(session, "analyse", "history", 8, lease_s=-1)
-        again = jobs.claim(session, "analyse", "history", 8, lease_s=60)
-        assert ([c.key for c in slow], [(c.key, c.attempts) for c in again]) == (
-            ["a", "b"],
-            [("a", 2)],
-        )
-        assert (jobs.finish(session, slow[0]), jobs.finish(session, again[0])) == (False, True)
+        jobs.enqueue(session, "analyse", ["a"], "history")
+        (old,) = jobs.still_due(session, "analyse", ["a", "b"])
+        jobs.enqueue(session, "analyse", ["a"], "live")
+        (new,) = jobs.still_due(session, "analyse", ["a"])
+        assert [jobs.finish(session, job) for job in (old, new, new)] == [False, True, False]
 
 
-def test_a_backup_is_restored_whole_and_only_into_an_empty_installation(bench, tmp_path):
-    bench.set_grid(WORLD.grid)
-    back_up(bench.site, tmp_path / "backup", quietly)
-    (key,) = bench.upload(FILES)["files"][0]["events"]
-    back_up(bench.site, tmp_path / "backup", quietly)
-    restore(Installation(Settings(data=tmp_path / "new")), tmp_path / "backup", quietly)
-    new = Bench(tmp_path / "new")
-    assert new.get(f"/events/{key}") == bench.get(f"/events/{key}")
-    assert new.get(f"/events/{key}/waveforms")["terminals"]
-    with pytest.raises(ConflictError, match="not empty"):
-        restore(new.site, tmp_path / "backup", quietly)
-
-
-def test_a_damaged_backup_is_refused(bench, tmp_path):
-    back_up(bench.set_grid(WORLD.grid).site, tmp_path / "backup", quietly)
-    next(path for path in (tmp_path / "backup/objects").rglob("*") if path.is_file()).write_bytes(
-        b"rot"
-    )
-    with pytest.raises(InputError, match="damaged"):
-        restore(Installation(Settings(data=tmp_path / "new")), tmp_path / "backup", quietly)
-
-
-@pytest.mark.parametrize("sample", ["format-1.zip", "format-2.zip"])
+@pytest.mark.parametrize("sample", ["format-1.zip", "format-2.zip", "format-3.zip"])
 def test_a_data_folder_of_each_format_opens_whole(tmp_path, sample):
     """The folders beside this file stay as they are, for every later release."""
     shutil.unpack_archive(Path(__file__).with_name(sample), tmp_path)

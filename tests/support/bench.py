@@ -1,46 +1,29 @@
 """An installation whose jobs are worked off in the test's own process, with no broker."""
 
+import hashlib
 import io
+import time
 
-from faultspan.locators._registry import FAMILIES
 from faultspan_dashboard._app import create_app
 from faultspan_storage import jobs
 from faultspan_storage._installation import Installation
 from faultspan_storage._settings import Settings
 from faultspan_storage.grids import add_grid
-from faultspan_workers import (
-    _analysis,
-    _announcing,
-    _calibrating,
-    _grouping,
-    _preprocessing,
-    _reprocessing,
-    _stages,
-    _unpacking,
-)
-from faultspan_workers._broker import batch_size
+from faultspan_workers._broker import batches, tasks_of
+from faultspan_workers._delivery import DeliveryError
+from faultspan_workers._failures import failed
+from faultspan_workers._work import WORK
 
 
-def _analyse(site, claims):
-    if claims[0].lane == "history":
-        return _analysis.analyse_batch(site, claims)
-    _stages.run_region(site, claims[0])
-    _stages.run_section(site, claims[0])
-    for family in FAMILIES:
-        _stages.run_locator_family(site, claims[0], family)
-    return _stages.run_cross_check(site, claims[0])
+class MemoryShelf(dict):
+    put = dict.update
 
+    def get(self, names):
+        return [dict.get(self, name) for name in names]
 
-WORK = {
-    "unpack": _unpacking.unpack,
-    "preprocess": _preprocessing.preprocess_batch,
-    "group": _grouping.group,
-    "analyse": _analyse,
-    "announce": _announcing.announce,
-    "reprocess": _reprocessing.draft_batch,
-    "publish": _reprocessing.publish,
-    "calibrate": _calibrating.calibrate,
-}
+    def drop(self, names):
+        for name in names:
+            self.pop(name, None)
 
 
 class Bench:
@@ -50,15 +33,26 @@ class Bench:
         self.app = create_app(self.site)
         self.http = self.app.test_client()
 
-    def claim(self, kind, lane="live"):
-        with self.site.write(durable=False) as session:
-            return jobs.claim(session, kind, lane, batch_size(kind, lane), 60)
+    def due(self, kind):
+        """The jobs of the next message."""
+        with self.site.read() as session:
+            for lane in jobs.LANES:
+                if due := jobs.due_before(session, kind, lane, time.time(), 100):
+                    return batches(kind, lane, due)[0]
+        return []
+
+    def work(self, due):
+        shelf = MemoryShelf()
+        for name in tasks_of(due[0].kind):
+            WORK[name](self.site, shelf, due)
 
     def step(self, kind):
-        claims = self.claim(kind) or self.claim(kind, "history")
-        if claims:
-            WORK[kind](self.site, claims)
-        return bool(claims)
+        if due := self.due(kind):
+            try:
+                self.work(due)
+            except DeliveryError as error:
+                failed(self.site, due[0], error)
+        return bool(due)
 
     def drain(self):
         while any(self.step(kind) for kind in jobs.KINDS):
@@ -96,7 +90,24 @@ class Bench:
         return answer
 
 
+class BenchClient:
+    """For the commands that talk to a platform."""
+
+    def __init__(self, bench):
+        self.bench = bench
+
+    def call(self, method, path, files=None, params=None, json=None):
+        if files:
+            return self.bench.send(path, dict(file for _, file in files), **params)
+        return self.bench.call(method, path, json=json)
+
+
 def places(events):
     """What must be the same however recordings came to be analysed."""
     rows = (event if isinstance(event, dict) else vars(event) for event in events)
     return [(row["line"], row["verdict"], row["fault_type"], row["distance_km"]) for row in rows]
+
+
+def object_path(folder, content):
+    key = hashlib.sha256(content).hexdigest()
+    return folder / "objects/v1" / key[:2] / key

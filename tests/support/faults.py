@@ -73,6 +73,10 @@ def files_of(world, faults):
     return {name: data for fault in faults for name, data in record(world, fault).items()}
 
 
+def part(files, word):
+    return {name: content for name, content in files.items() if word in name}
+
+
 def locate_files(grid, files, **options):
     with tempfile.TemporaryDirectory() as folder:
         return faultspan.locate(grid, [save(files, Path(folder))], **options)

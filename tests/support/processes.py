@@ -1,5 +1,6 @@
 """Real processes on loopback: the product's commands, and the servers that it runs on."""
 
+import itertools
 import os
 import shutil
 import signal
@@ -11,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
+import psutil
 import pytest
 
 FAULTSPAN = [sys.executable, "-m", "faultspan_cli"]
@@ -30,12 +32,22 @@ def program(*names, also=()):
     return found
 
 
+# Below the ports that the system gives to clients, and apart for each process of the test run, so
+# that nothing takes a port between its choice and its use.
+_STRIPE = int(os.environ.get("PYTEST_XDIST_WORKER", "gw9")[2:]) % 10
+_PORTS = itertools.count(12_000 + 2000 * _STRIPE + os.getpid() % 1000)
+
+
+def _is_free(port):
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError:
+        return False
+    return True
+
+
 def free_ports(count):
-    sockets = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
-    ports = [spare.getsockname()[1] for spare in sockets]
-    for spare in sockets:
-        spare.close()
-    return ports
+    return list(itertools.islice(filter(_is_free, _PORTS), count))
 
 
 def wait_until(condition, seconds=90, pause_s=0.1):
@@ -84,6 +96,13 @@ class Process:
         with suppress(ProcessLookupError):
             os.killpg(self.popen.pid, signal.SIGKILL)
         self.popen.wait()
+
+    def kill_with_sessions(self):
+        """Also the children that left its process group."""
+        for child in psutil.Process(self.popen.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+        self.kill()
 
     def stop(self, number=signal.SIGTERM):
         self.popen.send_signal(number)

@@ -9,15 +9,11 @@ import pytest
 
 from faultspan.common._serial import to_plain
 from faultspan.simulate import Fault, Flaws, record
-from support.bench import WORK, Bench, places
-from support.faults import START_NS, files_of, locate_files, no_waves, on_day, world_of
+from support.bench import Bench, places
+from support.faults import START_NS, files_of, locate_files, no_waves, on_day, part, world_of
 
 WORLD, FAULT = world_of("Coast"), Fault("Coast", "s1", 20)
 FILES = record(WORLD, FAULT)
-
-
-def part(files, word):
-    return {name: content for name, content in files.items() if word in name}
 
 
 def stages(status):
@@ -127,9 +123,9 @@ def test_one_event_across_uploads(bench):
 def test_a_chain_that_was_overtaken_stores_nothing(bench):
     bench.set_grid(WORLD.grid).send("/uploads", part(FILES, "Harbour"))
     assert all(bench.step(kind) for kind in ("unpack", "preprocess", "group"))
-    stale = bench.claim("analyse")
+    stale = bench.due("analyse")
     bench.upload(part(FILES, "Northgate"))
-    WORK["analyse"](bench.site, stale)
+    bench.work(stale)
     assert [(event["revision"], event["verdict"]) for event in bench.events()] == [(1, "confirmed")]
 
 

@@ -1,21 +1,34 @@
-"""The Celery application, its tasks, and the work that they do. All private."""
+"""The Celery application, its tasks, and the work that they do.
+
+`celery -A faultspan_workers` finds the application here as `app`. All else is private.
+"""
+
+from typing import Any
 
 from faultspan_workers._broker import connect, redis_client
-from faultspan_workers._health import Check, check_services, check_workers
-from faultspan_workers._scheduler import PERIOD_S, call_for_waiting_jobs
+from faultspan_workers._health import Check, check_objects, check_running, check_services
 from faultspan_workers._telemetry import STAGE_BUCKETS_S, log_as_json, stage_counters
-from faultspan_workers._worker import run_worker
+from faultspan_workers._worker import run_beat, run_worker
 
 __all__ = [
-    "PERIOD_S",
     "STAGE_BUCKETS_S",
     "Check",
-    "call_for_waiting_jobs",
+    "check_objects",
+    "check_running",
     "check_services",
-    "check_workers",
     "connect",
     "log_as_json",
     "redis_client",
+    "run_beat",
     "run_worker",
     "stage_counters",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """It is made only when asked for, as it reads the settings from the environment."""
+    if name != "app":
+        raise AttributeError(name)
+    from faultspan_workers._tasks import app
+
+    return app

@@ -1,15 +1,15 @@
-"""Analyses events whole, and stores an answer however it was reached."""
+"""Turns what an event's chain found into its answer, and stores that."""
 
 import logging
 from dataclasses import dataclass, replace
 
-from sqlalchemy import delete, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from faultspan.common import Finding, to_iso
 from faultspan.crosscheck import Event, QuietRecording
 from faultspan.grid import Grid, trees
-from faultspan.pipeline import ANALYSIS_VERSION, analyse, failed_event
+from faultspan.pipeline import ANALYSIS_VERSION, failed_event
 from faultspan.preprocess import Header, bindings_of
 from faultspan_storage import (
     Answer,
@@ -18,14 +18,13 @@ from faultspan_storage import (
     MemberRow,
     RecordingRow,
     Remark,
-    StageRow,
     jobs,
     store_answer,
     triggers_in,
 )
-from faultspan_storage.grids import eras, version_at
-from faultspan_workers._announcing import announce_later
-from faultspan_workers._cases import Case, load_cases
+from faultspan_storage.announcements import announce_later
+from faultspan_storage.grids import current_version, eras, renames_since, version_at
+from faultspan_workers._cases import Case
 from faultspan_workers._telemetry import logging_about
 
 _log = logging.getLogger(__name__)
@@ -39,12 +38,15 @@ class Basis:
     grid_id: int
     headers: dict[str, Header]
     left_out: list[Finding]
-    recorded_ns: int | None = None
+    recorded_ns: int | None
+    revision: int  # that the event had when its analysis began
 
     @staticmethod
     def of(case: Case) -> "Basis":
         headers = {key: record.header for key, record in case.records.items()}
-        return Basis(case.inputs, case.grid_id, headers, case.left_out, case.recorded_ns)
+        return Basis(
+            case.inputs, case.grid_id, headers, case.left_out, case.recorded_ns, case.row.revision
+        )
 
     def answer(self, grid: Grid, outcome: Event | list[QuietRecording]) -> Answer:
         answer = Answer(self.inputs, self.grid_id, ANALYSIS_VERSION)
@@ -94,36 +96,25 @@ def shortcut(case: Case) -> Answer | None:
     return None
 
 
-def answer_case(case: Case) -> Answer:
-    with logging_about(event=case.row.id):
-        if answer := shortcut(case):
-            return answer
-        outcome = analyse(case.grid, case.group, case.records, case.corrections, case.row.operated)
-        return Basis.of(case).answer(
-            case.grid, outcome if isinstance(outcome, list) else replace(outcome, id=case.row.id)
-        )
+def event_of(job: jobs.Job) -> str:
+    """A run's job has the run's number before the event's id."""
+    return job.key.rpartition(":")[2]
 
 
-def analyse_batch(site: Installation, claims: list[jobs.Claim]) -> None:
-    answers = {case.row.id: answer_case(case) for case in load_cases(site, [c.key for c in claims])}
-    conclude(site, claims, answers)
-
-
-def conclude(site: Installation, claims: list[jobs.Claim], answers: dict[str, Answer]) -> None:
-    keys = [claim.key for claim in claims]
+def conclude(site: Installation, answers: dict[jobs.Job, tuple[Basis, Answer]]) -> None:
+    today = current_version(site) or 0
+    renamed = {a.grid_id: renames_since(site, a.grid_id, today) for _, a in answers.values()}
     with site.write(durable=False) as session:
-        locked = (
-            select(EventRow).where(EventRow.id.in_(keys)).order_by(EventRow.id).with_for_update()
-        )
-        rows = {row.id: row for row in session.scalars(locked)}
-        for claim in claims:
-            if not jobs.finish(session, claim) or claim.key not in answers:
+        locked = select(EventRow).where(EventRow.id.in_([job.key for job in answers]))
+        rows = {
+            row.id: row for row in session.scalars(locked.order_by(EventRow.id).with_for_update())
+        }
+        for job, (_, answer) in answers.items():
+            if not jobs.finish(session, job):
                 continue
-            row = rows[claim.key]
-            store_answer(session, row, answers[claim.key])
-            if claim.lane == "live":
-                session.execute(delete(StageRow).filter_by(event_id=claim.key))
-                announce_later(site, session, row)
+            row = rows[job.key]
+            store_answer(session, row, answer, renamed[answer.grid_id])
+            announce_later(site.settings, session, row, may_be_first=job.lane == "live")
             with logging_about(event=row.id):
                 _log.info(
                     "revision %d: %s on line %s", row.revision, row.verdict or "no fault", row.line
@@ -141,5 +132,6 @@ def give_up(site: Installation, session: Session, event_id: str, reason: str) ->
         answer = Answer(
             "", version_at(eras(session), instant_ns) or 0, ANALYSIS_VERSION, event=event
         )
-        store_answer(session, session.get_one(EventRow, event_id), answer)
-    session.execute(delete(StageRow).filter_by(event_id=event_id))
+        row = session.get_one(EventRow, event_id)
+        store_answer(session, row, answer)
+        announce_later(site.settings, session, row)

@@ -1,37 +1,56 @@
-"""Celery's configuration, and the messages that tell workers that there are jobs."""
+"""Celery's configuration, and the messages that stand for jobs."""
 
 import logging
-import math
 
 import redis
-from celery import Celery
+from celery import Celery, chain
+from celery.schedules import crontab
 from kombu.exceptions import KombuError
 
-from faultspan_storage import Installation, Settings
+from faultspan_storage import Due, Installation, Settings
 
-# An event's chain has a queue of its own, served first, so that what has begun ends before more
+# A lane's first queue holds the later links of chains, so that what has begun ends before more
 # begins.
-CHAIN_QUEUE = "chain"
-QUEUES = {"live": [CHAIN_QUEUE, "live"], "history": ["history"]}
+QUEUES = {
+    "live": ["chain", "live"],
+    "history": ["history-chain", "history"],
+    "deliveries": ["upkeep", "deliveries"],
+}
 BROKER_OUTAGES = (KombuError, redis.RedisError, ConnectionError)
-_HISTORY_BATCHES = {"preprocess": 24, "analyse": 8, "reprocess": 8}
-_MOST_CALLS = 32  # a worker that finds a full batch calls for the next itself
+_EVENT_CHAIN = ["identify_region", "identify_section", "locate", "cross_check"]
+# The tasks that do each kind of job, in order. A new recording is preprocessed before it is grouped
+# into the event that runs the rest.
+_TASKS = {"analyse": _EVENT_CHAIN, "reprocess": ["preprocess", *_EVENT_CHAIN]}
+_HISTORY_BATCHES = {"preprocess": 24, "analyse": 16, "reprocess": 16}
+RESEND_EVERY_S = 2.0
+_LONGEST_COUNTDOWN_S = 3600
 
 _log = logging.getLogger(__name__)
 
 
-def batch_size(kind: str, lane: str) -> int:
-    return _HISTORY_BATCHES.get(kind, 1) if lane == "history" else 1
+def tasks_of(kind: str) -> list[str]:
+    return _TASKS.get(kind, [kind])
+
+
+def queues_of(kind: str, lane: str) -> list[str]:
+    return QUEUES["deliveries" if kind == "announce" else lane]
+
+
+def batches(kind: str, lane: str, keys: list[str]) -> list[list[str]]:
+    """Nobody waits for one event of history, and a batch costs less."""
+    size = _HISTORY_BATCHES.get(kind, 1) if lane == "history" else 1
+    return [keys[start : start + size] for start in range(0, len(keys), size)]
 
 
 def make_app(settings: Settings) -> Celery:
-    app = Celery("faultspan", broker=settings.broker, backend=settings.broker, set_as_current=False)
+    app = Celery("faultspan", broker=settings.broker, set_as_current=False)
     app.conf.update(
         accept_content=["json"],
-        result_accept_content=["json"],
         task_ignore_result=True,
-        result_expires=3600,
-        task_default_queue=CHAIN_QUEUE,
+        task_queues={name: {"routing_key": name} for names in QUEUES.values() for name in names},
+        task_default_queue="live",
+        task_acks_late=True,
+        task_reject_on_worker_lost=True,
         task_time_limit=settings.task_limit_s,
         task_publish_retry=False,
         broker_connection_retry_on_startup=True,
@@ -42,12 +61,27 @@ def make_app(settings: Settings) -> Celery:
             "socket_connect_timeout": 2,
             "max_retries": 0,
             "priority_steps": [0],
+            # Longer than any task runs or waits, as the broker would then hand it out a second
+            # time.
+            "visibility_timeout": settings.task_limit_s + _LONGEST_COUNTDOWN_S,
+        },
+        beat_scheduler="celery.beat:Scheduler",  # which keeps no file
+        beat_schedule={
+            "resend": {
+                "task": "faultspan.resend",
+                "schedule": RESEND_EVERY_S,
+                "options": {"queue": "upkeep"},
+            },
+            "tidy": {
+                "task": "faultspan.tidy",
+                "schedule": crontab(minute=17, hour="*/6"),
+                "options": {"queue": "upkeep"},
+            },
         },
         worker_prefetch_multiplier=1,
-        # Leases, not Celery, bring back lost work, so messages are acknowledged at once.
-        task_acks_late=False,
+        worker_lost_wait=2,
         worker_cancel_long_running_tasks_on_connection_loss=False,
-        worker_enable_remote_control=False,
+        worker_send_task_events=True,
         worker_hijack_root_logger=False,
         worker_proc_alive_timeout=60,
         worker_max_memory_per_child=600_000,  # kB
@@ -55,24 +89,38 @@ def make_app(settings: Settings) -> Celery:
     return app
 
 
-def redis_client(settings: Settings) -> redis.Redis:
+def redis_client(settings: Settings, as_text: bool = True) -> redis.Redis:
     url = settings.broker.replace("redis+socket://", "unix://")
     client: redis.Redis = redis.Redis.from_url(
-        url, socket_connect_timeout=2, socket_timeout=5, decode_responses=True
+        url, socket_connect_timeout=2, socket_timeout=5, decode_responses=as_text
     )
     return client
 
 
+def send(app: Celery, kind: str, lane: str, keys: list[str], delay_s: float = 0.0) -> None:
+    """One message: the chain of tasks that does these jobs."""
+    later, first = queues_of(kind, lane)
+    links = [
+        app.signature(
+            f"faultspan.{name}", (kind, keys), immutable=True, queue=later if number else first
+        )
+        for number, name in enumerate(tasks_of(kind))
+    ]
+    (chain(*links, app=app) if links[1:] else links[0]).apply_async(countdown=delay_s or None)
+
+
 def connect(site: Installation, app: Celery | None = None) -> Installation:
-    """From now on, each committed job is announced to the workers."""
+    """From now on, each job that is committed gets its message."""
     sender = app or make_app(site.settings)
 
-    def call_workers(kind: str, lane: str, count: int) -> None:
+    def send_due(due: Due) -> None:
         try:
-            for _ in range(min(math.ceil(count / batch_size(kind, lane)), _MOST_CALLS)):
-                sender.send_task(f"faultspan.{kind}", [lane], queue=lane, ignore_result=True)
+            if due.whole_batch:
+                sender.send_task("faultspan.send_batch", (due.whole_batch, 0), queue=due.lane)
+            for keys in batches(due.kind, due.lane, due.keys):
+                send(sender, due.kind, due.lane, keys, due.delay_s)
         except BROKER_OUTAGES as error:
-            _log.warning("the broker is away; the scheduler will call the workers (%r)", error)
+            _log.warning("the broker is away; the scheduler will send this again (%r)", error)
 
-    site.on_jobs = call_workers
+    site.on_due = send_due
     return site

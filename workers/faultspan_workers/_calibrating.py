@@ -14,10 +14,9 @@ from faultspan_workers._cases import load_cases
 _NEWEST_EVENTS = 300
 
 
-def calibrate(site: Installation, claims: list[jobs.Claim]) -> None:
-    (claim,) = claims
+def calibrate(site: Installation, job: jobs.Job) -> None:
     with site.read() as session:
-        task = session.get_one(CalibrationRow, int(claim.key))
+        task = session.get_one(CalibrationRow, int(job.key))
         grid = grid_of(site, task.grid_id)
         tree = trees(grid)[task.line]
         near = EventRow.line.in_(lines_within(grid, task.line, 2)) | EventRow.bus.in_(tree.ends)
@@ -44,7 +43,7 @@ def calibrate(site: Installation, claims: list[jobs.Claim]) -> None:
             )
     proposals = [to_plain(p) for p in propose(grid, observations) if p.line_type in tree.types]
     with site.write() as session:
-        if jobs.finish(session, claim):
+        if jobs.finish(session, job):
             task = session.get_one(CalibrationRow, task.id)
             task.state, task.events, task.proposals = "proposed", len(event_ids), proposals
 

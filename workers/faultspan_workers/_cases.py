@@ -8,7 +8,7 @@ from sqlalchemy import select
 from faultspan.common import Finding
 from faultspan.errors import InputError
 from faultspan.grid import Grid, couplings_of, lines_at_bus, trees
-from faultspan.identify import Correction, Group, triggers_of
+from faultspan.identify import Correction, Group, group_triggers, triggers_of
 from faultspan.network import zone_of
 from faultspan.pipeline import ANALYSIS_VERSION
 from faultspan.preprocess import PreprocessedRecord, bindings_of
@@ -79,7 +79,11 @@ def _case(
         for key, made in sorted((row.corrections or {}).items())
         if key in records
     }
-    group = _as_now_seen(grid, group, records)
+    has_moved = any(
+        record.start_ns != triggers_in(recordings[key])[0].start_ns
+        for key, record in records.items()
+    )
+    group = _as_now_seen(grid, group, records, has_moved)
     lines = sorted(
         {b.line for record in records.values() for b in bindings_of(grid, record.header)}
     )
@@ -90,14 +94,16 @@ def _case(
         corrections,
         operated,
         grid.timezone,
-        [record.relay_locations for record in records.values()],
+        [(record.start_ns, record.relay_locations) for record in records.values()],
         [_line_hash(grid, line) for line in lines],
     )
     fingerprint = content_hash(repr(inputs).encode())[:24]
     return Case(row, grid_id, grid, group, records, corrections, left_out, fingerprint, recorded_ns)
 
 
-def _as_now_seen(grid: Grid, group: Group, records: dict[str, PreprocessedRecord]) -> Group:
+def _as_now_seen(
+    grid: Grid, group: Group, records: dict[str, PreprocessedRecord], has_moved: bool
+) -> Group:
     """Other channels or a newer preprocessing may number a recording's disturbances differently."""
     seen = {key: triggers_of(grid, record) for key, record in records.items()}
     shots = [
@@ -108,6 +114,9 @@ def _as_now_seen(grid: Grid, group: Group, records: dict[str, PreprocessedRecord
         ]
         for shot in group.shots
     ]
+    if has_moved:  # by a time zone, so the shifts between its clocks are worked out afresh
+        own = {(m.recording, m.index) for shot in shots for m in shot}
+        return group_triggers(grid, [seen[key][index] for key, index in own], [list(records)])[0]
     return Group([shot for shot in shots if shot])
 
 

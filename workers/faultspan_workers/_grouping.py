@@ -9,6 +9,7 @@ from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
 
 from faultspan.common import NS_PER_S
+from faultspan.grid import trees
 from faultspan.identify import (
     MAX_GAP_S,
     MAX_ZONE_S,
@@ -33,7 +34,8 @@ from faultspan_storage import (
     urgency,
     withdraw,
 )
-from faultspan_storage.grids import eras, grid_of, version_at
+from faultspan_storage.announcements import announce_later
+from faultspan_storage.grids import eras, grid_of, renames_since, version_at, versions
 from faultspan_workers._preprocessing import seconds_of
 
 _SEEDS_AT_ONCE = 400  # bounds how long other writers wait
@@ -41,34 +43,28 @@ _GAP_S = int(MAX_GAP_S) + 2
 _PATROL_FIELDS = [name for name in EventRow.__table__.columns.keys() if name.startswith("patrol_")]  # noqa: SIM118
 
 
-def group(site: Installation, claims: list[jobs.Claim]) -> None:
-    (claim,) = claims
+def group(site: Installation, job: jobs.Job) -> None:
     with site.write(durable=False) as session:
         # Two ends of one fault may be read at the same instant; the second to get here sees the
         # first.
         serialise(session, "grouping")
-        if not jobs.finish(session, claim):
+        if not jobs.finish(session, job):
             return
         waiting = (
-            select(RecordingRow)
-            .filter_by(state="read", batch=claim.key)
-            .order_by(RecordingRow.name)
+            select(RecordingRow).filter_by(state="read", batch=job.key).order_by(RecordingRow.name)
         )
         seeds = list(session.scalars(waiting.limit(_SEEDS_AT_ONCE)))
         if len(seeds) == _SEEDS_AT_ONCE:
-            jobs.enqueue(session, "group", [claim.key], claim.lane)
+            jobs.enqueue(session, "group", [job.key], job.lane)
         if seeds:
             recordings, event_ids = _neighbourhood(session, seeds)
             changed = _file(
+                site,
                 session,
                 _regrouped(site, session, recordings),
                 groups_of(session, sorted(event_ids)),
             )
-            # One that was read again, as for a late header, may change an event that it was in.
-            again = select(MemberRow.event_id).where(
-                MemberRow.recording_id.in_([s.id for s in seeds])
-            )
-            jobs.enqueue(session, "analyse", [*changed, *session.scalars(again)], claim.lane)
+            jobs.enqueue(session, "analyse", changed, job.lane)
             filed = RecordingRow.id.in_([seed.id for seed in seeds]) & (
                 RecordingRow.state == "read"
             )
@@ -157,7 +153,38 @@ def _regrouped(site: Installation, session: Session, recordings: list[RecordingR
     return [
         group
         for grid_id, triggers in by_grid.items()
-        for group in group_triggers(grid_of(site, grid_id), triggers, parties.values())
+        for group in group_triggers(
+            grid_of(site, grid_id), _in_names_of(site, session, grid_id, triggers), parties.values()
+        )
+    ]
+
+
+def _in_names_of(
+    site: Installation, session: Session, grid_id: int, triggers: list[Trigger]
+) -> list[Trigger]:
+    """A stored trigger has the names of the grid that it was read with."""
+    lines = trees(grid_of(site, grid_id))
+
+    def is_known(position: tuple[str, str]) -> bool:
+        return position[0] in lines and position[1] in lines[position[0]].node_km
+
+    unknown = {p for trigger in triggers for p in trigger.positions if not is_known(p)}
+    renamed: dict[tuple[str, str], tuple[str, str]] = {}
+    for version in sorted((row.id for row in versions(session)), reverse=True) if unknown else []:
+        if unknown - renamed.keys():
+            renames = renames_since(site, version, grid_id)
+            now = {
+                (line, node): (renames.lines.get(line, line), renames.nodes.get(node, node))
+                for line, node in unknown
+            }
+            renamed = {
+                was: position for was, position in now.items() if is_known(position)
+            } | renamed
+    return [
+        trigger.at(filter(is_known, (renamed.get(p, p) for p in trigger.positions)))
+        if unknown
+        else trigger
+        for trigger in triggers
     ]
 
 
@@ -165,7 +192,9 @@ def _keys(group: Group) -> list[tuple[str, int]]:
     return [(member.recording, member.index) for shot in group.shots for member in shot]
 
 
-def _file(session: Session, groups: list[Group], old: dict[str, Group]) -> list[str]:
+def _file(
+    site: Installation, session: Session, groups: list[Group], old: dict[str, Group]
+) -> list[str]:
     """Each group takes over the event that it shares most with. Returns the events that changed."""
     rows = {
         r.id: r
@@ -194,6 +223,7 @@ def _file(session: Session, groups: list[Group], old: dict[str, Group]) -> list[
     gone = [name for name in old if name not in names.values()]
     for name in gone:
         withdraw(session, rows[name])
+        announce_later(site.settings, session, rows[name])
     session.execute(delete(JobRow).where(JobRow.kind == "analyse", JobRow.key.in_(gone)))
     session.execute(delete(MemberRow).where(MemberRow.event_id.in_([*gone, *changed])))
     members = [

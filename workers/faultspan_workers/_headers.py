@@ -6,30 +6,31 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from faultspan.recordings import stem
-from faultspan_storage import FileRow, RecordingRow, UploadRow
-from faultspan_storage.uploads import read_again
+from faultspan_storage import FileRow, RecordingRow, jobs
+from faultspan_storage.uploads import analyse_again, waiting_name
 
 _ASKED_AT_ONCE = 1000
 
 
-def join_headers(
-    session: Session, upload: UploadRow, lone: list[FileRow], configs: list[FileRow]
-) -> None:
+def join_headers(session: Session, lone: list[FileRow], configs: list[FileRow]) -> None:
     """`lone` are the upload's headers, and `configs` its .cfg files that came without one."""
     for header in lone:
-        header.waiting_as = _waiting_name(header)
-    names = sorted({_waiting_name(file) for file in lone + configs})
+        header.waiting_as = waiting_name(header.name)
+    names = sorted({waiting_name(file.name, "hdr") for file in lone + configs})
     for start in range(0, len(names), _ASKED_AT_ONCE):
         asked = select(FileRow).where(FileRow.waiting_as.in_(names[start : start + _ASKED_AT_ONCE]))
         for header in session.scalars(asked).all():
             if recording := _only_owner(session, header):
-                recording.parts = recording.parts | {"hdr": header.object_key}
+                add_header(session, recording, header.object_key or "")
                 header.waiting_as, header.recording_id = None, recording.id
-                read_again(session, [recording], upload.id, recording.lane)
 
 
-def _waiting_name(file: FileRow) -> str:
-    return f"{basename(stem(file.name))}.hdr"
+def add_header(session: Session, recording: RecordingRow, key: str) -> None:
+    """Its record is then made again, as the header may hold the relay's own location."""
+    recording.parts, recording.digest_key = recording.parts | {"hdr": key}, None
+    if recording.state == "pending":
+        jobs.enqueue(session, "preprocess", [recording.id], recording.lane, recording.batch)
+    analyse_again(session, [recording.id], recording.lane)
 
 
 def _only_owner(session: Session, header: FileRow) -> RecordingRow | None:

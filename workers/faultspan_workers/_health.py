@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import redis
+from sqlalchemy import select
 
 from faultspan.errors import FaultspanError
-from faultspan_storage import OUTAGES, SCHEMA_VERSION, ConflictError, Installation
-from faultspan_workers._worker import has_worker
+from faultspan_storage import OUTAGES, SCHEMA_VERSION, ConflictError, FileRow, Installation
+from faultspan_workers._worker import is_alive
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,32 @@ def check_services(site: Installation, broker: redis.Redis) -> list[Check]:
     ]
 
 
-def check_workers(broker: redis.Redis, lane: str) -> Check:
+def check_running(broker: redis.Redis, service: str) -> Check:
+    """Of a lane's workers, or of the scheduler."""
+
     def alive() -> None:
-        if not has_worker(broker, lane):
+        if not is_alive(broker, service):
             raise ConflictError("none is running")
 
+    if service == "scheduler":
+        advice = "Start `faultspan scheduler`, and a live worker, which runs what it sends."
+        return _checked(service, alive, advice)
     return _checked(
-        f"{lane} workers", alive, f"Start `faultspan worker --lane {lane}`, or `faultspan serve`."
+        f"{service} workers",
+        alive,
+        f"Start `faultspan worker --lane {service}`, or `faultspan serve`.",
+    )
+
+
+def check_objects(site: Installation) -> Check:
+    def sound() -> None:
+        with site.read() as session:
+            damaged = select(FileRow.name).where(
+                FileRow.object_key.in_(site.objects.damaged_keys())
+            )
+            if names := sorted(set(session.scalars(damaged))):
+                raise ConflictError(f"{len(names)} are damaged or missing: {', '.join(names[:10])}")
+
+    return _checked(
+        "stored files", sound, "Send them again, or run `faultspan import` on their folder."
     )

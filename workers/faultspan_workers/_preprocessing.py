@@ -21,7 +21,16 @@ from faultspan.preprocess import (
     preprocess,
 )
 from faultspan.recordings import Recording, content_hash, parse_parts
-from faultspan_storage import Installation, InstantRow, RecordingRow, jobs
+from faultspan_storage import (
+    DamagedError,
+    Due,
+    Installation,
+    InstantRow,
+    NotFoundError,
+    RecordingRow,
+    UnreadableError,
+    jobs,
+)
 from faultspan_storage.grids import NO_GRID, eras, grid_of, version_at
 
 
@@ -34,7 +43,10 @@ def _inputs(grid: Grid, header: Header) -> str:
 
 
 def _parsed(site: Installation, row: RecordingRow) -> Recording:
-    parts = {kind: site.objects.get(key) for kind, key in row.parts.items()}
+    try:
+        parts = {kind: site.objects.get(key) for kind, key in row.parts.items()}
+    except NotFoundError as error:
+        raise InputError(f"{error}; send the file again to mend it") from None
     limits.check_limit("the size in bytes", max(map(len, parts.values())), limits.MAX_FILE_BYTES)
     return parse_parts(row.name, parts)
 
@@ -44,24 +56,24 @@ def _stored(site: Installation, grid: Grid, record: PreprocessedRecord) -> dict[
     return {"digest_key": key, "digest_inputs": _inputs(grid, record.header)}
 
 
-def preprocess_batch(site: Installation, claims: list[jobs.Claim]) -> None:
+def preprocess_batch(site: Installation, due: list[jobs.Job]) -> None:
     with site.read() as session:
         in_force = eras(session)
         rows = {
             r.id: r
             for r in session.scalars(
-                select(RecordingRow).where(RecordingRow.id.in_([c.key for c in claims]))
+                select(RecordingRow).where(RecordingRow.id.in_([c.key for c in due]))
             )
         }
-    outcomes = [_preprocessed(site, rows[claim.key], in_force) for claim in claims]
+    outcomes = [_preprocessed(site, rows[job.key], in_force) for job in due]
     with site.write(durable=False) as session:
         grid_has_changed, done, instants = eras(session) != in_force, [], []
-        for claim, (fields, triggers) in zip(claims, outcomes, strict=True):
+        for job, (fields, triggers) in zip(due, outcomes, strict=True):
             if grid_has_changed and fields["state"] == "rejected":
-                jobs.release(session, claim, 0, None)
-            elif jobs.finish(session, claim):
-                done.append({"id": claim.key, **fields})
-                instants += [{"recording_id": claim.key, "second": s} for s in seconds_of(triggers)]
+                jobs.send(session, Due(job.kind, job.lane, [job.key]))
+            elif jobs.finish(session, job):
+                done.append({"id": job.key, **fields})
+                instants += [{"recording_id": job.key, "second": s} for s in seconds_of(triggers)]
         if done:
             session.execute(update(RecordingRow), done)
             session.execute(
@@ -69,7 +81,8 @@ def preprocess_batch(site: Installation, claims: list[jobs.Claim]) -> None:
             )
         if instants:
             session.connection().execute(insert(InstantRow), instants)
-        jobs.notify(session, "group", claims[0].lane)
+        for batch, lane in {job.batch: job.lane for job in due if job.batch}.items():
+            jobs.send(session, Due("group", lane, [batch]))
 
 
 def _preprocessed(
@@ -77,18 +90,47 @@ def _preprocessed(
 ) -> tuple[dict[str, Any], list[Trigger]]:
     fields: dict[str, Any] = {}
     try:
-        recording = _parsed(site, row)
-        fields = {"station": _storable(recording.station), "device": _storable(recording.device)}
-        grid_id = version_at(in_force, recording.start_ns)
-        if grid_id is None:
-            raise InputError(NO_GRID)
-        grid = grid_of(site, grid_id)
-        record = preprocess(grid, recording, row.id)
+        record = _stored_record(site, row)
+        grid = _grid_at(site, in_force, record.start_ns) if record else None
+        if not (
+            record
+            and grid
+            and record.header.name == row.name
+            and row.digest_inputs == _inputs(grid, record.header)
+        ):
+            recording = _parsed(site, row)
+            fields = {
+                "station": _storable(recording.station),
+                "device": _storable(recording.device),
+            }
+            grid = _grid_at(site, in_force, recording.start_ns)
+            record = preprocess(grid, recording, row.id)
+            fields |= _stored(site, grid, record)
     except InputError as error:
         return fields | {"state": "rejected", "reason": _storable(str(error))}, []
     triggers = triggers_of(grid, record)
     fields |= {"state": "read", "sightings": [to_plain(trigger) for trigger in triggers]}
-    return fields | _stored(site, grid, record), triggers
+    return fields, triggers
+
+
+def _grid_at(
+    site: Installation, in_force: list[tuple[datetime, int]], instant_ns: int | None
+) -> Grid:
+    if (grid_id := version_at(in_force, instant_ns)) is None:
+        raise InputError(NO_GRID)
+    return grid_of(site, grid_id)
+
+
+def _stored_record(site: Installation, row: RecordingRow) -> PreprocessedRecord | None:
+    """None if it is damaged, or was written by another version of the preprocessing."""
+    try:
+        return (
+            from_json(PreprocessedRecord, zlib.decompress(site.objects.get(row.digest_key)))
+            if row.digest_key
+            else None
+        )
+    except (ValueError, NotFoundError, DamagedError, UnreadableError):
+        return None
 
 
 def _storable(text: str) -> str:
@@ -106,15 +148,9 @@ def seconds_of(triggers: list[Trigger]) -> set[int]:
 
 def current_record(site: Installation, grid: Grid, row: RecordingRow) -> PreprocessedRecord:
     """The stored one, unless the grid now chooses other channels. Raises InputError if none fit."""
-    if row.digest_key and site.objects.has(row.digest_key):
-        data = zlib.decompress(site.objects.get(row.digest_key))
-        try:
-            record = from_json(PreprocessedRecord, data)
-        except ValueError:
-            pass  # written by another version of the preprocessing
-        else:
-            if row.digest_inputs == _inputs(grid, record.header):
-                return record
+    record = _stored_record(site, row)
+    if record and row.digest_inputs == _inputs(grid, record.header):
+        return record
     record = preprocess(grid, _parsed(site, row), row.id)
     fields = _stored(site, grid, record)
     with site.write(durable=False) as session:

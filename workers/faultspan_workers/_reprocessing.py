@@ -4,39 +4,44 @@ from sqlalchemy import select
 
 from faultspan.common import from_json, to_json
 from faultspan.crosscheck import Event
-from faultspan.grid import Place, trees
+from faultspan.grid import Place, Tree
 from faultspan_storage import (
     Answer,
     DraftRow,
     EventRow,
     Installation,
     JobRow,
+    MemberRow,
+    RecordingRow,
     RunRow,
     jobs,
     store_answer,
 )
-from faultspan_workers._analysis import answer_case
-from faultspan_workers._cases import Case, load_cases
+from faultspan_storage.announcements import announce_later
+from faultspan_storage.grids import current_version, renames_since, tree_of
+from faultspan_storage.uploads import new_id, read_again
+from faultspan_workers._analysis import Basis, event_of
 
 _PUBLISHED_AT_ONCE = 50
 
 _Spot = tuple[str | None, str | None, float | None]  # line, section and distance
 
 
-def draft_batch(site: Installation, claims: list[jobs.Claim]) -> None:
-    jobs_of = [
-        (claim, claim.key.partition(":")[0], claim.key.partition(":")[2]) for claim in claims
-    ]
-    cases = load_cases(site, list(dict.fromkeys(event_id for _, _, event_id in jobs_of)))
-    drafted = {case.row.id: _draft_fields(case, answer_case(case)) for case in cases}
+def store_drafts(site: Installation, answers: dict[jobs.Job, tuple[Basis, Answer]]) -> None:
+    with site.read() as session:
+        rows = {job: session.get(EventRow, event_of(job)) for job in answers}
+    drafts = {job: _draft_fields(site, row, *answers[job]) for job, row in rows.items() if row}
     with site.write(durable=False) as session:
-        for claim, run_id, event_id in jobs_of:
-            if jobs.finish(session, claim) and event_id in drafted:
-                session.add(DraftRow(run_id=int(run_id), event_id=event_id, **drafted[event_id]))
+        for job in answers:
+            if jobs.finish(session, job) and job in drafts:
+                session.add(
+                    DraftRow(
+                        run_id=int(job.key.partition(":")[0]), event_id=event_of(job), **drafts[job]
+                    )
+                )
 
 
-def _apart_km(case: Case, one: _Spot, other: _Spot) -> float | None:
-    tree = trees(case.grid).get(one[0] or "")
+def _apart_km(tree: Tree | None, one: _Spot, other: _Spot) -> float | None:
     if tree is None or one[0] != other[0] or one[2] is None or other[2] is None:
         return None
     if one[1] not in tree.sections or other[1] not in tree.sections:  # the sections were renamed
@@ -51,32 +56,37 @@ def _spot(event: EventRow | Event | None) -> _Spot:
     return event.line, event.section, event.distance_km
 
 
-def _draft_fields(case: Case, answer: Answer) -> dict[str, object]:
-    row, event = case.row, case.row if answer.unchanged else answer.event
-    old, new = _spot(row), _spot(event)
+def _draft_fields(
+    site: Installation, row: EventRow, basis: Basis, answer: Answer
+) -> dict[str, object]:
+    event = row if answer.unchanged else answer.event
+    old, (line, section, km) = _spot(row), _spot(event)
+    renamed = renames_since(site, answer.grid_id, current_version(site) or 0).lines
+    new = renamed.get(line or "", line), section, km
     patrol = row.patrol_line, row.patrol_section, row.patrol_km
+    old_tree, new_tree = (tree_of(site, answer.grid_id, spot[0]) for spot in (old, new))
     return {
-        "base_revision": row.revision,
+        "base_revision": basis.revision,
         "old_line": old[0],
         "new_line": new[0],
         "old_km": old[2],
         "new_km": new[2],
         "old_verdict": row.verdict,
         "new_verdict": event.verdict if event else None,
-        "moved_km": _apart_km(case, old, new),
-        "old_patrol_error_km": _apart_km(case, old, patrol),
-        "new_patrol_error_km": _apart_km(case, new, patrol),
+        "moved_km": _apart_km(old_tree, old, new),
+        "old_patrol_error_km": _apart_km(old_tree, old, patrol),
+        "new_patrol_error_km": _apart_km(new_tree, new, patrol),
         "answer": to_json(answer).decode(),
     }
 
 
-def publish(site: Installation, claims: list[jobs.Claim]) -> None:
+def publish(site: Installation, job: jobs.Job) -> None:
     """Some at a time, so that live events get their turn at the database."""
-    (claim,) = claims
+    today = current_version(site) or 0
     with site.write(durable=False) as session:
-        if not jobs.finish(session, claim):
+        if not jobs.finish(session, job):
             return
-        run = session.get_one(RunRow, int(claim.key))
+        run = session.get_one(RunRow, int(job.key))
         waiting = select(DraftRow).where(DraftRow.run_id == run.id, DraftRow.answer.is_not(None))
         drafts = session.scalars(
             waiting.order_by(DraftRow.event_id).limit(_PUBLISHED_AT_ONCE)
@@ -88,11 +98,20 @@ def publish(site: Installation, claims: list[jobs.Claim]) -> None:
             )
             # An event that changed meanwhile was analysed afresh, and is newer than its draft.
             if row.revision == draft.base_revision and not row.merged_into and not is_due:
-                store_answer(
-                    session, row, from_json(Answer, draft.answer or ""), f"run {run.id}", run.author
-                )
+                answer = from_json(Answer, draft.answer or "")
+                renames = renames_since(site, answer.grid_id, today)
+                store_answer(session, row, answer, renames, f"run {run.id}", run.author)
+                announce_later(site.settings, session, row)
             draft.answer = None
+        # Today's grid and method may put their recordings into other events.
+        members = select(MemberRow.recording_id).where(
+            MemberRow.event_id.in_([d.event_id for d in drafts])
+        )
+        filed = select(RecordingRow).where(
+            RecordingRow.id.in_(members), RecordingRow.state == "filed"
+        )
+        read_again(session, list(session.scalars(filed)), new_id(), "history")
         if drafts:
-            jobs.enqueue(session, "publish", [claim.key], "history")
+            jobs.enqueue(session, "publish", [job.key], "history")
         else:
             run.state = "published"

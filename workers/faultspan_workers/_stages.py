@@ -1,79 +1,133 @@
-"""The links of a live event's chain. Each loads, calls one stage of the library, and stores.
+"""The links of an event's chain. Each loads, calls one stage of the library, and stores.
 
-A link that finds nothing from the one before it does nothing: the event was settled early, or its
-claim has lapsed and another chain has it.
+What one link hands to the next lies in the broker, under the job's version. A link that finds
+nothing there leaves that event alone: it was asked for again, and another chain has it.
 """
 
-from sqlalchemy import select
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol, cast
+
+import redis
 
 from faultspan.common import from_json, to_json
 from faultspan.crosscheck import cross_check, quiet_recordings
 from faultspan.identify import Region, Sectioning, identify_region, identify_section
-from faultspan.locators import FAMILIES, Family, Outcome, merge_outcomes, run_locators
-from faultspan_storage import Installation, StageRow, jobs, upsert
+from faultspan.locators import Outcome, run_locators
+from faultspan_storage import Answer, Installation, jobs
 from faultspan_storage.grids import grid_of
-from faultspan_workers._analysis import Basis, conclude, shortcut
+from faultspan_workers._analysis import Basis, conclude, event_of, shortcut
 from faultspan_workers._cases import load_cases
+from faultspan_workers._reprocessing import store_drafts
+from faultspan_workers._telemetry import logging_about
+
+_KEPT_S = 3600
+_KINDS: dict[str, type[Any]] = {
+    "basis": Basis,
+    "region": Region,
+    "sectioning": Sectioning,
+    "outcome": Outcome,
+    "answer": Answer,
+}
 
 
-def _hand_on(site: Installation, claim: jobs.Claim, results: dict[str, object]) -> None:
-    rows = [
-        {
-            "event_id": claim.key,
-            "token": claim.token,
-            "name": name,
-            "result": to_json(result).decode(),
-        }
-        for name, result in results.items()
-    ]
-    with site.write(durable=False) as session:
-        if jobs.renew(session, claim.token, site.settings.lease_s):
-            session.connection().execute(upsert(session, StageRow).on_conflict_do_nothing(), rows)
+class Shelf(Protocol):
+    def put(self, items: dict[str, bytes]) -> None: ...
+    def get(self, names: list[str]) -> list[bytes | None]: ...
+    def drop(self, names: list[str]) -> None: ...
 
 
-def _handed_on(site: Installation, claim: jobs.Claim, names: list[str]) -> dict[str, str] | None:
-    own = select(StageRow.name, StageRow.result).filter_by(event_id=claim.key, token=claim.token)
-    with site.read() as session:
-        found = dict(session.execute(own.where(StageRow.name.in_(names))).all())
-    return found if len(found) == len(names) else None
+@dataclass(frozen=True)
+class BrokerShelf:
+    broker: redis.Redis
+
+    def put(self, items: dict[str, bytes]) -> None:
+        with self.broker.pipeline(transaction=False) as pipe:
+            for name, data in items.items():
+                pipe.set(name, data, ex=_KEPT_S)
+            pipe.execute()
+
+    def get(self, names: list[str]) -> list[bytes | None]:
+        return cast(list[bytes | None], self.broker.mget(names))
+
+    def drop(self, names: list[str]) -> None:
+        self.broker.delete(*names)
 
 
-def run_region(site: Installation, claim: jobs.Claim) -> None:
-    case = next(load_cases(site, [claim.key]), None)
-    if case is None:
-        return conclude(site, [claim], {})
-    if answer := shortcut(case):
-        return conclude(site, [claim], {claim.key: answer})
-    region = identify_region(
-        case.grid, case.group, case.records, case.corrections, case.row.operated
-    )
-    if region.kind == "no-fault":
-        answer = Basis.of(case).answer(case.grid, quiet_recordings(region))
-        return conclude(site, [claim], {claim.key: answer})
-    _hand_on(site, claim, {"basis": Basis.of(case), "region": region})
+def _name(job: jobs.Job, part: str) -> str:
+    return f"faultspan:stage:{job.kind}:{job.key}:{job.version}:{part}"
 
 
-def run_section(site: Installation, claim: jobs.Claim) -> None:
-    if found := _handed_on(site, claim, ["basis", "region"]):
-        grid = grid_of(site, from_json(Basis, found["basis"]).grid_id)
-        sectioning = identify_section(grid, from_json(Region, found["region"]))
-        _hand_on(site, claim, {"section": sectioning})
+def _hand_on(shelf: Shelf, job: jobs.Job, **parts: object) -> None:
+    shelf.put({_name(job, part): to_json(value) for part, value in parts.items()})
 
 
-def run_locator_family(site: Installation, claim: jobs.Claim, family: Family) -> None:
-    if found := _handed_on(site, claim, ["basis", "region", "section"]):
-        grid = grid_of(site, from_json(Basis, found["basis"]).grid_id)
-        region = from_json(Region, found["region"])
-        sectioning = from_json(Sectioning, found["section"])
-        _hand_on(site, claim, {family: run_locators(grid, region, sectioning, family)})
+def _handed_on(
+    shelf: Shelf, due: list[jobs.Job], *parts: str
+) -> Iterator[tuple[jobs.Job, list[Any]]]:
+    for job in due:
+        found = shelf.get([_name(job, part) for part in parts])
+        if all(found):
+            yield (
+                job,
+                [
+                    from_json(_KINDS[part], data or b"")
+                    for part, data in zip(parts, found, strict=True)
+                ],
+            )
 
 
-def run_cross_check(site: Installation, claim: jobs.Claim) -> None:
-    if found := _handed_on(site, claim, ["basis", "region", "section", *FAMILIES]):
-        basis = from_json(Basis, found["basis"])
+def renew_records(site: Installation, due: list[jobs.Job]) -> None:
+    """Preprocesses again those recordings of a run's events whose channels or method have
+    changed."""
+    for _ in load_cases(site, list(map(event_of, due))):
+        pass
+
+
+def run_region(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
+    by_event = {event_of(job): job for job in due}
+    for case in load_cases(site, list(by_event)):
+        job, basis = by_event.pop(case.row.id), Basis.of(case)
+        with logging_about(event=case.row.id):
+            if answer := shortcut(case):
+                _hand_on(shelf, job, basis=basis, answer=answer)
+                continue
+            region = identify_region(
+                case.grid, case.group, case.records, case.corrections, case.row.operated
+            )
+        if region.kind == "no-fault":
+            _hand_on(
+                shelf, job, basis=basis, answer=basis.answer(case.grid, quiet_recordings(region))
+            )
+        else:
+            _hand_on(shelf, job, basis=basis, region=region)
+    if by_event:  # they were merged away or deleted
+        with site.write(durable=False) as session:
+            for job in by_event.values():
+                jobs.finish(session, job)
+
+
+def run_section(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
+    for job, (basis, region) in _handed_on(shelf, due, "basis", "region"):
+        _hand_on(shelf, job, sectioning=identify_section(grid_of(site, basis.grid_id), region))
+
+
+def run_locate(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
+    for job, (basis, region, sectioning) in _handed_on(shelf, due, "basis", "region", "sectioning"):
+        with logging_about(event=event_of(job)):
+            outcome = run_locators(grid_of(site, basis.grid_id), region, sectioning)
+        _hand_on(shelf, job, outcome=outcome)
+
+
+def run_cross_check(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
+    answers = {}
+    for job, (basis, *found) in _handed_on(shelf, due, "basis", "region", "sectioning", "outcome"):
         grid = grid_of(site, basis.grid_id)
-        region = from_json(Region, found["region"])
-        sectioning = from_json(Sectioning, found["section"])
-        outcome = merge_outcomes([from_json(Outcome, found[family]) for family in FAMILIES])
-        event = cross_check(grid, claim.key, region, sectioning, outcome)
-        conclude(site, [claim], {claim.key: basis.answer(grid, event)})
+        answers[job] = basis, basis.answer(grid, cross_check(grid, event_of(job), *found))
+    for job, (basis, answer) in _handed_on(
+        shelf, [job for job in due if job not in answers], "basis", "answer"
+    ):
+        answers[job] = basis, answer
+    if answers:
+        (store_drafts if due[0].kind == "reprocess" else conclude)(site, answers)
+        shelf.drop([_name(job, part) for job in answers for part in _KINDS])

@@ -1,117 +1,125 @@
-"""The Celery tasks. Each claims the next jobs of its kind; a live event's analysis is a chain."""
+"""The Celery tasks. Each takes keys, looks which of them are still due, does those, and stores."""
 
 import logging
-from collections.abc import Callable
-from dataclasses import asdict
 from functools import cache
 from typing import Any
 
 import redis
-from celery import chain, chord, signals
-from sqlalchemy.orm import Session
+from celery import Task, signals
 
-from faultspan.locators import FAMILIES
-from faultspan_storage import OUTAGES, Installation, jobs, load_settings
-from faultspan_workers import (
-    _analysis,
-    _announcing,
-    _calibrating,
-    _grouping,
-    _preprocessing,
-    _reprocessing,
-    _stages,
-    _unpacking,
-)
-from faultspan_workers._broker import batch_size, connect, make_app, redis_client
-from faultspan_workers._leases import holding
-from faultspan_workers._telemetry import log_as_json, logging_about
+from faultspan_storage import OUTAGES, Installation, deletions, jobs, load_settings, sweep
+from faultspan_workers._broker import BROKER_OUTAGES, batches, connect, make_app, redis_client, send
+from faultspan_workers._failures import TaskError, cause_of, counting_starts, failed, forget_starts
+from faultspan_workers._resending import resend_lost
+from faultspan_workers._stages import BrokerShelf
+from faultspan_workers._telemetry import log_as_json, logging_about, timed
+from faultspan_workers._work import WORK
+from faultspan_workers._worker import show_life, watch_over_worker
 
-Work = Callable[[Installation, list[jobs.Claim]], None]
-GiveUp = Callable[[Installation, Session, str, str], None]  # told the job's key, and the reason
-
-_TRIES = 3
-_ANNOUNCEMENT_TRIES = 16  # over about three hours
+_OUTAGE_PAUSE_S = 1.0
+_SENT_AT_ONCE = 2000  # of a large run's jobs, so that the broker holds little
 
 settings = load_settings()
 app = make_app(settings)
-signals.setup_logging.connect(lambda **_: log_as_json(), weak=False)
 _log = logging.getLogger(__name__)
 
 
 @cache
 def _connections() -> tuple[Installation, redis.Redis]:
     """Made on first use, so that each worker process has its own."""
-    return connect(Installation(settings), app), redis_client(settings)
+    return connect(Installation(settings), app), redis_client(settings, as_text=False)
 
 
-def _job_task(kind: str, work: Work, give_up: GiveUp | None = None, tries: int = _TRIES) -> None:
-    def take_jobs(lane: str) -> None:
-        site, broker = _connections()
+def _register(name: str) -> None:
+    @app.task(name=f"faultspan.{name}", bind=True, max_retries=None)  # type: ignore[untyped-decorator]
+    def run(task: Task, kind: str, keys: list[str]) -> None:
+        about = {"job": name} | ({"event": keys[0]} if kind == "analyse" and len(keys) == 1 else {})
         try:
-            claims = _claim(site, kind, lane, give_up, tries)
-        except OUTAGES:
-            return _log.warning("the database is away; the scheduler will call again")
-        if claims:
-            with logging_about(job=kind), holding(site, broker, kind, claims):
-                work(site, claims)
-
-    app.task(name=f"faultspan.{kind}")(take_jobs)
+            with logging_about(**about):
+                _attempt(task, name, kind, keys)
+        except (*OUTAGES, *BROKER_OUTAGES) as error:
+            _log.warning("%s waits for a service that is away (%s)", name, str(error)[:300])
+            raise task.retry(countdown=_OUTAGE_PAUSE_S) from None
 
 
-def _claim(
-    site: Installation, kind: str, lane: str, give_up: GiveUp | None, tries: int
-) -> list[jobs.Claim]:
+def _attempt(task: Task, name: str, kind: str, keys: list[str]) -> None:
+    site, broker = _connections()
     with site.read() as session:
-        if not jobs.any_ready(session, kind, lane):
-            return []
-    with site.write(durable=False) as session:
-        claims = jobs.claim(session, kind, lane, batch_size(kind, lane), settings.lease_s)
-        if jobs.any_ready(session, kind, lane):
-            jobs.notify(session, kind, lane)
-        if not claims or claims[0].attempts <= tries:
-            return claims
-        cause = claims[0].error or "it crashed its worker, or ran out of time"
-        reason = f"set aside after {tries} tries: {cause}"
-        _log.error("%s of %s was %s", kind, claims[0].key, reason)
-        if jobs.set_aside(session, claims[0], reason) and give_up:
-            give_up(site, session, claims[0].key, reason)
-        return []
+        due = jobs.still_due(session, kind, keys)
+    if not due:
+        task.request.chain = None
+        return
+    try:
+        with timed(broker, {name, kind}), counting_starts(broker, name, kind, keys):
+            WORK[name](site, BrokerShelf(broker), due)
+    except (*OUTAGES, *BROKER_OUTAGES):
+        raise
+    except Exception as error:
+        failure = TaskError(cause_of(settings, error))
+        if due[1:]:  # each goes by itself, so that one bad job cannot take the others down again
+            for job in due:
+                send(app, kind, job.lane, [job.key])
+        elif (retry_in_s := failed(site, due[0], error)) is not None:
+            _log.warning("%s failed, and is tried again", name, exc_info=True)
+            raise task.retry(exc=failure, countdown=retry_in_s) from None
+        _log.exception("%s failed", name)
+        raise failure from None
 
 
-def _stage_task(name: str, run: Callable[..., None]) -> Any:
-    def run_stage(claimed: dict[str, Any], *arguments: str) -> None:
-        site, broker = _connections()
-        claim = jobs.Claim(**claimed)
-        with logging_about(job=name, event=claim.key), holding(site, broker, name, [claim]):
-            run(site, claim, *arguments)
-
-    # The chord counts the locators' results, though they carry nothing.
-    return app.task(name=f"faultspan.{name}", ignore_result=name != "locate")(run_stage)
+for _name in WORK:
+    _register(_name)
 
 
-identify_region = _stage_task("identify_region", _stages.run_region)
-identify_section = _stage_task("identify_section", _stages.run_section)
-locate = _stage_task("locate", _stages.run_locator_family)
-cross_check = _stage_task("cross_check", _stages.run_cross_check)
+@app.task(
+    name="faultspan.send_batch",
+    autoretry_for=OUTAGES,
+    max_retries=None,
+    default_retry_delay=_OUTAGE_PAUSE_S,
+)  # type: ignore[untyped-decorator]
+def send_batch(batch: str, after_id: int) -> None:
+    """Sends some of a run's jobs, and then itself to follow them."""
+    site, _ = _connections()
+    with site.read() as session:
+        due = jobs.of_batch(session, batch, after_id, _SENT_AT_ONCE)
+    if due:
+        for keys in batches(due[0].kind, due[0].lane, [job.key for job in due]):
+            send(app, due[0].kind, due[0].lane, keys)
+        send_batch.apply_async((batch, due[-1].id), queue=due[0].lane)
 
 
-def _analyse(site: Installation, claims: list[jobs.Claim]) -> None:
-    if claims[0].lane == "history":  # nobody waits for one event of it, and a batch costs less
-        return _analysis.analyse_batch(site, claims)
-    claim = asdict(claims[0])
-    locators = [locate.si(claim, family) for family in FAMILIES]
-    chain(
-        identify_region.si(claim),
-        identify_section.si(claim),
-        chord(locators, cross_check.si(claim)),
-    ).apply_async()
+@app.task(name="faultspan.resend", acks_late=False)  # type: ignore[untyped-decorator]
+def resend() -> None:
+    site, broker = _connections()
+    try:
+        show_life(broker, ["scheduler"])
+        resend_lost(site, app, broker)
+    except (*OUTAGES, *BROKER_OUTAGES) as error:
+        _log.warning("lost jobs cannot be sought just now (%s)", type(error).__name__)
 
 
-_job_task("unpack", _unpacking.unpack, _unpacking.give_up)
-_job_task("preprocess", _preprocessing.preprocess_batch, _preprocessing.give_up)
-_job_task("group", _grouping.group, _grouping.give_up)
-_job_task("analyse", _analyse, _analysis.give_up)
-_job_task("announce", _announcing.announce, tries=_ANNOUNCEMENT_TRIES)
-_job_task("reprocess", _reprocessing.draft_batch)
-_job_task("publish", _reprocessing.publish)
-_job_task("calibrate", _calibrating.calibrate, _calibrating.give_up)
+@app.task(name="faultspan.tidy", acks_late=False)  # type: ignore[untyped-decorator]
+def tidy() -> None:
+    site, _ = _connections()
+    deletions.apply_retention(site)
+    deletions.purge(site)
+    _log.info("%d orphaned objects were swept", sweep(site))
+
+
+@signals.setup_logging.connect  # type: ignore[untyped-decorator]
+def _log_as_json(**_: Any) -> None:
+    log_as_json(settings)
+
+
+@signals.worker_ready.connect  # type: ignore[untyped-decorator]
+def _watch_over(**_: Any) -> None:
+    watch_over_worker(settings, list(app.amqp.queues.consume_from))
+
+
+@signals.worker_shutting_down.connect  # type: ignore[untyped-decorator]
+def _excuse_running_tasks(**_: Any) -> None:
+    """A task that a clean stop cuts short has crashed nothing."""
+    from celery.worker import state
+
+    for request in list(state.active_requests):
+        if (name := request.name.removeprefix("faultspan.")) in WORK:
+            forget_starts(redis_client(settings), name, *request.args)

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -10,28 +11,34 @@ from typing import cast
 
 import redis
 
+from faultspan_storage import Settings
+
 STAGE_BUCKETS_S = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, float("inf"))
 _COUNTERS = "faultspan:counters"
 _context: ContextVar[dict[str, str] | None] = ContextVar("log_context", default=None)
 
 
 class _JsonLines(logging.Formatter):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self._redacted = settings.redacted
+
     def format(self, record: logging.LogRecord) -> str:
         entry = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
             "level": record.levelname.lower(),
             "logger": record.name,
-            "message": record.getMessage(),
+            "message": self._redacted(record.getMessage()),
             **(_context.get() or {}),
         }
         if record.exc_info:
-            entry["traceback"] = self.formatException(record.exc_info)
+            entry["traceback"] = self._redacted(self.formatException(record.exc_info))
         return json.dumps(entry)
 
 
-def log_as_json() -> None:
+def log_as_json(settings: Settings) -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(_JsonLines())
+    handler.setFormatter(_JsonLines(settings))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     for package in ("faultspan", "faultspan_workers", "faultspan_api", "faultspan_cli"):
         logging.getLogger(package).setLevel(logging.INFO)
@@ -47,13 +54,21 @@ def logging_about(**subjects: str) -> Iterator[None]:
         _context.reset(token)
 
 
-def count_stage(broker: redis.Redis, stage: str, seconds: float, failed: bool) -> None:
-    bucket = next(n for n, limit_s in enumerate(STAGE_BUCKETS_S) if seconds <= limit_s)
-    with suppress(redis.RedisError), broker.pipeline(transaction=False) as pipe:
-        pipe.hincrbyfloat(_COUNTERS, f"{stage} seconds", seconds)
-        pipe.hincrbyfloat(_COUNTERS, f"{stage} {bucket}", 1)
-        pipe.hincrbyfloat(_COUNTERS, f"{stage} failures", int(failed))
-        pipe.execute()
+@contextmanager
+def timed(broker: redis.Redis, stages: set[str]) -> Iterator[None]:
+    started, failed = time.perf_counter(), True
+    try:
+        yield
+        failed = False
+    finally:
+        seconds = time.perf_counter() - started
+        bucket = next(n for n, limit_s in enumerate(STAGE_BUCKETS_S) if seconds <= limit_s)
+        with suppress(redis.RedisError), broker.pipeline(transaction=False) as pipe:
+            for stage in stages:
+                pipe.hincrbyfloat(_COUNTERS, f"{stage} seconds", seconds)
+                pipe.hincrbyfloat(_COUNTERS, f"{stage} {bucket}", 1)
+                pipe.hincrbyfloat(_COUNTERS, f"{stage} failures", int(failed))
+            pipe.execute()
 
 
 def stage_counters(broker: redis.Redis) -> dict[str, dict[str, float]]:

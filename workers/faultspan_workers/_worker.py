@@ -1,4 +1,4 @@
-"""Runs a Celery worker, and lets others see that it is alive."""
+"""Runs Celery's worker and its beat, and lets others see that they are alive."""
 
 import logging
 import os
@@ -13,36 +13,43 @@ from contextlib import suppress
 import redis
 
 from faultspan_storage import Settings
-from faultspan_workers._broker import QUEUES, redis_client
+from faultspan_workers._broker import BROKER_OUTAGES, QUEUES, make_app, redis_client
 
-_ALIVE_FOR_S = 6
+_ALIVE_FOR_S = 10
+_LOOK_EVERY_S = 1.5
 _STALLED_AFTER_S = 15
+_DELIVERY_THREADS = 8
 
 
-def _alive_key(lane: str) -> str:
-    return f"faultspan:alive:{lane}"
+def show_life(broker: redis.Redis, services: list[str]) -> None:
+    for service in services:
+        broker.set(f"faultspan:alive:{service}", 1, ex=_ALIVE_FOR_S)
 
 
-def has_worker(broker: redis.Redis, lane: str) -> bool:
-    return bool(broker.exists(_alive_key(lane)))
+def is_alive(broker: redis.Redis, service: str) -> bool:
+    """Of a lane's workers, or of the scheduler."""
+    return bool(broker.exists(f"faultspan:alive:{service}"))
 
 
-def _show_life(settings: Settings, lanes: list[str]) -> None:
+def watch_over_worker(settings: Settings, queues: list[str]) -> None:
+    threading.Thread(target=_watch, args=(settings, queues), daemon=True).start()
+
+
+def _watch(settings: Settings, queues: list[str]) -> None:
     """Also a watchdog: after the broker comes back, Celery sometimes takes no more messages."""
     from celery.worker import state
 
     broker, taken, busy_at_s = redis_client(settings), 0, time.monotonic()
-    while True:
+    while state.should_stop is None:
         has_messages = False
         with suppress(redis.RedisError):
-            has_messages = any(broker.llen(queue) for lane in lanes for queue in QUEUES[lane])
-            for lane in lanes:
-                broker.set(_alive_key(lane), 1, ex=_ALIVE_FOR_S)
+            has_messages = any(broker.llen(queue) for queue in queues)
+            show_life(broker, [lane for lane, own in QUEUES.items() if set(own) <= set(queues)])
         if not has_messages or state.active_requests or state.all_total_count[0] != taken:
             taken, busy_at_s = state.all_total_count[0], time.monotonic()
         elif time.monotonic() > busy_at_s + _STALLED_AFTER_S:
             _start_afresh()
-        time.sleep(_ALIVE_FOR_S / 4)
+        time.sleep(_LOOK_EVERY_S)
 
 
 def _start_afresh() -> None:
@@ -56,25 +63,40 @@ def _start_afresh() -> None:
 
 
 def run_worker(lanes: list[str], processes: int) -> None:
-    from celery import signals
-
-    from faultspan_workers._tasks import app, settings
+    """Deliveries only wait for other servers, so their worker has threads."""
+    from faultspan_workers._tasks import app
 
     # The warning is about unpickling as root, and these workers accept JSON alone.
     warnings.filterwarnings("ignore", "You're running the worker with superuser")
     if lanes == ["history"]:
         os.nice(19)  # on a shared host, live faults get the processor first
-    life = threading.Thread(target=_show_life, args=(settings, lanes), daemon=True)
-    signals.worker_ready.connect(lambda **_: life.start(), weak=False)
+    pool = (
+        ["--pool=threads", f"--concurrency={_DELIVERY_THREADS}", "--prefetch-multiplier=64"]
+        if lanes == ["deliveries"]
+        else [f"--concurrency={processes}"]
+    )
     app.worker_main(
         [
             "--quiet",
             "worker",
             f"--queues={','.join(queue for lane in lanes for queue in QUEUES[lane])}",
-            f"--concurrency={processes}",
-            f"--hostname={os.getpid()}@{socket.gethostname()}",
+            *pool,
+            f"--hostname={'+'.join(lanes)}-{os.getpid()}@{socket.gethostname()}",
             "--without-gossip",
             "--without-mingle",
-            "--without-heartbeat",
         ]
     )
+
+
+def run_beat(settings: Settings) -> None:
+    """Celery beat, in the calling thread."""
+    from celery.beat import Service
+
+    app = make_app(settings)
+    service = Service(app, scheduler_cls=app.conf.beat_scheduler)
+    while True:
+        try:
+            service.start()
+        except BROKER_OUTAGES as error:
+            logging.getLogger(__name__).warning("the scheduler waits for the broker (%r)", error)
+            time.sleep(1)

@@ -82,13 +82,12 @@ class End:
     @cached_property
     def kv(self) -> float | None:
         """None where only secondary voltages, or none, were recorded."""
-        levels = [
-            (math.sqrt(3) * abs(volts[POSITIVE]) / 1e3, survey.is_from_sel)
-            for survey, bay in self.seen
-            if bay.volts
-            for volts in (bay.volts.before, bay.volts.before + bay.volts.change)
-        ]
-        kv, may_be_rms_scaled = max(levels, default=(0.0, False))
+        measured = [bay.volts for _, bay in self.seen if bay.volts]
+        before_v = max((abs(volts.before[POSITIVE]) for volts in measured), default=0.0)
+        during_v = max((abs((v.before + v.change)[POSITIVE]) for v in measured), default=0.0)
+        # A line that was closed on to its fault shows its voltage only then.
+        kv = math.sqrt(3) * (before_v if before_v > during_v / 2 else during_v) / 1e3
+        may_be_rms_scaled = any(survey.is_from_sel for survey, _ in self.seen)
         survey, bay = self.seen[0]
         names = [survey.header.station, survey.header.device, *chain(*bay.channels.values())]
         stated = [float(number) for number in re.findall(r"(\d{1,4}) ?kv", " ".join(names).lower())]

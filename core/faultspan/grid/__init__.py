@@ -22,6 +22,7 @@ from faultspan.grid._geography import (
     towers_around,
 )
 from faultspan.grid._load import grid_as_plain, grid_from_files, grid_from_plain, load_grid
+from faultspan.grid._renames import Renames, renames_between
 from faultspan.grid._schema import (
     DEFAULT_RATIO_SIGMA,
     REACTOR_CURRENTS,
@@ -84,6 +85,7 @@ __all__ = [
     "Point",
     "Positive",
     "Recorder",
+    "Renames",
     "Role",
     "Section",
     "SeriesCapacitor",
@@ -116,6 +118,7 @@ __all__ = [
     "node_points",
     "once_per_grid",
     "place_on",
+    "renames_between",
     "schematic",
     "section_routes",
     "station_point",

@@ -71,18 +71,22 @@ class Group:
 
 
 _Cluster = list[tuple[Trigger, int]]  # each with its shift
+_Parties = dict[tuple[str, int], int]  # by trigger: the declared event that it belongs to
 
 
 def group_triggers(
     grid: Grid, triggers: Iterable[Trigger], declared: Iterable[Iterable[str]] = ()
 ) -> list[Group]:
     """`declared` lists sets of recordings that a user says are one event each, whatever their
-    clocks."""
+    clocks. Another recording joins the one that it fits best, if any."""
     ordered = sorted(triggers, key=lambda s: s.key)
     party = {recording: n for n, recordings in enumerate(declared) for recording in recordings}
+    party_of = {s.key: party[s.recording] for s in ordered if s.recording in party}
+    if 0 < len(party_of) < len(ordered):
+        party_of = _adopted(grid, ordered, party_of) | party_of
     parties = defaultdict(list)
     for trigger in ordered:
-        parties[party.get(trigger.recording)].append(trigger)
+        parties[party_of.get(trigger.key)].append(trigger)
     events = _join_recloses(_clusters(grid, parties.pop(None, [])))
     events += [_as_one_event(_clusters(grid, members)) for members in parties.values()]
     return [
@@ -96,7 +100,22 @@ def group_triggers(
     ]
 
 
-def _clusters(grid: Grid, triggers: list[Trigger]) -> list[_Cluster]:
+def _adopted(grid: Grid, triggers: list[Trigger], party_of: _Parties) -> _Parties:
+    """Each trigger goes with a declared one of its shot, or else of its event."""
+    adopted: _Parties = {}
+    for event in _join_recloses(_clusters(grid, triggers, party_of)):
+        for shot in event:
+            declared = (
+                party_of[s.key] for near in (shot, *event) for s, _ in near if s.key in party_of
+            )
+            if (party := next(declared, None)) is not None:
+                adopted |= {s.key: party for s, _ in shot}
+    return adopted
+
+
+def _clusters(
+    grid: Grid, triggers: list[Trigger], party_of: _Parties | None = None
+) -> list[_Cluster]:
     """Merges the best-matching pairs first, unless that would put contradictions in one shot."""
     cluster_of = {s.key: [(s, 0)] for s in triggers}
     links = _with_common_offsets(
@@ -108,7 +127,9 @@ def _clusters(grid: Grid, triggers: list[Trigger]) -> list[_Cluster]:
     )
     for _, one_key, other_key, shift_ns in sorted(links):
         ours, theirs = cluster_of[one_key], cluster_of[other_key]
-        if ours is theirs:
+        if ours is theirs or (
+            party_of and len({party_of.get(s.key) for s, _ in ours + theirs} - {None}) > 1
+        ):
             continue
         shifts = {s.key: shift for s, shift in ours + theirs}
         moved = [(s, shift - shifts[other_key] + shifts[one_key] + shift_ns) for s, shift in theirs]

@@ -1,6 +1,7 @@
 """The little that grouping needs to know of each disturbance in a recording."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 from faultspan.common import seconds_to_ns
 from faultspan.grid import Grid
@@ -43,6 +44,12 @@ class Trigger:
     @property
     def key(self) -> tuple[str, int]:
         return self.recording, self.index
+
+    def at(self, positions: Iterable[tuple[str, str]]) -> "Trigger":
+        """The same trigger, with its lines and nodes under other names."""
+        listed = sorted(set(positions))
+        device = self.device.replace(folded(str(self.positions)), folded(str(listed)))
+        return replace(self, positions=listed, device=device)
 
     @property
     def instant_ns(self) -> int | None:

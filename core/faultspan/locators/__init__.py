@@ -4,16 +4,13 @@
 """
 
 from faultspan.locators._likelihood import Likelihood, Peak
-from faultspan.locators._locator import Estimate, Family
-from faultspan.locators._registry import FAMILIES, Outcome, merge_outcomes, run_locators
+from faultspan.locators._locator import Estimate
+from faultspan.locators._registry import Outcome, run_locators
 
 __all__ = [
-    "FAMILIES",
     "Estimate",
-    "Family",
     "Likelihood",
     "Outcome",
     "Peak",
-    "merge_outcomes",
     "run_locators",
 ]

@@ -112,5 +112,5 @@ class Evidence:
 @dataclass(frozen=True)
 class Locator:
     method: str
-    family: Family  # locators of one family run in one task
+    family: Family  # those of phasors run once for each phasor set
     locate: Callable[[Evidence], list[Estimate]]

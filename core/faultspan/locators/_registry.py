@@ -2,9 +2,7 @@
 
 import logging
 import math
-from collections import defaultdict
 from dataclasses import dataclass, field, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -25,7 +23,7 @@ from faultspan.locators import (
     _wave_echoes,
 )
 from faultspan.locators._evidence import Evidence, Locator
-from faultspan.locators._locator import Estimate, Family, NotApplicableError
+from faultspan.locators._locator import Estimate, NotApplicableError
 
 # Of estimates that rest on the same measurements, the first in this order is the one that counts.
 LOCATORS = [
@@ -48,7 +46,6 @@ LOCATORS = [
     Locator("sheath-current", "waves", _sheath_current.locate),
     Locator("fault-passage", "waves", _fault_passage.locate),
 ]
-FAMILIES: list[Family] = list(dict.fromkeys(locator.family for locator in LOCATORS))
 _log = logging.getLogger(__name__)
 
 
@@ -58,34 +55,31 @@ class Outcome:
     not_run: dict[str, dict[str, str]] = field(default_factory=dict)  # why, by line and method
 
 
-def run_locators(
-    grid: Grid, region: Region, sectioning: Sectioning, family: Family | None = None
-) -> Outcome:
+def run_locators(grid: Grid, region: Region, sectioning: Sectioning) -> Outcome:
+    """The estimates are in the order of LOCATORS."""
     outcome, shared = Outcome(), dict[Any, Any]()
     for suspect in region.suspects:
-        not_run = outcome.not_run[suspect.line] = {}
         by_set = [
             Evidence(grid, region, sectioning, suspect, number, shared)
             for number in range(max(len(region.phasor_sets), 1))
         ]
         for locator in LOCATORS:
-            if family in (None, locator.family):
-                results = [
-                    _run(locator, evidence)
-                    for evidence in (by_set if locator.family == "phasors" else by_set[:1])
-                ]
-                # A second set may repeat an end of the first, and with it that end's estimates.
-                found: dict[object, Estimate] = {}
-                for estimate in (e for estimates, _ in results for e in estimates):
-                    found.setdefault(
-                        (estimate.shot, estimate.from_node, *estimate.sources), estimate
-                    )
-                outcome.estimates.extend(
-                    sorted(found.values(), key=lambda e: (e.shot, e.from_node or ""))
-                )
-                if not found:
-                    not_run[locator.method] = results[0][1]
-    return merge_outcomes([outcome])
+            results = [
+                _run(locator, evidence)
+                for evidence in (by_set if locator.family == "phasors" else by_set[:1])
+            ]
+            # A second set may repeat an end of the first, and with it that end's estimates.
+            found: dict[object, Estimate] = {}
+            for estimate in (e for estimates, _ in results for e in estimates):
+                found.setdefault((estimate.shot, estimate.from_node, *estimate.sources), estimate)
+            outcome.estimates.extend(
+                sorted(found.values(), key=lambda e: (e.shot, e.from_node or ""))
+            )
+            if not found:
+                outcome.not_run.setdefault(suspect.line, {})[locator.method] = results[0][1]
+    order = [locator.method for locator in LOCATORS]
+    outcome.estimates.sort(key=lambda estimate: order.index(estimate.method))
+    return outcome
 
 
 def _run(locator: Locator, evidence: Evidence) -> tuple[list[Estimate], str]:
@@ -106,17 +100,3 @@ def _run(locator: Locator, evidence: Evidence) -> tuple[list[Estimate], str]:
     return [
         replace(e, method=locator.method, shot=shot) for e in finite
     ], "its equation has no finite solution"
-
-
-def merge_outcomes(outcomes: list[Outcome]) -> Outcome:
-    """In the order of LOCATORS, however the work was shared out."""
-    order = [locator.method for locator in LOCATORS]
-    estimates = sorted(
-        (e for outcome in outcomes for e in outcome.estimates), key=lambda e: order.index(e.method)
-    )
-    reasons: dict[str, dict[str, str]] = defaultdict(dict)
-    for method, outcome in product(order, outcomes):
-        for line, why in outcome.not_run.items():
-            if method in why:
-                reasons[line][method] = why[method]
-    return Outcome(estimates, dict(reasons))

@@ -15,7 +15,7 @@ from faultspan.grid import (
     station_point,
     trees,
 )
-from faultspan_dashboard._widgets import VERDICTS, fault_time, length
+from faultspan_dashboard._widgets import VERDICTS, address, fault_time, length
 from faultspan_dashboard.figures._style import GREY, Figure, axis, figure, plain
 from faultspan_storage.fleet import Bar, EventBrief
 
@@ -130,7 +130,7 @@ def fleet_map(
                     f"{name}: {plain(e.line or e.bus)} {length(e.distance_km)}<br>{fault_time(e)}"
                     for e, _ in placed
                 ],
-                customdata=[f"/event/{e.id}" for e, _ in placed],
+                customdata=[address(f"/event/{e.id}") for e, _ in placed],
             )
         )
     lats, lons = zip(*extent, strict=True)

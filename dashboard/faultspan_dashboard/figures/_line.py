@@ -4,7 +4,7 @@ from typing import Any
 
 from faultspan.crosscheck import Event, places_to_search
 from faultspan.grid import Section, Tree
-from faultspan_dashboard._widgets import VERDICTS, fault_time
+from faultspan_dashboard._widgets import VERDICTS, address, fault_time
 from faultspan_dashboard.figures._style import (
     ACCENT,
     ALERT,
@@ -174,7 +174,7 @@ def faults_along(tree: Tree, line: LineDetail) -> Figure:
                 "mode": "markers",
                 "marker": {"color": colour, "symbol": symbol, "size": 10},
                 "text": [f"section {plain(e.section)}" for e, _ in own],
-                "customdata": [f"/event/{e.id}" for e, _ in own],
+                "customdata": [address(f"/event/{e.id}") for e, _ in own],
             }
         )
     pad_km = 0.004 * tree.length_km

@@ -7,7 +7,7 @@ from dash import html
 from faultspan_api import caller, may, site
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import action, card, choice, field, form, moment, table
-from faultspan_storage import accounts, changes
+from faultspan_storage import accounts, changes, deletions
 
 
 class AccountsPage(Page):
@@ -35,7 +35,22 @@ class AccountsPage(Page):
             log = (
                 [moment(c.created_at), c.author, c.subject, c.action] for c in changes(session)[:50]
             )
+            deleted = (
+                [
+                    d.subject,
+                    d.recordings,
+                    d.author,
+                    moment(d.undo_until),
+                    action("Undo", "POST", f"/deletions/{d.id}/undo", need="admin"),
+                ]
+                for d in deletions.recent_deletions(site())
+            )
             return {
+                "deletions": {
+                    "children": table(
+                        ["What", ">Recordings", "By", "Can be undone until", ""], deleted
+                    )
+                },
                 "users": {
                     "children": table(
                         ["Name", "Role", ""],
@@ -84,5 +99,6 @@ class AccountsPage(Page):
                 ],
                 className="halves",
             ),
+            card("Deletions", lists["deletions"]),
             card("Changes", lists["changes"]),
         ]

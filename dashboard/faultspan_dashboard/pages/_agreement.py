@@ -9,6 +9,7 @@ from faultspan_dashboard._components import Static
 from faultspan_dashboard._filters import event_fields
 from faultspan_dashboard._page import Page
 from faultspan_dashboard._widgets import (
+    address,
     card,
     downloads,
     event_link,
@@ -54,7 +55,9 @@ class AgreementPage(Page):
         ]
 
     def _link(self, text: str, one: str, other: str, **more: Any) -> Any:
-        return dcc.Link(text, href="/agreement" + self.search(one=one, other=other), **more)
+        return dcc.Link(
+            text, href=address("/agreement" + self.search(one=one, other=other)), **more
+        )
 
     def _matrix(self, found: Agreement) -> Any:
         methods = [record.method for record in found.methods if record.method != ANSWER]

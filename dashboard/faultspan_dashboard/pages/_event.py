@@ -11,6 +11,7 @@ from faultspan_api import PREFIX, WhichRevision, site
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import (
     MEDIA,
+    address,
     card,
     event_link,
     interval,
@@ -35,7 +36,7 @@ from faultspan_dashboard.figures import (
 from faultspan_dashboard.pages._event_feeder import feeder_card
 from faultspan_dashboard.pages._event_record import record_cards
 from faultspan_storage import EventDetail, WaveformQuery, event_detail, event_state, waveforms
-from faultspan_storage.grids import grid_of
+from faultspan_storage.grids import current_version, grid_of, renames_since
 
 _FIRST_VIEW_MS = {False: (-45.0, 160.0), True: (-0.3, 1.5)}
 _MOST_CANDIDATES = 12
@@ -166,7 +167,7 @@ def _answer(detail: EventDetail) -> Any:
         detail.merged_into and ["This event was merged into ", event_link(detail.merged_into), "."],
         detail.withdrawn
         and not detail.merged_into
-        and "This event is withdrawn: its recordings show no fault.",
+        and "This event is withdrawn: it was deleted, or its recordings show no fault.",
         detail.revision < newest
         and [
             f"This is revision {detail.revision}. ",
@@ -189,7 +190,7 @@ def _answer(detail: EventDetail) -> Any:
             f"The patrol found: {'; '.join(part for part in found if part)} (recorded by "
             f"{patrol.author})."
         )
-    base = f"{PREFIX}/events/{event.id}"
+    base = address(f"{PREFIX}/events/{event.id}")
     links = [html.A("Report", href=f"{base}/report?revision={detail.revision}", target="_blank")]
     if event.lat is not None:
         links += [
@@ -201,7 +202,7 @@ def _answer(detail: EventDetail) -> Any:
         )
     title = [
         verdict(event.verdict),
-        line_link(event.line) or (event.bus and f"Bus {event.bus}"),
+        line_link(_line_today(detail)) or (event.bus and f"Bus {event.bus}"),
         html.Span(
             f"{event_time(event, milliseconds=True)} · revision {detail.revision}",
             className="quiet",
@@ -378,3 +379,8 @@ def _zoom(view_ms: list[float], viewed: tuple[str, int]) -> Any:
         WaveformQuery.model_validate({"waves": ctx.outputs_list["id"]["waveforms"], **chosen}),
     ).terminals
     return waveform_rows(terminals, (view_ms[0], view_ms[1]) if chosen else None)
+
+
+def _line_today(detail: EventDetail) -> str | None:
+    renamed = renames_since(site(), detail.grid_id, current_version(site()) or detail.grid_id).lines
+    return renamed.get(detail.event.line or "", detail.event.line)

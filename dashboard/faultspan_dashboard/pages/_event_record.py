@@ -9,6 +9,7 @@ from faultspan_api import PREFIX, site
 from faultspan_dashboard._components import Control
 from faultspan_dashboard._widgets import (
     action,
+    address,
     card,
     choice,
     field,
@@ -25,7 +26,7 @@ from faultspan_storage import EventDetail
 def record_cards(grid: Grid, detail: EventDetail) -> list[Any]:
     revisions = (
         [
-            dcc.Link(str(r.number), href=f"/event/{detail.event.id}?revision={r.number}"),
+            dcc.Link(str(r.number), href=address(f"/event/{detail.event.id}?revision={r.number}")),
             moment(r.created_at),
             verdict(r.verdict),
             length(r.distance_km),
@@ -43,7 +44,7 @@ def record_cards(grid: Grid, detail: EventDetail) -> list[Any]:
         bool(detail.changes) and table(["When", "Who", "~Did"], changes),
     ]
     files = [
-        html.Li(html.A(file.name, href=f"{PREFIX}/files/{file.id}", download=""))
+        html.Li(html.A(file.name, href=address(f"{PREFIX}/files/{file.id}"), download=""))
         for file in sorted(detail.files, key=lambda file: file.name)
     ]
     editing = (
@@ -136,7 +137,7 @@ def _patrol(grid: Grid, detail: EventDetail) -> Any:
     )
     scale: dict[str, Any] = {"data-scale": km_per_unit}
     fields = [
-        choice("Line", "line", trees(grid), line, "Unknown"),
+        choice("Line", "line", list(trees(grid)), line, "Unknown"),
         field("Section, on a branch", "section", size=8),
         field(f"Found at, {'mi' if miles else 'km'}", "distance_km", found, "number", **scale),
         field("Cause", "cause", patrol and patrol.cause, size=14),
@@ -178,6 +179,7 @@ def _regrouping(detail: EventDetail) -> Any:
                 ]
             ),
             action("Undo splits and merges", "POST", f"{path}/regroup"),
+            action("Delete this event", "DELETE", path, need="admin"),
         ],
         f"This event's id is {detail.event.id}.",
     )

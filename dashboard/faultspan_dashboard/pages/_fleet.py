@@ -12,6 +12,7 @@ from faultspan_dashboard._filters import event_fields
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import (
     VERDICTS,
+    address,
     card,
     choice,
     downloads,
@@ -48,7 +49,7 @@ class FleetPage(Page):
         if placed_lines(grid):
             fields.append(choice("View", "view", ["schematic"], self.query.get("view"), "map"))
         return [
-            filters([*fields, bool(self.query) and dcc.Link("Clear", href="/")]),
+            filters([*fields, bool(self.query) and dcc.Link("Clear", href=address("/"))]),
             html.Div(stats, id="stats", className="stats"),
             html.Div(
                 [
@@ -111,7 +112,7 @@ class FleetPage(Page):
         stats += [
             dcc.Link(
                 stat(by_verdict[name], verdict(name)),
-                href="/" + self.search(verdict=name, offset=None),
+                href=address("/" + self.search(verdict=name, offset=None)),
             )
             for name in VERDICTS
         ]
@@ -138,15 +139,17 @@ class FleetPage(Page):
         )
         pager = [
             query.offset > 0
-            and dcc.Link("← Previous", href="/" + self.search(offset=max(query.offset - _ROWS, 0))),
+            and dcc.Link(
+                "← Previous", href=address("/" + self.search(offset=max(query.offset - _ROWS, 0)))
+            ),
             html.Span(
                 f"{query.offset + 1:,} to {query.offset + len(listed):,} of {total:,}",
                 className="quiet",
             )
             if listed
-            else dcc.Link("Upload", href="/upload"),
+            else dcc.Link("Upload", href=address("/upload")),
             query.offset + _ROWS < total
-            and dcc.Link("Next →", href="/" + self.search(offset=query.offset + _ROWS)),
+            and dcc.Link("Next →", href=address("/" + self.search(offset=query.offset + _ROWS))),
         ]
         return (
             Static(stats),
@@ -158,12 +161,12 @@ class FleetPage(Page):
 
 
 def _welcome() -> Any:
-    steps = [
+    steps: list[Any] = [
         [
-            dcc.Link("Start with your recordings", href="/setup"),
+            dcc.Link("Start with your recordings", href=address("/setup")),
             ", and your network model if you have one. The grid is drafted from them.",
         ],
-        [dcc.Link("Upload the grid file", href="/upload"), ", if you have written one."],
+        [dcc.Link("Upload the grid file", href=address("/upload")), ", if you have written one."],
         ["To see a simulated grid full of faults, run ", html.Code("faultspan demo"), "."],
     ]
     return card("There is no grid yet", html.Ul([html.Li(step) for step in steps]), style="narrow")

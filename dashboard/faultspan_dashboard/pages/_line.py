@@ -11,6 +11,7 @@ from faultspan_api import required_grid, site
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import (
     action,
+    address,
     card,
     downloads,
     event_table,
@@ -71,8 +72,8 @@ class LinePage(Page):
         with site().read() as session:
             line = line_detail(session, grid, self.subject)
         links = [
-            dcc.Link("On the map", href=f"/?{urlencode(own)}"),
-            dcc.Link("Its methods", href=f"/agreement?{urlencode(own)}"),
+            dcc.Link("On the map", href=address(f"/?{urlencode(own)}")),
+            dcc.Link("Its methods", href=address(f"/agreement?{urlencode(own)}")),
         ]
         stats = [
             stat(f"{line.kv:g} kV", "rating"),

@@ -11,6 +11,7 @@ from faultspan_dashboard._filters import event_fields
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import (
     action,
+    address,
     card,
     downloads,
     event_link,
@@ -68,7 +69,7 @@ class ReprocessPage(Page):
             compared = comparison(session, run_id) if run_id else None
         rows = (
             [
-                dcc.Link(f"Run {r.id}", href=f"/reprocess?run={r.id}"),
+                dcc.Link(f"Run {r.id}", href=address(f"/reprocess?run={r.id}")),
                 moment(r.created_at),
                 r.author,
                 _chosen(r),

@@ -7,7 +7,7 @@ from dash import dcc, html
 from faultspan.recordings import content_hash
 from faultspan_api import site
 from faultspan_dashboard._page import Page, Updates
-from faultspan_dashboard._widgets import card, drop, form
+from faultspan_dashboard._widgets import address, card, drop, form
 from faultspan_dashboard.pages._draft_form import draft_form
 from faultspan_storage.drafts import current_draft, waiting_recordings
 from faultspan_storage.grids import current_grid, current_version
@@ -53,7 +53,10 @@ class SetupPage(Page):
             body = draft_form(draft, grid, "Save the grid and locate the faults", "/")
         elif grid:
             body = html.P(
-                ["No recording is waiting for a recorder. ", dcc.Link("See the faults.", href="/")]
+                [
+                    "No recording is waiting for a recorder. ",
+                    dcc.Link("See the faults.", href=address("/")),
+                ]
             )
         else:
             body = html.P(
@@ -62,7 +65,7 @@ class SetupPage(Page):
                         "The lines and channels show here once recordings are read. A grid "
                         "file goes to "
                     ),
-                    dcc.Link("Upload", href="/upload"),
+                    dcc.Link("Upload", href=address("/upload")),
                     ".",
                 ],
                 className="quiet",

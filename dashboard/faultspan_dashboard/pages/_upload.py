@@ -10,6 +10,7 @@ from faultspan_api import Page as Offset
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import (
     action,
+    address,
     card,
     drop,
     event_link,
@@ -85,7 +86,7 @@ class UploadPage(Page):
         )
         known = (
             [
-                html.A(str(v.id), href=f"{PREFIX}/grid?version={v.id}"),
+                html.A(str(v.id), href=address(f"{PREFIX}/grid?version={v.id}")),
                 f"{v.valid_from:%Y-%m-%d}" if v.valid_from else "always",
                 moment(v.created_at),
                 v.author,
@@ -96,14 +97,14 @@ class UploadPage(Page):
         step = len(uploads[0].files) if self.subject else _UPLOADS
         has_more = offset + step < uploads[0].total if self.subject else len(uploads) == _UPLOADS
         more = has_more and dcc.Link(
-            "More →", href=f"/upload/{self.subject}" + self.search(offset=offset + step)
+            "More →", href=address(f"/upload/{self.subject}" + self.search(offset=offset + step))
         )
         return [
             not grids
             and html.P(
                 [
                     "There is no grid yet. Recordings are kept until there is one. ",
-                    dcc.Link("Draft it from them.", href="/setup"),
+                    dcc.Link("Draft it from them.", href=address("/setup")),
                 ],
                 className="notice",
             ),
@@ -153,7 +154,7 @@ def _stage(file: FileStatus) -> Any:
 def _upload(upload: UploadStatus) -> Any:
     rows = (
         [
-            html.A(f.name, href=f"{PREFIX}/files/{f.id}", download=""),
+            html.A(f.name, href=address(f"{PREFIX}/files/{f.id}"), download=""),
             _stage(f),
             f.reason or [event_link(key, f"event {key} ") for key in f.events],
         ]
@@ -166,8 +167,9 @@ def _upload(upload: UploadStatus) -> Any:
     )
     tools = [
         len(upload.files) < upload.total
-        and dcc.Link(f"All {upload.total}", href=f"/upload/{upload.id}"),
+        and dcc.Link(f"All {upload.total}", href=address(f"/upload/{upload.id}")),
         bool(rejected) and action("Retry the rejected", "POST", f"/uploads/{upload.id}/retry"),
+        action("Delete this upload", "DELETE", f"/uploads/{upload.id}", need="admin"),
     ]
     is_recent = (now() - upload.created_at).total_seconds() < 60
     return html.Details(

@@ -1,0 +1,45 @@
+"""What each task does, by its name. None of it knows of Celery."""
+
+from collections.abc import Callable
+
+from faultspan_storage import Installation, jobs
+from faultspan_workers import (
+    _announcing,
+    _calibrating,
+    _grouping,
+    _preprocessing,
+    _reprocessing,
+    _stages,
+    _unpacking,
+)
+from faultspan_workers._stages import Shelf
+
+Work = Callable[[Installation, Shelf, list[jobs.Job]], None]
+
+
+def _each(work: Callable[[Installation, jobs.Job], None]) -> Work:
+    def for_all(site: Installation, _: Shelf, due: list[jobs.Job]) -> None:
+        for job in due:
+            work(site, job)
+
+    return for_all
+
+
+def _preprocess(site: Installation, _: Shelf, due: list[jobs.Job]) -> None:
+    (_stages.renew_records if due[0].kind == "reprocess" else _preprocessing.preprocess_batch)(
+        site, due
+    )
+
+
+WORK: dict[str, Work] = {
+    "unpack": _each(_unpacking.unpack),
+    "preprocess": _preprocess,
+    "group": _each(_grouping.group),
+    "identify_region": _stages.run_region,
+    "identify_section": _stages.run_section,
+    "locate": _stages.run_locate,
+    "cross_check": _stages.run_cross_check,
+    "announce": _each(_announcing.announce),
+    "publish": _each(_reprocessing.publish),
+    "calibrate": _each(_calibrating.calibrate),
+}
