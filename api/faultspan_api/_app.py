@@ -22,6 +22,7 @@ from faultspan_api import (
     _fleet,
     _grids,
     _monitoring,
+    _recordings,
     _runs,
     _single_sign_on,
     _uploads,
@@ -85,7 +86,17 @@ def create_api(site: Installation) -> APIFlask:
     Compress(app)
     app.before_request(_access.admit)
     app.after_request(_guarded)
-    for area in (_uploads, _grids, _events, _fleet, _exports, _runs, _accounts, _deletions):
+    for area in (
+        _uploads,
+        _grids,
+        _events,
+        _recordings,
+        _fleet,
+        _exports,
+        _runs,
+        _accounts,
+        _deletions,
+    ):
         app.register_blueprint(area.routes, url_prefix=PREFIX)
     for blueprint in (_accounts.pages, _single_sign_on.pages, _docs.routes, _monitoring.routes):
         app.register_blueprint(blueprint)

@@ -7,6 +7,7 @@ from apiflask import APIBlueprint
 from flask import Response, send_file
 from pydantic import BaseModel, Field, field_validator
 
+from faultspan.crosscheck import Event, summary
 from faultspan_api._context import Done, caller, download, site
 from faultspan_storage import (
     EventDetail,
@@ -15,9 +16,11 @@ from faultspan_storage import (
     Words,
     corrections,
     event_detail,
+    fleet,
     raw_file,
     waveforms,
 )
+from faultspan_workers import preview
 
 routes = APIBlueprint("events", __name__)
 
@@ -30,6 +33,11 @@ class Corrections(BaseModel):
     recordings: dict[Words, corrections.RecordingCorrection] = Field(
         {}, description="By recording id"
     )
+
+
+class Preview(BaseModel):
+    event: Event
+    summary: str = Field(description="In the installation's unit of length")
 
 
 class DeviceState(BaseModel):
@@ -92,6 +100,41 @@ def correct(event_id: str, json_data: Corrections) -> Done:
     """Exclude recordings, move windows or wavefronts, and run again as a new revision"""
     corrections.correct(site(), event_id, json_data.recordings, caller().name)
     return Done(message="The event is being analysed again.")
+
+
+@routes.post("/events/<event_id>/preview")
+@routes.input(Corrections)
+@routes.output(Preview)
+def preview_corrections(event_id: str, json_data: Corrections) -> Preview:
+    """See where corrections would put the fault, and store nothing"""
+    event = preview(site(), event_id, json_data.recordings)
+    return Preview(event=event, summary=summary(event, site().settings.miles))
+
+
+@routes.put("/events/<event_id>/choice")
+@routes.input(corrections.CandidateChoice)
+@routes.output(Done, 202)
+def choose(event_id: str, json_data: corrections.CandidateChoice) -> Done:
+    """Put one candidate first, with a reason, as a new revision"""
+    corrections.choose(site(), event_id, json_data, caller().name)
+    return Done(message="The event is being analysed again.")
+
+
+@routes.delete("/events/<event_id>/choice")
+@routes.output(Done, 202)
+def withdraw_choice(event_id: str) -> Done:
+    """Let the evidence order the candidates again"""
+    corrections.choose(site(), event_id, None, caller().name)
+    return Done(message="The event is being analysed again.")
+
+
+@routes.get("/events/<event_id>/nearby")
+@routes.output(fleet.EventPage)
+def nearby(event_id: str) -> fleet.EventPage:
+    """The events that are near enough in time to be the same fault"""
+    with site().read() as session:
+        events = fleet.nearby_events(session, event_id)
+    return fleet.EventPage(total=len(events), events=events)
 
 
 @routes.post("/events/<event_id>/split")

@@ -3,15 +3,17 @@
 import json
 from collections.abc import Iterable, Iterator
 from datetime import datetime
+from functools import partial
 from typing import Any, Literal
 
 from apiflask import APIBlueprint
 from flask import Response
 from pydantic import BaseModel, Field
 
-from faultspan.crosscheck import Candidate, candidate_text
+from faultspan.crosscheck import Candidate, candidate_text, length
 from faultspan.export import (
     Feature,
+    aligned_comtrade,
     csv_lines,
     event_features,
     geojson,
@@ -22,7 +24,17 @@ from faultspan.export import (
 )
 from faultspan_api._context import download, required_grid, site
 from faultspan_api._events import WhichRevision
-from faultspan_storage import Installation, agreement, event_detail, fleet, lines, recorders, runs
+from faultspan_storage import (
+    Installation,
+    agreement,
+    breakers,
+    event_detail,
+    fleet,
+    lines,
+    opened_recording,
+    recorders,
+    runs,
+)
 from faultspan_storage.grids import current_grid, grid_of
 
 routes = APIBlueprint("exports", __name__)
@@ -32,14 +44,19 @@ _TYPES = {
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
     "geojson": "application/geo+json",
     "kml": "application/vnd.google-earth.kml+xml",
+    "cff": "application/octet-stream",
 }
 _MAPS = download(f"{_TYPES['geojson']} {_TYPES['kml']}", "The places")
 
 
 class TableQuery(agreement.AgreementQuery):
-    table: Literal["events", "methods", "pairs", "lines", "recorders", "run"] = "events"
+    table: Literal["events", "methods", "pairs", "lines", "recorders", "breakers", "run"] = "events"
     format: Literal["csv", "xlsx"] = "csv"
     run: int = Field(default=0, ge=0, lt=2**31, description="For the table `run`")
+
+
+class WhichRecordings(BaseModel):
+    waves: bool = Field(default=False, description="The wave recordings, instead of the slow ones")
 
 
 class MapFormat(BaseModel):
@@ -72,6 +89,8 @@ def _table(query: TableQuery) -> tuple[type[BaseModel], Iterable[BaseModel]]:
             return lines.LineRecord, lines.line_records(session, grid)
         if query.table == "recorders":
             return recorders.Device, recorders.recorder_health(session, grid).devices
+        if query.table == "breakers":
+            return breakers.Breaker, breakers.breakers(session, grid)
         if query.table == "run":
             return runs.Difference, runs.comparison(session, query.run, most=None).differences
         found = agreement.agreement(session, query)
@@ -141,23 +160,36 @@ def place(event_id: str, query_data: MapFormat) -> Response:
     )
 
 
+@routes.get("/events/<event_id>/comtrade")
+@routes.input(WhichRecordings, location="query")
+@routes.doc(responses=download(_TYPES["cff"], "A COMTRADE 2013 file"))
+def comtrade(event_id: str, query_data: WhichRecordings) -> Response:
+    """All ends as one COMTRADE file, on the corrected clock"""
+    with site().read() as session:
+        detail = event_detail(session, event_id)
+    open_one = partial(opened_recording, site(), grid_id=detail.grid_id)
+    return _attachment(
+        aligned_comtrade(detail.event, open_one, query_data.waves), f"fault-{event_id}", "cff"
+    )
+
+
 @routes.get("/events/<event_id>/report")
 @routes.input(WhichRevision, location="query")
 @routes.doc(responses=download("text/html", "The report"))
 def report(event_id: str, query_data: WhichRevision) -> Response:
-    """A self-contained, printable page"""
+    """A self-contained report that prints on two pages"""
     with site().read() as session:
         detail = event_detail(session, event_id, query_data.revision)
     remarks = [f"Revision {detail.revision}."]
     remarks += [
         f"Lightning struck {s.away_km} km away at that instant." for s in detail.lightning[:1]
     ]
+    miles, found = site().settings.miles, None
     if patrol := detail.patrol:
-        place = None if patrol.distance_km is None else f"at {patrol.distance_km:g} km"
-        remarks.append(
-            f"The patrol found: {'; '.join(p for p in (place, patrol.cause, patrol.note) if p)}"
-        )
+        place = None if patrol.distance_km is None else f"at {length(patrol.distance_km, miles)}"
+        found = "; ".join(part for part in (place, patrol.cause, patrol.note) if part)
+    open_one = partial(opened_recording, site(), grid_id=detail.grid_id)
     page = report_html(
-        grid_of(site(), detail.grid_id), detail.event, site().settings.miles, remarks
+        grid_of(site(), detail.grid_id), detail.event, miles, remarks, open_one, found
     )
     return Response(page, mimetype="text/html")

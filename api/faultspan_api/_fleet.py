@@ -6,8 +6,9 @@ from pydantic import BaseModel
 from faultspan.files import limits, safe_name
 from faultspan_api._context import Done, caller, required_grid, site
 from faultspan_api._uploads import Files
-from faultspan_storage import Words, calibrations, fleet, import_strokes
+from faultspan_storage import Words, breakers, calibrations, fleet, import_strokes
 from faultspan_storage.agreement import Agreement, AgreementQuery, agreement
+from faultspan_storage.breakers import Breaker
 from faultspan_storage.grids import current_grid
 from faultspan_storage.lines import LineDetail, LineRecord, line_detail, line_records
 from faultspan_storage.recorders import Recorders, recorder_health
@@ -21,6 +22,14 @@ class Lines(BaseModel):
 
 class LineWithCalibration(LineDetail):
     calibration: calibrations.Calibration | None
+
+
+class Breakers(BaseModel):
+    breakers: list[Breaker]
+
+
+class Openings(BaseModel):
+    openings: list[breakers.Opening]
 
 
 class WhichLine(BaseModel):
@@ -106,6 +115,24 @@ def recorders() -> Recorders:
     grid = current_grid(site())
     with site().read() as session:
         return recorder_health(session, grid)
+
+
+@routes.get("/breakers")
+@routes.output(Breakers)
+def all_breakers() -> Breakers:
+    """Each breaker's operations, clearing times, their trend, and accumulated I²t"""
+    grid = current_grid(site())
+    with site().read() as session:
+        return Breakers(breakers=breakers.breakers(session, grid))
+
+
+@routes.get("/breakers/openings")
+@routes.input(breakers.WhichBreaker, location="query")
+@routes.output(Openings)
+def openings(query_data: breakers.WhichBreaker) -> Openings:
+    """One breaker's operations, the newest first"""
+    with site().read() as session:
+        return Openings(openings=breakers.openings(session, query_data))
 
 
 @routes.post("/lightning")

@@ -94,7 +94,7 @@ def locate(
     miles: Miles = False,
     report: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Write a printable page for each event there."),
+        typer.Option(metavar="DIR", help="Write a printable report for each event there."),
     ] = None,
     processes: Processes = 0,
 ) -> None:
@@ -116,7 +116,7 @@ def locate(
     if report:
         from faultspan.export import write_reports
 
-        write_reports(loaded, result.events, report, miles)
+        write_reports(loaded, result.events, report, miles, paths)
     exit_with_result(result, as_json, miles)
 
 

@@ -149,9 +149,8 @@ def import_(
     ] = None,
 ) -> None:
     """Write a grid from a CGMES, PSS/E, pandapower or OpenDSS model."""
-    from faultspan.models import ModelFiles, import_model
-
     from faultspan.grid import write_grid
+    from faultspan.models import ModelFiles, import_model
 
     earlier = open_grid(grid or out, 0) if grid or out.exists() else None
     imported = import_model(ModelFiles.on_disk(paths), earlier, frequency_hz, miles)

@@ -113,6 +113,7 @@ def _print_result(result: "Result", miles: bool) -> None:
         places_to_search,
         summary,
     )
+    from faultspan.protection import RECLOSES, operation_text
 
     def place(c: Candidate) -> list[object]:
         if c.bus:
@@ -147,6 +148,10 @@ def _print_result(result: "Result", miles: bool) -> None:
         print("There is no event.")
     for event in result.events:
         print(f"{event_time(event)}  {summary(event, miles)}")
+        for operation in event.operations:
+            print(f"    {operation_text(event, operation)}")
+        if event.reclose and event.operations:
+            print(f"    {RECLOSES[event.reclose]}")
         for relay in event.relay_estimates:
             print(f"    The relay at {relay.from_node} says {relay.stated}")
         for finding in event.findings:

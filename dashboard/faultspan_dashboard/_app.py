@@ -8,6 +8,7 @@ from dash import ALL, Dash, Input, Output, State, dcc, html, no_update, set_prop
 from flask import Flask
 from pydantic import ValidationError
 
+from faultspan.drawings import STYLE
 from faultspan.errors import FaultspanError
 from faultspan_api import LOCAL_USER, PREFIX, caller, create_api
 from faultspan_dashboard._page import Page
@@ -16,11 +17,13 @@ from faultspan_dashboard._widgets import action, address, card
 from faultspan_dashboard.pages import (
     AccountsPage,
     AgreementPage,
+    BreakersPage,
     EventPage,
     FleetPage,
     LinePage,
     LinesPage,
     RecordersPage,
+    RecordingPage,
     ReprocessPage,
     SetupPage,
     UploadPage,
@@ -40,6 +43,8 @@ _PAGES: dict[str, tuple[str, type[Page]]] = {
     "agreement": ("Methods", AgreementPage),
     "lines": ("Lines", LinesPage),
     "line": ("", LinePage),
+    "breakers": ("Breakers", BreakersPage),
+    "recording": ("", RecordingPage),
     "recorders": ("Recorders", RecordersPage),
     "upload": ("Upload", UploadPage),
     "setup": ("Set up", SetupPage),
@@ -61,7 +66,7 @@ def create_app(site: Installation) -> Flask:
         suppress_callback_exceptions=True,
     )
     app.index_string = app.index_string.replace("<html>", '<html lang="en">').replace(
-        "{%favicon%}", _HEAD.format(prefix=site.settings.url_prefix)
+        "{%favicon%}", _HEAD.format(prefix=site.settings.url_prefix) + f"<style>{STYLE}</style>"
     )
     serve_scripts(server)
     app.layout = html.Div(
@@ -157,7 +162,7 @@ def _refresh(pulse: int, shown: dict[str, str] | None, path: str, search: str | 
 
 def _header(path: str) -> list[Any]:
     here, identity = _own_part(path).partition("/")[0], caller()
-    here = {"event": "", "line": "lines"}.get(here, here)
+    here = {"event": "", "line": "lines", "recording": "upload"}.get(here, here)
     links = [
         dcc.Link(title, href=address(f"/{section}"), className="here" * (section == here))
         for section, (title, _) in _PAGES.items()

@@ -1,4 +1,4 @@
-"""Two components of our own, which assets/components.js draws."""
+"""Components of our own, which the scripts in assets draw."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -31,6 +31,17 @@ class Static(_Own):
 
     def __init__(self, content: Any) -> None:
         super().__init__(content=_plain(content))
+
+
+class Drawing(_Own):
+    """SVG from `faultspan.drawings`, which has escaped every name in it."""
+
+    def __init__(self, markup: str) -> None:
+        super().__init__(markup=markup)
+
+
+class Workbench(_Own):
+    """Its script fetches all that it shows from the API."""
 
 
 def _plain(node: Any) -> Any:

@@ -208,6 +208,15 @@ def line_link(line: str | None) -> Any:
     return line and dcc.Link(line, href=address(f"/line/{quote(line, safe='')}"))
 
 
+def breaker_link(line: str, node: str, circuit: int, text: str) -> Any:
+    search = urlencode({"line": line, "node": node, "circuit": circuit})
+    return dcc.Link(text, href=address(f"/breakers?{search}"))
+
+
+def recording_link(recording_id: str, text: str) -> Any:
+    return dcc.Link(text, href=address(f"/recording/{recording_id}"))
+
+
 def downloads(table_name: str, query: Mapping[str, object], with_maps: bool = False) -> Any:
     def link(text: str, route: str, kind: str) -> Any:
         search = urlencode({**query, "table": table_name, "format": kind})

@@ -38,6 +38,7 @@ from faultspan_storage._event_detail import (
 from faultspan_storage._fields import Words
 from faultspan_storage._installation import SCHEMA_VERSION, Due, Installation, serialise, upsert
 from faultspan_storage._lightning import import_strokes, stroke_count
+from faultspan_storage._opening import opened_recording
 from faultspan_storage._revisions import (
     Answer,
     Remark,
@@ -116,6 +117,7 @@ __all__ = [
     "lines",
     "load_settings",
     "now",
+    "opened_recording",
     "raw_file",
     "recorders",
     "renames",

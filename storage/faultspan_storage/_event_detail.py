@@ -6,7 +6,8 @@ from pydantic import BaseModel, ConfigDict
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from faultspan.crosscheck import Event
+from faultspan.common import from_plain
+from faultspan.crosscheck import Choice, Event
 from faultspan_storage._errors import NotFoundError
 from faultspan_storage._fields import Utc
 from faultspan_storage._lightning import Stroke, matching_strokes
@@ -52,6 +53,8 @@ class RawFile(BaseModel):
     id: int
     name: str
     recording: str
+    station: str | None
+    device: str | None
 
 
 class EventDetail(BaseModel):
@@ -63,6 +66,7 @@ class EventDetail(BaseModel):
     merged_into: str | None
     corrections: dict[str, Any]
     operated: dict[str, dict[str, bool]]  # reported of indicators and fuses, by line and id
+    choice: Choice | None
     patrol: Patrol | None
     lightning: list[Stroke]
     revisions: list[Revision]
@@ -116,6 +120,7 @@ def event_detail(session: Session, event_id: str, number: int | None = None) -> 
         merged_into=row.merged_into,
         corrections=row.corrections or {},
         operated=row.operated or {},
+        choice=from_plain(Choice, row.choice) if row.choice else None,
         patrol=patrol or None,
         lightning=matching_strokes(session, answers[number]),
         revisions=[
@@ -158,7 +163,13 @@ def _raw_files(session: Session, recording_ids: list[str]) -> list[RawFile]:
                 .limit(1)
             )
             files += [
-                RawFile(id=f.id, name=f.name, recording=recording.id)
+                RawFile(
+                    id=f.id,
+                    name=f.name,
+                    recording=recording.id,
+                    station=recording.station,
+                    device=recording.device,
+                )
                 for f in session.scalars(first)
             ]
     return files

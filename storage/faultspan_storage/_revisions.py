@@ -7,13 +7,14 @@ from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
 
 from faultspan.common import from_json, from_plain, iso_to_ns, to_datetime, to_json, to_plain
-from faultspan.crosscheck import Event
+from faultspan.crosscheck import Event, Operation
 from faultspan.grid import Renames
 from faultspan.identify import Group, Member, Trigger
 from faultspan_storage._tables import (
     EstimatesRow,
     EventRow,
     MemberRow,
+    OperationRow,
     RecordingRow,
     RemarkRow,
     RevisionRow,
@@ -33,6 +34,7 @@ _BRIEF_FIELDS = (
     "span",
     "lat",
     "lon",
+    "reclose",
 )
 
 
@@ -131,16 +133,32 @@ def store_answer(
         },
     )
     connection.execute(insert(EstimatesRow), {"event_id": row.id, "by_method": _by_method(event)})
+    if openings := [_opening(row, o, renames) for o in event.operations if o.opened_ms]:
+        connection.execute(insert(OperationRow), openings)
     if answer.remarks:
         connection.execute(
             insert(RemarkRow), [{"event_id": row.id, **vars(r)} for r in answer.remarks]
         )
 
 
+def _opening(row: EventRow, operation: Operation, renames: Renames | None) -> dict[str, Any]:
+    lines, nodes = (renames.lines, renames.nodes) if renames else ({}, {})
+    copied = ("circuit", "shot", "fault_current_a", "clearing_ms", "breaker_ms")
+    return {
+        "event_id": row.id,
+        "time": row.time,
+        "line": lines.get(operation.line, operation.line),
+        "node": nodes.get(operation.node, operation.node),
+        "poles": "".join(operation.opened_ms),
+        **{name: getattr(operation, name) for name in copied},
+        **{f"i2t_{pole.lower()}_ka2s": operation.i2t_ka2s.get(pole, 0.0) for pole in "ABC"},
+    }
+
+
 def withdraw(session: Session, row: EventRow) -> None:
     """Takes an event off the lists. Its revisions stay."""
     if row.revision:
-        for table in (EstimatesRow, RemarkRow):
+        for table in (EstimatesRow, RemarkRow, OperationRow):
             session.connection().execute(delete(table).where(table.event_id == row.id))
     row.verdict, row.urgency, row.updated_at = None, 0, now()
 

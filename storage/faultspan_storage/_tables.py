@@ -118,6 +118,7 @@ class EventRow(Base):
     span: Mapped[str | None]
     lat: Mapped[float | None]
     lon: Mapped[float | None]
+    reclose: Mapped[str | None]
     urgency: Mapped[int] = mapped_column(default=0)  # above 0, it needs a person
     patrol_line: Mapped[str | None]
     patrol_section: Mapped[str | None]
@@ -127,6 +128,7 @@ class EventRow(Base):
     patrol_author: Mapped[str | None] = mapped_column(index=True)
     corrections: Mapped[dict[str, Any] | None]  # by recording
     operated: Mapped[dict[str, Any] | None]  # reported of indicators and fuses, by line and id
+    choice: Mapped[dict[str, Any] | None]  # an engineer's, among the candidates
     inputs: Mapped[str | None]  # a hash of all that the answer rests on
     grid_id: Mapped[int | None]
     analysis_version: Mapped[int | None]
@@ -178,6 +180,27 @@ class RemarkRow(Base):
     device: Mapped[str]
     code: Mapped[str]  # recorded, silent, or a finding's code
     clock_offset_s: Mapped[float | None]
+
+
+class OperationRow(Base):
+    """An opening of a breaker, in an event's latest revision."""
+
+    __tablename__ = "operations"
+    __table_args__ = (Index(None, "line", "node"),)
+    id: Mapped[int] = mapped_column(_Serial, primary_key=True)
+    event_id: Mapped[str] = mapped_column(ForeignKey("events.id"), index=True)
+    line: Mapped[str]
+    node: Mapped[str]
+    circuit: Mapped[int]
+    shot: Mapped[int]
+    time: Mapped[datetime | None]
+    poles: Mapped[str]
+    fault_current_a: Mapped[float | None]
+    clearing_ms: Mapped[float | None]
+    breaker_ms: Mapped[float | None]
+    i2t_a_ka2s: Mapped[float]
+    i2t_b_ka2s: Mapped[float]
+    i2t_c_ka2s: Mapped[float]
 
 
 class JobRow(Base):

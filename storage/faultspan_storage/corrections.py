@@ -1,11 +1,13 @@
 """The engineer's last word on an event: corrections, splits, merges, and the patrol's finding."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
+from faultspan.common import to_plain
+from faultspan.crosscheck import Choice
 from faultspan.errors import InputError
 from faultspan.grid import place_on
 from faultspan.identify import reporting_devices
@@ -14,7 +16,7 @@ from faultspan_storage._errors import ConflictError
 from faultspan_storage._event_detail import event_row
 from faultspan_storage._fields import Words
 from faultspan_storage._installation import Installation, serialise
-from faultspan_storage._revisions import urgency
+from faultspan_storage._revisions import stored_event, urgency
 from faultspan_storage._tables import ChangeRow, EventRow, MemberRow, RecordingRow, now
 from faultspan_storage.grids import current_version, renames_since, tree_of
 from faultspan_storage.uploads import new_id
@@ -41,6 +43,12 @@ class RecordingCorrection(BaseModel):
         return self
 
 
+class CandidateChoice(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    candidate: int = Field(ge=1, description="Its number in the latest revision, from 1")
+    reason: Words
+
+
 class PatrolFinding(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
     line: Words | None = Field(default=None, description="By default, the event's")
@@ -64,12 +72,41 @@ def _changed(session: Session, event_id: str, action: str, author: str) -> Event
     return row
 
 
+def as_stored(corrections: dict[str, RecordingCorrection]) -> dict[str, Any]:
+    made = {key: c.model_dump(exclude_defaults=True) for key, c in corrections.items()}
+    return {key: fields for key, fields in made.items() if fields}
+
+
+def choose(site: Installation, event_id: str, chosen: CandidateChoice | None, author: str) -> None:
+    """Puts one candidate first, in a new revision. None lets the evidence decide again."""
+    if chosen and not chosen.reason.strip():
+        raise InputError("Give the reason for your choice.")
+    action = (
+        f"chose candidate {chosen.candidate}: {chosen.reason}"
+        if chosen
+        else "withdrew the choice of a candidate"
+    )
+    with site.write() as session:
+        row = _changed(session, event_id, action, author)
+        row.choice, row.next_cause, row.next_author = None, action, author
+        if chosen:
+            candidates = stored_event(session, event_id, row.revision).candidates
+            if len(candidates) < max(chosen.candidate, 2):
+                raise InputError(
+                    f"The event has no candidate {chosen.candidate} to choose among others."
+                )
+            place = candidates[chosen.candidate - 1]
+            row.choice = to_plain(
+                Choice(place.line, place.section, place.distance_km, chosen.reason, author)
+            )
+        jobs.enqueue(session, "analyse", [event_id], "live")
+
+
 def correct(
     site: Installation, event_id: str, corrections: dict[str, RecordingCorrection], author: str
 ) -> None:
     """Replaces the event's corrections, and analyses it again."""
-    made = {key: c.model_dump(exclude_defaults=True) for key, c in corrections.items()}
-    made = {key: fields for key, fields in made.items() if fields}
+    made = as_stored(corrections)
     action = f"corrected {len(made)} of its recordings" if made else "ran it with no corrections"
     with site.write() as session:
         row = _changed(session, event_id, action, author)

@@ -25,6 +25,7 @@ from faultspan_storage._tables import (
     InstantRow,
     JobRow,
     MemberRow,
+    OperationRow,
     RecordingRow,
     RemarkRow,
     RevisionRow,
@@ -272,7 +273,7 @@ def _purge(session: Session, row: DeletionRow) -> None:
         )
     )
     events += session.scalars(select(EventRow.id).where(EventRow.merged_into.in_(events)))
-    for table in (RevisionRow, EstimatesRow, RemarkRow, DraftRow):
+    for table in (RevisionRow, EstimatesRow, RemarkRow, OperationRow, DraftRow):
         session.execute(delete(table).where(table.event_id.in_(events)))
     session.execute(delete(EventRow).where(EventRow.id.in_(events)))
     session.execute(delete(InstantRow).where(InstantRow.recording_id.in_(recordings)))

@@ -1,19 +1,22 @@
 """Lists, counts and filters events."""
 
 from collections.abc import Iterator
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import ColumnElement, Text, cast, func, select
 from sqlalchemy.orm import Session
 
-from faultspan.crosscheck import Candidate, Verdict
+from faultspan.crosscheck import Candidate, Reclose, Verdict
+from faultspan.identify import MAX_GAP_S, MAX_ZONE_S
+from faultspan_storage._event_detail import event_row
 from faultspan_storage._fields import Utc, Words
 from faultspan_storage._tables import EventRow
 
 # Up to so many days, a period is named by so many letters of a date: a day, a month or a year.
 _PERIODS = ((120, 10), (1500, 7), (10**6, 4))
+_MOST_NEARBY = 12
 
 
 class EventFilter(BaseModel):
@@ -69,6 +72,7 @@ class EventBrief(BaseModel):
     patrol_note: str | None
     revision: int
     candidates: list[Candidate] | None  # None until an event of format 1 is reprocessed
+    reclose: Reclose | None
 
 
 class EventPage(BaseModel):
@@ -143,3 +147,23 @@ def last_change(session: Session) -> str:
     newest = select(EventRow.updated_at).order_by(EventRow.updated_at.desc()).limit(200)
     # Transactions do not commit in the order of their stamps, so the newest alone could miss one.
     return str(sum(moment.microsecond + moment.second for moment in session.scalars(newest)))
+
+
+def nearby_events(session: Session, event_id: str) -> list[EventBrief]:
+    """Those that may be the same fault, as they are within a time zone's reach. Nearest first."""
+    row = event_row(session, event_id)
+    listed = select(*BRIEF_COLUMNS).where(EventRow.verdict.is_not(None), EventRow.id != row.id)
+    near = [listed.where(EventRow.time.is_(None))]
+    if time := row.time:
+        reach = timedelta(seconds=MAX_ZONE_S + MAX_GAP_S)
+        near += [
+            listed.where(EventRow.time.between(time - reach, time)).order_by(EventRow.time.desc()),
+            listed.where(EventRow.time.between(time, time + reach)).order_by(EventRow.time),
+        ]
+    else:
+        near.append(listed.where(EventRow.line == row.line).order_by(EventRow.updated_at.desc()))
+    found = {r.id: r for query in near for r in session.execute(query.limit(_MOST_NEARBY))}
+    ordered = sorted(
+        found.values(), key=lambda r: abs(r.time - time) if r.time and time else timedelta.max
+    )
+    return [EventBrief.model_validate(r) for r in ordered[:_MOST_NEARBY]]

@@ -39,6 +39,7 @@ class Stranger(BaseModel):
     recordings: int
     example: str
     reason: str
+    recording: str  # one of them, to look at
 
 
 class Recorders(BaseModel):
@@ -109,12 +110,25 @@ def _drift_s_per_day(offsets: list[tuple[datetime, float]]) -> float | None:
 def _strangers(session: Session) -> list[Stranger]:
     header = (RecordingRow.station, RecordingRow.device)
     rows = session.execute(
-        select(*header, func.count(), func.max(RecordingRow.name), func.max(RecordingRow.reason))
+        select(
+            *header,
+            func.count(),
+            func.max(RecordingRow.name),
+            func.max(RecordingRow.reason),
+            func.max(RecordingRow.id),
+        )
         .where(RecordingRow.state == "rejected", RecordingRow.reason.startswith(NO_RECORDER))
         .group_by(*header)
         .limit(500)
     )
     return [
-        Stranger(station=s or "", device=d or "", recordings=n, example=name, reason=why or "")
-        for s, d, n, name, why in rows
+        Stranger(
+            station=s or "",
+            device=d or "",
+            recordings=n,
+            example=name,
+            reason=why or "",
+            recording=key,
+        )
+        for s, d, n, name, why, key in rows
     ]

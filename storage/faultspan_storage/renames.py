@@ -5,11 +5,11 @@ An event's revisions keep the names of their own grid. Its row in the lists has 
 
 from typing import Any
 
-from sqlalchemy import select, true, update
+from sqlalchemy import case, select, true, update
 from sqlalchemy.orm import Session
 
 from faultspan.grid import Renames
-from faultspan_storage._tables import CalibrationRow, EventRow, now
+from faultspan_storage._tables import CalibrationRow, EventRow, OperationRow, now
 from faultspan_storage.announcements import CHANNELS
 
 
@@ -26,6 +26,10 @@ def rename_all(session: Session, renames: Renames) -> None:
         row.updated_at = now() if session.is_modified(row) else row.updated_at
     for old, new in renames.lines.items():
         session.execute(update(CalibrationRow).filter_by(line=old).values(line=new))
+    for column, names in ((OperationRow.line, renames.lines), (OperationRow.node, renames.nodes)):
+        if names:
+            renamed = {column: case(dict(names), value=column)}
+            session.execute(update(OperationRow).where(column.in_(names)).values(renamed))
 
 
 def rename_event(row: EventRow, renames: Renames) -> None:

@@ -35,6 +35,7 @@ class FileStatus(BaseModel):
     stage: Stage
     reason: str | None
     events: list[str]
+    recording: str | None
 
 
 class UploadStatus(BaseModel):
@@ -45,6 +46,14 @@ class UploadStatus(BaseModel):
     done: bool
     total: int  # of recordings and unusable files
     files: list[FileStatus]
+
+
+class RecordingBrief(BaseModel):
+    name: str
+    station: str | None
+    device: str | None
+    reason: str | None  # why it is rejected, or shows no fault
+    events: list[str]
 
 
 class FailedJob(BaseModel):
@@ -122,7 +131,16 @@ def upload_status(
         )
         stage = _FILE_STAGES.get(file.state) or _RECORDING_STAGES.get(state, filed)
         why = None if stage in ("locating", "done") else file.reason or reason
-        files.append(FileStatus(id=file.id, name=file.name, stage=stage, reason=why, events=own))
+        files.append(
+            FileStatus(
+                id=file.id,
+                name=file.name,
+                stage=stage,
+                reason=why,
+                events=own,
+                recording=file.recording_id,
+            )
+        )
     return UploadStatus(
         id=upload.id,
         created_at=upload.created_at,
@@ -148,4 +166,22 @@ def job_overview(session: Session) -> Jobs:
             JobCount(kind=k, lane=lane, state=s, count=n) for k, lane, s, n in jobs.depths(session)
         ],
         failed=[FailedJob.model_validate(job) for job in session.scalars(failed)],
+    )
+
+
+def recording_brief(session: Session, recording_id: str) -> RecordingBrief:
+    row = session.get(RecordingRow, recording_id)
+    if row is None or row.state == "deleted":
+        raise NotFoundError(f"There is no recording {recording_id}.")
+    own = (
+        select(EventRow.id)
+        .join(MemberRow)
+        .where(MemberRow.recording_id == row.id, EventRow.verdict.is_not(None))
+    )
+    return RecordingBrief(
+        name=row.name,
+        station=row.station,
+        device=row.device,
+        reason=row.reason,
+        events=list(session.scalars(own.distinct())),
     )

@@ -7,7 +7,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from faultspan.common import Finding, to_iso
-from faultspan.crosscheck import Event, QuietRecording
+from faultspan.crosscheck import Choice, Event, QuietRecording
 from faultspan.grid import Grid, trees
 from faultspan.pipeline import ANALYSIS_VERSION, failed_event
 from faultspan.preprocess import Header, bindings_of
@@ -40,12 +40,19 @@ class Basis:
     left_out: list[Finding]
     recorded_ns: int | None
     revision: int  # that the event had when its analysis began
+    choice: Choice | None = None
 
     @staticmethod
     def of(case: Case) -> "Basis":
         headers = {key: record.header for key, record in case.records.items()}
         return Basis(
-            case.inputs, case.grid_id, headers, case.left_out, case.recorded_ns, case.row.revision
+            case.inputs,
+            case.grid_id,
+            headers,
+            case.left_out,
+            case.recorded_ns,
+            case.row.revision,
+            case.choice,
         )
 
     def answer(self, grid: Grid, outcome: Event | list[QuietRecording]) -> Answer:

@@ -1,13 +1,15 @@
 """Loads all that one event's analysis rests on."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 from sqlalchemy import select
 
-from faultspan.common import Finding
+from faultspan.common import Finding, from_plain
+from faultspan.crosscheck import Choice
 from faultspan.errors import InputError
-from faultspan.grid import Grid, couplings_of, lines_at_bus, trees
+from faultspan.grid import Grid, ProtectionLimits, couplings_of, lines_at_bus, trees
 from faultspan.identify import Correction, Group, group_triggers, triggers_of
 from faultspan.network import zone_of
 from faultspan.pipeline import ANALYSIS_VERSION
@@ -29,6 +31,7 @@ class Case:
     left_out: list[Finding]
     inputs: str
     recorded_ns: int | None
+    choice: Choice | None
 
 
 def load_cases(
@@ -70,15 +73,8 @@ def _case(
             left_out.append(
                 Finding("left-out", f"It is left out, as {error}.", recordings[key].name)
             )
-    corrections = {
-        key: Correction(
-            made.get("excluded", False),
-            (made["window_start_s"], made["window_end_s"]) if "window_end_s" in made else None,
-            made.get("wavefront_s"),
-        )
-        for key, made in sorted((row.corrections or {}).items())
-        if key in records
-    }
+    corrections = corrections_of(row.corrections or {}, records)
+    choice = from_plain(Choice, row.choice) if row.choice else None
     has_moved = any(
         record.start_ns != triggers_in(recordings[key])[0].start_ns
         for key, record in records.items()
@@ -92,13 +88,28 @@ def _case(
         ANALYSIS_VERSION,
         group,
         corrections,
+        choice,
         operated,
-        grid.timezone,
+        [getattr(grid, name) for name in ("timezone", *ProtectionLimits.model_fields)],
         [(record.start_ns, record.relay_locations) for record in records.values()],
         [_line_hash(grid, line) for line in lines],
     )
     fingerprint = content_hash(repr(inputs).encode())[:24]
-    return Case(row, grid_id, grid, group, records, corrections, left_out, fingerprint, recorded_ns)
+    return Case(
+        row, grid_id, grid, group, records, corrections, left_out, fingerprint, recorded_ns, choice
+    )
+
+
+def corrections_of(stored: dict[str, Any], recordings: Container[str]) -> dict[str, Correction]:
+    return {
+        key: Correction(
+            made.get("excluded", False),
+            (made["window_start_s"], made["window_end_s"]) if "window_end_s" in made else None,
+            made.get("wavefront_s"),
+        )
+        for key, made in sorted(stored.items())
+        if key in recordings
+    }
 
 
 def _as_now_seen(

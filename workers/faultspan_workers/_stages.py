@@ -14,6 +14,7 @@ from faultspan.common import from_json, to_json
 from faultspan.crosscheck import cross_check, quiet_recordings
 from faultspan.identify import Region, Sectioning, identify_region, identify_section
 from faultspan.locators import Outcome, run_locators
+from faultspan.protection import Observed, describe, observe
 from faultspan_storage import Answer, Installation, jobs
 from faultspan_storage.grids import grid_of
 from faultspan_workers._analysis import Basis, conclude, event_of, shortcut
@@ -25,6 +26,7 @@ _KEPT_S = 3600
 _KINDS: dict[str, type[Any]] = {
     "basis": Basis,
     "region": Region,
+    "observed": Observed,
     "sectioning": Sectioning,
     "outcome": Outcome,
     "answer": Answer,
@@ -100,7 +102,8 @@ def run_region(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
                 shelf, job, basis=basis, answer=basis.answer(case.grid, quiet_recordings(region))
             )
         else:
-            _hand_on(shelf, job, basis=basis, region=region)
+            observed = observe(case.grid, region, case.records)
+            _hand_on(shelf, job, basis=basis, region=region, observed=observed)
     if by_event:  # they were merged away or deleted
         with site.write(durable=False) as session:
             for job in by_event.values():
@@ -121,9 +124,11 @@ def run_locate(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
 
 def run_cross_check(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
     answers = {}
-    for job, (basis, *found) in _handed_on(shelf, due, "basis", "region", "sectioning", "outcome"):
+    parts = "basis", "observed", "region", "sectioning", "outcome"
+    for job, (basis, observed, region, sectioning, outcome) in _handed_on(shelf, due, *parts):
         grid = grid_of(site, basis.grid_id)
-        answers[job] = basis, basis.answer(grid, cross_check(grid, event_of(job), *found))
+        event = cross_check(grid, event_of(job), region, sectioning, outcome, basis.choice)
+        answers[job] = basis, basis.answer(grid, describe(grid, event, observed))
     for job, (basis, answer) in _handed_on(
         shelf, [job for job in due if job not in answers], "basis", "answer"
     ):

@@ -1,12 +1,17 @@
 """From the locators' likelihoods to candidates, a verdict and its reason. It knows no physics."""
 
+from faultspan.crosscheck._choice import Choice
 from faultspan.crosscheck._event import cross_check, quiet_recordings
+from faultspan.crosscheck._likelihoods import Curve, likelihood_curves
 from faultspan.crosscheck._result import (
     Candidate,
     Event,
     MethodEstimate,
+    Operation,
     QuietRecording,
+    Reclose,
     Result,
+    Step,
     Verdict,
     in_order,
     patrol_km,
@@ -23,10 +28,15 @@ from faultspan.crosscheck._words import (
 
 __all__ = [
     "Candidate",
+    "Choice",
+    "Curve",
     "Event",
     "MethodEstimate",
+    "Operation",
     "QuietRecording",
+    "Reclose",
     "Result",
+    "Step",
     "Verdict",
     "candidate_text",
     "cross_check",
@@ -35,6 +45,7 @@ __all__ = [
     "in_order",
     "interval",
     "length",
+    "likelihood_curves",
     "patrol_km",
     "places_to_search",
     "quiet_recordings",

@@ -5,7 +5,9 @@ from dataclasses import replace
 from typing import Literal
 
 from faultspan.common import Finding, in_zone, to_datetime, to_iso
+from faultspan.crosscheck._choice import Choice, with_choice
 from faultspan.crosscheck._evidence import evidence_of
+from faultspan.crosscheck._likelihoods import kept_likelihoods
 from faultspan.crosscheck._line_data import line_data_findings, with_estimated_lengths
 from faultspan.crosscheck._posterior import Possible, SectionKey
 from faultspan.crosscheck._reasons import calibration_advice, findings_of, use_of
@@ -47,7 +49,12 @@ def quiet_recordings(region: Region) -> list[QuietRecording]:
 
 
 def cross_check(
-    grid: Grid, event_id: str, region: Region, sectioning: Sectioning, outcome: Outcome
+    grid: Grid,
+    event_id: str,
+    region: Region,
+    sectioning: Sectioning,
+    outcome: Outcome,
+    choice: Choice | None = None,
 ) -> Event:
     event = Event(
         id=event_id,
@@ -61,7 +68,7 @@ def cross_check(
     )
     if region.suspects and outcome.estimates:
         conclusion = conclude(_possible(grid, region, sectioning), outcome.estimates)
-        conclusion = with_estimated_lengths(grid, conclusion)
+        conclusion = with_choice(with_estimated_lengths(grid, conclusion), choice)
         first = conclusion.candidates[0]
         suspect = next(s for s in region.suspects if s.line == first.line)
         event = _of_line(grid, event, region, suspect, sectioning, outcome)
@@ -222,6 +229,7 @@ def _located(
         | {
             "error_budget_km": {kind: round(km, 4) for kind, km in budget_km if round(km, 4)},
             "other_sections": other_sections,
+            "likelihoods": kept_likelihoods(tree, first.section, conclusion.counted),
         },
     )
 

@@ -8,6 +8,7 @@ from faultspan.common import Finding, to_plain
 from faultspan.files import Rejection
 
 Verdict = Literal["confirmed", "probable", "disputed", "external", "unlocated"]
+Reclose = Literal["none", "successful", "failed"]
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,42 @@ class RelayEstimate:
 
 
 @dataclass(frozen=True)
+class Operation:
+    """What one end of a line did in one shot. Its times run from that shot's inception."""
+
+    line: str
+    node: str
+    circuit: int = 1
+    shot: int = 1
+    breaker: str | None = None
+    recording: str | None = None  # that the currents were read from
+    start_ms: float = 0.0  # of the shot, from the first shot's inception
+    fault_current_a: float | None = None
+    sag_percent: float | None = None
+    clearing_ms: float | None = None
+    within_ms: float | None = None  # how far the times that were read from currents may be off
+    opened_ms: dict[str, float] = field(default_factory=dict)  # by pole
+    restruck_ms: dict[str, float] = field(default_factory=dict)
+    relay_ms: float | None = None  # until the trip command
+    breaker_ms: float | None = None  # from that command until the clearing
+    dead_time_ms: float | None = None
+    i2t_ka2s: dict[str, float] = field(default_factory=dict)  # by pole, until it opened
+
+
+@dataclass(frozen=True)
+class Step:
+    """One entry of the sequence of events."""
+
+    time_ms: float  # from the first shot's inception, on the corrected clock
+    within_ms: float
+    kind: str
+    text: str
+    line: str | None
+    node: str
+    recording: str
+
+
+@dataclass(frozen=True)
 class Event:
     id: str
     time: str | None
@@ -89,6 +126,10 @@ class Event:
     candidates: list[Candidate] = field(default_factory=list)  # the likeliest first
     timezone: str | None = None  # where the grid names one; `time` is then in UTC
     local_time: str | None = None
+    terminals: list[Operation] = field(default_factory=list)  # the line's ends, in the first shot
+    reclose: Reclose | None = None
+    operations: list[Operation] = field(default_factory=list)  # all shots, and lines that tripped
+    sequence: list[Step] = field(default_factory=list)
 
 
 def in_order(events: Iterable[Event]) -> list[Event]:

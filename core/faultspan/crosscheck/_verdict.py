@@ -41,7 +41,7 @@ class Conclusion:
 def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
     counted = [e for e in estimates if superseding(e, estimates) is None]
     candidates = candidates_of(
-        Posterior(possible, [(e.likelihood, _power(e, counted)) for e in counted])
+        Posterior(possible, [(e.likelihood, power_of(e, counted)) for e in counted])
     )
     first = next((candidate for candidate in candidates if not candidate.bus), candidates[0])
     tree = possible.trees[first.line]
@@ -119,7 +119,7 @@ def superseding(estimate: Estimate, estimates: list[Estimate]) -> Estimate | Non
     return None if fullest is estimate else fullest
 
 
-def _power(estimate: Estimate, counted: list[Estimate]) -> float:
+def power_of(estimate: Estimate, counted: list[Estimate]) -> float:
     """Several shots and devices share a line's data, and so its errors. Together they count
     once."""
     alike = [

@@ -6,10 +6,9 @@ from typing import Any
 from xml.etree import ElementTree
 
 from faultspan.crosscheck import Candidate, Event, places_to_search
+from faultspan.drawings import stretch_points
 from faultspan.export._spreadsheets import xml_safe
-from faultspan.grid import Grid, Place, Point, coordinates, trees
-
-_STRETCH_POINTS = 24
+from faultspan.grid import Grid, Point
 
 
 @dataclass(frozen=True)
@@ -28,14 +27,7 @@ def event_features(grid: Grid, event: Event) -> list[Feature]:
             Feature(f"Fault on {event.line or event.bus}", [(event.lat, event.lon)], about)
         )
     for number, candidate in enumerate(places_to_search(event), 1):
-        tree, (low_km, high_km) = trees(grid)[candidate.line], candidate.interval_km
-        steps_km = (
-            low_km + (high_km - low_km) * n / _STRETCH_POINTS for n in range(_STRETCH_POINTS + 1)
-        )
-        points = (
-            coordinates(grid, tree, tree.settle(Place(candidate.section, km))) for km in steps_km
-        )
-        if len(known := [point for point in points if point]) > 1 and not candidate.bus:
+        if len(known := stretch_points(grid, candidate)) > 1 and not candidate.bus:
             features.append(
                 Feature("Stretch to search", known, {"id": event.id, "candidate": number})
             )

@@ -1,15 +1,30 @@
-"""One printable, self-contained page for an event."""
+"""An event's report, which prints on two pages and needs no network."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
 from pathlib import Path
 
 import jinja2
 
-from faultspan.crosscheck import Event, event_time, interval, length, places_to_search, summary
+from faultspan import drawings
+from faultspan.crosscheck import Event, event_time, interval, length, summary
+from faultspan.errors import InputError
+from faultspan.files import Rejection
 from faultspan.grid import Grid, trees
+from faultspan.locators import description_of
+from faultspan.protection import RECLOSES, end_name, what_is_missing
+from faultspan.recordings import bundles_on_disk, find_file_groups, parse_parts
+from faultspan.viewer import Opened, open_recording
 
-_MAX_ESTIMATES = 14  # what fits one page; those that were used come first
+# How many rows of each list fit the two pages. The event's page has them all.
+_MOST_ROWS = {
+    "candidates": 5,
+    "operations": 6,
+    "sequence": 24,
+    "estimates": 5,
+    "findings": 6,
+    "recordings": 8,
+}
 
 
 @cache
@@ -20,32 +35,64 @@ def _template() -> jinja2.Template:
     return environment.get_template("report.html")
 
 
-def report_html(grid: Grid, event: Event, miles: bool = False, remarks: Sequence[str] = ()) -> str:
-    tree = trees(grid).get(event.line or "")
-    path = tree.route_through(event.section) if tree and event.section else []
-    whole_km = sum(section.length_km for section in path) or 1.0
-    estimates = sorted(event.estimates, key=lambda estimate: not estimate.used)
+def report_html(
+    grid: Grid,
+    event: Event,
+    miles: bool = False,
+    remarks: Sequence[str] = (),
+    open_one: Callable[[str], Opened] | None = None,
+    patrol: str | None = None,
+) -> str:
+    """`open_one` gives a recording by its id, for the waveforms."""
+    tree = trees(grid).get(event.line or "") if event.interval_km else None
+    waveforms, problems = drawings.waveform_drawings(event, open_one) if open_one else ([], [])
+    lists = {name: getattr(event, name) for name in _MOST_ROWS} | {
+        "estimates": sorted(event.estimates, key=lambda estimate: not estimate.used),
+        "findings": sorted(event.findings, key=lambda finding: finding.code == "clock-offset"),
+        "recordings": [name.rpartition("/")[2] for name in event.recordings],
+    }
     return _template().render(
+        {name: rows[: _MOST_ROWS[name]] for name, rows in lists.items()},
+        more={name: max(len(rows) - _MOST_ROWS[name], 0) for name, rows in lists.items()},
         event=event,
         time=event_time(event, milliseconds=True),
         summary=summary(event, miles),
         remarks=remarks,
-        stretches=[
-            c
-            for c in places_to_search(event)
-            if any(s.id == c.section and c.line == event.line for s in path)
-        ],
-        sections=[(s, *tree.span_km(s.id), tree.type_of(s).kind) for s in path] if tree else [],
-        estimates=estimates[:_MAX_ESTIMATES],
-        unlisted=max(len(estimates) - _MAX_ESTIMATES, 0),
-        percent=lambda km: round(100 * min(max(km / whole_km, 0), 1), 3),
+        patrol=patrol,
+        reclose=RECLOSES.get(event.reclose or ""),
+        missing=what_is_missing(grid, event),
+        style=drawings.STYLE,
+        line=tree and drawings.line_drawing(tree, event, miles),
+        map=drawings.map_drawing(grid, event, miles),
+        timeline=drawings.timeline_drawing(event),
+        waveforms=waveforms,
+        problems=problems,
+        end_name=partial(end_name, event),
+        description_of=description_of,
         length=partial(length, miles=miles),
         interval=partial(interval, miles=miles),
     )
 
 
-def write_reports(grid: Grid, events: Iterable[Event], folder: Path, miles: bool) -> None:
+def write_reports(
+    grid: Grid, events: Iterable[Event], folder: Path, miles: bool, paths: Iterable[Path] = ()
+) -> None:
+    """The waveforms are read again from `paths`, one event's at a time."""
     folder.mkdir(parents=True, exist_ok=True)
+    bundles = {
+        bundle.name: bundle
+        for files in find_file_groups(paths)
+        for bundle in bundles_on_disk(files)
+        if not isinstance(bundle, Rejection)
+    }
+
+    def open_one(event: Event, recording_id: str) -> Opened:
+        name = next(s["name"] for s in event.evidence["recordings"] if s["id"] == recording_id)
+        if name not in bundles:
+            raise InputError("it is no longer there")
+        return open_recording(parse_parts(name, bundles[name].load()), grid)
+
     for event in events:
         moment = (event.time or "undated")[:19].replace(":", "")
-        (folder / f"{moment}_{event.id}.html").write_text(report_html(grid, event, miles), "utf-8")
+        page = report_html(grid, event, miles, open_one=partial(open_one, event))
+        (folder / f"{moment}_{event.id}.html").write_text(page, "utf-8")

@@ -48,6 +48,9 @@ def line_problems(
         if section.sheath_curve and section.sheath_curve.km[-1] > section.length_km:
             yield (*where, "sheath_curve"), "km runs past the section's end"
     nodes = {node for section in line.sections for node in (section.from_node, section.to_node)}
+    for index, zone in enumerate(line.zones):
+        if all(zone.node not in (s.from_node, s.to_node) for s in line.sections):
+            yield ("zones", index, "node"), f"{zone.node!r} is no node of this line"
     for index, recorder in enumerate(line.recorders):
         if recorder.node not in nodes:
             yield ("recorders", index, "node"), f"{recorder.node!r} is no node of this line"

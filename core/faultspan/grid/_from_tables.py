@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from faultspan.errors import InputError
 from faultspan.files import Table, column_key, is_blank
-from faultspan.grid._schema import Role
+from faultspan.grid._schema import Role, StatusRole
 from faultspan.grid._towers import is_tower_header
 
 _KEY_COLUMNS = {
@@ -14,6 +14,7 @@ _KEY_COLUMNS = {
     "switches": {"line", "section", "switch"},
     "indicators": {"line", "section", "indicator"},
     "couplings": {"line", "section", "other_line", "other_section"},
+    "zones": {"line", "node", "zone"},
     "equipment": {"line", "node", "kind"},
     "infeeds": {"bus", "x1_ohm"},
     "sheath_curves": {"line", "section", "first_peak_ka"},
@@ -24,6 +25,7 @@ _KEY_COLUMNS = {
     "stations": {"station", "lat", "lon"},
 }
 _ROLES: tuple[str, ...] = get_args(Role)
+_STATUS_COLUMNS = {f"status_{role}": role for role in get_args(StatusRole)}
 _TEXT_COLUMNS = {
     "line",
     "section",
@@ -39,6 +41,7 @@ _TEXT_COLUMNS = {
 _TEXT_COLUMNS |= {"clock", "timezone", "earthing", "route", "towers", *_ROLES}
 _TEXT_COLUMNS |= {"earthed", "bus", "other_line", "other_section"}
 _TEXT_COLUMNS |= {"feeder", "phases", "switch", "open", "indicator", "sensitive"}
+_TEXT_COLUMNS |= {"zone", "reverse", "breaker", *_STATUS_COLUMNS}
 _ID_COLUMNS = {"switches": "switch", "indicators": "indicator"}
 _NODE_COLUMNS = {
     "stations": ["station"],
@@ -46,6 +49,7 @@ _NODE_COLUMNS = {
     "recorders": ["node"],
     "sources": ["node"],
     "equipment": ["node"],
+    "zones": ["node"],
     "infeeds": ["bus"],
 }
 _NAME_COLUMNS = {"stations": "station", "line_types": "type", "infeeds": "bus"}
@@ -102,6 +106,7 @@ def grid_from_tables(tables: list[Table]) -> TabledGrid:
         "sources",
         "sheath_curves",
         "equipment",
+        "zones",
         "couplings",
         "infeeds",
         *_ID_COLUMNS,
@@ -166,11 +171,16 @@ def _add(
         line["sections"].append(row)
     elif kind == "recorders":
         row["channels"] = {role: row.pop(role).split(" + ") for role in _ROLES if role in row}
+        row["status"] = {
+            role: row.pop(column).split(" + ")
+            for column, role in _STATUS_COLUMNS.items()
+            if column in row
+        }
         line["recorders"].append(row)
     elif kind == "sources":
         line["sources"][row.pop("node")] = row
-    elif kind == "equipment":
-        line["equipment"].append(row)
+    elif kind in ("equipment", "zones"):
+        line.setdefault(kind, []).append(row)
     elif kind in _ID_COLUMNS:
         row["id"] = row.pop(_ID_COLUMNS[kind])
         line.setdefault(kind, []).append(row)

@@ -38,6 +38,7 @@ Role = Literal[
     "ib_reactor",
     "ic_reactor",
 ]
+StatusRole = Literal["pickup", "trip", "send", "receive", "breaker", "reclose"]
 REACTOR_CURRENTS = ("ia_reactor", "ib_reactor", "ic_reactor")
 
 
@@ -174,13 +175,15 @@ class Recorder(_Model):
     vt_ratio: Positive | None = None
     ct_ratio: Positive | None = None
     timezone: TimeZone | None = None  # that its clock shows
+    status: dict[StatusRole, Annotated[list[Name], Field(min_length=1)]] | None = None
+    breaker: Name | None = None  # as the utility calls it
 
     @property
     def ratio_sigma(self) -> float:
         percent = self.ratio_error_percent
         return percent / 100 / 1.96 if percent else DEFAULT_RATIO_SIGMA
 
-    @field_validator("channels", mode="before")
+    @field_validator("channels", "status", mode="before")
     @classmethod
     def _one_name_or_several(cls, channels: Any) -> Any:
         if not isinstance(channels, dict):
@@ -271,7 +274,25 @@ class Coupling(_Model):
     xm0_ohm_km: Positive
 
 
-class Line(_Model):
+class DistanceZone(_Model):
+    """A mho circle, or a quadrilateral if it has a resistive reach. Its ohms are primary."""
+
+    node: Name
+    zone: Name
+    reach_ohm: Positive  # along the line's angle
+    resistance_ohm: Positive | None = None
+    reverse: bool = False
+
+
+class ProtectionLimits(_Model):
+    """Slower operations get a finding. A line's own limits come before the grid's."""
+
+    max_breaker_ms: Positive | None = None
+    max_pole_spread_ms: Positive | None = None
+    max_clearing_ms: Positive | None = None
+
+
+class Line(ProtectionLimits):
     id: Name
     kv: Positive
     circuits: Annotated[int, Field(ge=1, le=2)] = 1
@@ -283,6 +304,7 @@ class Line(_Model):
     recorders: list[Recorder] = []
     sources: dict[Name, Source] = {}  # all that lies behind an end, other lines included
     equipment: list[Equipment] = []
+    zones: list[DistanceZone] = []
     assumed: list[str] = []  # sentences on what a draft or an import could not know
 
     @field_validator("sections")
@@ -303,7 +325,7 @@ class Line(_Model):
         return [ended(section) for section in sections]
 
 
-class Grid(_Model):
+class Grid(ProtectionLimits):
     """A validated grid. Make one with `load_grid`."""
 
     schema_version: Literal[1] = Field(default=1, alias="schema")

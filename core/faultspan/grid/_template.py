@@ -38,6 +38,8 @@ lines:
   # - {kind: series-capacitor, node: Alder, x_ohm: 20}
   # - {kind: shunt-reactor, node: Alder, mvar: 15, neutral_x_ohm: 600}
   # - {kind: transformer, node: Birch, mva: 40, x_percent: 10, earthed: true}
+  # zones:                 # of the distance relays, for the impedance plane
+  # - {node: Alder, zone: Z1, reach_ohm: 48}
   # switches:              # of a feeder, as are indicators
   # - {id: R1, section: s1, kind: recloser}
   # indicators:
@@ -93,6 +95,7 @@ _TABLES: dict[str, list[list[str | float]]] = {
     ],
     "couplings": [["line", "section", "other_line", "other_section", "rm0_ohm_km", "xm0_ohm_km"]],
     "infeeds": [["bus", "r1_ohm", "x1_ohm", "r0_ohm", "x0_ohm"]],
+    "zones": [["line", "node", "zone", "reach_ohm", "resistance_ohm", "reverse"]],
     "switches": [["line", "section", "switch", "kind", "open"]],
     "indicators": [["line", "section", "indicator", "sensitive"]],
 }

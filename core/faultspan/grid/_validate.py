@@ -22,6 +22,7 @@ _MEMBER_NAMES = {
     "stations": "station",
     "sources": "source",
     "equipment": "equipment",
+    "zones": "zone",
     "couplings": "coupling",
     "infeeds": "infeed",
     "switches": "switch",

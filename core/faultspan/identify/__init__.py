@@ -1,7 +1,7 @@
 """Which recordings show one fault, which lines and sections it may be on, and its type."""
 
 from faultspan.identify._arrivals import Pairing, could_be_one_wave
-from faultspan.identify._bays import Correction
+from faultspan.identify._bays import BayRecord, Correction, bay_records, reclose_held
 from faultspan.identify._clocks import align_clocks
 from faultspan.identify._feeder import feeding_points, measuring_points, zero_sequence
 from faultspan.identify._grouping import (
@@ -30,6 +30,7 @@ __all__ = [
     "MAX_ZONE_S",
     "ROLLOVER_S",
     "ZONE_STEP_S",
+    "BayRecord",
     "Correction",
     "Group",
     "Member",
@@ -43,6 +44,7 @@ __all__ = [
     "Trigger",
     "align_clocks",
     "at_section_start",
+    "bay_records",
     "could_be_one_wave",
     "feeding_points",
     "gather_bays",
@@ -50,6 +52,7 @@ __all__ = [
     "identify_region",
     "identify_section",
     "measuring_points",
+    "reclose_held",
     "region_function_deg",
     "reporting_devices",
     "screen_lines",

@@ -66,6 +66,12 @@ def bay_records(
     return bays
 
 
+def reclose_held(bays: list[BayRecord]) -> bool:
+    """Of what came after a fault: whether it shows a disturbance, and none that is a fault."""
+    natures = {bay.shot.nature for bay in bays if bay.shot}
+    return bool(natures) and "fault" not in natures
+
+
 def _with_front_at(trace: Trace, onset_s: float) -> Trace:
     nearest = min(trace.fronts, key=lambda front: abs(front.onset_s - onset_s), default=None)
     front = nearest or Wavefront(onset_s, 0.0, 1.0, (0.0, 0.0), False, [], 0.0)

@@ -61,7 +61,7 @@ class Member:
 
 @dataclass(frozen=True)
 class Group:
-    """One fault: its first shot, and then each reclose onto it."""
+    """One fault: its first shot, and then each reclose, whether it held or not."""
 
     shots: list[list[Member]]
 
@@ -362,12 +362,15 @@ def _same_reclose(first: _Cluster, shot: _Cluster, cluster: _Cluster) -> bool:
 
 
 def _follows(event: list[_Cluster], cluster: _Cluster) -> bool:
-    """Whether a breaker closed onto the event's fault, or its own recordings run on into this."""
+    """Whether a breaker closed onto the event's line, or its own recordings run on into this."""
     before = [s for shot in event for s, _ in shot if not s.is_quiet]
     positions = {position for s in before for position in s.positions}
     if any(s.was_dead and positions & set(s.positions) for s, _ in cluster):
         return True
     was_cleared = any(s.tripped for s in before)
+    tripped_lines = {line for s in before if s.tripped for line, _ in s.positions}
+    if any(s.closes and line in tripped_lines for s, _ in cluster for line, _ in s.positions):
+        return True
     if not was_cleared and any(_strikes_again(a, b) for a in before for b, _ in cluster):
         return True
     same_recording = [(a, b) for a in before for b, _ in cluster if a.recording == b.recording]

@@ -10,7 +10,7 @@ from faultspan.common import Finding
 from faultspan.grid import Grid, Tree, trees
 from faultspan.identify._afar import lines_from_afar
 from faultspan.identify._arrivals import Pairing, mismatched_ends
-from faultspan.identify._bays import BayRecord, Correction, bay_records
+from faultspan.identify._bays import BayRecord, Correction, bay_records, reclose_held
 from faultspan.identify._channels import channel_sets
 from faultspan.identify._clocks import Clock, align_clocks
 from faultspan.identify._earth_fault import (
@@ -86,6 +86,9 @@ class Source:
     clock: Clock | None  # None if an engineer excluded it
     relay_locations: list[RelayLocation]
     remark: str = ""  # why it shows no fault
+    clocks: dict[int, Clock] = field(
+        default_factory=dict
+    )  # by closing: the fault, then each reclose
 
 
 @dataclass(frozen=True)
@@ -196,14 +199,18 @@ def gather_bays(
     records: Mapping[str, PreprocessedRecord],
     corrections: Mapping[str, Correction],
 ) -> tuple[list[list[BayRecord]], Region]:
-    """The bays of each shot, and a region that holds what is known before any is judged."""
+    """The bays of each shot, and a region that holds what is known before any is judged.
+
+    A reclose that held is no shot, but its recordings are among the region's sources.
+    """
     shots, findings, instants = list[list[BayRecord]](), list[Finding](), []
+    closings: list[list[BayRecord]] = []
     for members in group.shots:
         if kept := [m for m in members if not corrections.get(m.recording, Correction()).excluded]:
             timing = align_clocks(grid, kept, dict(records))
             findings += timing.findings if not shots else []
             instants.append(timing.instant_ns)
-            shots.append(
+            closings.append(
                 [
                     bay
                     for c in timing.clocks
@@ -216,10 +223,12 @@ def gather_bays(
                     )
                 ]
             )
+            if not shots or not reclose_held(closings[-1]):
+                shots.append(closings[-1])
     sources, said = [], dict[tuple[str, ...], Finding]()
     for recording in sorted(group.recordings, key=lambda key: records[key].header.name):
         record = records[recording]
-        bays = [bay for shot in shots for bay in shot if bay.record.id == recording]
+        bays = [bay for closing in closings for bay in closing if bay.record.id == recording]
         remarks = [
             _NATURES.get(bay.shot.nature, "") if bay.shot else bay.trace.quiet_reason
             for bay in bays
@@ -235,6 +244,7 @@ def gather_bays(
                 bays[0].clock if bays else None,
                 record.relay_locations,
                 min(remarks, key=len, default=""),
+                {n: b.clock for n, c in enumerate(closings) for b in c if b.record.id == recording},
             )
         )
         found = record.findings + [finding for bay in bays for finding in bay.trace.findings]

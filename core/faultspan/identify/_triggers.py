@@ -40,6 +40,7 @@ class Trigger:
     ended: bool = False
     fingerprint: Fingerprint = field(default_factory=Fingerprint)
     tripped: bool = False
+    closes: bool = False  # it shows no fault, but a line that is put back in service
 
     @property
     def key(self) -> tuple[str, int]:
@@ -76,6 +77,8 @@ def triggers_of(grid: Grid, record: PreprocessedRecord) -> list[Trigger]:
     channels = ",".join(channel.name for channel in header.channels[:6])
     positions = sorted({(binding.line, binding.recorder.node) for binding, _ in bound})
 
+    closes = any(s.kind in ("closed", "energised") for trace in traces for s in trace.switchings)
+
     def trigger(
         index: int,
         onset_s: float,
@@ -102,6 +105,7 @@ def triggers_of(grid: Grid, record: PreprocessedRecord) -> list[Trigger]:
             was_dead=shot is not None and shot.prefault == "dead",
             ended=shot is not None and shot.ended,
             tripped=shot is not None and shot.tripped,
+            closes=closes and shot is not None and shot.nature != "fault",
             fingerprint=shot.fingerprint if shot else Fingerprint(),
         )
 

@@ -3,6 +3,7 @@
 `_registry` lists them.
 """
 
+from faultspan.locators._descriptions import description_of
 from faultspan.locators._likelihood import Likelihood, Peak
 from faultspan.locators._locator import Estimate
 from faultspan.locators._registry import Outcome, run_locators
@@ -12,5 +13,6 @@ __all__ = [
     "Likelihood",
     "Outcome",
     "Peak",
+    "description_of",
     "run_locators",
 ]

@@ -5,12 +5,12 @@ from collections import defaultdict
 from typing import Any
 
 from faultspan.errors import InputError
-from faultspan.grid import Grid, grid_as_plain, unused_name
+from faultspan.grid import Grid, ProtectionLimits, grid_as_plain, unused_name
 
 _Plain = dict[str, Any]
 _OHMS = ("r1_ohm_km", "x1_ohm_km", "r0_ohm_km", "x0_ohm_km")
 _MEASURED = ("wave_speed_km_ms", "x1_error_percent", "x0_error_percent")
-_OWN_LINE_FIELDS = ("earthing", "feeder", "sources", "indicators")
+_OWN_LINE_FIELDS = ("earthing", "feeder", "sources", "indicators", *ProtectionLimits.model_fields)
 _SAME = 1e-3
 _MOST_ERROR_PERCENT = 50.0
 
@@ -95,6 +95,8 @@ def _carry_line(before: _Plain, line: _Plain) -> list[str]:
         for n, s in line.get("sources", {}).items()
         if renamed.get(n, n) in nodes
     }
+    zones = (z | {"node": renamed.get(z["node"], z["node"])} for z in before.get("zones", []))
+    line["zones"] = [zone for zone in zones if zone["node"] in nodes]
     line["recorders"] = [
         r | {"node": renamed.get(r["node"], r["node"])} for r in before.get("recorders", [])
     ]
@@ -192,7 +194,7 @@ def _carry_type(old: _Plain, new: _Plain) -> list[str]:
 
 def _carry_the_rest(old: _Plain, new: _Plain) -> None:
     nodes = {node for line in new["lines"] for node in _nodes(line)}
-    new |= {"timezone": old["timezone"]} if "timezone" in old else {}
+    new |= {name: old[name] for name in ("timezone", *ProtectionLimits.model_fields) if name in old}
     for name, station in old.get("stations", {}).items():
         if name in nodes:
             new["stations"][name] = station | new["stations"].get(name, {})

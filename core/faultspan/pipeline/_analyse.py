@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 
 from faultspan.common import Finding
-from faultspan.crosscheck import Event, QuietRecording, cross_check, quiet_recordings
+from faultspan.crosscheck import Choice, Event, QuietRecording, cross_check, quiet_recordings
 from faultspan.grid import Grid
 from faultspan.identify import Correction, Group, identify_region, identify_section
 from faultspan.locators import run_locators
 from faultspan.preprocess import PreprocessedRecord
+from faultspan.protection import describe, observe
 from faultspan.recordings import content_hash
 
 # Raise the first whenever answers may change, and the second too whenever preprocessed records may.
-ANALYSIS_VERSION = 4
-PREPROCESSING_VERSION = 4
+ANALYSIS_VERSION = 5
+PREPROCESSING_VERSION = 5
 
 
 def event_id(group: Group) -> str:
@@ -26,15 +27,16 @@ def analyse(
     records: Mapping[str, PreprocessedRecord],
     corrections: Mapping[str, Correction] | None = None,
     operated: Mapping[str, Mapping[str, bool]] | None = None,
+    choice: Choice | None = None,
 ) -> Event | list[QuietRecording]:
     """One group's event, or its recordings if there is no fault in them."""
     region = identify_region(grid, group, records, corrections, operated)
     if region.kind == "no-fault":
         return quiet_recordings(region)
     sectioning = identify_section(grid, region)
-    return cross_check(
-        grid, event_id(group), region, sectioning, run_locators(grid, region, sectioning)
-    )
+    outcome = run_locators(grid, region, sectioning)
+    event = cross_check(grid, event_id(group), region, sectioning, outcome, choice)
+    return describe(grid, event, observe(grid, region, records))
 
 
 def failed_event(key: str, time: str | None, names: list[str], cause: str) -> Event:

@@ -19,10 +19,13 @@ from faultspan.preprocess._record import (
     Header,
     PreprocessedRecord,
     Shot,
+    StatusChanges,
+    Switching,
     Trace,
 )
-from faultspan.preprocess._scale import Scale
-from faultspan.preprocess._signals import Signals, select_signals
+from faultspan.preprocess._scale import Scale, find_scale
+from faultspan.preprocess._signals import Signals, chosen_channels, select_signals
+from faultspan.preprocess._switching import as_labelled
 from faultspan.preprocess._utc import clock_timezones
 from faultspan.preprocess._waves import MIN_WAVE_RATE_HZ
 
@@ -41,11 +44,16 @@ __all__ = [
     "Scale",
     "Shot",
     "Signals",
+    "StatusChanges",
+    "Switching",
     "Trace",
+    "as_labelled",
     "as_the_grid_reads",
     "bindings_of",
+    "chosen_channels",
     "clock_timezones",
     "distinct_waveforms",
+    "find_scale",
     "folded",
     "name_words",
     "path_fits",

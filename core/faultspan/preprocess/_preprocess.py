@@ -12,6 +12,7 @@ from faultspan.preprocess._matching import as_the_grid_reads, require_bindings
 from faultspan.preprocess._record import Header, PreprocessedRecord, Trace
 from faultspan.preprocess._signals import Signals, select_signals
 from faultspan.preprocess._slow import MIN_CYCLES, MIN_SAMPLES_PER_CYCLE, slow_trace
+from faultspan.preprocess._switching import status_changes
 from faultspan.preprocess._utc import start_in_utc
 from faultspan.preprocess._waves import MIN_WAVE_RATE_HZ, wave_trace
 from faultspan.recordings import Recording
@@ -68,6 +69,7 @@ def preprocess(grid: Grid, recording: Recording, recording_id: str) -> Preproces
         traces=traces,
         relay_locations=recording.relay_locations,
         findings=list(dict.fromkeys(findings)),
+        status=status_changes(recording),
     )
 
 

@@ -11,6 +11,7 @@ VOLTAGES = ("va", "vb", "vc")
 CURRENTS = ("ia", "ib", "ic")
 LINE_VOLTAGES = ("vab", "vbc", "vca")
 Nature = Literal["fault", "switching", "inrush", "swing", "start-up"]
+SwitchingKind = Literal["opened", "closed", "restruck", "energised"]
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,23 @@ class Shot:
 
 
 @dataclass(frozen=True)
+class Switching:
+    """A pole's current stopped or started, or the line's voltage came back."""
+
+    kind: SwitchingKind
+    phase: str
+    time_s: float
+    within_s: float
+
+
+@dataclass(frozen=True)
+class StatusChanges:
+    name: str
+    initial: bool
+    changes_s: list[float]
+
+
+@dataclass(frozen=True)
 class Trace:
     """One set of channels of a recording, preprocessed."""
 
@@ -86,6 +104,7 @@ class Trace:
     lacks_zero_sequence: bool = False  # its voltages were recorded between phases
     quiet_reason: str = ""  # why there is neither shot nor front
     findings: list[Finding] = field(default_factory=list)
+    switchings: list[Switching] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -101,3 +120,4 @@ class PreprocessedRecord:
     traces: dict[str, Trace]  # by channel selection
     relay_locations: list[RelayLocation]
     findings: list[Finding]
+    status: list[StatusChanges] = field(default_factory=list)  # the channels that change

@@ -10,7 +10,7 @@ from faultspan.preprocess._matching import Binding, folded
 from faultspan.preprocess._recognition import recognise
 from faultspan.preprocess._record import LINE_VOLTAGES, VOLTAGES
 from faultspan.preprocess._scale import Scale, find_scale
-from faultspan.recordings import Recording
+from faultspan.recordings import AnalogChannel, Recording
 from faultspan.signals import Mask, Real
 
 _EVEN_SPACING = 0.02  # of a step
@@ -32,11 +32,18 @@ class Signals:
     lacks_zero_sequence: bool = False
 
 
-def select_signals(recording: Recording, binding: Binding, frequency_hz: float) -> Signals:
+def chosen_channels(
+    recording: Recording, binding: Binding, frequency_hz: float
+) -> dict[str, list[AnalogChannel]]:
+    """By role. Several for one role add up."""
     names = {str(role): listed for role, listed in (binding.recorder.channels or {}).items()}
     names = names or recognise(recording, frequency_hz)
     by_name = {folded(channel.name): channel for channel in reversed(recording.analog)}
-    chosen = {role: [by_name[folded(name)] for name in listed] for role, listed in names.items()}
+    return {role: [by_name[folded(name)] for name in listed] for role, listed in names.items()}
+
+
+def select_signals(recording: Recording, binding: Binding, frequency_hz: float) -> Signals:
+    chosen = chosen_channels(recording, binding, frequency_hz)
     scale = find_scale(recording, chosen, binding, frequency_hz)
     time_s = recording.time_s
     step_s = float(time_s[-1]) / (len(time_s) - 1)

@@ -9,8 +9,9 @@ import numpy as np
 from faultspan.common import Finding
 from faultspan.preprocess._disturbances import Disturbance, find_disturbances
 from faultspan.preprocess._nature import change_from_before, classify, fingerprint
-from faultspan.preprocess._record import CURRENTS, VOLTAGES, Nature, Shot, Trace
+from faultspan.preprocess._record import CURRENTS, VOLTAGES, Nature, Shot, Switching, Trace
 from faultspan.preprocess._signals import Signals
+from faultspan.preprocess._switching import switchings
 from faultspan.preprocess._wiring import Wiring, repair_wiring
 from faultspan.signals import (
     Mask,
@@ -45,7 +46,7 @@ def slow_trace(signals: Signals, nominal_hz: float, filtered: bool) -> Trace:
     wiring, passed = repair_wiring(whole, rate_hz / nominal_hz), 0
     if all(group is None for group in _groups(wiring.samples)):
         return Trace(quiet_reason="it has no three-phase, residual or sheath channel")
-    findings = list(wiring.findings)
+    findings, switched = list(wiring.findings), list[Switching]()
     for stretch in stretches or [slice(0, len(next(iter(whole.values()))))]:
         own = slice(passed, passed := passed + stretch.stop - stretch.start)
         part = replace(
@@ -56,6 +57,9 @@ def slow_trace(signals: Signals, nominal_hz: float, filtered: bool) -> Trace:
             shot, remarks = _shot(part, missing, disturbance, rate_hz, nominal_hz, filtered)
             shots.append(_later(replace(shot, nature=nature), stretch.start / rate_hz))
             findings += remarks if nature == "fault" else []
+        if shots:
+            per_cycle = rate_hz / shots[0].frequency_hz
+            switched += switchings(part, stretch.start / rate_hz, rate_hz, per_cycle, switched)
     # A recording that starts within a fault is unbalanced for that.
     misfits = (
         wiring.misfits
@@ -69,6 +73,7 @@ def slow_trace(signals: Signals, nominal_hz: float, filtered: bool) -> Trace:
         rotation_reversed=wiring.rotation_reversed,
         quiet_reason="" if shots else "nothing changes in it, as after a manual trigger",
         findings=list(dict.fromkeys(findings)),
+        switchings=switched,
     )
 
 

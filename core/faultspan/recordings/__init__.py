@@ -9,7 +9,14 @@ from faultspan.recordings._bundles import (
     recording_id,
     stem,
 )
-from faultspan.recordings._model import AnalogChannel, Recording, RelayLocation, RelaySettings
+from faultspan.recordings._comtrade_writer import Capture, comtrade_file, comtrade_pair
+from faultspan.recordings._model import (
+    AnalogChannel,
+    Recording,
+    RelayLocation,
+    RelaySettings,
+    RelayZone,
+)
 from faultspan.recordings._paths import DiskFile, bundles_on_disk, find_file_groups, read_recordings
 from faultspan.recordings._units import unit_of
 
@@ -17,12 +24,16 @@ __all__ = [
     "OTHER_HALF",
     "AnalogChannel",
     "Bundle",
+    "Capture",
     "DiskFile",
     "Recording",
     "RelayLocation",
     "RelaySettings",
+    "RelayZone",
     "bundle_files",
     "bundles_on_disk",
+    "comtrade_file",
+    "comtrade_pair",
     "content_hash",
     "find_file_groups",
     "parse_parts",

@@ -37,6 +37,14 @@ class RelayLocation:
 
 
 @dataclass(frozen=True)
+class RelayZone:
+    name: str
+    reach_ohm: float  # primary, along the line's angle
+    resistance_ohm: float | None = None  # of a quadrilateral
+    reverse: bool = False
+
+
+@dataclass(frozen=True)
 class RelaySettings:
     """What a relay's header or report says of its line. Impedances are primary, for all of it."""
 
@@ -49,6 +57,7 @@ class RelaySettings:
     bay: str = ""  # the relay's own name, which often holds the far station's
     line_terminals: str = ""  # the letters of the current inputs that add up to the line's
     on_gps: bool = False
+    zones: tuple[RelayZone, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,12 @@ import cmath
 import math
 import re
 
-from faultspan.recordings._model import RelaySettings
+from faultspan.recordings._model import RelaySettings, RelayZone
 
 # SEL writes `"Z1MAG",47.83`, `Z1MAG,"47.83"`, `Z1MAG := 47.83` or `Z1MAG = 47.83`.
 _SEL_SETTING = re.compile(
-    r"(?<![\w])(Z[01](?:MAG|ANG)|LL|TWLL|LLUNIT|[CP]TR[WXY]?|VNOMY?|LINEI|[RST]ID)"
+    r"(?<![\w])(Z[01](?:MAG|ANG)|LL|TWLL|LLUNIT|[CP]TR[WXY]?|VNOMY?|LINEI|[RST]ID"
+    r"|Z[1-5](?:M?P|MG)|[XR]G[1-5]|DIR[1-5])"
     r'"?[ \t]{0,20}(?::=|=|,)[ \t]{0,20}(?:"+([^"\n]{0,80})"|([^\s",]{1,40}))'
 )
 # The XML header that Chinese relays share.
@@ -19,6 +20,12 @@ _XML_NAMES = {
     "线路零序阻抗定值": "Z0MAG",
     "线路零序灵敏角": "Z0ANG",
     "线路总长度": "LL",
+    **{
+        f"{loop}距离{numeral}段定值": f"Z{number}{code}"
+        for loop, code in (("相间", "P"), ("接地", "MG"))
+        for number, numerals in enumerate((("Ⅰ", "I"), ("Ⅱ", "II"), ("Ⅲ", "III")), 1)
+        for numeral in numerals
+    },
 }
 _XML_SECONDARY_KV = 0.1
 _ON_GPS = re.compile(r'Time[ _]Source"?[:,][ "]{0,9}(HIRIG|HPTP)')
@@ -55,7 +62,22 @@ def settings_in_header(text: str) -> RelaySettings:
         bay=found.get("RID", ""),
         line_terminals=terminals,
         on_gps=bool(_ON_GPS.search(text)),
+        zones=_zones(found, vt_ratio / ct_ratio) if vt_ratio and ct_ratio else (),
     )
+
+
+def _zones(found: dict[str, str], to_primary: float) -> tuple[RelayZone, ...]:
+    zones = []
+    for n in range(1, 6):
+        for name, reach, resistance in (
+            (f"Z{n} phase", _number(found, f"Z{n}P", f"Z{n}MP"), None),
+            (f"Z{n} earth", _number(found, f"Z{n}MG"), None),
+            (f"Z{n} earth, quadrilateral", _number(found, f"XG{n}"), _number(found, f"RG{n}")),
+        ):
+            if reach:
+                primary = reach * to_primary, resistance and resistance * to_primary
+                zones.append(RelayZone(name, *primary, found.get(f"DIR{n}") == "R"))
+    return tuple(zones)
 
 
 def _line_volts(secondary_v: float) -> float:

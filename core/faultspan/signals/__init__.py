@@ -10,6 +10,7 @@ from faultspan.signals._distortion import (
 )
 from faultspan.signals._echoes import Echo, Wavefront, find_echoes
 from faultspan.signals._fronts import FRONT_LENGTH_S, time_fronts
+from faultspan.signals._interruption import current_gaps, runs
 from faultspan.signals._phasors import (
     LEAST_RINGING_CYCLES,
     Complex,
@@ -46,6 +47,7 @@ __all__ = [
     "Wavefront",
     "added",
     "clipped_samples",
+    "current_gaps",
     "cycle_phasors",
     "displaced_until",
     "find_bursts",
@@ -55,6 +57,7 @@ __all__ = [
     "measure_frequency_hz",
     "moving_mean",
     "phase_matrix",
+    "runs",
     "saturated_samples",
     "sequence_components",
     "sliding_phasors",

@@ -3,6 +3,7 @@
 It solves circuits, in phases and in time, and imports nothing from the analysis that it tests.
 """
 
+from faultspan.recordings import Capture, comtrade_pair
 from faultspan.simulate._chance import (
     random_fault,
     with_data_errors,
@@ -10,7 +11,6 @@ from faultspan.simulate._chance import (
     with_real_flaws,
 )
 from faultspan.simulate._circuit import Circuit
-from faultspan.simulate._comtrade_writer import Capture, comtrade_pair
 from faultspan.simulate._demo import demo_faults, demo_world
 from faultspan.simulate._record import capture_fault, record, save
 from faultspan.simulate._transient import run_fault

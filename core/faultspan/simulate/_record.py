@@ -9,8 +9,8 @@ import numpy as np
 
 from faultspan.common import NS_PER_S, seconds_to_ns, to_datetime
 from faultspan.grid import REACTOR_CURRENTS, Recorder, coupled_lines
+from faultspan.recordings import Capture, comtrade_pair
 from faultspan.simulate._circuit import Circuit, Matrix, connected_lines
-from faultspan.simulate._comtrade_writer import Capture, comtrade_pair
 from faultspan.simulate._instruments import measured, through_coupler, with_induced_voltage
 from faultspan.simulate._surges import (
     WAVE_LEAD_S,

@@ -1,7 +1,6 @@
 // The components of _components.py. All text goes through React, so it stays text.
 (() => {
-  const faultspan = (window.faultspan ||= {});
-  const make = (...parts) => window.React.createElement(...parts);
+  const { make } = faultspan;
 
   faultspan.Control = ({ attributes, options }) => {
     const own = { ...attributes, key: JSON.stringify(attributes), defaultValue: attributes.defaultValue ?? undefined };
@@ -25,5 +24,6 @@
     return make(node.type.toLowerCase(), { ...props, key }, draw(children));
   }
 
+  faultspan.Drawing = ({ markup }) => make("div", { dangerouslySetInnerHTML: { __html: markup } });
   faultspan.Static = ({ content }) => draw(content);
 })();

@@ -1,6 +1,6 @@
 // Filters go into the URL; every other form goes straight to the API.
 (() => {
-  const faultspan = (window.faultspan ||= {});
+  const { call } = faultspan;
   const BATCH_FILES = 200;
   const BATCH_BYTES = 64 * 2 ** 20;
   const dropped = new WeakMap(); // files by form, each with its path below what was dropped
@@ -23,17 +23,7 @@
       else if (control.type === "number") parent[last] = control.valueAsNumber * scale + Number(offset);
       else parent[last] = control.type === "checkbox" ? true : control.value;
     }
-    return JSON.stringify(body);
-  }
-
-  const leaves = (detail) =>
-    typeof detail === "object" && detail ? Object.values(detail).flatMap(leaves) : [detail];
-
-  async function call(url, options) {
-    const response = await fetch(url, options);
-    const answer = await response.json();
-    if (!response.ok) throw new Error(leaves(answer.detail).join("\n") || answer.message);
-    return answer;
+    return body;
   }
 
   // The files of one recording stay in one batch.
@@ -85,10 +75,9 @@
     const picker = form.querySelector("input[type=file]");
     button.disabled = true;
     try {
-      const headers = { "Content-Type": "application/json" };
       const answer = await (picker
         ? upload(form, picker, say)
-        : call(form.dataset.api, { method: form.dataset.method, headers, body: asJson(form) }));
+        : faultspan.send(form.dataset.method, form.dataset.api, asJson(form)));
       say(answer.secret ? `Copy it now; it is shown this once: ${answer.secret}` : answer.message || "Done.");
       if (form.dataset.then === "reload") location.reload();
       else if (form.dataset.then) faultspan.go(form.dataset.then);

@@ -1,6 +1,5 @@
-// The theme, clicks and zooms on plots, and the warning that the server has gone quiet.
+// The theme, clicks on plots, and the warning that the server has gone quiet.
 (() => {
-  const faultspan = (window.faultspan ||= {});
   const QUIET_MS = 12000;
   const root = document.documentElement;
   const systemTheme = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
@@ -20,12 +19,6 @@
   faultspan.followClick = () => {
     const url = window.dash_clientside.callback_context.triggered[0]?.value?.points[0].customdata;
     if (typeof url === "string" && url.startsWith("/")) faultspan.go(url);
-  };
-
-  faultspan.zoomOf = (relayout) => {
-    if (relayout?.["xaxis.autorange"]) return [];
-    const view = relayout?.["xaxis.range"] || [0, 1].map((n) => relayout?.[`xaxis.range[${n}]`]);
-    return view[0] === undefined ? window.dash_clientside.no_update : view;
   };
 
   let heardAt = Date.now();

@@ -3,15 +3,14 @@
 from faultspan_dashboard.figures._evidence import (
     distance_by_sample,
     error_budget,
-    phasor_diagram,
     voltage_gradient,
     voltage_profiles,
 )
 from faultspan_dashboard.figures._feeder import feeder_diagram
 from faultspan_dashboard.figures._fleet import fleet_map, placed_lines, timeline
+from faultspan_dashboard.figures._lattice import lattice, lattice_span_s
 from faultspan_dashboard.figures._line import estimate_strip, faults_along
 from faultspan_dashboard.figures._style import ACCENT, Figure, axis, curve, figure, graph
-from faultspan_dashboard.figures._waveforms import lattice, lattice_span_s, waveform_rows
 
 __all__ = [
     "ACCENT",
@@ -28,10 +27,8 @@ __all__ = [
     "graph",
     "lattice",
     "lattice_span_s",
-    "phasor_diagram",
     "placed_lines",
     "timeline",
     "voltage_gradient",
     "voltage_profiles",
-    "waveform_rows",
 ]

@@ -7,7 +7,6 @@ from faultspan.grid import Tree
 from faultspan_dashboard.figures._style import (
     ACCENT,
     ALERT,
-    FAINT,
     SERIES,
     Figure,
     axis,
@@ -124,57 +123,6 @@ def distance_by_sample(tree: Tree, event: Event) -> Figure | None:
         if traces
         else None
     )
-
-
-def phasor_diagram(phasors: list[dict[str, Any]]) -> Figure:
-    """One node's voltages and currents in the fault, and faintly before it."""
-    traces, polars = [], {}
-    for letter, polar, domain, unit in (
-        ("v", "polar", [0.04, 0.44], " V"),
-        ("i", "polar2", [0.56, 0.96], " A"),
-    ):
-        own = [p for p in phasors if p["channel"][0] == letter]
-        for n, p in enumerate(own):
-            name = p["channel"].upper()[:2] + ("′" if p["circuit"] == 2 else "")
-            for state in ("before", "during"):
-                (size, angle_deg), is_fault = p[state], state == "during"
-                traces.append(
-                    {
-                        "type": "scatterpolar",
-                        "subplot": polar,
-                        "r": [0, size],
-                        "theta": [angle_deg] * 2,
-                        "mode": "lines+text",
-                        "text": ["", name * is_fault],
-                        "textposition": "top center",
-                        "line": {
-                            "color": SERIES[n % 3][0],
-                            "width": 2.5 if is_fault else 1,
-                            "dash": "solid" if is_fault else "dot",
-                        },
-                        "hovertext": f"{name} {state}: {size:,.0f}{unit} at {angle_deg}°",
-                        "hoverinfo": "text",
-                    }
-                )
-        largest = max((p[state][0] for p in own for state in ("before", "during")), default=1)
-        polars[polar] = {
-            "domain": {"x": domain},
-            "bgcolor": "rgba(0,0,0,0)",
-            "radialaxis": {
-                "gridcolor": FAINT,
-                "showline": False,
-                "showticklabels": False,
-                "ticks": "",
-                "range": [0, 1.3 * largest],
-            },
-            "angularaxis": {
-                "gridcolor": FAINT,
-                "linecolor": FAINT,
-                "showticklabels": False,
-                "ticks": "",
-            },
-        }
-    return figure(traces, 200, showlegend=False, margin={"l": 4, "r": 4, "t": 4, "b": 4}, **polars)
 
 
 def error_budget(tree: Tree, event: Event) -> Figure | None:

@@ -2,22 +2,27 @@
 
 from faultspan_dashboard.pages._accounts import AccountsPage
 from faultspan_dashboard.pages._agreement import AgreementPage
-from faultspan_dashboard.pages._event import EventPage, register_callbacks
+from faultspan_dashboard.pages._breakers import BreakersPage
+from faultspan_dashboard.pages._event import EventPage
+from faultspan_dashboard.pages._event_evidence import register_callbacks
 from faultspan_dashboard.pages._fleet import FleetPage
 from faultspan_dashboard.pages._line import LinePage, LinesPage
 from faultspan_dashboard.pages._recorders import RecordersPage
 from faultspan_dashboard.pages._reprocess import ReprocessPage
 from faultspan_dashboard.pages._setup import SetupPage
 from faultspan_dashboard.pages._upload import UploadPage
+from faultspan_dashboard.pages._workbench import RecordingPage
 
 __all__ = [
     "AccountsPage",
     "AgreementPage",
+    "BreakersPage",
     "EventPage",
     "FleetPage",
     "LinePage",
     "LinesPage",
     "RecordersPage",
+    "RecordingPage",
     "ReprocessPage",
     "SetupPage",
     "UploadPage",

@@ -5,6 +5,7 @@ from typing import Any
 from dash import dcc, html
 
 from faultspan.grid import KM_PER_MILE, Grid, trees
+from faultspan.viewer import shown_sources
 from faultspan_api import PREFIX, site
 from faultspan_dashboard._components import Control
 from faultspan_dashboard._widgets import (
@@ -12,15 +13,19 @@ from faultspan_dashboard._widgets import (
     address,
     card,
     choice,
+    fault_time,
     field,
     form,
     length,
     moment,
+    recording_link,
     table,
     tick,
     verdict,
 )
+from faultspan_dashboard.pages._workbench import recording_titles
 from faultspan_storage import EventDetail
+from faultspan_storage.fleet import nearby_events
 
 
 def record_cards(grid: Grid, detail: EventDetail) -> list[Any]:
@@ -43,22 +48,32 @@ def record_cards(grid: Grid, detail: EventDetail) -> list[Any]:
         table(["No.", "Made", "Verdict", ">Distance", ">Grid", "~Because", "By"], revisions),
         bool(detail.changes) and table(["When", "Who", "~Did"], changes),
     ]
-    files = [
-        html.Li(html.A(file.name, href=address(f"{PREFIX}/files/{file.id}"), download=""))
-        for file in sorted(detail.files, key=lambda file: file.name)
-    ]
-    editing = (
-        []
-        if detail.merged_into
-        else [
-            _corrections(detail),
-            html.Div([_patrol(grid, detail), _regrouping(detail)], className="halves"),
+    titles = recording_titles(detail)
+    recordings = (
+        [
+            recording_link(s["id"], titles[s["id"]]),
+            ", ".join(f"{line} at {node}" for line, node in s["positions"]),
+            [
+                html.A(
+                    f"{f.name.rpartition('.')[2]} ",
+                    href=address(f"{PREFIX}/files/{f.id}"),
+                    download="",
+                    title=f.name,
+                )
+                for f in detail.files
+                if f.recording == s["id"]
+            ],
+            html.Span(s["name"], className="quiet"),
         ]
+        for s in shown_sources(detail.event)
     )
+    listing = table(["Station and device", "Watches", "Files", "~Path"], recordings)
+    if detail.merged_into:
+        return [card("Recordings", listing), card("Revisions", history)]
     return [
-        *editing,
+        html.Div([_patrol(grid, detail), _regrouping(detail)], className="halves"),
         html.Div(
-            [card("Revisions", history), card("Raw files", html.Ul(files, className="files"))],
+            [card("Recordings", [listing, _corrections(detail)]), card("Revisions", history)],
             className="halves",
         ),
     ]
@@ -66,18 +81,12 @@ def record_cards(grid: Grid, detail: EventDetail) -> list[Any]:
 
 def _corrections(detail: EventDetail) -> Any:
     """Times are typed as the plots show them, and sent as seconds from the recording's start."""
-    rows = []
-    sources = detail.event.evidence.get("recordings", [])
-    for source in sorted(
-        sources, key=lambda s: all(line != detail.event.line for line, _ in s["positions"])
-    ):
+    rows, titles = [], recording_titles(detail)
+    for source in shown_sources(detail.event):
         key = source["id"]
         made = detail.corrections.get(source["id"], {})
-        origin_s = source["origin_s"]
-        cells: list[Any] = [
-            source["name"],
-            ", ".join(f"{line} at {node}" for line, node in source["positions"]),
-        ]
+        origin_s = source["zero_s"]
+        cells: list[Any] = [html.Span(titles[key], title=source["name"])]
         cells.append(
             tick(
                 f"Exclude {source['name']}",
@@ -113,16 +122,14 @@ def _corrections(detail: EventDetail) -> Any:
                 )
             )
         rows.append(cells)
-    listing = table(
-        ["~Recording", "Watches", "Exclude", "Window from, ms", "to, ms", "Wavefront, ms"], rows
-    )
+    listing = table(["Recording", "Exclude", "Window from, ms", "to, ms", "Wavefront, ms"], rows)
     body = form(
         [listing], "Run again", "PUT", f"/events/{detail.event.id}/corrections", style="stack"
     )
-    return card(
-        "Correct the analysis",
-        body,
-        "Grey times are the analysis's own choice. A window applies to all ends of the line.",
+    hint = "Grey times are the analysis's own choice. A window applies to all ends of the line."
+    summary = html.Summary("Exclude recordings, or type corrections")
+    return html.Details(
+        [summary, html.P(hint, className="quiet"), body], open=bool(detail.corrections)
     )
 
 
@@ -152,18 +159,27 @@ def _patrol(grid: Grid, detail: EventDetail) -> Any:
 
 def _regrouping(detail: EventDetail) -> Any:
     path = f"/events/{detail.event.id}"
+    titles = recording_titles(detail)
     ticks = [
-        tick(s["name"], "recordings[]", value=s["id"])
-        for s in detail.event.evidence.get("recordings", [])
+        tick(titles[s["id"]], "recordings[]", value=s["id"]) for s in shown_sources(detail.event)
     ]
+    with site().read() as session:
+        nearby = {
+            e.id: f"{fault_time(e)} · {e.line or e.bus or 'no line'} · {e.fault_type or 'untyped'} · {e.verdict}"
+            for e in nearby_events(session, detail.event.id)
+        }
     return card(
         "Split or merge",
         [
             form(
-                [field("The other event's id", "other", required=True)],
+                [choice("An event nearby in time", "other", nearby, next(iter(nearby)), None)],
                 "Merge",
                 "POST",
                 f"{path}/merge",
+            )
+            if nearby
+            else html.P(
+                "No other event is near enough in time to be the same fault.", className="quiet"
             ),
             html.Details(
                 [
@@ -178,8 +194,13 @@ def _regrouping(detail: EventDetail) -> Any:
                     ),
                 ]
             ),
-            action("Undo splits and merges", "POST", f"{path}/regroup"),
-            action("Delete this event", "DELETE", path, need="admin"),
+            html.Div(
+                [
+                    action("Undo splits and merges", "POST", f"{path}/regroup"),
+                    action("Delete this event", "DELETE", path, need="admin"),
+                ],
+                className="row",
+            ),
         ],
         f"This event's id is {detail.event.id}.",
     )

@@ -6,7 +6,7 @@ from dash import html
 
 from faultspan_api import site
 from faultspan_dashboard._page import Page
-from faultspan_dashboard._widgets import card, downloads, event_link, table
+from faultspan_dashboard._widgets import card, downloads, event_link, recording_link, table
 from faultspan_dashboard.figures import axis, curve, figure, graph
 from faultspan_dashboard.pages._draft_form import draft_form
 from faultspan_storage.drafts import current_draft
@@ -49,7 +49,15 @@ class RecordersPage(Page):
             )
             traces.append(trace | {"mode": "lines+markers", "marker": {"symbol": n, "size": 6}})
         strangers = (
-            [s.station, s.device, s.recordings, s.example, s.reason] for s in health.unmatched
+            [
+                s.station,
+                s.device,
+                s.recordings,
+                s.example,
+                s.reason,
+                recording_link(s.recording, "View"),
+            ]
+            for s in health.unmatched
         )
         clocks = (
             graph(figure(traces, 340, xaxis=axis(type="date"), yaxis=axis("seconds ahead")))
@@ -89,7 +97,9 @@ class RecordersPage(Page):
                         card("The clocks that are furthest off", clocks),
                         card(
                             "Recordings that match no recorder",
-                            table(["Station", "Device", ">Files", "~Such as", "~Why"], strangers),
+                            table(
+                                ["Station", "Device", ">Files", "~Such as", "~Why", ""], strangers
+                            ),
                             "They are kept, and analysed as soon as the grid has their entry.",
                         ),
                     ]

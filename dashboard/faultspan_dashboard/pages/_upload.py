@@ -17,6 +17,7 @@ from faultspan_dashboard._widgets import (
     field,
     form,
     moment,
+    recording_link,
     table,
     tick,
 )
@@ -157,6 +158,7 @@ def _upload(upload: UploadStatus) -> Any:
             html.A(f.name, href=address(f"{PREFIX}/files/{f.id}"), download=""),
             _stage(f),
             f.reason or [event_link(key, f"event {key} ") for key in f.events],
+            f.recording and recording_link(f.recording, "View"),
         ]
         for f in upload.files
     )
@@ -175,7 +177,7 @@ def _upload(upload: UploadStatus) -> Any:
     return html.Details(
         [
             html.Summary(title),
-            table(["~File", "Stage", "~Result"], rows),
+            table(["~File", "Stage", "~Result", ""], rows),
             html.Div(tools, className="row"),
         ],
         open=not upload.done or bool(rejected) or is_recent,

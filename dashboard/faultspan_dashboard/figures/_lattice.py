@@ -1,4 +1,4 @@
-"""The terminals' waveforms, and the Bewley lattice between their wavefronts."""
+"""The Bewley lattice between the ends' wavefronts."""
 
 from typing import Any
 
@@ -10,23 +10,18 @@ from faultspan_dashboard.figures._style import (
     GREY,
     Figure,
     axis,
-    band,
     curve,
     figure,
     from_node,
     plain,
-    rule,
     shown,
 )
 from faultspan_storage import Series, Terminal
 
-_ROW_PX, _SIGNAL_PX, _GAP_PX = 105, 16, 22
 _PHASES = {"a": 0, "b": 1, "c": 2}
 
 
-def _channel(
-    series: Series, time: list[float], yaxis: str, named: set[str], as_points: bool = False
-) -> dict[str, Any]:
+def _channel(series: Series, time: list[float], yaxis: str, named: set[str]) -> dict[str, Any]:
     phase = series.name[1:] if series.name[1:] in _PHASES else series.name[2:]
     name = f"phase {phase.upper()}" if phase in _PHASES else phase
     trace = curve(
@@ -40,79 +35,7 @@ def _channel(
     )
     named.add(name)
     trace["line"] |= {"width": 1.2} | ({"dash": "solid"} if len(time) > 900 else {})
-    return trace | ({"mode": "lines+markers", "marker": {"size": 4}} if as_points else {})
-
-
-def waveform_rows(terminals: list[Terminal], range_ms: tuple[float, float] | None) -> Figure:
-    rows: list[tuple[Terminal, str, list[Series], int]] = []
-    for t in terminals:
-        for letter, unit in (("v", "V"), ("i", "A")):
-            if own := [series for series in t.channels if series.name[0] == letter]:
-                rows.append((t, unit, own, _ROW_PX))
-        rows += [(t, "", t.signals, _SIGNAL_PX * len(t.signals))] if t.signals else []
-    total_px = sum(px + _GAP_PX for *_, px in rows)
-    traces, shapes, notes, axes, named, top_px = [], [], [], {}, set[str](), 0
-    for n, (t, unit, listed, px) in enumerate(rows, 1):
-        yaxis, top_px = f"y{n}" if n > 1 else "y", top_px + _GAP_PX
-        domain = [max(1 - (top_px + px) / total_px, 0), 1 - top_px / total_px]
-        top_px += px
-        if not unit:
-            ticks = {
-                "tickvals": list(range(len(listed))),
-                "ticktext": [plain(s.name[:14]) for s in listed],
-            }
-            axes[f"yaxis{yaxis[1:]}"] = axis(
-                domain=domain, showgrid=False, fixedrange=True, tickfont={"size": 10}, **ticks
-            )
-            step = {
-                "mode": "lines",
-                "yaxis": yaxis,
-                "line": {"shape": "hv", "color": GREY},
-                "showlegend": False,
-                "hoverinfo": "x+name",
-            }
-            traces += [
-                step
-                | {
-                    "x": s.time_ms,
-                    "y": [row - 0.3 + 0.6 * v for v in s.values],
-                    "name": plain(s.name),
-                }
-                for row, s in enumerate(listed)
-            ]
-            continue
-        axes[f"yaxis{yaxis[1:]}"] = axis(
-            unit, domain=domain, fixedrange=True, exponentformat="SI", nticks=4
-        )
-        traces += [
-            _channel(s, s.time_ms, yaxis, named, t.every_sample and len(s.values) < 200)
-            for s in listed
-        ]
-        shapes += [band(*t.window_ms, f"{yaxis} domain")] if t.window_ms else []
-        shapes += (
-            [rule(t.wavefront_ms, yref=f"{yaxis} domain")] if t.wavefront_ms is not None else []
-        )
-        if n == 1 or rows[n - 2][0] is not t:
-            text = f"<b>{plain(t.label)}</b>  {plain(t.name.rpartition('/')[2][-44:])}"
-            notes.append(
-                {
-                    "text": text,
-                    "x": 0,
-                    "xref": "paper",
-                    "y": domain[1],
-                    "yref": "paper",
-                    "yanchor": "bottom",
-                    "showarrow": False,
-                }
-            )
-    xaxis = axis(
-        "ms from inception",
-        anchor=f"y{len(rows)}" if len(rows) > 1 else "y",
-        **({"range": range_ms} if range_ms else {}),
-    )
-    return figure(
-        traces, total_px + 90, xaxis=xaxis, shapes=shapes, annotations=notes, hovermode="x", **axes
-    )
+    return trace
 
 
 def lattice_span_s(tree: Tree, event: Event) -> float:

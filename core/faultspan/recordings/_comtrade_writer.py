@@ -1,13 +1,15 @@
 """Writes primary waveforms as a COMTRADE 2013 pair with 16-bit samples."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from faultspan.common import NS_PER_S, to_datetime
-from faultspan.simulate._circuit import Matrix
 
 _FULL_SCALE = 32000
+_NO_SAMPLE = -32768
 _NO_STAMP = 0xFFFFFFFF
 
 
@@ -19,8 +21,8 @@ class Capture:
     rate_hz: float
     start_ns: int
     trigger_ns: int
-    analog: list[tuple[str, str, Matrix]]  # name, unit, samples
-    status: list[tuple[str, Matrix]]
+    analog: list[tuple[str, str, NDArray[Any]]]  # name, unit, and samples with NaN for a gap
+    status: list[tuple[str, NDArray[Any]]]
 
 
 def _stamp(instant_ns: int) -> str:
@@ -31,7 +33,7 @@ def comtrade_pair(capture: Capture, as_text: bool = False) -> tuple[bytes, bytes
     """The .cfg and the .dat."""
     values = np.array([samples for _, _, samples in capture.analog])
     analog, count = values.shape
-    gains = np.maximum(np.abs(values).max(axis=1), 1.0) / _FULL_SCALE
+    gains = np.maximum(np.abs(np.nan_to_num(values)).max(axis=1), 1.0) / _FULL_SCALE
     lines = [
         f"{capture.station},{capture.device},2013",
         f"{analog + len(capture.status)},{analog}A,{len(capture.status)}D",
@@ -52,8 +54,12 @@ def comtrade_pair(capture: Capture, as_text: bool = False) -> tuple[bytes, bytes
     ]
     numbers = np.arange(1, count + 1)
     stamps = np.round(np.arange(count) * NS_PER_S / capture.rate_hz)
-    samples = np.round(values / gains[:, None]).T
-    bits = np.array([states for _, states in capture.status], dtype=bool).reshape(-1, count).T
+    samples = np.nan_to_num(np.round(values / gains[:, None]), nan=_NO_SAMPLE).T
+    bits = (
+        np.array([states for _, states in capture.status], dtype=bool)
+        .reshape(len(capture.status), count)
+        .T
+    )
     config = ("\r\n".join(lines) + "\r\n").encode()
     if as_text:
         table = np.column_stack([numbers, stamps, samples, bits]).astype(int).tolist()
@@ -66,3 +72,17 @@ def comtrade_pair(capture: Capture, as_text: bool = False) -> tuple[bytes, bytes
     return config, np.hstack(
         [*(np.ascontiguousarray(p).view("u1") for p in parts), words]
     ).tobytes()
+
+
+def comtrade_file(capture: Capture) -> bytes:
+    """The pair as one .cff."""
+    config, data = comtrade_pair(capture)
+    return b"".join(
+        [
+            b"--- file type: CFG ---\r\n",
+            config,
+            b"--- file type: INF ---\r\n\r\n--- file type: HDR ---\r\n\r\n",
+            f"--- file type: DAT BINARY: {len(data)} ---\r\n".encode(),
+            data,
+        ]
+    )

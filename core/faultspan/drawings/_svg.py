@@ -1,0 +1,104 @@
+"""Builds SVG as a tree, so that names stay text.
+
+Positions across are in percent, so that a drawing fills any width and its text keeps its size.
+"""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+STYLE = """
+.drawing { display: block; overflow: visible; font-size: 12px; fill: currentColor; }
+.drawing .faint { opacity: .65; }
+.drawing .strong { font-weight: 650; }
+.drawing .wire { fill: none; stroke: currentColor; stroke-width: 2; }
+.drawing .cable { stroke-width: 6; stroke-dasharray: 6 2; }
+.drawing .rule { fill: none; stroke: #8a93a0; stroke-opacity: .45; }
+.drawing .search { fill: #e69f00; fill-opacity: .4; }
+.drawing .stretch { fill: none; stroke: #e69f00; stroke-opacity: .7; stroke-width: 10; stroke-linecap: round; }
+.drawing .fault { fill: #e5621a; }
+.drawing .found { fill: #00a078; }
+.drawing .dead { fill: #8a93a0; fill-opacity: .25; }
+.drawing .curve { fill: none; stroke: #1f87cf; stroke-width: 1.2; vector-effect: non-scaling-stroke; }
+.drawing .area { fill: #1f87cf; fill-opacity: .25; }
+.drawing .product { stroke: #e5621a; fill: #e5621a; }
+.drawing .b { stroke: #e5621a; } .drawing .c { stroke: #00a078; }
+"""
+_NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Scale:
+    """From values to percent of a drawing's width."""
+
+    low: float
+    high: float
+    left: float = 0.0
+    right: float = 100.0
+
+    def percent(self, value: float) -> float:
+        share = (value - self.low) / max(self.high - self.low, 1e-12)
+        return self.left + min(max(share, 0.0), 1.0) * (self.right - self.left)
+
+    def __call__(self, value: float) -> str:
+        return f"{self.percent(value):.2f}%"
+
+    def width(self, low: float, high: float, least_percent: float = 0.4) -> str:
+        return f"{max(self.percent(high) - self.percent(low), least_percent):.2f}%"
+
+    def anchor(self, value: float) -> str:
+        """That keeps a label at this place within the drawing."""
+        return (
+            "start" if self.percent(value) < 8 else "end" if self.percent(value) > 92 else "middle"
+        )
+
+
+def round_step(least: float) -> float:
+    """The next 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(max(least, 1e-12)))
+    return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)
+
+
+def ticks(low: float, high: float, most: int) -> list[float]:
+    step = round_step((high - low) / most)
+    return [round(n * step, 9) for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+
+def drawing(label: str, height: float, **attributes: str) -> Element:
+    fixed = {"class": "drawing", "role": "img", "aria-label": label, "width": "100%"}
+    return Element("svg", fixed | {"height": f"{height:g}"} | attributes)
+
+
+def add(
+    parent: Element, tag: str, style: str = "", text: str | None = None, **attributes: float | str
+) -> Element:
+    named = {
+        name.replace("_", "-"): value if isinstance(value, str) else f"{value:.1f}"
+        for name, value in attributes.items()
+    }
+    element = SubElement(parent, tag, named | ({"class": style} if style else {}))
+    element.text = text
+    return element
+
+
+def points(pairs: Iterable[tuple[float, float]]) -> str:
+    return " ".join(f"{x:.1f},{y:.1f}" for x, y in pairs)
+
+
+def stretched(parent: Element, y: float, height: float) -> Element:
+    """A box of 1,000 by 100 units that is stretched over the whole width, for curves."""
+    return add(
+        parent,
+        "svg",
+        y=y,
+        height=height,
+        width="100%",
+        viewBox="0 0 1000 100",
+        preserveAspectRatio="none",
+    )
+
+
+def markup(root: Element) -> str:
+    return _NOT_XML.sub("", tostring(root, "unicode"))

@@ -1,0 +1,88 @@
+"""What a recording shows of breakers: its poles' currents, the line's voltage, and its contacts."""
+
+import numpy as np
+
+from faultspan.preprocess._record import CURRENTS, VOLTAGES, StatusChanges, Switching, SwitchingKind
+from faultspan.preprocess._wiring import Wiring
+from faultspan.recordings import Recording
+from faultspan.signals import current_gaps, runs, sliding_phasors
+
+_MOST_STATUS_CHANNELS, _MOST_CHANGES = 256, 24
+_DEAD_SHARE, _LIVE_SHARE = 0.5, 0.8  # of the highest phase's voltage at an end of the recording
+_LEAST_DEAD_CYCLES, _LEAST_LIVE_CYCLES = 8, 3
+_LOST_IN_MAGNITUDES_S = 0.1
+
+
+def switchings(
+    wiring: Wiring, start_s: float, rate_hz: float, per_cycle: float, earlier: list[Switching]
+) -> list[Switching]:
+    """Of one stretch of waveforms. `earlier` are those of the stretches before it."""
+    found = []
+    roles = [
+        role for role in CURRENTS if role in wiring.samples and role not in wiring.dead_channels
+    ]
+    currents = np.array([wiring.samples[role] for role in roles])
+    for role, gaps in zip(roles, current_gaps(currents, per_cycle) if roles else [], strict=True):
+        phase = as_labelled(role, wiring.rotation_reversed)
+        was_open = next((s.kind == "opened" for s in reversed(earlier) if s.phase == phase), False)
+        starts_open = bool(gaps) and gaps[0].opened is None
+        if was_open and gaps and not starts_open:  # it closed while magnitudes were stored
+            found.append(Switching("closed", phase, start_s, _LOST_IN_MAGNITUDES_S))
+        for gap in gaps:
+            moments: dict[SwitchingKind, int | None] = {
+                "restruck": gap.restruck,
+                "opened": gap.opened,
+                "closed": gap.closed,
+            }
+            found += [
+                Switching(kind, phase, start_s + sample / rate_hz, 2 / rate_hz)
+                for kind, sample in moments.items()
+                if sample is not None
+            ]
+    if (sample := _energised_at(wiring, per_cycle)) is not None:
+        found.append(
+            Switching("energised", "", start_s + sample / rate_hz, per_cycle / rate_hz / 2)
+        )
+    return sorted(found, key=lambda switching: switching.time_s)
+
+
+def as_labelled(role: str, rotation_reversed: bool) -> str:
+    """B and C may have been exchanged for the analysis, but a pole keeps its name."""
+    letter = role[1].upper()
+    return {"B": "C", "C": "B"}.get(letter, letter) if rotation_reversed else letter
+
+
+def _energised_at(wiring: Wiring, per_cycle: float) -> int | None:
+    """When a dead line's voltage came back and stayed, which shows the far end's reclose too."""
+    cycle = round(per_cycle)
+    if (
+        any(role not in wiring.samples for role in VOLTAGES)
+        or len(wiring.samples["va"]) < (_LEAST_DEAD_CYCLES + _LEAST_LIVE_CYCLES + 1) * cycle
+    ):
+        return None
+    volts = np.abs(
+        sliding_phasors(np.array([wiring.samples[role] for role in VOLTAGES]), per_cycle)
+    )
+    lowest = volts.min(axis=0) / max(volts[:, [0, -1]].max(), 1e-9)
+    live = runs(lowest > _LIVE_SHARE)
+    if (
+        not live
+        or live[-1][1] < len(lowest)
+        or live[-1][1] - live[-1][0] < _LEAST_LIVE_CYCLES * cycle
+    ):
+        return None
+    back = live[-1][0]
+    was_dead = np.count_nonzero(lowest[:back] < _DEAD_SHARE) >= _LEAST_DEAD_CYCLES * cycle
+    return back + round((1 - _LIVE_SHARE) * cycle) if was_dead else None
+
+
+def status_changes(recording: Recording) -> list[StatusChanges]:
+    changing = [c for c in recording.status if 0 < np.count_nonzero(c.values) < len(c.values)]
+    return [
+        StatusChanges(
+            c.name,
+            bool(c.values[0]),
+            recording.time_s[1:][c.values[1:] != c.values[:-1]][:_MOST_CHANGES].round(6).tolist(),
+        )
+        for c in changing[:_MOST_STATUS_CHANNELS]
+    ]

@@ -1,0 +1,190 @@
+"""The top of an event's page: where the fault is, how sure that is, and what to do."""
+
+from collections.abc import Iterator
+from dataclasses import field
+from typing import Any
+
+from dash import html
+
+from faultspan.crosscheck import Event, distances_from_ends, event_time, patrol_km, summary
+from faultspan.drawings import line_drawing, map_drawing
+from faultspan.grid import Grid, trees
+from faultspan_api import PREFIX, site
+from faultspan_dashboard._components import Drawing
+from faultspan_dashboard._widgets import (
+    MEDIA,
+    action,
+    address,
+    card,
+    choice,
+    event_link,
+    form,
+    interval,
+    length,
+    line_link,
+    stat,
+    table,
+    verdict,
+)
+from faultspan_storage import EventDetail
+from faultspan_storage.grids import current_version, renames_since
+
+_MOST_CANDIDATES = 12
+
+
+def _figures(event: Event) -> Iterator[Any]:
+    for end, km in distances_from_ends(event):
+        yield stat(length(km), f"from {end}")
+    if event.candidates[1:]:
+        yield stat(
+            length(patrol_km(event.candidates)), f"to patrol, in {len(event.candidates)} places"
+        )
+    elif event.interval_km:
+        yield stat(interval(*event.interval_km), "95% interval")
+    if event.towers_to_patrol and not event.candidates[1:]:
+        yield stat(" to ".join(event.towers_to_patrol), "towers to patrol")
+    if event.fault_type:
+        circuits = " and ".join(map(str, event.circuits or [1]))
+        yield stat(event.fault_type, "type" if circuits == "1" else f"circuit {circuits}")
+    if event.resistance_ohm is not None:
+        yield stat(f"{event.resistance_ohm:.1f} Ω", "resistance")
+
+
+def _candidates(event: Event) -> Any:
+    has_switches = any(c.switch for c in event.candidates)
+    rows = (
+        [
+            number,
+            line_link(c.line),
+            c.section,
+            f"{length(c.distance_km)} from {c.first_node}"
+            if event.distance_from_km or event.bus
+            else "not known",
+            f"bus {c.bus}, or just beyond" if c.bus else interval(*c.interval_km),
+            f"{c.probability:.0%}",
+            " to ".join(c.towers_to_patrol or []),
+            *[c.switch] * has_switches,
+        ]
+        for number, c in enumerate(event.candidates[:_MOST_CANDIDATES], 1)
+    )
+    headings = [
+        "Visit",
+        "Line",
+        "Section",
+        ">Likeliest place",
+        ">Search",
+        ">Probability",
+        "Towers to patrol",
+        *["Switch above"] * has_switches,
+    ]
+    return html.Div(table(headings, rows), id="candidates") if event.candidates[1:] else None
+
+
+def answer_card(grid: Grid, detail: EventDetail) -> Any:
+    event, newest = detail.event, detail.revisions[-1].number
+    notices = [
+        detail.working and "A new revision is being worked out.",
+        detail.merged_into and ["This event was merged into ", event_link(detail.merged_into), "."],
+        detail.withdrawn
+        and not detail.merged_into
+        and "This event is withdrawn: it was deleted, or its recordings show no fault.",
+        detail.revision < newest
+        and [
+            f"This is revision {detail.revision}. ",
+            event_link(event.id, f"The latest is {newest}."),
+        ],
+        event.medium in MEDIA and f"The fault is {MEDIA[event.medium or '']}: do not re-energise.",
+    ]
+    notes = [
+        f"Likely cause: lightning. A stroke{f' of {s.peak_ka:g} kA' if s.peak_ka else ''} "
+        f"fell {length(s.away_km)} away, within {abs(s.before_ms):.0f} ms of the fault."
+        for s in detail.lightning[:1]
+    ]
+    if patrol := detail.patrol:
+        found = (
+            patrol.distance_km is not None and f"{patrol.line} at {length(patrol.distance_km)}",
+            patrol.cause,
+            patrol.note,
+        )
+        notes.append(
+            f"The patrol found: {'; '.join(part for part in found if part)} (recorded by "
+            f"{patrol.author})."
+        )
+    base = address(f"{PREFIX}/events/{event.id}")
+    links = [html.A("Report", href=f"{base}/report?revision={detail.revision}", target="_blank")]
+    if event.lat is not None:
+        links += [
+            html.A(name, href=f"{base}/map?format={name.lower()}", download="")
+            for name in ("GeoJSON", "KML")
+        ]
+        links.append(
+            html.A(f"{event.lat:.5f}, {event.lon:.5f}", href=f"geo:{event.lat},{event.lon}")
+        )
+    title = [
+        verdict(event.verdict),
+        line_link(_line_today(detail)) or (event.bus and f"Bus {event.bus}"),
+        html.Span(
+            f"{event_time(event, milliseconds=True)} · revision {detail.revision}",
+            className="quiet",
+        ),
+    ]
+    return card(
+        None,
+        [
+            html.Div([html.H1(title), html.Div(links, className="links")], className="heading"),
+            *(html.P(notice, className="notice") for notice in notices if notice),
+            html.P(summary(event, site().settings.miles), className="sentence"),
+            html.Div(list(_figures(event)), className="stats"),
+            *map(html.P, notes),
+            _drawings(grid, detail),
+            _candidates(event),
+            _choosing(detail),
+        ],
+    )
+
+
+def _drawings(grid: Grid, detail: EventDetail) -> Any:
+    event, patrol, miles = detail.event, detail.patrol, site().settings.miles
+    tree = trees(grid).get(event.line or "")
+    if tree is None or event.interval_km is None:
+        return None
+    found_km = patrol.distance_km if patrol and patrol.line == event.line else None
+    ground = map_drawing(grid, event, miles)
+    along = Drawing(line_drawing(tree, event, miles, found_km))
+    if ground is None:
+        return html.Div(
+            [
+                along,
+                html.P(
+                    "The grid has no coordinates for this line, so there is no map.",
+                    className="quiet",
+                ),
+            ]
+        )
+    return html.Div([along, Drawing(ground)], className="wide-first centred")
+
+
+def _choosing(detail: EventDetail) -> Any:
+    path, candidates = (
+        f"/events/{detail.event.id}/choice",
+        detail.event.candidates[:_MOST_CANDIDATES],
+    )
+    if detail.merged_into or detail.revision < detail.revisions[-1].number:
+        return None
+    numbers = [str(number) for number in range(1, len(candidates) + 1)]
+    fields = [
+        choice("Candidate", "candidate", numbers, "1", None),
+        field("Because", "reason", required=True, size=40),
+    ]
+    return html.Div(
+        [
+            bool(candidates[1:]) and form(fields, "Put this candidate first", "PUT", path),
+            detail.choice and action("Withdraw the choice", "DELETE", path),
+        ],
+        className="row",
+    )
+
+
+def _line_today(detail: EventDetail) -> str | None:
+    renamed = renames_since(site(), detail.grid_id, current_version(site()) or detail.grid_id).lines
+    return renamed.get(detail.event.line or "", detail.event.line)

@@ -1,0 +1,83 @@
+"""What the protection did, on an event's page."""
+
+from typing import Any
+
+from dash import html
+
+from faultspan.drawings import timeline_drawing
+from faultspan.grid import Grid
+from faultspan.protection import RECLOSES, end_name, what_is_missing
+from faultspan_dashboard._components import Drawing
+from faultspan_dashboard._widgets import breaker_link, card, table
+from faultspan_dashboard.pages._workbench import recording_titles
+from faultspan_storage import EventDetail
+
+
+def _figure(value: float | None, form: str) -> str:
+    return "–" if value is None else form.format(value)
+
+
+def trip_card(grid: Grid, detail: EventDetail) -> Any:
+    event, titles = detail.event, recording_titles(detail)
+    operations = (
+        [
+            breaker_link(o.line, o.node, o.circuit, end_name(event, o)),
+            _figure(o.fault_current_a, "{:,.0f} A"),
+            _figure(o.sag_percent, "{:.0f}%"),
+            "".join(o.opened_ms) or "none seen",
+            _figure(o.relay_ms, "{:.1f} ms"),
+            _figure(o.breaker_ms, "{:.1f} ms"),
+            _figure(o.clearing_ms, f"{{:.1f}} ± {o.within_ms} ms"),
+            _figure(o.dead_time_ms, "{:,.0f} ms"),
+        ]
+        for o in event.operations
+    )
+    headings = [
+        "End",
+        ">Fault current",
+        ">Sag",
+        "Poles opened",
+        ">Relay",
+        ">Breaker",
+        ">Cleared after",
+        ">Dead time",
+    ]
+    steps = (
+        [f"{s.time_ms:,.1f}", f"± {s.within_ms}", s.node, s.line, s.text, titles.get(s.recording)]
+        for s in event.sequence
+    )
+    timeline = timeline_drawing(event)
+    findings = [
+        html.P(
+            [
+                html.Span(f.code, className="flag"),
+                f"{f.message} ",
+                html.Span(
+                    titles.get(f.recording or "", f.recording), className="quiet", title=f.recording
+                ),
+            ]
+        )
+        for f in event.findings
+    ]
+    body = [
+        bool(event.reclose and event.operations)
+        and html.P(html.Strong(RECLOSES[event.reclose or "none"])),
+        html.Div(
+            [
+                timeline
+                and html.Div([Drawing(timeline[0]), html.P(timeline[1], className="quiet")]),
+                bool(event.operations) and html.Div(table(headings, operations)),
+            ],
+            className="halves" if timeline and event.operations else "",
+        ),
+        html.P(" ".join(what_is_missing(grid, event)), className="quiet"),
+        bool(event.sequence)
+        and html.Details(
+            [
+                html.Summary(f"The sequence of events, in {len(event.sequence)} steps"),
+                table([">ms", ">Within", "At", "Line", "~What", "Seen by"], steps),
+            ]
+        ),
+        *findings,
+    ]
+    return card("What happened", html.Div(body, id="trip"))
