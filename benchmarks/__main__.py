@@ -14,6 +14,7 @@ from benchmarks import (
     platform,
     real_variants,
     subsets,
+    workbench,
 )
 
 PARTS = {
@@ -30,6 +31,7 @@ PARTS = {
     "watch": platform.watching,
     "memory": platform.memory,
     "dashboard": dashboard.hundred_thousand_events,
+    "workbench": workbench.workbench,
     "methods": cases.methods,
     "subsets": subsets.every_subset,
     "variants": real_variants.real_variants,

@@ -260,7 +260,7 @@ def watching(folder, _):
         for n in range(10_000)
         for kind, data in zip(("cfg", "dat"), pair, strict=True)
     }
-    with serving(folder) as api:
+    with serving(folder, "--grid", write_grid(world_of("Pass").grid, folder / "grid.yaml")) as api:
         _import_s(api, drop := save(files, folder / "drop"))
         watcher = Process([*FAULTSPAN, "watch", drop, "--url", api.url], folder / "watch.log")
         try:

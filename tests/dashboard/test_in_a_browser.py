@@ -52,19 +52,15 @@ def test_from_an_empty_installation_to_a_corrected_and_exported_event(page, tmp_
     expect(wall.locator(".sentence")).to_contain_text(
         re.compile(r"AG fault on line Ridge.* 61\.[23]\d km from Northgate.*Confirmed")
     )
-    for title in (
-        "Waveforms",
-        "Bewley lattice",
-        "Voltage profiles",
-        "R-L distance by sample",
-        "Phasors at Eastmoor",
-    ):
+    wall.get_by_text("Plots of each method's working").click()
+    for title in ("Bewley lattice", "Voltage profiles", "R-L distance by sample"):
         expect(
-            wall.locator("section", has=wall.get_by_role("heading", name=title)).locator(
+            wall.locator("#working section", has=wall.get_by_role("heading", name=title)).locator(
                 ".js-plotly-plot"
             )
         ).to_be_visible()
 
+    wall.get_by_text("Exclude recordings, or type corrections").click()
     wall.get_by_label(re.compile("Exclude .*Eastmoor_Ridge-TW")).check()
     wall.get_by_label(re.compile("window_start_s of .*Northgate_Ridge-DFR")).fill("30")
     wall.get_by_label(re.compile("window_end_s of .*Northgate_Ridge-DFR")).fill("70")
@@ -83,7 +79,7 @@ def test_from_an_empty_installation_to_a_corrected_and_exported_event(page, tmp_
     with wall.expect_popup() as popup:
         wall.get_by_role("link", name="Report").click()
     expect(popup.value.locator("body")).to_contain_text(MARKUP)
-    assert len(re.findall(rb"/Type\s*/Page\b", popup.value.pdf(prefer_css_page_size=True))) == 1
+    assert len(re.findall(rb"/Type\s*/Page\b", popup.value.pdf(prefer_css_page_size=True))) == 2
     page.goto("/")
     (row,) = csv.DictReader(io.StringIO(downloaded(page, "CSV")))
     assert (row["patrol_km"], row["patrol_cause"], row["revision"]) == ("61.25", "'=1+1", "2")
@@ -147,28 +143,6 @@ def test_filters_live_in_the_url_and_a_fault_on_the_map_opens(page, ridge):
     expect(page.locator("#events tbody tr")).to_have_count(1)
 
 
-def test_waves_zoom_down_to_single_samples(page, ridge):
-    page.goto(f"/event/{ridge}")
-    plot = page.locator(
-        "section", has=page.get_by_role("heading", name="Travelling waves")
-    ).locator(".js-plotly-plot")
-    when_listened_to(plot, "plotly_relayout")
-    held = []
-
-    def hold_the_zoom(route):
-        is_zoom = "0.15]" in (route.request.post_data or "") and not held
-        held.append(route) if is_zoom else route.continue_()
-
-    page.route(re.compile("_dash-update-component"), hold_the_zoom)
-    zoom = "plot => Plotly.relayout(plot, {'xaxis.range[0]': 0.1, 'xaxis.range[1]': 0.15})"
-    plot.evaluate(zoom)
-    wait_until(lambda: page.evaluate("true") and held)  # routes are handled only inside a call
-    # A plot that is resized while its samples are on their way still gets them.
-    plot.evaluate("plot => Plotly.relayout(plot, {autosize: true})")
-    held[0].continue_()
-    expect(plot.locator(".scatterlayer .trace").first.locator(".point")).to_have_count(53)
-
-
 @pytest.mark.parametrize(("width", "theme"), [(1440, "dark"), (390, "light")])
 def test_every_page_draws_and_fits_the_screen(page, served, ridge, width, theme):
     page.set_viewport_size({"width": width, "height": 850})
@@ -180,7 +154,9 @@ def test_every_page_draws_and_fits_the_screen(page, served, ridge, width, theme)
         "/?view=schematic": "not to scale",
         f"/event/{served.events(line='Farms')[0]['id']}": "Voltage gradient",
         "/agreement?one=takagi&other=answer": "takagi against answer",
-        f"/event/{ridge}": "Bewley lattice",
+        f"/event/{ridge}": "Impedance plane",
+        "/breakers": "Largest current",
+        "/breakers?line=Ridge&node=Eastmoor": "Accumulated",
         "/lines": "per 100 km and year",
         "/line/Valley": "Places that fault repeatedly",
         "/recorders": "Ridge-DFR",

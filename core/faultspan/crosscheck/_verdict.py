@@ -7,7 +7,7 @@ from typing import Literal
 from faultspan.crosscheck._candidates import candidates_of
 from faultspan.crosscheck._posterior import Possible, Posterior
 from faultspan.crosscheck._result import Candidate, patrol_km
-from faultspan.locators import Estimate
+from faultspan.locators import Estimate, description_of
 
 # The most that a confirmed fault leaves to patrol: a share of its line, or else a length.
 _NARROW_SHARE, _NARROW_KM = 0.1, 2.0
@@ -156,4 +156,5 @@ def _overlap(possible: Possible, one: Candidate, other: Candidate) -> bool:
 
 def label(estimate: Estimate) -> str:
     origin = f" from {estimate.from_node}" if estimate.from_node else ""
-    return f"{estimate.method}{origin}" + (f" in shot {estimate.shot}" if estimate.shot > 1 else "")
+    shot = f" in shot {estimate.shot}" * (estimate.shot > 1)
+    return f"{description_of(estimate.method).in_a_sentence}{origin}{shot}"

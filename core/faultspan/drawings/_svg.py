@@ -17,11 +17,13 @@ STYLE = """
 .drawing .cable { stroke-width: 6; stroke-dasharray: 6 2; }
 .drawing .rule { fill: none; stroke: #8a93a0; stroke-opacity: .45; }
 .drawing .search { fill: #e69f00; fill-opacity: .4; }
-.drawing .stretch { fill: none; stroke: #e69f00; stroke-opacity: .7; stroke-width: 10; stroke-linecap: round; }
+.drawing .stretch { fill: none; stroke: #e69f00; stroke-opacity: .7;
+  stroke-width: 10; stroke-linecap: round; }
 .drawing .fault { fill: #e5621a; }
 .drawing .found { fill: #00a078; }
 .drawing .dead { fill: #8a93a0; fill-opacity: .25; }
-.drawing .curve { fill: none; stroke: #1f87cf; stroke-width: 1.2; vector-effect: non-scaling-stroke; }
+.drawing .curve { fill: none; stroke: #1f87cf; stroke-width: 1.2;
+  vector-effect: non-scaling-stroke; }
 .drawing .area { fill: #1f87cf; fill-opacity: .25; }
 .drawing .product { stroke: #e5621a; fill: #e5621a; }
 .drawing .b { stroke: #e5621a; } .drawing .c { stroke: #00a078; }

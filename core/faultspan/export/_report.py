@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -46,7 +47,7 @@ def report_html(
     """`open_one` gives a recording by its id, for the waveforms."""
     tree = trees(grid).get(event.line or "") if event.interval_km else None
     waveforms, problems = drawings.waveform_drawings(event, open_one) if open_one else ([], [])
-    lists = {name: getattr(event, name) for name in _MOST_ROWS} | {
+    lists: dict[str, list[Any]] = {name: getattr(event, name) for name in _MOST_ROWS} | {
         "estimates": sorted(event.estimates, key=lambda estimate: not estimate.used),
         "findings": sorted(event.findings, key=lambda finding: finding.code == "clock-offset"),
         "recordings": [name.rpartition("/")[2] for name in event.recordings],
@@ -64,7 +65,7 @@ def report_html(
         style=drawings.STYLE,
         line=tree and drawings.line_drawing(tree, event, miles),
         map=drawings.map_drawing(grid, event, miles),
-        timeline=drawings.timeline_drawing(event),
+        timeline=event.operations and drawings.timeline_drawing(event),
         waveforms=waveforms,
         problems=problems,
         end_name=partial(end_name, event),

@@ -14,6 +14,12 @@ class Description:
     evidence: str  # methods that share it are misled together
     assumes: str
 
+    @property
+    def in_a_sentence(self) -> str:
+        if self.name.startswith(("Eriksson", "Takagi", "Novosel", "R-L")):
+            return self.name
+        return self.name[0].lower() + self.name[1:]
+
 
 _METHODS = {
     "wave-double-ended": Description(

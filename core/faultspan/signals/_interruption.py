@@ -77,7 +77,8 @@ def _is_abrupt(gap: Gap, phasors: Complex, cycle: int) -> bool:
         return False
     earlier = phasors[max(last - cycle, 0)]
     before_a = np.abs(phasors[max(last - cycle, 0) : last + 1]).max()
-    after_a = np.abs(phasors[min(edge, len(phasors) - 1) : edge + 2 * cycle]).max()
+    settled = min(edge + cycle, len(phasors) - 1)  # the line rings for a moment
+    after_a = np.abs(phasors[settled : edge + 2 * cycle]).max()
     return bool(
         after_a < _ABRUPT_DROP * before_a or abs(phasors[last] - earlier) < _CALM_CHANGE * before_a
     )
@@ -107,7 +108,13 @@ def _gaps(current: Real, is_driven: Mask, is_silent: Mask, cycle: int) -> list[G
         )
         earlier = gaps[-1] if gaps else Gap(None, None)
         if opened and earlier.opened and opened - earlier.opened < _RESTRIKE_CYCLES * cycle:
-            gaps[-1] = Gap(opened, closed, earlier.closed)
+            # Far less than before is the charging current that the far end's opening left.
+            before_a = np.abs(current[max(earlier.opened - cycle, 0) : earlier.opened]).max()
+            is_back = (
+                np.abs(current[earlier.closed : opened]).max(initial=0)
+                > _MOST_RINGING_SHARE * before_a
+            )
+            gaps[-1] = Gap(opened, closed, earlier.closed if is_back else None)
         else:
             gaps.append(Gap(opened, closed, _restrike(current, opened, cycle) if opened else None))
     return gaps

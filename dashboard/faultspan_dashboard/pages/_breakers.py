@@ -70,7 +70,10 @@ class BreakersPage(Page):
             ">Trend a year",
             ">I²t of A / B / C, kA²s",
         ]
-        hint = "The most worn first. Only openings that a fault's recording shows are counted. Times are medians, and a trend takes four operations over half a year."
+        hint = (
+            "The most worn first. Only openings that a fault's recording shows are counted. "
+            "Times are medians, and a trend takes four operations over half a year."
+        )
         hint += f" The exports have all {len(listed):,}." * (len(listed) > _SHOWN_BREAKERS)
         empty = "No opening is recorded yet. Reprocess older events to add theirs."
         return card("Breakers", table(headings, rows, empty), hint, downloads("breakers", {}))

@@ -1,7 +1,6 @@
 """The top of an event's page: where the fault is, how sure that is, and what to do."""
 
 from collections.abc import Iterator
-from dataclasses import field
 from typing import Any
 
 from dash import html
@@ -18,6 +17,7 @@ from faultspan_dashboard._widgets import (
     card,
     choice,
     event_link,
+    field,
     form,
     interval,
     length,
@@ -179,7 +179,7 @@ def _choosing(detail: EventDetail) -> Any:
     return html.Div(
         [
             bool(candidates[1:]) and form(fields, "Put this candidate first", "PUT", path),
-            detail.choice and action("Withdraw the choice", "DELETE", path),
+            bool(detail.choice) and action("Withdraw the choice", "DELETE", path),
         ],
         className="row",
     )

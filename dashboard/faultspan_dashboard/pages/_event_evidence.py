@@ -23,7 +23,7 @@ from faultspan_dashboard.figures import (
     voltage_profiles,
 )
 from faultspan_storage import EventDetail, WaveformQuery, event_detail, waveforms
-from support.equipment import grid_of
+from faultspan_storage.grids import grid_of
 
 _PICTURES = (
     (

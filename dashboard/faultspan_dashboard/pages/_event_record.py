@@ -51,7 +51,7 @@ def record_cards(grid: Grid, detail: EventDetail) -> list[Any]:
     titles = recording_titles(detail)
     recordings = (
         [
-            recording_link(s["id"], titles[s["id"]]),
+            html.Span(recording_link(s["id"], titles[s["id"]]), title=s["name"]),
             ", ".join(f"{line} at {node}" for line, node in s["positions"]),
             [
                 html.A(
@@ -63,11 +63,10 @@ def record_cards(grid: Grid, detail: EventDetail) -> list[Any]:
                 for f in detail.files
                 if f.recording == s["id"]
             ],
-            html.Span(s["name"], className="quiet"),
         ]
         for s in shown_sources(detail.event)
     )
-    listing = table(["Station and device", "Watches", "Files", "~Path"], recordings)
+    listing = table(["Station and device", "~Watches", "Files"], recordings)
     if detail.merged_into:
         return [card("Recordings", listing), card("Revisions", history)]
     return [
@@ -165,7 +164,8 @@ def _regrouping(detail: EventDetail) -> Any:
     ]
     with site().read() as session:
         nearby = {
-            e.id: f"{fault_time(e)} · {e.line or e.bus or 'no line'} · {e.fault_type or 'untyped'} · {e.verdict}"
+            e.id: f"{fault_time(e)} · {e.line or e.bus or 'no line'} · "
+            f"{e.fault_type or 'untyped'} · {e.verdict}"
             for e in nearby_events(session, detail.event.id)
         }
     return card(

@@ -46,7 +46,7 @@ def trip_card(grid: Grid, detail: EventDetail) -> Any:
         [f"{s.time_ms:,.1f}", f"± {s.within_ms}", s.node, s.line, s.text, titles.get(s.recording)]
         for s in event.sequence
     )
-    timeline = timeline_drawing(event)
+    timeline = timeline_drawing(event) if event.operations else None
     findings = [
         html.P(
             [

@@ -47,7 +47,8 @@
       lanes.get(lane.key).curves.push(curve);
     };
     for (const recording of recordings) {
-      for (const [number, channel] of recording.channels.entries()) {
+      const voltagesFirst = [...recording.channels.entries()].sort(([, one], [, other]) => (other.unit === "V") - (one.unit === "V"));
+      for (const [number, channel] of voltagesFirst) {
         if (!chosen(recording).includes(`a${number}`)) continue;
         const sharing = recording.bays.filter((bay) => Object.values(bay.channels).includes(number));
         const bay = sharing.find((each) => each.line === recording.line) || sharing[0];
