@@ -16,6 +16,7 @@ from faultspan_storage import accounts
 
 routes = APIBlueprint("accounts", __name__)
 pages = APIBlueprint("login", __name__, enable_openapi=False, template_folder="templates")
+_SCREEN_LIFETIME = timedelta(days=400)  # browsers keep no cookie for longer
 _log = logging.getLogger(__name__)
 
 
@@ -29,6 +30,8 @@ class Accounts(BaseModel):
 def login() -> Response:
     if request.method != "POST":
         return login_page()
+    if "token" in request.form:
+        return _screen_login(request.form["token"].strip())
     name = "".join(
         letter for letter in request.form.get("name", "").strip()[:64] if letter.isprintable()
     )
@@ -46,6 +49,16 @@ def login() -> Response:
         )
         return login_page(str(error), 429 if error.wait_s else 401)
     return logged_in(secret, request.args.get("next", ""), accounts.LOGIN_LIFETIME)
+
+
+def _screen_login(token: str) -> Response:
+    """A wall screen keeps a viewer's token as its cookie, so revoking the token logs it out."""
+    with site().read() as session:
+        identity = accounts.identify(session, token)
+    if identity is None or identity.role != "viewer":
+        _log.warning("login of a screen from %s failed", client_address())
+        return login_page("A screen needs a valid token with the role viewer.", 401)
+    return logged_in(token, request.args.get("next", ""), _SCREEN_LIFETIME)
 
 
 def login_page(error: str | None = None, status: int = 200) -> Response:

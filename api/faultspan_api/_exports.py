@@ -50,7 +50,9 @@ _MAPS = download(f"{_TYPES['geojson']} {_TYPES['kml']}", "The places")
 
 
 class TableQuery(agreement.AgreementQuery):
-    table: Literal["events", "methods", "pairs", "lines", "recorders", "breakers", "run"] = "events"
+    table: Literal[
+        "events", "methods", "pairs", "lines", "recorders", "breakers", "outages", "run"
+    ] = "events"
     format: Literal["csv", "xlsx"] = "csv"
     run: int = Field(default=0, ge=0, lt=2**31, description="For the table `run`")
 
@@ -91,9 +93,11 @@ def _table(query: TableQuery) -> tuple[type[BaseModel], Iterable[BaseModel]]:
             return recorders.Device, recorders.recorder_health(session, grid).devices
         if query.table == "breakers":
             return breakers.Breaker, breakers.breakers(session, grid)
+        if query.table == "outages":
+            return lines.Outages, lines.outages_by_cause(session, query)
         if query.table == "run":
             return runs.Difference, runs.comparison(session, query.run, most=None).differences
-        found = agreement.agreement(session, query)
+        found = agreement.agreement(session, grid, query)
     return (
         (agreement.Pair, found.pairs)
         if query.table == "pairs"

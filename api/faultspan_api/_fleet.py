@@ -59,8 +59,9 @@ def overview(query_data: fleet.EventFilter) -> fleet.Overview:
 @routes.output(Agreement)
 def method_agreement(query_data: AgreementQuery) -> Agreement:
     """How the methods agree with each other and with patrols"""
+    grid = current_grid(site())
     with site().read() as session:
-        return agreement(session, query_data)
+        return agreement(session, grid, query_data)
 
 
 @routes.get("/lines")

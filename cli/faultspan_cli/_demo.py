@@ -2,66 +2,83 @@
 
 import sys
 import webbrowser
+from datetime import UTC, datetime
 
-from faultspan.common import iso_to_ns, to_iso
+import numpy as np
+
+from faultspan.common import NS_PER_S, iso_to_ns, to_iso
 from faultspan.errors import FaultspanError
 from faultspan.grid import Place, coordinates, trees
-from faultspan.simulate import Fault, demo_faults, demo_world, record
+from faultspan.simulate import Incident, demo_incidents, record, regional_world
 from faultspan_cli._client import Client
 from faultspan_cli._output import progress_bars
 from faultspan_storage import Installation
-from faultspan_storage.grids import add_grid, versions
+from faultspan_storage.grids import DEMO_NOTE, add_grid, versions
 
 _AUTHOR = "demo"
-_CAUSES = ("lightning", "vegetation", "bird streamer", "insulator")
-_SAME_FAULT_NS = 5 * 10**9
+_SAME_FAULT_NS = 5 * NS_PER_S
+_BATCH_FAULTS = 20
+_STRAY_STROKES = 25  # around each of the storm's faults
 
 
-def add_demo_grid(site: Installation) -> None:
+def add_demo_grid(site: Installation) -> datetime:
+    """Returns when it was first added. The faults' times count back from then."""
     with site.read() as session:
         if any(version.author != _AUTHOR for version in versions(session)):
             raise FaultspanError(
                 f"{site.settings.data} holds a real grid. Give the demo another folder."
             )
-    add_grid(site, demo_world().grid, _AUTHOR, "a simulated grid", unless_known=True)
+    return add_grid(site, regional_world().grid, _AUTHOR, DEMO_NOTE, unless_known=True).created_at
 
 
-def fill(url: str, open_browser: bool) -> None:
-    client, faults, uploads = Client(url, None), demo_faults(), []
-    print(f"Simulating {len(faults)} faults. They appear at {url} as they are located.", flush=True)
-    with progress_bars() as progress:
-        for done, (world, fault) in enumerate(faults, 1):
-            files = [("files", item) for item in record(world, fault).items()]
-            uploads.append(client.call("POST", "/uploads", files=files)["id"])
-            progress("Simulating", done, len(faults))
-        client.wait_for(uploads, progress)
-    _report_patrols(
-        client, [*[fault for _, fault in faults[15:] if not fault.bus][::2], faults[0][1]]
-    )
-    print(f"The demo is ready at {url}. Ctrl-C stops it.", flush=True)
+def fill(url: str, made_at: datetime, open_browser: bool) -> None:
+    """The storm's first faults, then the year's, and then the rest of the storm."""
+    client = Client(url, None)
+    past, storm = demo_incidents(round(made_at.replace(tzinfo=UTC).timestamp()) * NS_PER_S)
+    _upload(client, storm[:1], history=False)
+    print(f"The demo is open at {url}. More simulated faults arrive as you watch.", flush=True)
     if open_browser and sys.stdout.isatty():
         webbrowser.open(url)
+    _upload(client, storm[1:4], history=False)
+    with progress_bars() as progress:
+        for done in range(0, len(past), _BATCH_FAULTS):
+            _upload(client, batch := past[done : done + _BATCH_FAULTS], history=True)
+            _report_patrols(client, batch)
+            progress("Simulating", done + len(batch), len(past))
+    _report_strokes(client, past, storm)
+    for incident in storm[4:]:
+        _upload(client, [incident], history=False)
+    print(
+        f"The demo is ready at {url}, and its wall screen at {url}/wall. Ctrl-C stops it.",
+        flush=True,
+    )
 
 
-def _report_patrols(client: Client, faults: list[Fault]) -> None:
-    """The simulated truth of some faults, and a stroke for those that are put down to lightning."""
-    grid, strokes = demo_world().grid, ["time,lat,lon,peak_ka"]
-    events = client.call("GET", "/events", params={"limit": 200})["events"]
-    for number, fault in enumerate(reversed(faults)):
-        cause = _CAUSES[number % len(_CAUSES)]
-        point = coordinates(grid, trees(grid)[fault.line], Place(fault.section, fault.distance_km))
-        if cause == "lightning" and point:
-            strokes.append(f"{to_iso(fault.time_ns)},{point[0] + 0.002:.4f},{point[1]:.4f},-31.5")
-        finding = {
-            "line": fault.line,
-            "section": fault.section,
-            "distance_km": fault.distance_km,
-            "cause": cause,
-            "note": "simulated",
-        }
+def _upload(client: Client, incidents: list[Incident], history: bool) -> None:
+    files = [
+        ("files", item) for each in incidents for item in record(each.world, each.fault).items()
+    ]
+    upload = client.call("POST", "/uploads", files=files, params={"history": history})
+    client.wait_for([upload["id"]], lambda *_: None)
+
+
+def _report_patrols(client: Client, incidents: list[Incident]) -> None:
+    events = client.call("GET", "/events", params={"limit": 2000})["events"]
+    for fault, cause in ((each.fault, each.cause) for each in incidents if each.cause):
+        place = {"line": fault.line, "section": fault.section, "distance_km": fault.distance_km}
         for event in events:
             if abs((iso_to_ns(event["time"]) or 0) - fault.time_ns) < _SAME_FAULT_NS:
+                finding = place | {"cause": cause, "note": "simulated"}
                 client.call("PUT", f"/events/{event['id']}/patrol", json=finding)
-    client.call(
-        "POST", "/lightning", files=[("files", ("strokes.csv", "\n".join(strokes).encode()))]
-    )
+
+
+def _report_strokes(client: Client, past: list[Incident], storm: list[Incident]) -> None:
+    grid, rows, random = regional_world().grid, ["time,lat,lon,peak_ka"], np.random.default_rng(0)
+    struck = [(each.fault, 0) for each in past if each.cause == "lightning"]
+    for fault, strays in struck + [(each.fault, _STRAY_STROKES) for each in storm]:
+        point = coordinates(grid, trees(grid)[fault.line], Place(fault.section, fault.distance_km))
+        for before_s in range(strays + 1) if point else []:
+            lat, lon = random.normal(point or 0, 0.12 if before_s else 0.002, 2)
+            time = to_iso(fault.time_ns - 20 * before_s * NS_PER_S)
+            rows.append(f"{time},{lat:.4f},{lon:.4f},{-random.uniform(8, 60):.1f}")
+    client.call("POST", "/lightning", files=[("files", ("strokes.csv", "\n".join(rows).encode()))])

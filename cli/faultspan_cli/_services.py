@@ -55,7 +55,7 @@ def demo(
     port: _Port = DEFAULT_PORT,
     browser: Annotated[bool, typer.Option(help="Open the dashboard.")] = True,
 ) -> None:
-    """Serve a simulated grid with a year of its faults."""
+    """Serve a simulated regional grid, with a year of its faults and a storm."""
     # The demo must never land in a real installation, whatever the environment names.
     for name in [name for name in os.environ if name.upper().startswith("FAULTSPAN_")]:
         del os.environ[name]
@@ -65,8 +65,8 @@ def demo(
         from faultspan_cli._demo import add_demo_grid, fill
         from faultspan_cli._supervisor import supervise
 
-        add_demo_grid(site)
-        supervise(site, "127.0.0.1", port, 0, lambda url: fill(url, browser))
+        made_at = add_demo_grid(site)
+        supervise(site, "127.0.0.1", port, 0, lambda url: fill(url, made_at, browser))
 
 
 def migrate(data: DataFolder = None) -> None:

@@ -1,5 +1,6 @@
 """The dashboard's frame, and the callbacks that every page shares."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 from urllib.parse import parse_qsl, unquote
@@ -10,14 +11,15 @@ from pydantic import ValidationError
 
 from faultspan.drawings import STYLE
 from faultspan.errors import FaultspanError
-from faultspan_api import LOCAL_USER, PREFIX, caller, create_api
+from faultspan_api import LOCAL_USER, PREFIX, caller, create_api, site
 from faultspan_dashboard._page import Page
-from faultspan_dashboard._scripts import PLOTLY_PATH, serve_scripts
+from faultspan_dashboard._scripts import serve_scripts
 from faultspan_dashboard._widgets import action, address, card
 from faultspan_dashboard.pages import (
     AccountsPage,
     AgreementPage,
     BreakersPage,
+    CrewPage,
     EventPage,
     FleetPage,
     LinePage,
@@ -27,18 +29,18 @@ from faultspan_dashboard.pages import (
     ReprocessPage,
     SetupPage,
     UploadPage,
+    WallPage,
     register_callbacks,
 )
 from faultspan_storage import OUTAGES, Installation
+from faultspan_storage.grids import is_simulated
 
 _PULSE_MS = 2000
-# Plotly is fetched while the first page is being worked out, and run only once that shows.
-_HEAD = (
-    '<link rel="icon" href="{prefix}/assets/icon.svg">'
-    '<link rel="prefetch" as="script" href="{prefix}' + PLOTLY_PATH + '">'
-)
+_ICON = '<link rel="icon" href="{prefix}/assets/icon.svg">'
 _PAGES: dict[str, tuple[str, type[Page]]] = {
     "": ("Fleet", FleetPage),
+    "wall": ("Wall", WallPage),
+    "crew": ("", CrewPage),
     "event": ("", EventPage),
     "agreement": ("Methods", AgreementPage),
     "lines": ("Lines", LinesPage),
@@ -66,7 +68,7 @@ def create_app(site: Installation) -> Flask:
         suppress_callback_exceptions=True,
     )
     app.index_string = app.index_string.replace("<html>", '<html lang="en">').replace(
-        "{%favicon%}", _HEAD.format(prefix=site.settings.url_prefix) + f"<style>{STYLE}</style>"
+        "{%favicon%}", _ICON.format(prefix=site.settings.url_prefix) + f"<style>{STYLE}</style>"
     )
     serve_scripts(server)
     app.layout = html.Div(
@@ -121,10 +123,11 @@ def _page(path: str, search: str | None) -> Page:
 
 
 def _show(path: str, search: str | None) -> tuple[Any, Any, dict[str, str] | None]:
-    state = None
+    state, is_left_alone = None, False
     try:
         page = _page(path, search)
         state, body = page.state(), page.layout()
+        is_left_alone = page.keeps_itself_current
     except ValidationError as error:
         body = card(
             "This address is wrong", [html.P(f"{p['loc'][0]}: {p['msg']}") for p in error.errors()]
@@ -134,6 +137,7 @@ def _show(path: str, search: str | None) -> tuple[Any, Any, dict[str, str] | Non
         body = card("The database is away", html.P("This page comes back when it does."))
     except FaultspanError as error:
         body = card("Not found", html.P(str(error)))
+    set_props("pulse", {"disabled": is_left_alone})
     return (
         _header(path),
         body,
@@ -162,12 +166,15 @@ def _refresh(pulse: int, shown: dict[str, str] | None, path: str, search: str | 
 
 def _header(path: str) -> list[Any]:
     here, identity = _own_part(path).partition("/")[0], caller()
-    here = {"event": "", "line": "lines", "recording": "upload"}.get(here, here)
+    here = {"event": "", "crew": "", "line": "lines", "recording": "upload"}.get(here, here)
     links = [
         dcc.Link(title, href=address(f"/{section}"), className="here" * (section == here))
         for section, (title, _) in _PAGES.items()
         if title and (section != "accounts" or identity.role == "admin")
     ]
+    simulated = False
+    with suppress(*OUTAGES), site().read() as session:
+        simulated = is_simulated(session)
     return [
         dcc.Link(
             [html.Img(src=address("/assets/icon.svg"), alt=""), "Faultspan"],
@@ -177,6 +184,7 @@ def _header(path: str) -> list[Any]:
         html.Nav([*links, html.A("API", href=address(f"{PREFIX}/docs"))]),
         html.Div(
             [
+                simulated and html.Strong("Simulated grid and faults", className="flag"),
                 html.Button("◐ Theme", id="theme", title="Light or dark"),
                 None
                 if identity == LOCAL_USER

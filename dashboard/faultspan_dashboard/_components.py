@@ -44,6 +44,17 @@ class Workbench(_Own):
     """Its script fetches all that it shows from the API."""
 
 
+class Fleet(_Own):
+    """The map, with the table and the timeline that go with it."""
+
+    def __init__(self, downloads: Any, **properties: Any) -> None:
+        super().__init__(downloads=_plain(downloads), **properties)
+
+
+class Wall(_Own):
+    """Its script asks the API by itself."""
+
+
 def _plain(node: Any) -> Any:
     if isinstance(node, list):
         return [_plain(child) for child in node]

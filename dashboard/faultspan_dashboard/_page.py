@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 from urllib.parse import urlencode
 
 Updates = dict[Any, dict[str, Any]]  # new properties, by component id
@@ -14,6 +14,7 @@ class Page(ABC):
 
     subject: str  # the path after the page's name
     query: dict[str, str]
+    keeps_itself_current: ClassVar[bool] = False  # and needs no pulse from the frame
 
     @abstractmethod
     def layout(self) -> Any: ...

@@ -204,8 +204,8 @@ def event_link(event_id: str, text: Any = None) -> Any:
     return dcc.Link(text or event_id, href=address(f"/event/{event_id}"))
 
 
-def line_link(line: str | None) -> Any:
-    return line and dcc.Link(line, href=address(f"/line/{quote(line, safe='')}"))
+def line_link(line: str | None, text: str | None = None) -> Any:
+    return line and dcc.Link(text or line, href=address(f"/line/{quote(line, safe='')}"))
 
 
 def breaker_link(line: str, node: str, circuit: int, text: str) -> Any:

@@ -18,6 +18,7 @@ from faultspan_storage import (
     upload_status,
     uploads,
 )
+from faultspan_storage._advice import Advice
 from faultspan_storage._backup import back_up, restore, verify_backup
 from faultspan_storage._errors import (
     OUTAGES,
@@ -27,6 +28,7 @@ from faultspan_storage._errors import (
     StoreFullError,
     UnreadableError,
 )
+from faultspan_storage._estimates import ANSWER
 from faultspan_storage._event_detail import (
     Change,
     EventDetail,
@@ -68,8 +70,10 @@ from faultspan_storage._tables import (
 from faultspan_storage._waveforms import Series, Terminal, WaveformQuery, Waveforms, waveforms
 
 __all__ = [
+    "ANSWER",
     "OUTAGES",
     "SCHEMA_VERSION",
+    "Advice",
     "Answer",
     "CalibrationRow",
     "Change",

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from faultspan import Grid
 
-SCHEMA_VERSION = "0005"  # the newest migration
+SCHEMA_VERSION = "0006"  # the newest migration
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Stores an analysis as an event's next revision. Nothing is overwritten."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from datetime import timedelta
+from typing import Any, Literal
 
 from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
@@ -22,6 +23,8 @@ from faultspan_storage._tables import (
 )
 from faultspan_storage.renames import rename_event
 
+Outage = Literal["momentary", "sustained"]
+_LONGEST_MOMENTARY = timedelta(minutes=1)
 _URGENCY = {"disputed": 3, "unlocated": 2}
 _BRIEF_FIELDS = (
     "verdict",
@@ -35,6 +38,7 @@ _BRIEF_FIELDS = (
     "lat",
     "lon",
     "reclose",
+    "resistance_ohm",
 )
 
 
@@ -59,6 +63,7 @@ class Answer:
     quiet: dict[str, str] = field(default_factory=dict)  # why not, by recording
     remarks: list[Remark] = field(default_factory=list)
     recorded_ns: int | None = None  # dates recordings that show no fault
+    in_service: list[str] = field(default_factory=list)  # lines, as their recordings end
 
 
 def urgency(event: EventRow) -> int:
@@ -105,6 +110,7 @@ def store_answer(
     for recording_id, reason in answer.quiet.items():
         session.execute(update(RecordingRow).filter_by(id=recording_id).values(reason=reason))
     withdraw(session, row)
+    row.in_service = [renames.lines.get(key, key) if renames else key for key in answer.in_service]
     if (event := answer.event) is None:
         if answer.recorded_ns is not None:
             row.time = to_datetime(answer.recorded_ns)
@@ -116,7 +122,7 @@ def store_answer(
     row.low_km, row.high_km = event.interval_km or (None, None)
     row.candidates = [to_plain(candidate) for candidate in event.candidates]
     row.kv, row.revision = answer.kv, row.revision + 1
-    row.urgency = urgency(row)
+    row.urgency, row.outage = urgency(row), _outage(event, row)
     if renames:  # since the grid that it was analysed on
         rename_event(row, renames)
     connection = session.connection()
@@ -139,6 +145,23 @@ def store_answer(
         connection.execute(
             insert(RemarkRow), [{"event_id": row.id, **vars(r)} for r in answer.remarks]
         )
+
+
+def _outage(event: Event, row: EventRow) -> Outage | None:
+    if event.line and event.reclose == "successful":
+        return "momentary"
+    tripped = any(
+        step.line == event.line and step.kind in ("opened", "contact-open")
+        for step in event.sequence
+    )
+    # An outage that is known stays, as someone may have told of one that no recording shows.
+    return outage_until(row) if event.line and (tripped or row.outage) else None
+
+
+def outage_until(row: EventRow) -> Outage:
+    """Of a line that tripped, and that the event's own recordings do not show back."""
+    is_brief = row.time and row.restored_at and row.restored_at - row.time < _LONGEST_MOMENTARY
+    return "momentary" if is_brief else "sustained"
 
 
 def _opening(row: EventRow, operation: Operation, renames: Renames | None) -> dict[str, Any]:

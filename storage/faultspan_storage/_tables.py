@@ -100,6 +100,21 @@ class EventRow(Base):
         Index("ix_events_by_time", "time", "verdict", "line", "kv", "fault_type"),
         Index("ix_events_by_urgency", "urgency", "time", "verdict", "line", "kv", "fault_type"),
         Index("ix_events_by_line", "line", "urgency", "time", "verdict"),
+        Index(
+            "ix_events_by_place",
+            "line",
+            "section",
+            "bus",
+            "verdict",
+            "distance_km",
+            "time",
+            "kv",
+            "fault_type",
+            "status",
+            "id",
+        ),
+        Index("ix_events_by_status", "status", "time"),
+        Index("ix_events_by_outage", "outage", "restored_by", "line"),
     )
     id: Mapped[str] = mapped_column(primary_key=True)
     revision: Mapped[int] = mapped_column(default=0)
@@ -119,6 +134,14 @@ class EventRow(Base):
     lat: Mapped[float | None]
     lon: Mapped[float | None]
     reclose: Mapped[str | None]
+    resistance_ohm: Mapped[float | None]
+    status: Mapped[str] = mapped_column(default="new", server_default="new")
+    status_by: Mapped[str | None]
+    status_at: Mapped[datetime | None]
+    outage: Mapped[str | None]
+    restored_by: Mapped[str | None]  # without it, a sustained outage goes on
+    restored_at: Mapped[datetime | None]
+    in_service: Mapped[list[Any] | None]  # the lines that its recordings end with load on
     urgency: Mapped[int] = mapped_column(default=0)  # above 0, it needs a person
     patrol_line: Mapped[str | None]
     patrol_section: Mapped[str | None]
@@ -201,6 +224,17 @@ class OperationRow(Base):
     i2t_a_ka2s: Mapped[float]
     i2t_b_ka2s: Mapped[float]
     i2t_c_ka2s: Mapped[float]
+
+
+class LayerRow(Base):
+    """A utility's own map layer."""
+
+    __tablename__ = "layers"
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(unique=True)
+    shapes: Mapped[str]  # as JSON
+    author: Mapped[str]
+    created_at: Mapped[datetime] = mapped_column(default=now)
 
 
 class JobRow(Base):

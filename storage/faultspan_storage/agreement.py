@@ -1,30 +1,45 @@
-"""How the methods agree with each other, with the answer, and with what patrols found."""
+"""How the methods agree with each other, with travelling waves, and with what patrols found."""
 
-from collections import defaultdict
 from itertools import combinations_with_replacement
-from math import hypot
-from statistics import median
+from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from faultspan.grid import Grid, trees
+from faultspan.locators import description_of
+from faultspan_storage._advice import Advice, advice_from
+from faultspan_storage._estimates import (
+    ANSWER,
+    PATROL,
+    WAVE_METHOD,
+    WAVES,
+    Estimates,
+    compare,
+    estimates_of,
+)
 from faultspan_storage._fields import Words
-from faultspan_storage._tables import EstimatesRow, EventRow
+from faultspan_storage._tables import EventRow
 from faultspan_storage.fleet import BRIEF_COLUMNS, EventBrief, EventFilter
 
-NEWEST_EVENTS = 2000  # and as many of those with a patrol's finding, however old
-ANSWER = "answer"
 _MAD_TO_SIGMA = 1.4826
-
-_Estimate = tuple[float, float, float]  # distance, low and high
+_MOST_CELL_EVENTS, _MOST_CLASSES = 200, 40
+_SHARES = {0.0: "0 to 20%", 0.2: "20 to 40%", 0.4: "40 to 60%", 0.6: "60 to 80%", 0.8: "80 to 100%"}
+_OHMS = {-np.inf: "under 2 Ω", 2.0: "2 to 10 Ω", 10.0: "10 to 50 Ω", 50.0: "over 50 Ω"}
+_Rows = NDArray[np.intp]
 
 
 class AgreementQuery(EventFilter):
     one: Words | None = Field(
         default=None, description="With `other`, lists the events of one cell"
     )
-    other: Words | None = Field(default=None, description="A method, `answer` or `patrol`")
+    other: Words | None = Field(default=None, description="A method, `answer`, `patrol` or `waves`")
+    by: Literal["line", "distance", "fault_type", "resistance"] = Field(
+        default="line", description="What the breakdown goes by"
+    )
 
 
 class Pair(BaseModel):
@@ -35,14 +50,29 @@ class Pair(BaseModel):
     median_gap_km: float
 
 
-class MethodRecord(BaseModel):
+class Errors(BaseModel):
+    """Each error is the median of the misses' sizes."""
+
     method: str
+    patrols: int
+    patrol_error_km: float | None
+    held: int = Field(description="How often its 95% interval held the patrol's place")
+    waves: int = Field(description="Faults that double-ended waves located too")
+    wave_error_km: float | None
+    held_waves: int
+
+
+class MethodRecord(Errors):
+    name: str
+    evidence: str = Field(description="Methods that share it are misled together")
     events: int
     bias_km: float  # against the cross-checked answer, as is the spread
     spread_km: float
-    patrols: int
-    patrol_error_km: float | None
-    held: int  # how often its interval held the patrol's place
+
+
+class FaultClass(BaseModel):
+    name: str
+    methods: list[Errors]
 
 
 class CellEvent(BaseModel):
@@ -56,82 +86,124 @@ class Agreement(BaseModel):
     methods: list[MethodRecord]
     pairs: list[Pair]
     cell: list[CellEvent]
+    breakdown: list[FaultClass] = Field(description="Of lines, the 40 with most faults to test on")
+    advice: list[Advice]
 
 
-def _compare(one: _Estimate, other: _Estimate) -> tuple[float, bool]:
-    """They agree if they differ by less than their 95% half-widths, added in quadrature."""
-    gap_km = one[0] - other[0]
-    return gap_km, abs(gap_km) <= hypot(one[2] - one[1], other[2] - other[1]) / 2
-
-
-def _estimates(
-    session: Session, chosen: EventFilter
-) -> list[tuple[EventBrief, dict[str, _Estimate]]]:
-    query = (
-        select(*BRIEF_COLUMNS, EventRow.patrol_line, EstimatesRow.by_method)
-        .join(EstimatesRow)
-        .where(*chosen.conditions(), EventRow.distance_km.is_not(None))
-        .order_by(EventRow.time.desc())
-        .limit(NEWEST_EVENTS)
-    )
-    patrolled = query.where(EventRow.patrol_author > "")
-    found = []
-    for row in {row.id: row for q in (query, patrolled) for row in session.execute(q)}.values():
-        places = {**row.by_method, ANSWER: (row.distance_km, row.low_km, row.high_km)}
-        if row.patrol_km is not None and row.patrol_line == row.line:
-            places["patrol"] = (row.patrol_km,) * 3
-        found.append((EventBrief.model_validate(row), places))
-    return found
-
-
-def agreement(session: Session, query: AgreementQuery) -> Agreement:
-    events = _estimates(session, query)
-    compared: dict[tuple[str, str], list[tuple[float, bool]]] = defaultdict(list)
-    offsets_km, patrols = defaultdict(list), defaultdict(list)
-    for _, places in events:
-        methods = sorted(places.keys() - {"patrol"})
-        for one, other in combinations_with_replacement([m for m in methods if m != ANSWER], 2):
-            compared[one, other].append(_compare(places[one], places[other]))
-        for method in methods:
-            km, low_km, high_km = places[method]
-            offsets_km[method].append(km - places[ANSWER][0])
-            if truth := places.get("patrol"):
-                patrols[method].append((abs(km - truth[0]), low_km <= truth[0] <= high_km))
-    cell = [
-        CellEvent(event=event, gap_km=gap[0], agrees=gap[1])
-        for event, places in events
-        if query.one in places and query.other in places
-        for gap in [_compare(places[query.one], places[query.other])]
-    ]
+def agreement(session: Session, grid: Grid | None, query: AgreementQuery) -> Agreement:
+    estimates = estimates_of(session, query)
+    by_line = _rows_by(estimates.lines)
+    is_known = np.isfinite(estimates.places[PATROL][0]) | np.isfinite(estimates.places[WAVES][0])
+    classes = by_line if query.by == "line" else _classes(grid, estimates, query.by)
+    tested = [(name, own) for name, rows in classes.items() if len(own := rows[is_known[rows]])]
+    if query.by == "line":
+        tested = sorted(tested, key=lambda item: -len(item[1]))[:_MOST_CLASSES]
+    methods = [method for method in estimates.methods if method != ANSWER]
     return Agreement(
-        events=len(events),
-        methods=[
-            _record(method, offsets_km[method], patrols[method]) for method in sorted(offsets_km)
-        ],
+        events=len(estimates.ids),
+        methods=[_record(estimates, method) for method in estimates.methods],
         pairs=[
-            Pair(
-                one=one,
-                other=other,
-                events=len(gaps),
-                agreeing=sum(agrees for _, agrees in gaps),
-                median_gap_km=median(abs(km) for km, _ in gaps),
-            )
-            for (one, other), gaps in sorted(compared.items())
+            p
+            for both in combinations_with_replacement(methods, 2)
+            if (p := _pair(estimates, *both))
         ],
-        cell=sorted(cell, key=lambda entry: (entry.agrees, -abs(entry.gap_km)))[:200],
+        cell=_cell(session, estimates, query),
+        breakdown=[
+            FaultClass(
+                name=name,
+                methods=[
+                    e
+                    for m in estimates.methods
+                    if (e := _errors(estimates, m, rows)).patrols + e.waves
+                ],
+            )
+            for name, rows in tested
+        ],
+        advice=advice_from(grid, estimates, by_line) if grid else [],
     )
 
 
-def _record(
-    method: str, offsets_km: list[float], patrols: list[tuple[float, bool]]
-) -> MethodRecord:
-    bias_km = median(offsets_km)
-    return MethodRecord(
+def _rows_by(names: NDArray[np.str_]) -> dict[str, _Rows]:
+    order = np.argsort(names, kind="stable")
+    distinct, starts = np.unique(names[order], return_index=True)
+    return dict(zip(distinct.tolist(), np.split(order, starts)[1:], strict=True))
+
+
+def _classes(grid: Grid | None, estimates: Estimates, by: str) -> dict[str, _Rows]:
+    if by == "fault_type":
+        return _rows_by(estimates.fault_types)
+    values, bands = estimates.resistances_ohm, _OHMS
+    if by == "distance":  # as a share of the way from the line's first node to its farthest
+        lengths_km = {
+            key: max(tree.node_km.values()) for key, tree in (trees(grid) if grid else {}).items()
+        }
+        values = estimates.places[ANSWER][0] / [
+            lengths_km.get(line, np.nan) for line in estimates.lines
+        ]
+        bands = _SHARES
+    band_of = np.where(np.isnan(values), -1, np.searchsorted(list(bands), values, side="right") - 1)
+    return {
+        name: np.flatnonzero(band_of == n)
+        for n, name in [*enumerate(bands.values()), (-1, "unknown")]
+    }
+
+
+def _median_size(gaps_km: NDArray[np.float64]) -> float | None:
+    return float(np.median(np.abs(gaps_km))) if len(gaps_km) else None
+
+
+def _errors(estimates: Estimates, method: str, rows: _Rows | slice) -> Errors:
+    own, found, waves = (estimates.places[key][:, rows] for key in (method, PATROL, WAVES))
+    if method == ANSWER or description_of(method).evidence == description_of(WAVE_METHOD).evidence:
+        waves = waves * np.nan  # it rests on them
+    misses_km, (gaps_km, agrees) = own[0] - found[0], compare(own, waves)
+    misses_km, gaps_km = misses_km[np.isfinite(misses_km)], gaps_km[np.isfinite(gaps_km)]
+    return Errors(
         method=method,
+        patrols=len(misses_km),
+        patrol_error_km=_median_size(misses_km),
+        held=int(np.sum((own[1] <= found[0]) & (found[0] <= own[2]))),
+        waves=len(gaps_km),
+        wave_error_km=_median_size(gaps_km),
+        held_waves=int(agrees.sum()),
+    )
+
+
+def _record(estimates: Estimates, method: str) -> MethodRecord:
+    offsets_km = estimates.places[method][0] - estimates.places[ANSWER][0]
+    offsets_km = offsets_km[np.isfinite(offsets_km)]
+    bias_km, described = float(np.median(offsets_km)), description_of(method)
+    return MethodRecord(
+        **dict(_errors(estimates, method, slice(None))),
+        name="The cross-checked answer" if method == ANSWER else described.name,
+        evidence="All evidence" if method == ANSWER else described.evidence,
         events=len(offsets_km),
         bias_km=bias_km,
-        spread_km=_MAD_TO_SIGMA * median(abs(km - bias_km) for km in offsets_km),
-        patrols=len(patrols),
-        patrol_error_km=median(km for km, _ in patrols) if patrols else None,
-        held=sum(held for _, held in patrols),
+        spread_km=_MAD_TO_SIGMA * (_median_size(offsets_km - bias_km) or 0.0),
     )
+
+
+def _pair(estimates: Estimates, one: str, other: str) -> Pair | None:
+    gaps_km, agrees = compare(estimates.places[one], estimates.places[other])
+    gaps_km = gaps_km[np.isfinite(gaps_km)]
+    if (gap_km := _median_size(gaps_km)) is None:
+        return None
+    return Pair(
+        one=one, other=other, events=len(gaps_km), agreeing=int(agrees.sum()), median_gap_km=gap_km
+    )
+
+
+def _cell(session: Session, estimates: Estimates, query: AgreementQuery) -> list[CellEvent]:
+    """The widest disagreements first."""
+    if query.one not in estimates.places or query.other not in estimates.places:
+        return []
+    gaps_km, agrees = compare(estimates.places[query.one], estimates.places[query.other])
+    order = np.lexsort((-np.abs(gaps_km), agrees))
+    rows = {estimates.ids[n]: n for n in order[np.isfinite(gaps_km[order])][:_MOST_CELL_EVENTS]}
+    briefs = {r.id: r for r in session.execute(select(*BRIEF_COLUMNS).where(EventRow.id.in_(rows)))}
+    return [
+        CellEvent(
+            event=EventBrief.model_validate(briefs[key]), gap_km=gaps_km[n], agrees=bool(agrees[n])
+        )
+        for key, n in rows.items()
+    ]

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 from faultspan.common import to_plain
 from faultspan.crosscheck import Choice
 from faultspan.errors import InputError
-from faultspan.grid import place_on
+from faultspan.grid import Place, Tree, place_on
 from faultspan.identify import reporting_devices
 from faultspan_storage import jobs
 from faultspan_storage._errors import ConflictError
@@ -22,6 +22,7 @@ from faultspan_storage.grids import current_version, renames_since, tree_of
 from faultspan_storage.uploads import new_id
 
 _LONGEST_RECORDING_S = 86_400
+_SAME_TOWER_KM = 0.01  # two sections may both list the tower at their joint
 
 
 class RecordingCorrection(BaseModel):
@@ -54,6 +55,7 @@ class PatrolFinding(BaseModel):
     line: Words | None = Field(default=None, description="By default, the event's")
     section: Words | None = None
     distance_km: float | None = Field(default=None, ge=0, description="From the line's first node")
+    tower: Words | None = Field(default=None, description="In place of a distance")
     cause: Words | None = None
     note: Words | None = None
 
@@ -182,16 +184,19 @@ def ungroup(site: Installation, event_id: str, author: str) -> None:
 
 
 def record_patrol(site: Installation, event_id: str, finding: PatrolFinding, author: str) -> None:
-    if finding.distance_km is None and not finding.cause and not finding.note:
+    if finding.distance_km is None and not (finding.tower or finding.cause or finding.note):
         raise InputError("Give a place, a cause or a note.")
     with site.read() as session:
         known = event_row(session, event_id)
     line, section = finding.line or known.line, None
-    if finding.distance_km is not None:
+    if finding.distance_km is not None or finding.tower:
         tree = tree_of(site, known.grid_id or 0, line)
         if tree is None:
             raise InputError("Name a line of the grid, for the distance to be measured along.")
-        section = place_on(tree, finding.distance_km, finding.section or None).section
+        if finding.distance_km is None:
+            at = _tower_place(tree, finding.tower or "", finding.section)
+            finding = finding.model_copy(update=vars(at))
+        section = place_on(tree, finding.distance_km or 0, finding.section or None).section
         today = renames_since(site, known.grid_id or 0, current_version(site) or 0)
         line, section = (
             today.lines.get(tree.line.id, tree.line.id),
@@ -204,3 +209,19 @@ def record_patrol(site: Installation, event_id: str, finding: PatrolFinding, aut
         row.patrol_line, row.patrol_section, row.patrol_km = line, section, finding.distance_km
         row.patrol_cause, row.patrol_note, row.patrol_author = finding.cause, finding.note, author
         row.urgency = urgency(row)
+        if row.status != "closed":
+            row.status, row.status_by, row.status_at = "found", author, now()
+
+
+def _tower_place(tree: Tree, name: str, section_id: str | None) -> Place:
+    places = [
+        Place(section.id, round(tree.span_km(section.id)[0] + tower.km, 4))
+        for section in tree.line.sections
+        for tower in section.towers
+        if tower.name == name.strip() and section_id in (None, "", section.id)
+    ]
+    if not places:
+        raise InputError(f"Line {tree.line.id} has no tower {name}.")
+    if any(tree.apart_km(places[0], other) > _SAME_TOWER_KM for other in places):
+        raise InputError(f"Several sections have a tower {name}. Name the section too.")
+    return places[0]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import ColumnElement, Text, cast, func, select
@@ -10,13 +10,23 @@ from sqlalchemy.orm import Session
 
 from faultspan.crosscheck import Candidate, Reclose, Verdict
 from faultspan.identify import MAX_GAP_S, MAX_ZONE_S
+from faultspan_storage._errors import NotFoundError
 from faultspan_storage._event_detail import event_row
 from faultspan_storage._fields import Utc, Words
+from faultspan_storage._revisions import Outage
 from faultspan_storage._tables import EventRow
 
 # Up to so many days, a period is named by so many letters of a date: a day, a month or a year.
 _PERIODS = ((120, 10), (1500, 7), (10**6, 4))
 _MOST_NEARBY = 12
+
+Status = Literal["new", "acknowledged", "crew", "found", "closed"]
+IS_OPEN = EventRow.status.in_([name for name in get_args(Status) if name != "closed"])
+IS_OUT = (
+    (EventRow.outage == "sustained")
+    & EventRow.restored_by.is_(None)
+    & EventRow.verdict.is_not(None)
+)
 
 
 class EventFilter(BaseModel):
@@ -27,6 +37,12 @@ class EventFilter(BaseModel):
     kv: float | None = None
     fault_type: Words | None = None
     verdict: Verdict | None = None
+    status: Status | Literal["open", "out"] | None = Field(
+        default=None, description="`open` is all but closed, and `out` has its line still out"
+    )
+    bus: Words | None = None
+    from_km: float | None = Field(default=None, description="With `line`, a stretch of it")
+    to_km: float | None = None
 
     def _candidates(self) -> ColumnElement[bool]:
         return EventRow.verdict.is_not(None)
@@ -37,7 +53,16 @@ class EventFilter(BaseModel):
             found.append(EventRow.time >= datetime.combine(self.since, datetime.min.time()))
         if self.until:
             found.append(EventRow.time <= datetime.combine(self.until, datetime.max.time()))
-        wanted = self.model_dump(include={"line", "kv", "fault_type", "verdict"}, exclude_none=True)
+        if self.from_km is not None:
+            found.append(EventRow.distance_km >= self.from_km)
+        if self.to_km is not None:
+            found.append(EventRow.distance_km <= self.to_km)
+        if self.status:
+            found.append(
+                {"open": IS_OPEN, "out": IS_OUT}.get(self.status, EventRow.status == self.status)
+            )
+        exact = {"line", "kv", "fault_type", "verdict", "bus"}
+        wanted = self.model_dump(include=exact, exclude_none=True)
         return found + [getattr(EventRow, name) == value for name, value in wanted.items()]
 
 
@@ -73,6 +98,16 @@ class EventBrief(BaseModel):
     revision: int
     candidates: list[Candidate] | None  # None until an event of format 1 is reprocessed
     reclose: Reclose | None
+    status: Status
+    status_by: str | None
+    status_at: Utc | None
+    outage: Outage | None
+    restored_by: str | None = Field(description="Without it, a sustained outage goes on")
+    restored_at: Utc | None
+
+    @property
+    def is_out(self) -> bool:
+        return self.outage == "sustained" and not self.restored_by
 
 
 class EventPage(BaseModel):
@@ -106,6 +141,15 @@ def briefs(session: Session, query: EventQuery) -> list[EventBrief]:
     )
     rows = session.execute(chosen.offset(query.offset).limit(query.limit))
     return [EventBrief.model_validate(row) for row in rows]
+
+
+def brief(session: Session, event_id: str) -> EventBrief:
+    row = event_row(session, event_id)
+    while row.merged_into:
+        row = event_row(session, row.merged_into)
+    if row.verdict is None:
+        raise NotFoundError(f"Event {event_id} is withdrawn.")
+    return EventBrief.model_validate(row)
 
 
 def event_page(session: Session, query: EventQuery) -> EventPage:

@@ -18,6 +18,7 @@ from faultspan_storage._tables import ChangeRow, GridRow, now
 from faultspan_storage.renames import rename_all
 from faultspan_storage.uploads import retry_rejected
 
+DEMO_NOTE = "a simulated grid"
 NO_GRID = "there is no grid yet; it is analysed as soon as there is one"
 
 
@@ -63,6 +64,10 @@ def grid_of(site: Installation, grid_id: int) -> Grid:
 def current_version(site: Installation) -> int | None:
     with site.read() as session:
         return version_at(eras(session), None)
+
+
+def is_simulated(session: Session) -> bool:
+    return session.scalar(select(GridRow.id).filter_by(note=DEMO_NOTE).limit(1)) is not None
 
 
 def current_grid(site: Installation) -> Grid | None:

@@ -47,6 +47,7 @@ def rename_event(row: EventRow, renames: Renames) -> None:
     row.line, row.section, row.bus = own["line"], own["section"], own["bus"]
     found = renamed({"line": row.patrol_line, "section": row.patrol_section})
     row.patrol_line, row.patrol_section = found["line"], found["section"]
+    row.in_service = row.in_service and [renames.lines.get(key, key) for key in row.in_service]
     row.candidates = row.candidates and [renamed(candidate) for candidate in row.candidates]
     if row.operated:  # under both names, as the event may be analysed on either grid
         row.operated = row.operated | {

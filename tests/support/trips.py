@@ -1,4 +1,4 @@
-"""Simulated trips, with the status channels and later recordings that the simulator leaves out."""
+"""Simulated trips, with the status channels that the simulator leaves out."""
 
 from dataclasses import replace
 
@@ -24,20 +24,3 @@ def with_status(capture, **rises_ms):
 
 def tripped(fault=FAULT, world=WORLD, **rises_ms):
     return [with_status(capture, **rises_ms) for capture in capture_fault(world, fault)]
-
-
-def reclosed(capture, after_s):
-    """The recording that a device starts when the load comes back."""
-    at_ms, cycle = times_ms(capture), round(capture.rate_hz / capture.frequency_hz)
-    analog = [
-        (name, unit, np.resize(values[:cycle], len(values)) * (at_ms >= 0))
-        for name, unit, values in capture.analog
-    ]
-    later_ns = round(after_s * 1e9)
-    return replace(
-        capture,
-        start_ns=capture.start_ns + later_ns,
-        trigger_ns=capture.trigger_ns + later_ns,
-        analog=analog,
-        status=[],
-    )

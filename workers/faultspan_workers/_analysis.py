@@ -1,7 +1,7 @@
 """Turns what an event's chain found into its answer, and stores that."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 from faultspan.common import Finding, to_iso
 from faultspan.crosscheck import Choice, Event, QuietRecording
 from faultspan.grid import Grid, trees
+from faultspan.identify import traces_of
 from faultspan.pipeline import ANALYSIS_VERSION, failed_event
 from faultspan.preprocess import Header, bindings_of
 from faultspan_storage import (
@@ -19,6 +20,7 @@ from faultspan_storage import (
     RecordingRow,
     Remark,
     jobs,
+    repairs,
     store_answer,
     triggers_in,
 )
@@ -41,6 +43,7 @@ class Basis:
     recorded_ns: int | None
     revision: int  # that the event had when its analysis began
     choice: Choice | None = None
+    in_service: list[str] = field(default_factory=list)  # lines, as their recordings end
 
     @staticmethod
     def of(case: Case) -> "Basis":
@@ -53,10 +56,18 @@ class Basis:
             case.recorded_ns,
             case.row.revision,
             case.choice,
+            sorted(
+                {
+                    binding.line
+                    for record in case.records.values()
+                    for binding, trace in traces_of(case.grid, record)
+                    if trace.ends_in_service
+                }
+            ),
         )
 
     def answer(self, grid: Grid, outcome: Event | list[QuietRecording]) -> Answer:
-        answer = Answer(self.inputs, self.grid_id, ANALYSIS_VERSION)
+        answer = Answer(self.inputs, self.grid_id, ANALYSIS_VERSION, in_service=self.in_service)
         if isinstance(outcome, list):
             reasons = {quiet.file: quiet.reason for quiet in outcome}
             quiet = {key: reasons[header.name] for key, header in self.headers.items()}
@@ -120,12 +131,16 @@ def conclude(site: Installation, answers: dict[jobs.Job, tuple[Basis, Answer]]) 
             if not jobs.finish(session, job):
                 continue
             row = rows[job.key]
+            is_first = not row.revision
             store_answer(session, row, answer, renamed[answer.grid_id])
+            if is_first and job.lane == "history":
+                repairs.file_as_history(row)
             announce_later(site.settings, session, row, may_be_first=job.lane == "live")
             with logging_about(event=row.id):
                 _log.info(
                     "revision %d: %s on line %s", row.revision, row.verdict or "no fault", row.line
                 )
+        repairs.end_outages(session, list(rows.values()))
 
 
 def give_up(site: Installation, session: Session, event_id: str, reason: str) -> None:

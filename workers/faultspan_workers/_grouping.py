@@ -269,6 +269,12 @@ def _inherit(heir: EventRow, former: EventRow, group: Group, is_absorbed: bool) 
     heir.next_author = heir.next_author or former.next_author
     if is_absorbed:
         former.merged_into = heir.id
+        if former.status_by and not heir.status_by:
+            heir.status, heir.status_by, heir.status_at = (
+                former.status,
+                former.status_by,
+                former.status_at,
+            )
         if former.patrol_author and not heir.patrol_author:
             for name in _PATROL_FIELDS:
                 setattr(heir, name, getattr(former, name))

@@ -14,6 +14,7 @@ from faultspan.grid._estimates import (
 )
 from faultspan.grid._geography import (
     Point,
+    chainage_km,
     coordinates,
     ground_km,
     node_points,
@@ -103,6 +104,7 @@ __all__ = [
     "as_yaml",
     "backwards",
     "branches",
+    "chainage_km",
     "coordinates",
     "coupled_lines",
     "couplings_of",

@@ -1,7 +1,10 @@
-"""Lays a grid out where it has no coordinates, keeping distances along its lines in proportion."""
+"""Lays a grid out where it has no coordinates, as a one-line diagram with its nodes on a
+lattice."""
 
 import math
 from collections import Counter
+from functools import partial
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +14,8 @@ from faultspan.grid._tree import Tree, once_per_grid, trees
 
 _DEGREES_PER_UNIT = 0.01  # near latitude 0, so that the map needs no projection
 _ISLAND_GAP = 3.0
+_LINE_UNITS = 3.0  # every section is drawn about this long, so that short ones stay legible
+_MOST_STEPS, _MOST_PAIR_STEPS = 300, 10**8
 
 
 @once_per_grid
@@ -23,19 +28,20 @@ def schematic(grid: Grid) -> Grid:
     for tree in trees(grid).values():
         for s in tree.line.sections:
             one, other = (index.setdefault(name, len(index)) for name in _node_names(tree, s))
-            edges[one, other] = math.sqrt(s.length_km)  # so that short lines stay visible
+            edges[one, other] = _LINE_UNITS
     graph = coo_array(
         (list(edges.values()), tuple(zip(*edges, strict=True))), (len(index),) * 2
     ).tocsr()
-    count, island_of = connected_components(graph, directed=False)
+    islands, island_of = connected_components(graph, directed=False)
     points, corner, row_height = np.zeros((len(index), 2)), np.zeros(2), 0.0
-    for island in range(count):
+    for island in range(islands):
         own = np.flatnonzero(island_of == island)
-        flat = _flattened(shortest_path(graph[own][:, own], directed=False))
+        distances = shortest_path(graph[own][:, own], directed=False)
+        flat = _on_a_lattice(_spread(_flattened(distances), distances))
         points[own] = corner + flat - flat.min(axis=0)
         row_height = max(row_height, float(np.ptp(flat[:, 0])))
         corner[1] += np.ptp(flat[:, 1]) + _ISLAND_GAP
-        if (island + 1) % math.ceil(math.sqrt(count)) == 0:
+        if (island + 1) % math.ceil(math.sqrt(islands)) == 0:
             corner, row_height = np.array([corner[0] + row_height + _ISLAND_GAP, 0.0]), 0.0
     points *= _DEGREES_PER_UNIT
     lines, parallels = [], Counter[frozenset[int]]()
@@ -68,3 +74,29 @@ def _flattened(distances: NDArray[np.float64]) -> NDArray[np.float64]:
     centring = np.eye(len(distances)) - 1 / len(distances)
     values, vectors = np.linalg.eigh(-0.5 * centring @ distances**2 @ centring)
     return np.asarray(vectors[:, -2:] * np.sqrt(np.maximum(values[-2:], 0)))
+
+
+def _spread(points: NDArray[np.float64], distances: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Stress majorisation. It parts the branches that classical scaling lays on each other."""
+    wanted = distances.astype(np.float32)
+    weights = 1 / np.where(wanted > 0, wanted, np.inf) ** 2
+    nudges = np.random.default_rng(0).normal(0, 0.1, points.shape)
+    at = ((points + nudges) @ [1, 1j]).astype(np.complex64)
+    for _ in range(min(_MOST_STEPS, _MOST_PAIR_STEPS // len(at) ** 2)):
+        apart = at[:, None] - at
+        pushed = (weights * wanted / (np.abs(apart) + 1e-6) * apart).sum(axis=1)
+        at = (at + (weights @ at + pushed) / weights.sum(axis=1)) / 2
+    return np.column_stack([at.real, at.imag]).astype(np.float64)
+
+
+def _on_a_lattice(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each takes the nearest free place, so that no two nodes cover each other."""
+    taken: dict[tuple[int, int], None] = {}
+    for point in points.tolist():
+        row, column = map(round, point)
+        for reach in count():
+            steps = range(-reach, reach + 1)
+            if free := {(row + r, column + c) for r in steps for c in steps} - taken.keys():
+                taken[min(sorted(free), key=partial(math.dist, point))] = None
+                break
+    return np.array(list(taken), dtype=np.float64)

@@ -23,7 +23,7 @@ from faultspan.identify._section import (
     region_function_deg,
 )
 from faultspan.identify._suspects import Proof
-from faultspan.identify._triggers import Trigger, triggers_of
+from faultspan.identify._triggers import Trigger, traces_of, triggers_of
 
 __all__ = [
     "MAX_GAP_S",
@@ -57,6 +57,7 @@ __all__ = [
     "reporting_devices",
     "screen_lines",
     "section_odds",
+    "traces_of",
     "triggers_of",
     "zero_sequence",
 ]

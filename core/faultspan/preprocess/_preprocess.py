@@ -12,7 +12,7 @@ from faultspan.preprocess._matching import as_the_grid_reads, require_bindings
 from faultspan.preprocess._record import Header, PreprocessedRecord, Trace
 from faultspan.preprocess._signals import Signals, select_signals
 from faultspan.preprocess._slow import MIN_CYCLES, MIN_SAMPLES_PER_CYCLE, slow_trace
-from faultspan.preprocess._switching import status_changes
+from faultspan.preprocess._switching import ends_in_service, status_changes
 from faultspan.preprocess._utc import start_in_utc
 from faultspan.preprocess._waves import MIN_WAVE_RATE_HZ, wave_trace
 from faultspan.recordings import Recording
@@ -94,6 +94,7 @@ def _trace(signals: Signals, frequency_hz: float, recording: Recording) -> Trace
         trace,
         fronts=waves.fronts if waves else [],
         is_wave=is_wave,
+        ends_in_service=ends_in_service(slow, frequency_hz),
         findings=[replace(finding, recording=recording.name) for finding in findings],
         gives_phasors=trace.gives_phasors and signals.scale.is_known,
         current_scale_sigma=signals.scale.current_sigma,

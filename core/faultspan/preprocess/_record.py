@@ -105,6 +105,7 @@ class Trace:
     quiet_reason: str = ""  # why there is neither shot nor front
     findings: list[Finding] = field(default_factory=list)
     switchings: list[Switching] = field(default_factory=list)
+    ends_in_service: bool = False  # its last cycles carry a balanced current
 
 
 @dataclass(frozen=True)

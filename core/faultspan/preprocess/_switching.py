@@ -3,14 +3,17 @@
 import numpy as np
 
 from faultspan.preprocess._record import CURRENTS, VOLTAGES, StatusChanges, Switching, SwitchingKind
+from faultspan.preprocess._signals import Signals
 from faultspan.preprocess._wiring import Wiring
 from faultspan.recordings import Recording
-from faultspan.signals import current_gaps, runs, sliding_phasors
+from faultspan.signals import TO_SEQUENCES, current_gaps, runs, sliding_phasors
 
 _MOST_STATUS_CHANNELS, _MOST_CHANGES = 256, 24
 _DEAD_SHARE, _LIVE_SHARE = 0.5, 0.8  # of the highest phase's voltage at an end of the recording
 _LEAST_DEAD_CYCLES, _LEAST_LIVE_CYCLES = 8, 3
 _LOST_IN_MAGNITUDES_S = 0.1
+_LEAST_LOAD_A = 2.0  # less may be what an open CT's wiring picks up
+_BALANCED_SHARE = 0.8  # of the currents' power, in one rotating set at the power frequency
 
 
 def switchings(
@@ -74,6 +77,20 @@ def _energised_at(wiring: Wiring, per_cycle: float) -> int | None:
     back = live[-1][0]
     was_dead = np.count_nonzero(lowest[:back] < _DEAD_SHARE) >= _LEAST_DEAD_CYCLES * cycle
     return back + round((1 - _LIVE_SHARE) * cycle) if was_dead else None
+
+
+def ends_in_service(signals: Signals, frequency_hz: float) -> bool:
+    """A line reactor's ringing is balanced too, but drifts from the power frequency."""
+    count = round(_LEAST_LIVE_CYCLES * signals.rate_hz / frequency_hz)
+    if any(len(signals.samples.get(role, ())) < count for role in CURRENTS):
+        return False
+    currents = np.array([signals.samples[role][-count:] for role in CURRENTS])
+    turning = np.exp(-2j * np.pi * frequency_hz * np.arange(count) / signals.rate_hz)
+    phasors = currents @ turning * 2**0.5 / count
+    load_a = np.abs(TO_SEQUENCES @ phasors)[1:].max()
+    return bool(
+        load_a > _LEAST_LOAD_A and load_a**2 > _BALANCED_SHARE * currents.var(axis=1).mean()
+    )
 
 
 def status_changes(recording: Recording) -> list[StatusChanges]:

@@ -13,23 +13,28 @@ from faultspan.simulate._chance import (
 from faultspan.simulate._circuit import Circuit
 from faultspan.simulate._demo import demo_faults, demo_world
 from faultspan.simulate._record import capture_fault, record, save
+from faultspan.simulate._region import regional_world
 from faultspan.simulate._transient import run_fault
 from faultspan.simulate._world import Fault, Flaws, Infeed, StrayPulse, World
+from faultspan.simulate._year import Incident, demo_incidents
 
 __all__ = [
     "Capture",
     "Circuit",
     "Fault",
     "Flaws",
+    "Incident",
     "Infeed",
     "StrayPulse",
     "World",
     "capture_fault",
     "comtrade_pair",
     "demo_faults",
+    "demo_incidents",
     "demo_world",
     "random_fault",
     "record",
+    "regional_world",
     "run_fault",
     "save",
     "with_data_errors",

@@ -1,4 +1,4 @@
-"""The demo's world, and a year of faults in it."""
+"""A small simulated grid on which every method has something to do, and faults for each."""
 
 from dataclasses import replace
 from functools import cache
@@ -51,14 +51,15 @@ def demo_world() -> World:
         number = 1
         for section in line["sections"]:
             if grid.line_types[section["type"]].kind == "overhead" and line["kv"] > 100:
-                spans = round(section["length_km"] / _SPAN_KM)
-                positions_km = np.linspace(0, section["length_km"], spans + 1).round(3)
-                section["towers"] = [
-                    Tower(name=str(n), km=km) for n, km in enumerate(positions_km, number)
-                ]
-                number += spans + 1
+                section["towers"] = towers_along(section["length_km"], number)
+                number += len(section["towers"])
     plain["lines"][-1]["sections"][0]["sheath_curve"] = _sheath_curve(world)
     return replace(world, grid=Grid.model_validate(plain))
+
+
+def towers_along(length_km: float, first_number: int) -> list[Tower]:
+    positions_km = np.linspace(0, length_km, round(length_km / _SPAN_KM) + 1).round(3)
+    return [Tower(name=str(n), km=km) for n, km in enumerate(positions_km, first_number)]
 
 
 def _sheath_curve(world: World) -> SheathCurve:

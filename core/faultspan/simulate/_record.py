@@ -68,8 +68,21 @@ def capture_fault(world: World, fault: Fault, seed: int = 0) -> list[Capture]:
         for device in slow
         if _triggers(world, circuit, transient, device, fault)
     ]
+    if fault.held_after_s:
+        back, later_ns = _back_in_service(shots[0][1]), seconds_to_ns(fault.held_after_s)
+        own = [device for device in slow if device[0][0] == fault.line]
+        captures += [
+            _slow_capture(world, circuit, back, d, fault.time_ns + later_ns, random) for d in own
+        ]
     fast = [d for d in fast if _triggers(world, circuit, shots[0][1], d, fault) and not fault.grows]
     return captures + _wave_captures(world, circuit, shots[0][1], fast, fault, random)
+
+
+def _back_in_service(tripped: Transient) -> Transient:
+    """A dead line, and then the load as before the fault. The surge of its closing is left out."""
+    steps = np.arange(len(tripped.states)) - CYCLES_BEFORE * STEPS_PER_CYCLE
+    turns = np.exp(1j * math.tau * steps / STEPS_PER_CYCLE) * (steps >= 0)
+    return Transient(np.outer(turns, tripped.steady).real, tripped.steady, {})
 
 
 def _rated_crest_v(world: World, line_id: str) -> float:

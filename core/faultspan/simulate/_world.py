@@ -84,6 +84,7 @@ class Fault:
     spreads_to: str = ""  # phases that join half-way through
     grows: bool = False  # its resistance falls throughout, from before the recordings start
     reclose_after_s: float | None = None  # onto the same fault
+    held_after_s: float | None = None  # the fault has gone, and a reclose holds
     bus: str | None = None  # puts the fault on this end's busbar instead
     # What protects the line's series capacitors. A varistor conducts once the capacitor's voltage
     # passes that of this RMS current, and the faulted phases are bypassed after this long.

@@ -41,7 +41,7 @@
       if (hasMoved) move(pointer);
     };
     addEventListener("pointermove", follow, options);
-    addEventListener("pointerup", () => (stop.abort(), done(hasMoved)), options);
+    addEventListener("pointerup", ({ pointerId }) => pointerId === press.pointerId && (stop.abort(), done(hasMoved)), options);
     addEventListener("pointercancel", () => stop.abort(), options);
   };
 

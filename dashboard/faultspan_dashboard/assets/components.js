@@ -8,6 +8,8 @@
     return make("select", own, options.map(([value, text]) => make("option", { value, key: value }, text)));
   };
 
+  faultspan.link = (href, text) => make("a", { href, onClick: followLink }, text);
+
   function followLink(click) {
     if (click.metaKey || click.ctrlKey || click.shiftKey) return;
     click.preventDefault();

@@ -7,7 +7,6 @@ from faultspan_dashboard.figures._evidence import (
     voltage_profiles,
 )
 from faultspan_dashboard.figures._feeder import feeder_diagram
-from faultspan_dashboard.figures._fleet import fleet_map, placed_lines, timeline
 from faultspan_dashboard.figures._lattice import lattice, lattice_span_s
 from faultspan_dashboard.figures._line import estimate_strip, faults_along
 from faultspan_dashboard.figures._style import ACCENT, Figure, axis, curve, figure, graph
@@ -23,12 +22,9 @@ __all__ = [
     "faults_along",
     "feeder_diagram",
     "figure",
-    "fleet_map",
     "graph",
     "lattice",
     "lattice_span_s",
-    "placed_lines",
-    "timeline",
     "voltage_gradient",
     "voltage_profiles",
 ]

@@ -3,9 +3,10 @@
 from faultspan_dashboard.pages._accounts import AccountsPage
 from faultspan_dashboard.pages._agreement import AgreementPage
 from faultspan_dashboard.pages._breakers import BreakersPage
+from faultspan_dashboard.pages._crew import CrewPage
 from faultspan_dashboard.pages._event import EventPage
 from faultspan_dashboard.pages._event_evidence import register_callbacks
-from faultspan_dashboard.pages._fleet import FleetPage
+from faultspan_dashboard.pages._fleet import FleetPage, WallPage
 from faultspan_dashboard.pages._line import LinePage, LinesPage
 from faultspan_dashboard.pages._recorders import RecordersPage
 from faultspan_dashboard.pages._reprocess import ReprocessPage
@@ -17,6 +18,7 @@ __all__ = [
     "AccountsPage",
     "AgreementPage",
     "BreakersPage",
+    "CrewPage",
     "EventPage",
     "FleetPage",
     "LinePage",
@@ -26,5 +28,6 @@ __all__ = [
     "ReprocessPage",
     "SetupPage",
     "UploadPage",
+    "WallPage",
     "register_callbacks",
 ]

@@ -1,9 +1,12 @@
 """How the methods agree, across the fleet or on one line."""
 
+from itertools import groupby
 from typing import Any
+from urllib.parse import urlencode
 
 from dash import dcc, html
 
+from faultspan.locators import description_of
 from faultspan_api import site
 from faultspan_dashboard._components import Static
 from faultspan_dashboard._filters import event_fields
@@ -11,6 +14,7 @@ from faultspan_dashboard._page import Page
 from faultspan_dashboard._widgets import (
     address,
     card,
+    choice,
     downloads,
     event_link,
     fault_time,
@@ -21,46 +25,64 @@ from faultspan_dashboard._widgets import (
     table,
     verdict,
 )
-from faultspan_storage.agreement import ANSWER, NEWEST_EVENTS, Agreement, AgreementQuery, agreement
+from faultspan_storage import ANSWER, Advice
+from faultspan_storage.agreement import Agreement, AgreementQuery, Errors, MethodRecord, agreement
 from faultspan_storage.grids import current_grid
+
+_BREAKDOWNS = {
+    "distance": "distance along the line",
+    "fault_type": "fault type",
+    "resistance": "resistance",
+}
+_RARE = 0.02  # a method whose intervals miss so often by chance less often than this is marked
 
 
 class AgreementPage(Page):
     def layout(self) -> Any:
-        query = AgreementQuery.model_validate(self.query)
+        query, grid = AgreementQuery.model_validate(self.query), current_grid(site())
         with site().read() as session:
-            found = agreement(session, query)
-        scope = (
-            f"Over {found.events:,} located events"
-            + f": the newest {NEWEST_EVENTS:,}, and those with a patrol's finding"
-            * (found.events >= NEWEST_EVENTS)
-        )
+            found = agreement(session, grid, query)
+        ranked = sorted(found.methods, key=lambda r: (r.method != ANSWER, r.evidence, -r.events))
+        by = choice("Break down by", "by", _BREAKDOWNS, self.query.get("by"), "line")
         return [
-            filters(event_fields(current_grid(site()), self.query)),
+            filters([*event_fields(grid, self.query), by]),
             bool(query.one and query.other) and _cell(query, found),
             card(
+                "What to mend first",
+                _advice(found),
+                "A bias is steady if chance cannot explain it, over five faults or more.",
+            ),
+            card(
+                f"Which method to trust{f' on line {query.line}' * bool(query.line)}",
+                self._methods(ranked),
+                f"Over all {found.events:,} located events. An error is the median miss. An "
+                "interval "
+                "claims to hold 95 times in 100, and is marked where it falls clearly short.",
+                downloads("methods", self.query),
+            ),
+            card(
+                f"Errors by {_BREAKDOWNS.get(query.by, 'line')}",
+                _breakdown(found, ranked),
+                "Each cell has the error against patrols, and under it the error against waves, "
+                "with the number of faults.",
+            ),
+            card(
                 "How often two methods agree",
-                self._matrix(found),
-                f"{scope}. Two agree if they differ by less than their intervals allow. The "
+                self._matrix(found, ranked),
+                "Two agree if they differ by less than their intervals allow. Pale cells are of "
+                "methods that share their evidence, so their agreement proves little. The "
                 "diagonal counts events.",
                 downloads("pairs", self.query),
             ),
-            card(
-                "Each method",
-                self._methods(found),
-                "Bias and spread are against the cross-checked answer, of which the method "
-                "may be a part. Patrols are the independent test.",
-                downloads("methods", self.query),
-            ),
         ]
 
-    def _link(self, text: str, one: str, other: str, **more: Any) -> Any:
+    def _link(self, text: Any, one: str, other: str, **more: Any) -> Any:
         return dcc.Link(
             text, href=address("/agreement" + self.search(one=one, other=other)), **more
         )
 
-    def _matrix(self, found: Agreement) -> Any:
-        methods = [record.method for record in found.methods if record.method != ANSWER]
+    def _matrix(self, found: Agreement, ranked: list[MethodRecord]) -> Any:
+        methods = {record.method: record for record in ranked if record.method != ANSWER}
         pairs = {frozenset((pair.one, pair.other)): pair for pair in found.pairs}
         if not methods:
             return html.P("No located event fits.", className="quiet")
@@ -77,41 +99,108 @@ class AgreementPage(Page):
             )
             return html.Td(
                 self._link(f"{share:.0%}", one, other, title=title),
-                className="good" if share >= 0.95 else "fair" if share >= 0.8 else "poor",
+                className=("good" if share >= 0.95 else "fair" if share >= 0.8 else "poor")
+                + " kin" * (methods[one].evidence == methods[other].evidence),
             )
 
         head = html.Tr(
             [html.Th(), *(html.Th(str(n), title=method) for n, method in enumerate(methods, 1))]
         )
         rows = [
-            html.Tr([html.Th(f"{one} {n}"), *(cell(one, other) for other in methods)])
+            html.Tr([html.Th(f"{methods[one].name} {n}"), *(cell(one, other) for other in methods)])
             for n, one in enumerate(methods, 1)
         ]
         matrix = html.Table([html.Thead(head), html.Tbody(rows)], className="matrix")
         return Static(html.Div(matrix, className="scroll"))
 
-    def _methods(self, found: Agreement) -> Any:
-        return table(
-            ["Method", ">Events", ">Bias", ">Spread", ">Error against patrols", ">Interval held"],
-            (
-                [
-                    html.Strong("the cross-checked answer") if r.method == ANSWER else r.method,
-                    *(
-                        self._link(text, r.method, ANSWER)
-                        for text in (
-                            str(r.events),
-                            small_length(r.bias_km),
-                            small_length(r.spread_km),
-                        )
-                    ),
-                    *(
-                        bool(r.patrols) and self._link(text, r.method, "patrol")
-                        for text in (small_length(r.patrol_error_km), f"{r.held} of {r.patrols}")
-                    ),
-                ]
-                for r in sorted(found.methods, key=lambda record: record.method != ANSWER)
-            ),
+    def _methods(self, ranked: list[MethodRecord]) -> Any:
+        def against(
+            r: MethodRecord, other: str, count: int, error_km: float | None, held: int
+        ) -> list[Any]:
+            style = "flag" * _falls_short(held, count)
+            texts = (small_length(error_km), html.Span(f"{held} of {count}", className=style))
+            return [bool(count) and self._link(text, r.method, other) for text in texts]
+
+        rows = (
+            [
+                not n and html.Strong(evidence),
+                html.Span(r.name, title=description_of(r.method).assumes),
+                self._link(f"{r.events:,}", r.method, ANSWER),
+                *against(r, "patrol", r.patrols, r.patrol_error_km, r.held),
+                *against(r, "waves", r.waves, r.wave_error_km, r.held_waves),
+                small_length(r.bias_km),
+                small_length(r.spread_km),
+            ]
+            for evidence, records in groupby(ranked, key=lambda record: record.evidence)
+            for n, r in enumerate(records)
         )
+        headings = [
+            "Evidence",
+            "Method",
+            ">Events",
+            ">Error against patrols",
+            ">Interval held",
+            ">Error against waves",
+            ">Interval held",
+            ">Bias from the answer",
+            ">Spread",
+        ]
+        return table(headings, rows, "No located event fits.")
+
+
+def _falls_short(held: int, count: int) -> bool:
+    from scipy.special import bdtr  # slow to import
+
+    return bool(count and bdtr(held, count, 0.95) < _RARE)
+
+
+def _advice(found: Agreement) -> Any:
+    def where_to(advice: Advice) -> Any:
+        if advice.mend == "recorder":
+            return dcc.Link(
+                "Look at its recorders",
+                href=address(f"/recorders?{urlencode({'line': advice.line})}"),
+            )
+        return line_link(advice.line, "Calibrate the line")
+
+    rows = (
+        [
+            line_link(a.line),
+            description_of(a.method).name,
+            small_length(a.error_km),
+            a.events,
+            a.text,
+            where_to(a),
+        ]
+        for a in found.advice
+    )
+    empty = "No line shows a steady bias against patrols or waves."
+    return html.Div(
+        table(["Line", "Method", ">Bias", ">Faults", "~Why", "What to do"], rows, empty),
+        className="short",
+    )
+
+
+def _breakdown(found: Agreement, ranked: list[MethodRecord]) -> Any:
+    def cell(errors: Errors | None) -> Any:
+        if errors is None:
+            return None
+        return [
+            html.Div(f"{small_length(km)} ({count})" if count else "–", className=style)
+            for count, km, style in (
+                (errors.patrols, errors.patrol_error_km, ""),
+                (errors.waves, errors.wave_error_km, "quiet"),
+            )
+        ]
+
+    known = [{errors.method: errors for errors in each.methods} for each in found.breakdown]
+    rows = (
+        [r.name, *(cell(own.get(r.method)) for own in known)]
+        for r in ranked
+        if any(r.method in own for own in known)
+    )
+    empty = "No patrol has reported, and no fault was located by waves."
+    return table(["Method", *(f">{each.name}" for each in found.breakdown)], rows, empty)
 
 
 def _cell(query: AgreementQuery, found: Agreement) -> Any:

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
-from dash import html
+from dash import dcc, html
 
 from faultspan.crosscheck import Event, distances_from_ends, event_time, patrol_km, summary
 from faultspan.drawings import line_drawing, map_drawing
 from faultspan.grid import Grid, trees
+from faultspan.maps import layout_of
 from faultspan_api import PREFIX, site
 from faultspan_dashboard._components import Drawing
 from faultspan_dashboard._widgets import (
@@ -26,7 +27,10 @@ from faultspan_dashboard._widgets import (
     table,
     verdict,
 )
+from faultspan_dashboard.pages._crew import status_row
 from faultspan_storage import EventDetail
+from faultspan_storage.fault_cards import fault_card
+from faultspan_storage.fleet import brief
 from faultspan_storage.grids import current_version, renames_since
 
 _MOST_CANDIDATES = 12
@@ -111,7 +115,10 @@ def answer_card(grid: Grid, detail: EventDetail) -> Any:
             f"{patrol.author})."
         )
     base = address(f"{PREFIX}/events/{event.id}")
-    links = [html.A("Report", href=f"{base}/report?revision={detail.revision}", target="_blank")]
+    links: list[Any] = [
+        html.A("Report", href=f"{base}/report?revision={detail.revision}", target="_blank")
+    ]
+    links.append(dcc.Link("The crew's page", href=address(f"/crew/{event.id}")))
     if event.lat is not None:
         links += [
             html.A(name, href=f"{base}/map?format={name.lower()}", download="")
@@ -139,6 +146,7 @@ def answer_card(grid: Grid, detail: EventDetail) -> Any:
             _drawings(grid, detail),
             _candidates(event),
             _choosing(detail),
+            *_repair(grid, detail),
         ],
     )
 
@@ -183,6 +191,14 @@ def _choosing(detail: EventDetail) -> Any:
         ],
         className="row",
     )
+
+
+def _repair(grid: Grid, detail: EventDetail) -> list[Any]:
+    if detail.withdrawn:
+        return []
+    with site().read() as session:
+        event = brief(session, detail.event.id)
+    return status_row(fault_card(layout_of(grid), event, site().settings.miles))
 
 
 def _line_today(detail: EventDetail) -> str | None:

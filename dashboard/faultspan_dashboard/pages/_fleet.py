@@ -1,13 +1,12 @@
-"""The fleet: a map, a timeline and a table, filtered together."""
+"""The fleet on its map, and the wall screen. The scripts in assets/map draw both."""
 
 from collections import Counter
 from typing import Any
 
 from dash import dcc, html
 
-from faultspan.grid import Grid, schematic
-from faultspan_api import site
-from faultspan_dashboard._components import Static
+from faultspan_api import PREFIX, caller, may, site
+from faultspan_dashboard._components import Fleet, Static, Wall
 from faultspan_dashboard._filters import event_fields
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import (
@@ -16,18 +15,32 @@ from faultspan_dashboard._widgets import (
     card,
     choice,
     downloads,
-    event_table,
     filters,
     stat,
     verdict,
 )
-from faultspan_dashboard.figures import Figure, fleet_map, graph, placed_lines, timeline
-from faultspan_storage.fleet import EventQuery, briefs, last_change, overview
-from faultspan_storage.grids import current_grid, current_version
+from faultspan_storage.fault_cards import STATUSES
+from faultspan_storage.fleet import EventQuery, last_change, overview
+from faultspan_storage.grid_map import WhichView
+from faultspan_storage.grids import current_grid, current_version, is_simulated
+from faultspan_storage.layers import layers
 
-_MAPPED_EVENTS = 600
-_ROWS = 22
-_MAP, _TIMELINE = {"linked": "map"}, {"linked": "timeline"}
+_STATUSES = {"open": "not closed", "out": "line out"} | {
+    key: text.lower() for key, text in STATUSES.items()
+}
+
+
+def _map_properties(query: dict[str, str]) -> dict[str, Any]:
+    with site().read() as session:
+        own = [layer.model_dump() for layer in layers(session)]
+    return {
+        "api": address(PREFIX),
+        "assets": address("/assets"),
+        "view": WhichView.model_validate(query).view,
+        "tiles": site().settings.map_tiles,
+        "miles": site().settings.miles,
+        "layers": own,
+    }
 
 
 class FleetPage(Page):
@@ -39,125 +52,73 @@ class FleetPage(Page):
         grid = current_grid(site())
         if grid is None:
             return _welcome()
-        stats, drawn, bars, rows, hint = self._parts(grid)
-        fields = event_fields(grid, self.query)
-        fields.append(
+        fields = [
+            *event_fields(grid, self.query),
+            choice("Status", "status", _STATUSES, self.query.get("status")),
             choice(
                 "Order", "order", ["newest", "oldest"], self.query.get("order"), "needs a person"
-            )
-        )
-        if placed_lines(grid):
-            fields.append(choice("View", "view", ["schematic"], self.query.get("view"), "map"))
-        return [
-            filters([*fields, bool(self.query) and dcc.Link("Clear", href=address("/"))]),
-            html.Div(stats, id="stats", className="stats"),
-            html.Div(
-                [
-                    html.Div(
-                        [
-                            card(
-                                None,
-                                [
-                                    graph(drawn, _MAP, "map"),
-                                    html.P(hint, id="map-hint", className="quiet"),
-                                ],
-                            ),
-                            card(None, graph(bars, _TIMELINE, "timeline")),
-                        ]
-                    ),
-                    card(
-                        "Events",
-                        html.Div(rows, id="events"),
-                        tools=downloads("events", self.query, with_maps=True),
-                    ),
-                ],
-                className="fleet",
             ),
+            choice("View", "view", {"schematic": "one-line"}, self.query.get("view"), "map"),
+            bool(self.query) and dcc.Link("Clear", href=address("/")),
+        ]
+        live = self._live()
+        fleet = Fleet(
+            id="fleet",
+            root=address(""),
+            grid=current_version(site()),
+            query={
+                key: value for key, value in self.query.items() if key in EventQuery.model_fields
+            },
+            mayChange=may(caller(), "engineer"),
+            downloads=downloads("events", self.query, with_maps=True),
+            **_map_properties(self.query),
+            **live["fleet"],
+        )
+        return [
+            html.Div(
+                [filters(fields), html.Div(id="stats", className="stats", **live["stats"])],
+                className="top",
+            ),
+            fleet,
         ]
 
     def updates(self, shown: str) -> Updates:
-        grid = current_grid(site())
-        if grid is None or shown.split()[0] != str(current_version(site())):
-            return super().updates(shown)
-        stats, drawn, bars, rows, hint = self._parts(grid)
-        return {
-            "stats": {"children": stats},
-            "events": {"children": rows},
-            "map-hint": {"children": hint},
-            '{"linked":"map"}': {"figure": drawn},
-            '{"linked":"timeline"}': {"figure": bars},
-        }
+        is_same_grid = shown.split()[0] == str(current_version(site())) != "None"
+        return self._live() if is_same_grid else super().updates(shown)
 
-    def _parts(self, grid: Grid) -> tuple[Any, Figure, Figure, Any, str]:
-        query = EventQuery.model_validate(self.query | {"limit": _ROWS})
+    def _live(self) -> Updates:
+        """What changes as faults arrive. The map fetches its own share when `state` does."""
+        state = self.state()
         with site().read() as session:
-            counted, listed = overview(session, query), briefs(session, query)
-            mapped = query.model_copy(update={"offset": 0, "limit": _MAPPED_EVENTS // 2})
-            both = (
-                e
-                for order in ("attention", "newest")
-                for e in briefs(session, mapped.model_copy(update={"order": order}))
-            )
-            on_map = list({event.id: event for event in both}.values())
+            counted = overview(session, EventQuery.model_validate(self.query))
         by_verdict: Counter[str] = Counter()
         for bar in counted.timeline:
             by_verdict[bar.verdict] += bar.count
-        total, placed = by_verdict.total(), placed_lines(grid)
         stats = [
             stat(
                 counted.needing_a_person, "need a person", "alert" * bool(counted.needing_a_person)
             ),
-            stat(total, "events"),
-        ]
-        stats += [
-            dcc.Link(
-                stat(by_verdict[name], verdict(name)),
-                href=address("/" + self.search(verdict=name, offset=None)),
-            )
-            for name in VERDICTS
-        ]
-        is_schematic = not placed or self.query.get("view") == "schematic"
-        hint = "A schematic, not to scale. " * is_schematic
-        hint += (
-            f"{len(grid.lines) - placed} lines have no coordinates; the schematic shows them. "
-            * (not is_schematic and placed < len(grid.lines))
-        )
-        hint += (
-            f"The {len(on_map)} newest and most urgent faults are drawn; filter to see others."
-            * (len(on_map) < total)
-        )
-        drawn = fleet_map(
-            schematic(grid) if is_schematic else grid,
-            on_map,
-            is_schematic,
-            site().settings.map_tiles,
-        )
-        empty = (
-            "No event fits these filters."
-            if self.query
-            else "No fault yet. Upload recordings, and it appears here."
-        )
-        pager = [
-            query.offset > 0
-            and dcc.Link(
-                "← Previous", href=address("/" + self.search(offset=max(query.offset - _ROWS, 0)))
+            stat(by_verdict.total(), "events"),
+            *(
+                dcc.Link(
+                    stat(by_verdict[name], verdict(name)),
+                    href=address("/" + self.search(verdict=name)),
+                )
+                for name in VERDICTS
             ),
-            html.Span(
-                f"{query.offset + 1:,} to {query.offset + len(listed):,} of {total:,}",
-                className="quiet",
-            )
-            if listed
-            else dcc.Link("Upload", href=address("/upload")),
-            query.offset + _ROWS < total
-            and dcc.Link("Next →", href=address("/" + self.search(offset=query.offset + _ROWS))),
         ]
-        return (
-            Static(stats),
-            drawn,
-            timeline(counted.timeline, self.search),
-            [event_table(listed, empty), html.Div(pager, className="links")],
-            hint,
-        )
+        return {
+            "stats": {"children": Static(stats)},
+            "fleet": {"state": state, "bars": [bar.model_dump() for bar in counted.timeline]},
+        }
+
+
+class WallPage(Page):
+    keeps_itself_current = True
+
+    def layout(self) -> Any:
+        with site().read() as session:
+            return Wall(isSimulated=is_simulated(session), **_map_properties(self.query))
 
 
 def _welcome() -> Any:

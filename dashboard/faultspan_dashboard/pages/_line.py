@@ -1,5 +1,6 @@
 """The lines' fault rates, and one line's faults and calibration."""
 
+from collections import defaultdict
 from typing import Any
 from urllib.parse import urlencode
 
@@ -24,7 +25,8 @@ from faultspan_dashboard._widgets import (
 )
 from faultspan_dashboard.figures import faults_along, graph
 from faultspan_storage.calibrations import Calibration, latest_calibration
-from faultspan_storage.lines import LineRecord, line_detail, line_records
+from faultspan_storage.fleet import EventFilter
+from faultspan_storage.lines import LineRecord, Outages, line_detail, line_records, outages_by_cause
 
 
 def _rate(record: LineRecord) -> str:
@@ -42,18 +44,55 @@ class LinesPage(Page):
             records = sorted(
                 line_records(session, grid), key=lambda record: -record.per_100_km_year
             )
+            by_cause = outages_by_cause(session, EventFilter())
         rows = (
-            [line_link(r.id), f"{r.kv:g}", length(r.length_km), r.faults, _rate(r)] for r in records
+            [
+                [line_link(r.id), r.is_out and html.Span("out", className="flag")],
+                f"{r.kv:g}",
+                length(r.length_km),
+                r.faults,
+                _rate(r),
+                r.sustained_outages,
+                r.momentary_outages,
+            ]
+            for r in records
         )
-        listing = table(["Line", ">kV", ">Length", ">Faults", f">Faults {_rate_label()}"], rows)
-        return card(
-            "Lines",
-            listing,
-            "Rates are over the fleet's whole record, and at least a year: "
-            f"{records[0].years:.1f} years.",
-            downloads("lines", {}),
-            "narrow",
+        headings = [
+            "Line",
+            ">kV",
+            ">Length",
+            ">Faults",
+            f">{_rate_label().capitalize()}",
+            ">Sustained",
+            ">Momentary",
+        ]
+        hint = (
+            f"Rates are over the fleet's whole record, and at least a year: {records[0].years:.1f} "
+            "years."
         )
+        return html.Div(
+            [
+                card("Lines", table(headings, rows), hint, downloads("lines", {})),
+                html.Div(_outage_card(by_cause, {})),
+            ],
+            className="wide-first",
+        )
+
+
+def _outage_card(outages: list[Outages], query: dict[str, str]) -> Any:
+    totals: dict[str | None, list[int]] = defaultdict(lambda: [0, 0])
+    for each in outages:
+        totals[each.cause][0] += each.sustained
+        totals[each.cause][1] += each.momentary
+    ranked = sorted(totals.items(), key=lambda item: -sum(item[1]))
+    rows = ([cause or "no cause given", *counts] for cause, counts in ranked)
+    return card(
+        "Outages by cause",
+        table(["~Cause", ">Sustained", ">Momentary"], rows, "No recording shows a trip."),
+        "An outage is momentary if a recording shows the line back within a minute, or a reclose "
+        "that held. The exports go by line and cause.",
+        downloads("outages", query),
+    )
 
 
 class LinePage(Page):
@@ -71,6 +110,7 @@ class LinePage(Page):
         grid, own = required_grid(), {"line": self.subject}
         with site().read() as session:
             line = line_detail(session, grid, self.subject)
+            by_cause = outages_by_cause(session, EventFilter(line=self.subject))
         links = [
             dcc.Link("On the map", href=address(f"/?{urlencode(own)}")),
             dcc.Link("Its methods", href=address(f"/agreement?{urlencode(own)}")),
@@ -98,9 +138,10 @@ class LinePage(Page):
             html.Div(
                 [
                     card("Places that fault repeatedly", spots),
+                    _outage_card(by_cause, own),
                     card("Calibration", html.Div(self._proposals(), id="calibration")),
                 ],
-                className="halves",
+                className="tiles",
             ),
             card(
                 "Newest faults",

@@ -4,6 +4,8 @@ from typing import Any
 
 from dash import html
 
+from faultspan.grid import trees
+from faultspan.preprocess import folded
 from faultspan_api import site
 from faultspan_dashboard._page import Page
 from faultspan_dashboard._widgets import card, downloads, event_link, recording_link, table
@@ -23,6 +25,11 @@ class RecordersPage(Page):
         grid = current_grid(site())
         with site().read() as session:
             health = recorder_health(session, grid)
+        if grid and (tree := trees(grid).get(self.query.get("line", ""))):
+            own = {(folded(r.station or ""), folded(r.device or "")) for r in tree.line.recorders}
+            health.devices = [
+                d for d in health.devices if (folded(d.station), folded(d.device)) in own
+            ]
         rows = (
             [
                 d.station,

@@ -23,6 +23,7 @@ from faultspan_dashboard._widgets import (
 )
 from faultspan_storage import now, stroke_count
 from faultspan_storage.grids import GridVersion, versions
+from faultspan_storage.layers import layers
 from faultspan_storage.upload_status import (
     FileStatus,
     Jobs,
@@ -70,10 +71,20 @@ class UploadPage(Page):
             field("What changed", "note"),
         ]
         strokes = [drop("Drop a table of time, lat, lon and peak_ka", "Lightning files")]
+        shapes = [drop("Drop GeoJSON files, such as districts or access roads", "Layer files")]
+        with site().read() as session:
+            removals = [
+                action(f"Remove {layer.name}", "DELETE", f"/map/layers/{layer.id}", "reload")
+                for layer in layers(session)
+            ]
         forms = [
             card("Recordings", form(recordings, "Upload recordings", "POST", "/uploads")),
             card("Grid", form(grid, "Upload the grid", "POST", "/grid")),
             card("Lightning", form(strokes, "Import strokes", "POST", "/lightning")),
+            card(
+                "Map layers",
+                [form(shapes, "Add the layers", "POST", "/map/layers", then="reload"), *removals],
+            ),
         ]
         return [html.Div(forms, className="tiles"), html.Div(self._progress(), id="progress")]
 

@@ -8,7 +8,7 @@ import pytest
 from faultspan.protection import status_role
 from faultspan.simulate import capture_fault
 from support.faults import as_files, changed, findings, locate_files, no_waves, world_of
-from support.trips import FAULT, WORLD, reclosed, times_ms, tripped
+from support.trips import FAULT, WORLD, times_ms, tripped
 
 CODES = {"slow-breaker", "late-pole", "restrike", "late-clearing", "healthy-line-tripped"}
 
@@ -53,8 +53,7 @@ def test_the_sequence_is_on_the_corrected_clock():
 
 
 def test_a_reclose_in_a_later_recording_belongs_to_the_event():
-    captures = tripped()
-    event = event_of(captures + [reclosed(capture, 5.0) for capture in captures])
+    event = event_of(capture_fault(WORLD, replace(FAULT, held_after_s=5.0)))
     assert (event.reclose, len(event.recordings)) == ("successful", 4)
     assert event.terminals[0].dead_time_ms == pytest.approx(5000 - 85, abs=12)
 

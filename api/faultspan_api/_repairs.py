@@ -1,0 +1,65 @@
+"""From fault to repair: statuses, outages, and the wall screen."""
+
+from importlib.metadata import version
+
+from apiflask import APIBlueprint
+from pydantic import BaseModel, Field
+
+from faultspan_api._context import Done, broker, caller, site
+from faultspan_storage import fleet, lines, repairs, wall
+from faultspan_storage.grid_map import WhichView, layout_for
+from faultspan_storage.grids import current_version, grid_of
+from faultspan_workers import check_running
+
+routes = APIBlueprint("repairs", __name__)
+_VERSION = version("faultspan")
+
+
+class Wall(wall.Situation):
+    workers_are_alive: bool
+    grid: int | None = Field(description="Today's version")
+    release: str = Field(description="A screen loads itself again when this changes")
+
+
+class AllOutages(BaseModel):
+    outages: list[lines.Outages]
+
+
+@routes.get("/wall")
+@routes.input(WhichView, location="query")
+@routes.output(Wall)
+def wall_screen(query_data: WhichView) -> Wall:
+    """The open faults, the lines that are out, and whether workers and recorders are alive"""
+    grid_id = current_version(site())
+    layout = layout_for(grid_of(site(), grid_id), query_data) if grid_id else None
+    with site().read() as session:
+        situation = wall.situation(session, layout, site().settings.miles)
+    is_alive = not any(check_running(broker(), name).problem for name in ("live", "scheduler"))
+    return Wall(**dict(situation), workers_are_alive=is_alive, grid=grid_id, release=_VERSION)
+
+
+@routes.put("/events/<event_id>/status")
+@routes.input(repairs.NewStatus)
+@routes.output(Done)
+def set_status(event_id: str, json_data: repairs.NewStatus) -> Done:
+    """Acknowledge an event, give it to a crew, or close it"""
+    repairs.set_status(site(), event_id, json_data.status, caller().name)
+    return Done(message="The status is set.")
+
+
+@routes.put("/events/<event_id>/outage")
+@routes.input(repairs.LineState)
+@routes.output(Done)
+def set_line_state(event_id: str, json_data: repairs.LineState) -> Done:
+    """End an event's outage, or say that its line is out"""
+    repairs.set_line_state(site(), event_id, json_data, caller().name)
+    return Done(message="The line's state is set.")
+
+
+@routes.get("/outages")
+@routes.input(fleet.EventFilter, location="query")
+@routes.output(AllOutages)
+def outages(query_data: fleet.EventFilter) -> AllOutages:
+    """Sustained and momentary outages, by line and cause"""
+    with site().read() as session:
+        return AllOutages(outages=lines.outages_by_cause(session, query_data))

@@ -1,0 +1,91 @@
+"""A year of faults in the demo's region, which ends in a storm."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from faultspan.common import NS_PER_S
+from faultspan.grid import Grid
+from faultspan.simulate._chance import random_fault, with_instrument_errors
+from faultspan.simulate._demo import demo_faults, demo_world
+from faultspan.simulate._region import regional_world
+from faultspan.simulate._world import Fault, Flaws, World
+
+_DAY_NS, _MINUTE_NS = 86_400 * NS_PER_S, 60 * NS_PER_S
+_RANDOM_FAULTS = 150
+_CAUSES = {
+    "lightning": 0.45,
+    "bird or animal": 0.2,
+    "vegetation": 0.2,
+    "insulator": 0.1,
+    "fire": 0.05,
+}
+_PATROLLED_SHARE, _HELD_SHARE = 0.45, 0.75
+# Lines with a flaw for the agreement page to find, and enough faults to find it by.
+_LATE_WAVES, _WRONG_RATIO = "Gorge-Stonewell", "Larkhill-Redcliff"
+_STORM = (
+    "Abbey-Lighthouse",
+    "Lighthouse-Beacon",
+    "Fairhaven-Abbey",
+    "Capewatch-Rivermouth",
+    "Heath-Fairhaven",
+    "Beacon-Northpoint",
+    "Capewatch-Greyford",
+    "Beacon-Walls",
+    "Larkhill-Oakridge",
+    "Greyford-Ironbridge",
+)
+
+
+@dataclass(frozen=True)
+class Incident:
+    world: World
+    fault: Fault
+    cause: str | None = None  # where a patrol found it
+
+
+def _with_flaws(world: World) -> World:
+    flaws = dict(world.flaws)
+    flaws[f"Stonewell/{_LATE_WAVES} TW"] = Flaws(clock_offset_s=3e-6)
+    flaws[f"Redcliff/{_WRONG_RATIO} DFR"] = Flaws(gains=dict.fromkeys(("ia", "ib", "ic"), 1.04))
+    return replace(world, flaws=flaws)
+
+
+def demo_incidents(now_ns: int) -> tuple[list[Incident], list[Incident]]:
+    """The year's, and those of the storm's last twenty minutes."""
+    random = np.random.default_rng(11)
+    world = _with_flaws(with_instrument_errors(regional_world(), random))
+    lines = {
+        line.id: line for line in world.grid.lines[len(demo_world().grid.lines) :] if line.recorders
+    }
+
+    def on_line(line: str, holds: bool, **changes: float) -> tuple[World, Fault]:
+        """Only the faulted line is simulated, between its buses' infeeds, which keeps it quick."""
+        own = replace(world, grid=Grid.model_validate(dict(world.grid) | {"lines": [lines[line]]}))
+        fault = replace(random_fault(own, random, line), **changes)  # type: ignore[arg-type]
+        return own, replace(fault, held_after_s=1.0 if holds else None)
+
+    def cause(share: float) -> str | None:
+        found = str(random.choice(list(_CAUSES), p=list(_CAUSES.values())))
+        return found if random.random() < share else None
+
+    past = [Incident(*each, cause(_PATROLLED_SHARE * (not each[1].bus))) for each in demo_faults()]
+    past += [
+        Incident(*on_line(str(line), random.random() < _HELD_SHARE), cause(_PATROLLED_SHARE))
+        for line in random.choice(list(lines), _RANDOM_FAULTS)
+    ]
+    past += [Incident(*on_line(line, True), cause(1)) for line in (_LATE_WAVES, _WRONG_RATIO) * 7]
+    past += [
+        Incident(*on_line("Thornby-Millbrook", True, distance_km=km), "bird or animal")
+        for km in (31.2, 31.5, 31.5, 31.9)
+    ]
+    days = random.permutation(np.linspace(2, 360, len(past))) + random.uniform(0, 1, len(past))
+    storm = [Incident(*on_line(line, n % 3 != 0)) for n, line in enumerate(_STORM)]
+    return (
+        [_at(each, now_ns - round(day * _DAY_NS)) for each, day in zip(past, days, strict=True)],
+        [_at(each, now_ns - 2 * (len(storm) - n) * _MINUTE_NS) for n, each in enumerate(storm)],
+    )
+
+
+def _at(incident: Incident, time_ns: int) -> Incident:
+    return replace(incident, fault=replace(incident.fault, time_ns=time_ns))

@@ -1,0 +1,125 @@
+// The wall screen. It asks the API by itself, and so comes back by itself after any outage.
+(() => {
+  const { map, make } = faultspan;
+  const POLL_MS = 3000;
+  const STALE_MS = 15000;
+  const STORM_DWELL_MS = 30000; // in a storm, a fault stays large for this long
+  const LISTED = 6;
+  const AROUND_KM = 45;
+
+  function age(ms) {
+    const minutes = Math.max(Math.floor(ms / 6e4), 0);
+    if (minutes < 60) return minutes ? `${minutes} min` : `${Math.max(Math.floor(ms / 1e3), 0)} s`;
+    return minutes < 2880 ? `${Math.floor(minutes / 60)} h ${minutes % 60} min` : `${Math.floor(minutes / 1440)} days`;
+  }
+
+  function useWall(api, view) {
+    const [heard, setHeard] = React.useState({});
+    React.useEffect(() => {
+      let [timer, release, isOn] = [null, null, true];
+      const poll = async () => {
+        try {
+          const response = await fetch(`${api}/wall?view=${view}`, { signal: AbortSignal.timeout(STALE_MS) });
+          if (!response.ok) throw new Error(response.status === 401 ? "This screen's login has ended." : "");
+          const wall = await response.json();
+          if ((release ||= wall.release) !== wall.release) location.reload();
+          setHeard({ wall, at: Date.now() });
+        } catch ({ name, message }) {
+          setHeard((last) => ({ ...last, problem: name === "Error" ? message : "" }));
+        }
+        if (isOn) timer = setTimeout(poll, POLL_MS);
+      };
+      poll();
+      return () => ((isOn = false), clearTimeout(timer));
+    }, []);
+    return heard;
+  }
+
+  function useFeatured(wall) {
+    const held = React.useRef({}).current;
+    const still = wall?.is_storm && Date.now() - held.since < STORM_DWELL_MS && wall.faults.find(({ id }) => id === held.id);
+    const featured = still || wall?.newest;
+    if (featured?.id !== held.id) Object.assign(held, { id: featured?.id, since: Date.now() });
+    return featured;
+  }
+
+  function Featured({ fault, ageOf }) {
+    if (!fault) return make("section", { className: "featured calm" }, make("h1", null, "No open fault"));
+    const [first, ...others] = fault.places;
+    return make(
+      "section",
+      { className: "featured", style: { borderColor: map.VERDICTS[fault.verdict][0] } },
+      make("p", { className: "quiet" }, [fault.when, ageOf(fault) && `${ageOf(fault)} ago`].filter(Boolean).join(" · ")),
+      make("h1", null, map.nameOf(fault)),
+      make("p", { className: "where" }, first?.towers ? `Towers ${first.towers.join(" to ")}` : fault.where),
+      make("p", null, first?.towers ? fault.where : first?.text, others.length > 0 && make("strong", null, `, or ${others.length} more ${others.length > 1 ? "places" : "place"}`)),
+      make("p", null, make(map.Verdict, { name: fault.verdict }), [fault.fault_type, fault.kv && `${fault.kv} kV`, fault.medium === "overhead" && "overhead"].filter(Boolean).map((text) => ` · ${text}`)),
+      map.cableText(fault) && make("p", { className: "alarm" }, map.cableText(fault)),
+      make("p", { className: fault.line_is_out ? "alarm" : "" }, map.recloseText(fault)),
+    );
+  }
+
+  function Open({ wall, ageOf }) {
+    const row = (fault) =>
+      make(
+        "li",
+        { key: fault.id },
+        make("span", { style: { color: map.VERDICTS[fault.verdict][0] }, title: fault.verdict }, map.VERDICTS[fault.verdict][1]),
+        make("strong", null, map.nameOf(fault)),
+        make("span", { className: fault.line_is_out ? "out" : "" }, fault.line_is_out && "OUT"),
+        make("span", { className: "quiet" }, map.STATUSES[fault.status]),
+        make("span", { className: "number" }, ageOf(fault) || "undated"),
+      );
+    const lines = `${wall.lines_out} ${wall.lines_out === 1 ? "line" : "lines"} out`;
+    const shown = wall.faults.slice(0, LISTED);
+    const more = wall.open_faults - shown.filter(({ status }) => status !== "closed").length;
+    return make(
+      "section",
+      { className: "open" },
+      make("h2", null, wall.is_storm && "Storm · ", `${lines} · ${wall.open_faults} open`, more > 0 && make("span", { className: "quiet" }, ` · ${more} not listed`)),
+      make("ul", null, shown.map(row)),
+    );
+  }
+
+  function Health({ wall, at, problem, now, isSimulated }) {
+    const isStale = !at || Date.now() - at > STALE_MS;
+    const part = (isBad, text, title) => make("span", { className: isBad ? "alarm" : "", title }, text);
+    const silent = wall?.silent_recorders || [];
+    const recorders = silent.length > 1 ? `${silent.length} recorders missed their last fault` : silent.length ? `${silent[0]} missed its last fault` : "No recorder missed a fault";
+    return make(
+      "footer",
+      null,
+      isSimulated && part(true, "Simulated"),
+      part(isStale, at ? `${isStale ? "NO CONTACT. " : ""}Server heard ${age(Date.now() - at)} ago. ${problem || ""}` : problem || "Asking the server…"),
+      wall && !isStale && part(!wall.workers_are_alive, wall.workers_are_alive ? "Workers alive" : "WORKERS DOWN: no fault is being located"),
+      wall && part(silent.length, recorders, silent.join("\n")),
+      wall && part(false, wall.last_upload_at ? `Last recording ${age(now - Date.parse(wall.last_upload_at))} ago` : "No recording yet"),
+    );
+  }
+
+  faultspan.Wall = ({ isSimulated, layers, ...props }) => {
+    const { wall, at, problem } = useWall(props.api, props.view);
+    const [, tick] = React.useReducer((n) => n + 1, 0);
+    React.useEffect(() => {
+      const timer = setInterval(tick, 1000);
+      return () => clearInterval(timer);
+    }, []);
+    const now = wall && Date.parse(wall.now) + Date.now() - at; // the screen's own clock may be wrong
+    const ageOf = (fault) => fault.time && age(now - Date.parse(fault.time));
+    const featured = useFeatured(wall);
+    // In a storm the map keeps the whole grid in view, and does not jump from fault to fault.
+    const target = featured && !wall.is_storm ? featured : null;
+    const goal = React.useMemo(() => ({ places: target ? map.placesOf(target) : [], least_km: AROUND_KM }), [target?.id, target?.revision, innerWidth]);
+    const drawn = React.useMemo(
+      () => wall?.grid && make(map.FaultMap, { ...props, grid: wall.grid, state: at, faults: wall.faults, chosen: featured, goal, shows: { layers: layers.map(({ id }) => id) }, magnified: Math.max(innerHeight / 680, 1) }),
+      [wall, goal, featured?.id],
+    );
+    return make(
+      "div",
+      { className: `wall ${at && Date.now() - at > STALE_MS ? "stale" : ""}` },
+      make("div", { className: "side" }, wall && make(Featured, { fault: featured, ageOf }), wall && make(Open, { wall, ageOf })),
+      drawn || make("div"),
+      make(Health, { wall, at, problem, now, isSimulated }),
+    );
+  };
+})();

@@ -1,0 +1,161 @@
+"""A crew's page, for a phone: where to go, and a short form for what they found."""
+
+from typing import Any
+
+from dash import html
+
+from faultspan.grid import KM_PER_MILE, trees
+from faultspan.maps import layout_of
+from faultspan_api import required_grid, site
+from faultspan_dashboard._page import Page, Updates
+from faultspan_dashboard._widgets import (
+    MEDIA,
+    action,
+    card,
+    choice,
+    event_link,
+    field,
+    form,
+    length,
+    moment,
+    verdict,
+)
+from faultspan_storage import event_state
+from faultspan_storage.fault_cards import FaultCard, SearchPlace, fault_card
+from faultspan_storage.fleet import brief
+
+_CAUSES = (
+    "lightning",
+    "vegetation",
+    "bird or animal",
+    "insulator",
+    "conductor",
+    "wind or ice",
+    "fire",
+    "third party",
+    "cable or joint",
+    "other",
+    "nothing found",
+)
+
+
+class CrewPage(Page):
+    def state(self) -> str:
+        with site().read() as session:
+            return event_state(session, brief(session, self.subject).id)
+
+    def _fault(self) -> FaultCard:
+        with site().read() as session:
+            event = brief(session, self.subject)
+        return fault_card(layout_of(required_grid()), event, site().settings.miles)
+
+    def updates(self, shown: str) -> Updates:
+        """The form stays, with what has been typed into it."""
+        fault = self._fault()
+        return {"where": {"children": _where(fault)}, "status": {"children": status_row(fault)}}
+
+    def layout(self) -> Any:
+        fault = self._fault()
+        parts = [
+            card(None, html.Div(_where(fault), id="where")),
+            card("What did you find?", _finding(fault)),
+            card(
+                "Status",
+                html.Div(status_row(fault), id="status"),
+                tools=event_link(fault.id, "The whole event"),
+            ),
+        ]
+        return html.Div(parts, className="crew")
+
+
+def _where(fault: FaultCard) -> list[Any]:
+    return [
+        html.H1([fault.line or f"Bus {fault.bus or 'unknown'}", verdict(fault.verdict)]),
+        html.P(" · ".join(filter(None, (fault.when, fault.fault_type))), className="quiet"),
+        html.P(fault.where + f", {fault.span}" * bool(fault.span)),
+        fault.medium in MEDIA
+        and html.P(f"The fault is {MEDIA[fault.medium or '']}.", className="notice"),
+        *(_place(place, number, len(fault.places)) for number, place in enumerate(fault.places, 1)),
+    ]
+
+
+def _place(place: SearchPlace, number: int, count: int) -> Any:
+    order = f"Visit {number} of {count}, with a chance of {place.probability:.0%}"
+    parts: list[Any] = [
+        count > 1 and html.P(order, className="quiet"),
+        place.towers and html.Strong(f"Towers {' to '.join(place.towers)}"),
+        html.P(place.text),
+    ]
+    if place.point:
+        at = f"{place.point[0]:.5f},{place.point[1]:.5f}"
+        # Android opens geo: links in its map, and iPhones do not.
+        links = {
+            "Navigate": f"geo:{at}?q={at}",
+            "On an iPhone": f"https://maps.apple.com/?daddr={at}",
+        }
+        parts += [
+            html.P(at.replace(",", ", ")),
+            html.Div([html.A(text, href=url) for text, url in links.items()], className="links"),
+        ]
+    return html.Div(parts, className="place")
+
+
+def _finding(fault: FaultCard) -> Any:
+    miles, tree = site().settings.miles, trees(required_grid()).get(fault.line or "")
+    scale: dict[str, Any] = {"data-scale": KM_PER_MILE if miles else 1.0}
+    fields = [choice("Cause", "cause", _CAUSES, fault.patrol_cause, "Not known")]
+    if tree:
+        has_towers = any(section.towers for section in tree.line.sections)
+        fields += [
+            has_towers and field("At tower", "tower"),
+            field(
+                f"{'Or at' if has_towers else 'At'}, {'mi' if miles else 'km'} from {tree.root}",
+                "distance_km",
+                None,
+                "number",
+                **scale,
+            ),
+            tree.is_branched
+            and choice("In section", "section", list(tree.sections), None, "As the place tells"),
+        ]
+    fields.append(field("Note", "note", fault.patrol_note))
+    return form(fields, "Send the finding", "PUT", f"/events/{fault.id}/patrol", style="stack")
+
+
+def status_row(fault: FaultCard) -> list[Any]:
+    """Where the repair stands, and the buttons that move it on."""
+    path = f"/events/{fault.id}"
+    steps = {"acknowledged": "Acknowledge", "crew": "With a crew", "closed": "Close"}
+    buttons = [
+        action(text, "PUT", f"{path}/status", fixed={"status": status})
+        for status, text in steps.items()
+        if status != fault.status
+    ]
+    if fault.line_is_out:
+        buttons.append(
+            action("The line is back", "PUT", f"{path}/outage", fixed={"line_is": "in-service"})
+        )
+    elif fault.line and fault.status != "closed":
+        buttons.append(action("The line is out", "PUT", f"{path}/outage", fixed={"line_is": "out"}))
+    said = f"{fault.status_text}."
+    if fault.patrol_km is not None:
+        said += f" It was found at {length(fault.patrol_km)}."
+    if fault.outage == "sustained" and fault.restored_at:
+        said += f" The outage ended {moment(fault.restored_at)}, by {fault.restored_by}."
+    return [
+        fault.line_is_out
+        and html.P(
+            "The line is out, as far as the recordings show. This is no permit to work.",
+            className="notice",
+        ),
+        html.Div(
+            [
+                html.P(said),
+                *(
+                    html.Div(button, key=f"{fault.status} {fault.line_is_out} {n}")
+                    for n, button in enumerate(buttons)
+                ),
+            ],
+            className="row",
+        ),
+    ]
