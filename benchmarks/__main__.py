@@ -31,6 +31,7 @@ PARTS = {
     "watch": platform.watching,
     "memory": platform.memory,
     "dashboard": dashboard.hundred_thousand_events,
+    "wall": dashboard.wall_memory,
     "workbench": workbench.workbench,
     "methods": cases.methods,
     "subsets": subsets.every_subset,

@@ -1,7 +1,6 @@
-"""The fleet page in Chromium, with 100,000 events in the database."""
+"""The fleet's pages in Chromium, with 100,000 events on 2,000 lines."""
 
 import shutil
-import time
 from datetime import timedelta
 
 import numpy as np
@@ -9,40 +8,72 @@ from playwright.sync_api import expect, sync_playwright
 from sqlalchemy import insert, select
 
 from benchmarks.measure import seconds, show
+from faultspan import Grid
+from faultspan.grid import grid_as_plain
 from faultspan.simulate import demo_faults, demo_world, record
 from faultspan_storage._tables import EstimatesRow, EventRow, RemarkRow
 from support.bench import Bench
 from support.processes import serving
 
-EVENTS = 100_000
+EVENTS, LINES, _COLUMNS, _LINE_KM = 100_000, 2000, 32, 30.0
+_DRAWN = (
+    "document.querySelector('.map canvas')?.drawn && !document.querySelector('[aria-busy=true]')"
+)
+
+
+def large_grid(small):
+    """The small grid, beside a mesh of 2,000 lines with their routes and towers."""
+    plain, random = grid_as_plain(small), np.random.default_rng(0)
+    points = 0.26 * np.array([divmod(n, _COLUMNS) for n in range(LINES)]) * [1, 1.5] + [47.5, 8]
+    points += random.uniform(-0.05, 0.05, points.shape)
+    towers = [
+        {"name": str(n), "km": km} for n, km in enumerate(np.linspace(0, _LINE_KM, 86).tolist())
+    ]
+    for n in range(LINES):
+        start = n // 2
+        end = start + (1 if n % 2 and (start + 1) % _COLUMNS else _COLUMNS)
+        route = np.linspace(points[start], points[end], 12)
+        route[1:-1] += random.normal(0, 0.004, (10, 2))
+        section = {"id": "s1", "from": f"B{start}", "to": f"B{end}", "type": "flat-220"}
+        section |= {"length_km": _LINE_KM, "route": route.round(5).tolist(), "towers": towers}
+        recorders = [
+            {"station": f"B{bus}", "device": f"M{n}", "node": f"B{bus}"} for bus in (start, end)
+        ]
+        plain["lines"].append(
+            {"id": f"M{n}", "kv": 220, "sections": [section], "recorders": recorders}
+        )
+    return Grid.model_validate(plain)
 
 
 def _fill(bench):
-    """The demo's analysed events, and copies of their rows strewn over ten years."""
-    bench.upload(
-        {
-            name: data
-            for world, fault in demo_faults()
-            for name, data in record(world, fault).items()
-        },
-        history=True,
-    )
+    """Simulated events, and copies of their rows strewn over the mesh and over ten years."""
+    files = {name: data for each in demo_faults() for name, data in record(*each).items()}
+    bench.set_grid(demo_world().grid).upload(files, history=True)
+    bench.set_grid(large_grid(demo_world().grid))
     random = np.random.default_rng(0)
+
+    def moved(event, copy):
+        km, line = random.uniform(0.3, _LINE_KM - 0.3), f"M{random.integers(LINES)}"
+        place = {"line": line, "section": "s1", "distance_km": km}
+        return (
+            event
+            | place
+            | {
+                "id": f"{event['id']}-{copy}",
+                "time": event["time"] - timedelta(days=random.uniform(0, 3300)),
+                "low_km": km - 0.3,
+                "high_km": km + 0.3,
+                "candidates": [place | {"interval_km": [km - 0.3, km + 0.3], "probability": 0.95}],
+            }
+        )
+
     with bench.site.write() as session:
         events, estimates, remarks = (
             [dict(row) for row in session.execute(select(t.__table__)).mappings()]
             for t in (EventRow, EstimatesRow, RemarkRow)
         )
         for copy in range(EVENTS // len(events)):
-            moved = [
-                e
-                | {
-                    "id": f"{e['id']}-{copy}",
-                    "time": e["time"] - timedelta(days=random.uniform(0, 3300)),
-                }
-                for e in events
-            ]
-            session.connection().execute(insert(EventRow), moved)
+            session.connection().execute(insert(EventRow), [moved(e, copy) for e in events])
             for table, rows in ((EstimatesRow, estimates), (RemarkRow, remarks)):
                 copies = [
                     {k: v for k, v in row.items() if k != "id"}
@@ -54,70 +85,87 @@ def _fill(bench):
 
 
 def hundred_thousand_events(folder, _):
-    event_id = _fill(Bench(folder / "data").set_grid(demo_world().grid))
+    event_id = _fill(Bench(folder / "data"))
     with serving(folder) as api, sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=["--no-sandbox"]
         )
-        sizes = {}
+        page = browser.new_page(
+            base_url=api.url, bypass_csp=True, viewport={"width": 1920, "height": 1080}
+        )
+        sizes = []
+        page.on("response", lambda r: sizes.append(int(r.headers.get("content-length", 0))))
 
-        def new_page():
-            page = browser.new_context(
-                base_url=api.url, bypass_csp=True, viewport={"width": 1600, "height": 1000}
-            ).new_page()
-            page.on(
-                "response",
-                lambda r: sizes.__setitem__(
-                    (r.url, len(sizes)), int(r.headers.get("content-length", 0))
-                ),
-            )
-            return page
+        def timed(act, *arguments, until=_DRAWN):
+            page.wait_for_timeout(500)
+            return seconds(lambda: (act(*arguments), page.wait_for_function(until)))
 
-        def load(page):
-            """Seconds until the table and its filters show, and until the map does too."""
-            started, shown_s = time.perf_counter(), []
-            page.goto("/", wait_until="commit")
-            for part in ("#events tbody tr", ".map .point"):
-                page.wait_for_function("part => document.querySelector(part)", arg=part)
-                shown_s.append(time.perf_counter() - started)
-            return shown_s
+        def filtered(label, value):
+            shown = page.locator("#stats").inner_text()
+            changed = f"document.querySelector('#stats').innerText !== {shown!r} && {_DRAWN}"
+            return timed(page.get_by_label(label, exact=True).select_option, value, until=changed)
 
-        def choose(page, line):
-            page.get_by_label("Line").select_option(line)
-            page.wait_for_function(
-                "line => document.querySelector('#events td:nth-child(2)').textContent === line",
-                arg=line,
-            )
-
-        cold = []
-        for _ in range(5):
-            page = new_page()
-            cold.append(load(page))
-            page.context.close()
-        page = new_page()
-        warm = [load(page) for _ in range(6)][1:]
+        first, *later = (timed(page.goto, "/") for _ in range(7))
         print(f"        with {api.get('/events')['total']:,} events")
-        for visit, loads in (("a first visit", cold), ("a later visit", warm)):
-            table_s, map_s = np.median(loads, axis=0)
-            show(
-                f"seconds until the fleet page is usable, on {visit}",
-                table_s,
-                at_most=2,
-                basis=f"its map is drawn after {map_s:.2f} s",
-            )
-        times = []
-        for line in ("Ridge", "Lake", "Farms", "Twin", "Coast"):
-            page.wait_for_timeout(700)
-            times.append(seconds(lambda name=line: choose(page, name)))
-        show("seconds for a filter to answer, at worst", max(times), at_most=1)
+        show("seconds until the map is drawn, after a restart", first)
+        show("seconds until it is drawn on a later visit", np.median(later), at_most=2)
+        zooms = [
+            timed(page.get_by_label(name).dispatch_event, "click")
+            for name in ["Zoom in"] * 7 + ["The whole grid"]
+        ]
+        show("seconds for a zoom to answer, at worst", max(zooms), at_most=1)
+        choices = (
+            ("Verdict", "confirmed"),
+            ("Type", "AG"),
+            ("Line", "M7"),
+            ("Line", ""),
+            ("Type", ""),
+            ("Verdict", ""),
+        )
+        filters = [filtered(*each) for each in choices]
+        show(
+            "seconds for a filter to answer, at worst",
+            max(filters),
+            at_most=1,
+            basis=f"the median is {np.median(filters):.2f}",
+        )
         for path in (
             "/agreement",
             "/lines",
-            "/line/Ridge",
+            "/line/M7",
             "/recorders",
-            "/upload",
+            "/wall",
             f"/event/{event_id}",
         ):
-            page.goto(path)
-            expect(page.locator("main .card").first).to_be_visible(timeout=30_000)
-        show("MB in the largest response, as sent", max(sizes.values()) / 1e6, at_most=2)
+            shown = "document.querySelector('main :is(.card, .featured)')"
+            show(f"seconds for {path}", timed(page.goto, path, until=shown))
+        show("MB in the largest response, as sent", max(sizes) / 1e6, at_most=2)
+
+
+def wall_memory(folder, _):
+    """The wall screen polls with no pause, through what would take it three hours."""
+    Bench(folder / "data").set_grid(demo_world().grid).upload(record(*demo_faults()[0]))
+    with serving(folder) as api, sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--no-sandbox"]
+        )
+        page = browser.new_page(base_url=api.url)
+        page.add_init_script(
+            "const later = setTimeout; window.polls = 0;"
+            "setTimeout = (act, ms) => later(act, ms === 3000 ? (polls++, 0) : ms)"
+        )
+        tools, megabytes = page.context.new_cdp_session(page), []
+        page.goto("/wall")
+        expect(page.locator(".featured")).to_contain_text("Ridge")
+        for polls in (600, 3600):
+            while page.evaluate("polls") < polls:
+                page.wait_for_timeout(500)
+            tools.send("HeapProfiler.collectGarbage")
+            megabytes.append(tools.send("Runtime.getHeapUsage")["usedSize"] / 1e6)
+        basis = f"{megabytes[1]:.1f} MB, {megabytes[0]:.1f} MB"
+        show(
+            "the wall's heap after 3,600 polls, over that after 600",
+            megabytes[1] / megabytes[0],
+            at_most=1.05,
+            basis=basis,
+        )

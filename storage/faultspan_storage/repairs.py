@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from faultspan_storage._errors import ConflictError
 from faultspan_storage._event_detail import event_row
 from faultspan_storage._installation import Installation
-from faultspan_storage._revisions import outage_until
+from faultspan_storage._revisions import outage_until, urgency
 from faultspan_storage._tables import ChangeRow, EventRow, now
 from faultspan_storage.fleet import IS_OUT, Status
 
@@ -44,6 +44,7 @@ def set_status(site: Installation, event_id: str, status: Status, author: str) -
     with site.write() as session:
         row = _changed(session, event_id, f"set its status to {status}", author)
         row.status, row.status_by, row.status_at = status, author, now()
+        row.urgency = 0 if status == "closed" else urgency(row)
 
 
 def set_line_state(site: Installation, event_id: str, state: LineState, author: str) -> None:

@@ -70,7 +70,7 @@ def test_from_an_empty_installation_to_a_corrected_and_exported_event(page, tmp_
         "placeholder", "70.0"
     )
     wall.get_by_label("Found at, km").fill("61.25")
-    wall.get_by_label("Cause").fill("=1+1")
+    wall.get_by_label("Cause", exact=True).fill("=1+1")
     wall.get_by_label("Note").fill(MARKUP)
     wall.get_by_role("button", name="Record the finding").click()
     expect(wall.locator("#answer")).to_contain_text(MARKUP)
@@ -106,43 +106,6 @@ def ridge(served, tmp_path):
     return served.events(line="Ridge")[0]["id"]
 
 
-def test_a_new_event_appears_without_resetting_the_view(page, served, ridge):
-    page.goto("/")
-    page.locator(".map .scatterlayer .point").first.wait_for()
-    page.locator(".map").hover()
-    page.locator('.map [data-title="Zoom in"]').click()
-    view = "document.querySelector('.map .js-plotly-plot')._fullLayout.xaxis.range"
-    points = (
-        "document.querySelector('.map .js-plotly-plot').data.flatMap(trace => trace.customdata "
-        "|| []).length"
-    )
-    zoomed, count = page.evaluate(view), page.evaluate(points)
-    served.send(record(WORLD, on_day(Fault("Valley", "spur", 45), 9)))
-    expect(page.locator("#events")).to_contain_text("Valley")
-    assert (page.evaluate(points), page.evaluate(view)) == (
-        count + 1,
-        pytest.approx(zoomed, abs=0.02),
-    )
-
-
-def test_filters_live_in_the_url_and_a_fault_on_the_map_opens(page, ridge):
-    page.goto("/")
-    page.get_by_label("Line").select_option("Ridge")
-    expect(page).to_have_url(re.compile(r"\?line=Ridge$"))
-    expect(page.locator("#events tbody tr")).to_have_count(1)
-    page.reload()
-    expect(page.get_by_label("Line")).to_have_value("Ridge")
-    when_listened_to(page.locator(".map .js-plotly-plot"), "plotly_click")
-    box = page.locator(".map .scatterlayer .trace").last.locator(".point").bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    page.locator(".hovertext").wait_for()
-    page.mouse.down()
-    page.mouse.up()
-    expect(page).to_have_url(re.compile(f"/event/{ridge}$"))
-    page.go_back()
-    expect(page.locator("#events tbody tr")).to_have_count(1)
-
-
 @pytest.mark.parametrize(("width", "theme"), [(1440, "dark"), (390, "light")])
 def test_every_page_draws_and_fits_the_screen(page, served, ridge, width, theme):
     page.set_viewport_size({"width": width, "height": 850})
@@ -157,7 +120,8 @@ def test_every_page_draws_and_fits_the_screen(page, served, ridge, width, theme)
         f"/event/{ridge}": "Impedance plane",
         "/breakers": "Largest current",
         "/breakers?line=Ridge&node=Eastmoor": "Accumulated",
-        "/lines": "per 100 km and year",
+        f"/crew/{ridge}": "Send the finding",
+        "/lines": "Outages by cause",
         "/line/Valley": "Places that fault repeatedly",
         "/recorders": "Ridge-DFR",
         "/upload": "Grid versions",

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from faultspan.common import NS_PER_S
-from faultspan.grid import Grid
+from faultspan.grid import Grid, lines_within, trees
 from faultspan.simulate._chance import random_fault, with_instrument_errors
 from faultspan.simulate._demo import demo_faults, demo_world
 from faultspan.simulate._region import regional_world
@@ -60,8 +60,16 @@ def demo_incidents(now_ns: int) -> tuple[list[Incident], list[Incident]]:
     }
 
     def on_line(line: str, holds: bool, **changes: float) -> tuple[World, Fault]:
-        """Only the faulted line is simulated, between its buses' infeeds, which keeps it quick."""
-        own = replace(world, grid=Grid.model_validate(dict(world.grid) | {"lines": [lines[line]]}))
+        """The rest of the grid is left to the infeeds, but for neighbours that reflect waves."""
+        has_waves = any(r.device in world.wave_devices for r in lines[line].recorders)
+        near = sorted(lines_within(world.grid, line, 1) - {line}) if has_waves else []
+        neighbours = [
+            trees(world.grid)[key].line.model_copy(update={"recorders": []}) for key in near
+        ]
+        own = replace(
+            world,
+            grid=Grid.model_validate(dict(world.grid) | {"lines": [lines[line], *neighbours]}),
+        )
         fault = replace(random_fault(own, random, line), **changes)  # type: ignore[arg-type]
         return own, replace(fault, held_after_s=1.0 if holds else None)
 

@@ -4,7 +4,7 @@
   const POLL_MS = 3000;
   const STALE_MS = 15000;
   const STORM_DWELL_MS = 30000; // in a storm, a fault stays large for this long
-  const LISTED = 6;
+  const LISTED = 7;
   const AROUND_KM = 45;
 
   function age(ms) {
@@ -50,7 +50,7 @@
       "section",
       { className: "featured", style: { borderColor: map.VERDICTS[fault.verdict][0] } },
       make("p", { className: "quiet" }, [fault.when, ageOf(fault) && `${ageOf(fault)} ago`].filter(Boolean).join(" · ")),
-      make("h1", null, map.nameOf(fault)),
+      make("h1", { style: { fontSize: `${faultspan.clamp(36 / map.nameOf(fault).length, 1.2, 2.5)}em` } }, map.nameOf(fault)),
       make("p", { className: "where" }, first?.towers ? `Towers ${first.towers.join(" to ")}` : fault.where),
       make("p", null, first?.towers ? fault.where : first?.text, others.length > 0 && make("strong", null, `, or ${others.length} more ${others.length > 1 ? "places" : "place"}`)),
       make("p", null, make(map.Verdict, { name: fault.verdict }), [fault.fault_type, fault.kv && `${fault.kv} kV`, fault.medium === "overhead" && "overhead"].filter(Boolean).map((text) => ` · ${text}`)),
