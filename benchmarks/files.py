@@ -91,7 +91,7 @@ def growth(folder, _):
         "CSV": table,
     }.items():
         ratios = _fresh_cost(make(7_500_000)) / _fresh_cost(make(750_000))
-        show(f"{name}: time at ten times the size", ratios[0], at_most=15)
+        show(f"{name}: time at ten times the size", ratios[0], at_most=12)
         show(f"{name}: memory at ten times the size", ratios[1], at_most=12)
     cfg, dat = comtrade_pair(long_wave(36_000_000))
     (event,) = locate_files(WORLD.grid, {"a.cfg": cfg, "a.dat": dat}).events
@@ -119,7 +119,7 @@ def _unpacked(suite, folder):
 
 
 def locating(folder, options):
-    for name, bar in (("field/utility", 0.25), ("fleet", 8)):
+    for name, bar in (("field/utility", 0.1), ("fleet", 4)):
         suite = options.cases / name
         if not suite.exists():
             print(f"        {suite} is not there")

@@ -91,7 +91,7 @@ def importing(folder, options):
         show(
             f"throughput of importing {count} events over that of `locate`",
             local_s / platform_s,
-            0.6,
+            0.7,
             basis=f"{platform_s:.0f} s against {local_s:.0f} s",
         )
         raw = sum(path.stat().st_size for path in files.iterdir())
@@ -149,7 +149,7 @@ def workers(folder, _):
     show(
         f"two worker processes against one, on {all_cores()} cores",
         times[0] / times[1],
-        1.5,
+        1.7,
         basis=f"{times[1]:.1f} s against {times[0]:.1f} s",
     )
 

@@ -38,7 +38,14 @@ from faultspan_storage._event_detail import (
     raw_file,
 )
 from faultspan_storage._fields import Words
-from faultspan_storage._installation import SCHEMA_VERSION, Due, Installation, serialise, upsert
+from faultspan_storage._installation import (
+    SCHEMA_VERSION,
+    Due,
+    Installation,
+    lock_parts,
+    serialise,
+    upsert,
+)
 from faultspan_storage._lightning import import_strokes, stroke_count
 from faultspan_storage._opening import opened_recording
 from faultspan_storage._revisions import (
@@ -120,6 +127,7 @@ __all__ = [
     "jobs",
     "lines",
     "load_settings",
+    "lock_parts",
     "now",
     "opened_recording",
     "raw_file",

@@ -53,6 +53,7 @@ class RawFile(BaseModel):
     id: int
     name: str
     recording: str
+    part: str  # of the recording, such as cfg or dat
     station: str | None
     device: str | None
 
@@ -155,7 +156,7 @@ def _raw_files(session: Session, recording_ids: list[str]) -> list[RawFile]:
     for recording in session.scalars(
         select(RecordingRow).where(RecordingRow.id.in_(recording_ids))
     ):
-        for _, key in sorted(recording.parts.items()):
+        for part, key in sorted(recording.parts.items()):
             first = (
                 select(FileRow)
                 .filter_by(recording_id=recording.id, object_key=key)
@@ -167,6 +168,7 @@ def _raw_files(session: Session, recording_ids: list[str]) -> list[RawFile]:
                     id=f.id,
                     name=f.name,
                     recording=recording.id,
+                    part=part,
                     station=recording.station,
                     device=recording.device,
                 )

@@ -127,6 +127,22 @@ def serialise(session: Session, activity: str) -> None:
         session.execute(select(func.pg_advisory_xact_lock(zlib.crc32(activity.encode()))))
 
 
+def lock_parts(session: Session, activity: str, parts: set[int], wait: bool = True) -> bool:
+    """Others may go on with this activity on other parts, but `serialise` waits for them all.
+
+    Parts are taken in their order. Whoever needs more later must not wait, or two could wait for
+    each other.
+    """
+    if session.get_bind().dialect.name != "postgresql":
+        return True
+    key = zlib.crc32(activity.encode())
+    session.execute(select(func.pg_advisory_xact_lock_shared(key)))
+    take = "pg_advisory_xact_lock" if wait else "pg_try_advisory_xact_lock"
+    statement = text(f"SELECT {take}(:activity, part) FROM unnest(CAST(:parts AS int[])) part")
+    taken = session.scalars(statement, {"activity": key % 2**15, "parts": sorted(parts)})
+    return all(each is not False for each in taken.all())
+
+
 def upsert(session: Session, table: type[Base]) -> postgresql.Insert | sqlite.Insert:
     """An INSERT that can be given an ON CONFLICT clause."""
     is_sqlite = session.get_bind().dialect.name == "sqlite"

@@ -6,9 +6,10 @@ import signal
 import socket
 import subprocess
 import tempfile
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+import psycopg
 import yaml
 
 from support.processes import FAULTSPAN, ROOT, Api, Process, free_ports, program, run, wait_until
@@ -44,6 +45,22 @@ def _postgres(stack, folder, port):
         folder / "postgres.log",
         **user,
     )
+
+
+@contextmanager
+def database(folder):
+    """A PostgreSQL server by itself. Yields its URL."""
+    (port,) = free_ports(1)
+    url = f"postgresql://faultspan@127.0.0.1:{port}/postgres"
+
+    def answers():
+        with suppress(psycopg.OperationalError), psycopg.connect(url):
+            return True
+
+    with ExitStack() as stack:
+        stack.callback(_postgres(stack, folder, port).stop, signal.SIGQUIT)
+        wait_until(answers)
+        yield url
 
 
 def _seaweedfs(folder, s3_port):
@@ -87,10 +104,10 @@ def _seaweedfs(folder, s3_port):
 
 @contextmanager
 def cluster(folder):
-    database, broker, s3, web = free_ports(4)
+    postgres, broker, s3, web = free_ports(4)
     api = Api(web)
     api.env = {
-        "FAULTSPAN_DATABASE_URL": f"postgresql://faultspan@127.0.0.1:{database}/postgres",
+        "FAULTSPAN_DATABASE_URL": f"postgresql://faultspan@127.0.0.1:{postgres}/postgres",
         "FAULTSPAN_BROKER_URL": f"redis://:{_SECRET}@127.0.0.1:{broker}/0",
         "FAULTSPAN_S3_URL": f"http://127.0.0.1:{s3}",
         "FAULTSPAN_S3_ACCESS_KEY": "faultspan",
@@ -111,7 +128,7 @@ def cluster(folder):
     ]
     program("weed")
     with ExitStack() as stack:
-        api.services = {"postgres": _postgres(stack, folder, database)}
+        api.services = {"postgres": _postgres(stack, folder, postgres)}
         stack.callback(
             lambda: [
                 p.stop(signal.SIGQUIT) if name == "postgres" else p.kill()
@@ -122,7 +139,7 @@ def cluster(folder):
             "redis": Process(redis, folder / "redis.log"),
             "seaweedfs": _seaweedfs(folder, s3),
         }
-        for port in (database, broker, s3):
+        for port in (postgres, broker, s3):
             wait_until(
                 lambda port=port: socket.create_connection(("127.0.0.1", port)).close() is None
             )

@@ -11,6 +11,7 @@ from faultspan.crosscheck import Choice
 from faultspan.errors import InputError
 from faultspan.grid import Grid, ProtectionLimits, couplings_of, lines_at_bus, trees
 from faultspan.identify import Correction, Group, group_triggers, triggers_of
+from faultspan.locators import installed_locators
 from faultspan.network import zone_of
 from faultspan.pipeline import ANALYSIS_VERSION
 from faultspan.preprocess import PreprocessedRecord, bindings_of
@@ -86,6 +87,7 @@ def _case(
     operated = sorted((key, sorted(states.items())) for key, states in (row.operated or {}).items())
     inputs = (
         ANALYSIS_VERSION,
+        list(installed_locators()),
         group,
         corrections,
         choice,

@@ -11,10 +11,7 @@ from sqlalchemy.orm import Session
 from faultspan.common import NS_PER_S
 from faultspan.grid import trees
 from faultspan.identify import (
-    MAX_GAP_S,
-    MAX_ZONE_S,
     ROLLOVER_S,
-    ZONE_STEP_S,
     Group,
     Trigger,
     group_triggers,
@@ -23,12 +20,12 @@ from faultspan.pipeline import event_id
 from faultspan_storage import (
     EventRow,
     Installation,
-    InstantRow,
     JobRow,
     MemberRow,
     RecordingRow,
     groups_of,
     jobs,
+    lock_parts,
     serialise,
     triggers_in,
     urgency,
@@ -36,18 +33,24 @@ from faultspan_storage import (
 )
 from faultspan_storage.announcements import announce_later
 from faultspan_storage.grids import eras, grid_of, renames_since, version_at, versions
-from faultspan_workers._preprocessing import seconds_of
+from faultspan_workers._neighbourhood import REACH_S, ContendedError, locked_neighbourhood
 
 _SEEDS_AT_ONCE = 400  # bounds how long other writers wait
-_GAP_S = int(MAX_GAP_S) + 2
 _PATROL_FIELDS = [name for name in EventRow.__table__.columns.keys() if name.startswith("patrol_")]  # noqa: SIM118
 
 
 def group(site: Installation, job: jobs.Job) -> None:
+    try:
+        _group(site, job, alone=False)
+    except ContendedError:
+        _group(site, job, alone=True)
+
+
+def _group(site: Installation, job: jobs.Job, alone: bool) -> None:
     with site.write(durable=False) as session:
-        # Two ends of one fault may be read at the same instant; the second to get here sees the
-        # first.
-        serialise(session, "grouping")
+        if alone:
+            serialise(session, "grouping")
+        lock_parts(session, "grouping", set())
         if not jobs.finish(session, job):
             return
         waiting = (
@@ -57,7 +60,8 @@ def group(site: Installation, job: jobs.Job) -> None:
         if len(seeds) == _SEEDS_AT_ONCE:
             jobs.enqueue(session, "group", [job.key], job.lane)
         if seeds:
-            recordings, event_ids = _neighbourhood(session, seeds)
+            # Two ends of one fault may be read at once. The second to get here sees the first.
+            recordings, event_ids = locked_neighbourhood(session, seeds)
             changed = _file(
                 site,
                 session,
@@ -71,68 +75,6 @@ def group(site: Installation, job: jobs.Job) -> None:
             session.execute(update(RecordingRow).where(filed).values(state="filed"))
 
 
-def _near_in_time(session: Session, seconds: set[int]) -> Iterator[str]:
-    """Recordings of the same minute, in any time zone, or a GPS week rollover away."""
-    seconds = {second + turns * ROLLOVER_S for second in seconds for turns in (-1, 0, 1)}
-    runs: list[list[int]] = []
-    for second in sorted(seconds):
-        if runs and second - runs[-1][0] < 2 * MAX_ZONE_S:
-            runs[-1].append(second)
-        else:
-            runs.append([second])
-    reach_s = MAX_ZONE_S + _GAP_S
-    for run in runs:
-        window = InstantRow.second.between(run[0] - reach_s, run[-1] + reach_s)
-        for key, theirs in session.execute(
-            select(InstantRow.recording_id, InstantRow.second).where(window)
-        ):
-            if any(
-                abs(theirs - ours) <= reach_s
-                and (theirs - ours + _GAP_S) % ZONE_STEP_S <= 2 * _GAP_S
-                for ours in run
-            ):
-                yield key
-
-
-def _neighbourhood(
-    session: Session, seeds: list[RecordingRow]
-) -> tuple[list[RecordingRow], set[str]]:
-    """The seeds, what is near them in time, and the whole of every event or party among those."""
-    found = {seed.id: seed for seed in seeds}
-    fresh = set(found) | set(
-        _near_in_time(session, seconds_of([s for seed in seeds for s in triggers_in(seed)]))
-    )
-    seen, event_ids = set[str](), set[str]()
-    while fresh:
-        seen |= fresh
-        found |= {
-            r.id: r
-            for r in session.scalars(
-                select(RecordingRow).where(RecordingRow.id.in_(fresh - found.keys()))
-            )
-        }
-        events = set(
-            session.scalars(select(MemberRow.event_id).where(MemberRow.recording_id.in_(fresh)))
-        )
-        parties = {found[key].party for key in fresh} - {None}
-        event_ids |= events
-        fresh = set(
-            session.scalars(select(MemberRow.recording_id).where(MemberRow.event_id.in_(events)))
-        )
-        fresh |= set(
-            session.scalars(select(RecordingRow.id).where(RecordingRow.party.in_(parties)))
-        )
-        fresh -= seen
-    members = set(
-        session.scalars(select(MemberRow.recording_id).where(MemberRow.event_id.in_(event_ids)))
-    )
-    # Those of a batch that is still being read wait for the rest of it.
-    batch = seeds[0].batch
-    return [
-        r for r in found.values() if r.id in members or (r.state == "read" and r.batch == batch)
-    ], event_ids
-
-
 def _regrouped(site: Installation, session: Session, recordings: list[RecordingRow]) -> list[Group]:
     in_force, parties = eras(session), defaultdict(list)
     by_grid: dict[int, list[Trigger]] = defaultdict(list)
@@ -141,9 +83,8 @@ def _regrouped(site: Installation, session: Session, recordings: list[RecordingR
     for row in sorted(recordings, key=lambda row: row.id):
         triggers = triggers_in(row)
         start_ns = triggers[0].start_ns
-        reach_s = MAX_ZONE_S + _GAP_S
         rolled_s = (start_ns or 0) // NS_PER_S + ROLLOVER_S
-        if start_ns and bisect(starts_s, rolled_s - reach_s) < bisect(starts_s, rolled_s + reach_s):
+        if start_ns and bisect(starts_s, rolled_s - REACH_S) < bisect(starts_s, rolled_s + REACH_S):
             start_ns += ROLLOVER_S * NS_PER_S  # it is grouped on the grid of its true day
         grid_id = version_at(in_force, start_ns)
         if row.party:

@@ -1,5 +1,6 @@
 """What every stage uses: findings, instants in nanoseconds, and results as JSON."""
 
+from faultspan.common._figures import literal, panels
 from faultspan.common._findings import Finding
 from faultspan.common._serial import Array, from_json, from_plain, to_json, to_plain
 from faultspan.common._time import (
@@ -23,6 +24,8 @@ __all__ = [
     "from_plain",
     "in_zone",
     "iso_to_ns",
+    "literal",
+    "panels",
     "seconds_to_ns",
     "states_offset",
     "time_text",

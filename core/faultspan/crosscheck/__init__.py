@@ -6,6 +6,7 @@ from faultspan.crosscheck._likelihoods import Curve, likelihood_curves
 from faultspan.crosscheck._result import (
     Candidate,
     Event,
+    Events,
     MethodEstimate,
     Operation,
     QuietRecording,
@@ -31,6 +32,7 @@ __all__ = [
     "Choice",
     "Curve",
     "Event",
+    "Events",
     "MethodEstimate",
     "Operation",
     "QuietRecording",

@@ -2,10 +2,32 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from faultspan.common import Finding, to_plain
 from faultspan.files import Rejection
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+_MOST_PRINTED = 20
+_TABLE_FIELDS = (
+    "id",
+    "time",
+    "verdict",
+    "line",
+    "section",
+    "bus",
+    "distance_km",
+    "fault_type",
+    "resistance_ohm",
+    "medium",
+    "span",
+    "lat",
+    "lon",
+    "reclose",
+)
 
 Verdict = Literal["confirmed", "probable", "disputed", "external", "unlocated"]
 Reclose = Literal["none", "successful", "failed"]
@@ -131,9 +153,83 @@ class Event:
     operations: list[Operation] = field(default_factory=list)  # all shots, and lines that tripped
     sequence: list[Step] = field(default_factory=list)
 
+    def __repr__(self) -> str:
+        return f"<Event {self.id} at {self.time or 'an unknown time'}: {self.summary}>"
 
-def in_order(events: Iterable[Event]) -> list[Event]:
-    return sorted(events, key=lambda event: (event.time or "", event.id))
+    def to_pandas(self) -> "DataFrame":
+        """A row for each method's estimate. `Events([event]).to_pandas()` has the answer itself."""
+        import pandas as pd
+
+        rows = (
+            (e.method, e.from_node, e.shot, e.section, e.distance_km, *e.interval_km, e.used)
+            for e in self.estimates
+        )
+        columns = [
+            "method",
+            "from_node",
+            "shot",
+            "section",
+            "distance_km",
+            "low_km",
+            "high_km",
+            "used",
+        ]
+        return pd.DataFrame(rows, columns=columns)
+
+    def plot(self) -> "Figure":
+        """Each method's estimate and interval, with the stretches to patrol."""
+        from faultspan.crosscheck._plot import plot_event
+
+        return plot_event(self)
+
+
+class Events(list[Event]):
+    """A list of events that prints as a table, plots itself, and turns into a pandas table."""
+
+    def __repr__(self) -> str:
+        rows = [
+            f"{(e.time or 'undated')[:19]:19}  {e.verdict:9}  {e.fault_type or '':3}  "
+            f"{e.line or e.bus or ''}"
+            + (f" at {e.distance_km:.2f} km" if e.distance_km is not None else "")
+            for e in self[:_MOST_PRINTED]
+        ]
+        more = [f"and {len(self) - _MOST_PRINTED:,} more"] * (len(self) > _MOST_PRINTED)
+        return "\n".join([f"{len(self):,} event{'s' * (len(self) != 1)}", *rows, *more])
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(repr(self))  # IPython would lay it out as any list
+
+    def to_pandas(self) -> "DataFrame":
+        """A row for each event, by its id."""
+        import pandas as pd
+
+        rows = (
+            (
+                *(getattr(e, name) for name in _TABLE_FIELDS),
+                *(e.interval_km or (None, None)),
+                len(e.candidates),
+                patrol_km(e.candidates) if e.candidates else None,
+            )
+            for e in self
+        )
+        table = pd.DataFrame(
+            rows, columns=[*_TABLE_FIELDS, "low_km", "high_km", "candidates", "to_patrol_km"]
+        )
+        return table.assign(time=pd.to_datetime(table["time"], format="ISO8601")).set_index("id")
+
+    def plot(self) -> "Figure":
+        """Where on each line its faults are."""
+        from faultspan.crosscheck._plot import plot_events
+
+        return plot_events(self)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, _: Any, handler: Any) -> Any:
+        return handler(list[Event])
+
+
+def in_order(events: Iterable[Event]) -> Events:
+    return Events(sorted(events, key=lambda event: (event.time or "", event.id)))
 
 
 @dataclass(frozen=True)
@@ -144,11 +240,23 @@ class QuietRecording:
     reason: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Result:
-    events: list[Event]
+    events: Events
     rejected: list[Rejection]
     no_fault: list[QuietRecording]
+
+    def __init__(
+        self, events: Iterable[Event], rejected: list[Rejection], no_fault: list[QuietRecording]
+    ) -> None:
+        vars(self).update(events=Events(events), rejected=rejected, no_fault=no_fault)
+
+    def __repr__(self) -> str:
+        rejected = [
+            f"rejected: {each.file}: {each.reason}" for each in self.rejected[:_MOST_PRINTED]
+        ]
+        counts = f"{len(self.rejected)} files were rejected, and {len(self.no_fault)} show no fault"
+        return "\n".join([repr(self.events), counts, *rejected])
 
     def to_dict(self) -> dict[str, Any]:
         """What `faultspan locate --json` prints."""

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -38,6 +38,10 @@ Role = Literal[
     "ib_reactor",
     "ic_reactor",
 ]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
 StatusRole = Literal["pickup", "trip", "send", "receive", "breaker", "reclose"]
 REACTOR_CURRENTS = ("ia_reactor", "ib_reactor", "ic_reactor")
 
@@ -341,3 +345,36 @@ class Grid(ProtectionLimits):
     def _cache(self) -> dict[Any, Any]:
         """Look-up tables that other modules derive from this unchanging grid."""
         return {}
+
+    def __repr__(self) -> str:
+        km = sum(section.length_km for line in self.lines for section in line.sections)
+        levels = ", ".join(
+            f"{kv:g}" for kv in sorted({line.kv for line in self.lines}, reverse=True)
+        )
+        recorders = sum(len(line.recorders) for line in self.lines)
+        return (
+            f"<Grid at {self.frequency_hz:g} Hz: {len(self.lines):,} lines of {levels} kV, "
+            f"{km:,.0f} "
+            f"km in all, with {recorders:,} recorder entries>"
+        )
+
+    __str__ = __repr__
+
+    def to_pandas(self) -> "DataFrame":
+        """A row for each section, with its line's voltage and its type's impedances."""
+        import pandas as pd
+
+        data = {"kind", "r1_ohm_km", "x1_ohm_km", "r0_ohm_km", "x0_ohm_km", "c1_nf_km", "c0_nf_km"}
+        return pd.DataFrame(
+            {"line": line.id, "kv": line.kv, "section": section.id}
+            | section.model_dump(include={"from_node", "to_node", "type", "length_km"})
+            | self.line_types[section.type].model_dump(include=data)
+            for line in self.lines
+            for section in line.sections
+        )
+
+    def plot(self) -> "Figure":
+        """A map, or a one-line diagram where there are no coordinates."""
+        from faultspan.grid._plot import plot_grid
+
+        return plot_grid(self)

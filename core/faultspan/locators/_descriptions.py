@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from faultspan.locators._own import installed_locators
+
 WAVES = "Travelling waves"
 ALL_ENDS = "Phasors of all ends"
 ONE_END = "Phasors of one end"
@@ -110,4 +112,9 @@ _METHODS = {
 
 
 def description_of(method: str) -> Description:
+    if method not in _METHODS and (own := installed_locators().get(method)):
+        evidence = {"phasors": "Phasors, by added methods", "waves": WAVES}.get(
+            own.evidence, "Other"
+        )
+        return Description(own.name or method, evidence, own.assumes)
     return _METHODS.get(method, Description(method, "Other", ""))

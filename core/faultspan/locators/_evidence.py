@@ -110,7 +110,7 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class Locator:
+class ListedMethod:
     method: str
     family: Family  # those of phasors run once for each phasor set
     locate: Callable[[Evidence], list[Estimate]]

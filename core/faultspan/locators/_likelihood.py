@@ -11,7 +11,7 @@ from faultspan.grid import Place, Section, Tree
 from faultspan.network import speed_km_s, tail, z1_ohm_km
 from faultspan.signals import Real
 
-Physics = Literal["phasors", "waves", "sheath", "passage"]
+Physics = Literal["phasors", "waves", "sheath", "passage", "other"]
 
 _FLAT_KM = 1e6
 _REMEMBERED_LINES = 256

@@ -10,15 +10,16 @@ from faultspan.locators._likelihood import Likelihood, Physics, reach_km
 
 Family = Literal["phasors", "waves"]
 # Estimates from different kinds of measurement err independently, and multiply.
-Measurement = Literal["phasors", "first arrivals", "echoes", "sheath current", "passage"]
+Measurement = Literal["phasors", "first arrivals", "echoes", "sheath current", "passage", "other"]
 
 COVERAGE_SIGMAS = 2.2  # 1.96 for normal errors; real ones have longer tails
-_PHYSICS: dict[Measurement, Physics] = {
+PHYSICS: dict[Measurement, Physics] = {
     "phasors": "phasors",
     "first arrivals": "waves",
     "echoes": "waves",
     "sheath current": "sheath",
     "passage": "passage",
+    "other": "other",
 }
 
 
@@ -48,7 +49,7 @@ class Estimate:
 
     @property
     def physics(self) -> Physics:
-        return _PHYSICS[self.measurement]
+        return PHYSICS[self.measurement]
 
     @property
     def sigma_km(self) -> float:

@@ -2,11 +2,13 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from faultspan.errors import InputError
 from faultspan.grid import Grid, has_line_data
 from faultspan.identify import Region, Sectioning
 from faultspan.locators import (
@@ -22,29 +24,31 @@ from faultspan.locators import (
     _wave_double_ended,
     _wave_echoes,
 )
-from faultspan.locators._evidence import Evidence, Locator
+from faultspan.locators._evidence import Evidence, ListedMethod
 from faultspan.locators._locator import Estimate, NotApplicableError
+from faultspan.locators._own import Locator, installed_locators
+from faultspan.locators._own_adapter import listed
 
 # Of estimates that rest on the same measurements, the first in this order is the one that counts.
 LOCATORS = [
-    Locator("wave-double-ended", "waves", _wave_double_ended.locate),
-    Locator("wave-single-ended", "waves", _wave_echoes.locate_single_ended),
-    Locator("wave-combined", "waves", _wave_echoes.locate_combined),
-    Locator("least-squares", "phasors", _least_squares.locate_on_plain_line),
-    Locator("multi-terminal", "phasors", _least_squares.locate_on_tapped_line),
-    Locator("two-ended-negative-sequence", "phasors", _negative_sequence.locate),
-    Locator("hybrid-phasor", "phasors", _hybrid_phasor.locate),
-    Locator("double-circuit-unsynchronised", "phasors", _double_circuit.locate),
-    Locator("gradient-relative", "phasors", _gradient.locate_by_relative_voltage),
-    Locator("gradient-amplitude", "phasors", _gradient.locate_by_amplitude),
-    Locator("eriksson", "phasors", _single_ended.locate_by_eriksson),
-    Locator("modified-takagi", "phasors", _single_ended.locate_by_modified_takagi),
-    Locator("takagi", "phasors", _single_ended.locate_by_takagi),
-    Locator("novosel", "phasors", _single_ended.locate_by_novosel),
-    Locator("reactance", "phasors", _single_ended.locate_by_reactance),
-    Locator("rl-differential", "phasors", _rl_differential.locate),
-    Locator("sheath-current", "waves", _sheath_current.locate),
-    Locator("fault-passage", "waves", _fault_passage.locate),
+    ListedMethod("wave-double-ended", "waves", _wave_double_ended.locate),
+    ListedMethod("wave-single-ended", "waves", _wave_echoes.locate_single_ended),
+    ListedMethod("wave-combined", "waves", _wave_echoes.locate_combined),
+    ListedMethod("least-squares", "phasors", _least_squares.locate_on_plain_line),
+    ListedMethod("multi-terminal", "phasors", _least_squares.locate_on_tapped_line),
+    ListedMethod("two-ended-negative-sequence", "phasors", _negative_sequence.locate),
+    ListedMethod("hybrid-phasor", "phasors", _hybrid_phasor.locate),
+    ListedMethod("double-circuit-unsynchronised", "phasors", _double_circuit.locate),
+    ListedMethod("gradient-relative", "phasors", _gradient.locate_by_relative_voltage),
+    ListedMethod("gradient-amplitude", "phasors", _gradient.locate_by_amplitude),
+    ListedMethod("eriksson", "phasors", _single_ended.locate_by_eriksson),
+    ListedMethod("modified-takagi", "phasors", _single_ended.locate_by_modified_takagi),
+    ListedMethod("takagi", "phasors", _single_ended.locate_by_takagi),
+    ListedMethod("novosel", "phasors", _single_ended.locate_by_novosel),
+    ListedMethod("reactance", "phasors", _single_ended.locate_by_reactance),
+    ListedMethod("rl-differential", "phasors", _rl_differential.locate),
+    ListedMethod("sheath-current", "waves", _sheath_current.locate),
+    ListedMethod("fault-passage", "waves", _fault_passage.locate),
 ]
 _log = logging.getLogger(__name__)
 
@@ -55,15 +59,27 @@ class Outcome:
     not_run: dict[str, dict[str, str]] = field(default_factory=dict)  # why, by line and method
 
 
-def run_locators(grid: Grid, region: Region, sectioning: Sectioning) -> Outcome:
-    """The estimates are in the order of LOCATORS."""
+def methods_with(own: Sequence[Locator]) -> list[ListedMethod]:
+    """Ours, then those that are installed, and then the caller's own."""
+    ours = {method.method for method in LOCATORS}
+    if taken := ours & {locator.method for locator in own}:
+        raise InputError(f"{min(taken)} is the id of one of Faultspan's own methods")
+    added = installed_locators() | {locator.method: locator for locator in own}
+    return LOCATORS + [listed(locator) for key, locator in added.items() if key not in ours]
+
+
+def run_locators(
+    grid: Grid, region: Region, sectioning: Sectioning, own: Sequence[Locator] = ()
+) -> Outcome:
+    """The estimates are in the order of the methods."""
+    methods = methods_with(own)
     outcome, shared = Outcome(), dict[Any, Any]()
     for suspect in region.suspects:
         by_set = [
             Evidence(grid, region, sectioning, suspect, number, shared)
             for number in range(max(len(region.phasor_sets), 1))
         ]
-        for locator in LOCATORS:
+        for locator in methods:
             results = [
                 _run(locator, evidence)
                 for evidence in (by_set if locator.family == "phasors" else by_set[:1])
@@ -77,12 +93,12 @@ def run_locators(grid: Grid, region: Region, sectioning: Sectioning) -> Outcome:
             )
             if not found:
                 outcome.not_run.setdefault(suspect.line, {})[locator.method] = results[0][1]
-    order = [locator.method for locator in LOCATORS]
+    order = [locator.method for locator in methods]
     outcome.estimates.sort(key=lambda estimate: order.index(estimate.method))
     return outcome
 
 
-def _run(locator: Locator, evidence: Evidence) -> tuple[list[Estimate], str]:
+def _run(locator: ListedMethod, evidence: Evidence) -> tuple[list[Estimate], str]:
     if not has_line_data(evidence.grid, evidence.tree.line):
         return [], "needs the line's impedance or its length"
     try:

@@ -7,7 +7,7 @@ from faultspan.pipeline._analyse import (
     event_id,
     failed_event,
 )
-from faultspan.pipeline._locate import group_records, locate, preprocess_files
+from faultspan.pipeline._locate import group_records, locate, preprocess_files, preprocess_in_memory
 from faultspan.pipeline._processes import Progress, Workers, all_cores
 
 __all__ = [
@@ -22,4 +22,5 @@ __all__ = [
     "group_records",
     "locate",
     "preprocess_files",
+    "preprocess_in_memory",
 ]

@@ -1,7 +1,9 @@
 """From files to events, with no service."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 
 from faultspan.crosscheck import Event, QuietRecording, Result, in_order
@@ -9,11 +11,14 @@ from faultspan.errors import InputError
 from faultspan.files import Rejection
 from faultspan.grid import Grid
 from faultspan.identify import Group, group_triggers, triggers_of
+from faultspan.locators import Locator, methods_with
 from faultspan.pipeline._analyse import analyse, event_id, failed_event
 from faultspan.pipeline._processes import Progress, Workers
 from faultspan.preprocess import PreprocessedRecord, preprocess
 from faultspan.recordings import (
+    Bundle,
     DiskFile,
+    Recording,
     bundles_on_disk,
     content_hash,
     find_file_groups,
@@ -21,26 +26,40 @@ from faultspan.recordings import (
     recording_id,
 )
 
+Source = str | PathLike[str] | Recording
 _log = logging.getLogger(__name__)
 
 
 def locate(
     grid: Grid,
-    paths: Iterable[str | PathLike[str]],
+    paths: Source | Iterable[Source],
     *,
     one_event: bool = False,
     processes: int = 1,
     progress: Progress | None = None,
+    locators: Sequence[Locator] = (),
 ) -> Result:
-    """Analyses recordings in files, folders and archives. A bad file is listed, and stops nothing.
+    """Analyses files, folders, archives and Recordings. A bad one is listed, and stops nothing.
 
-    `one_event` says that they all show one fault, whatever their clocks say.
+    `one_event` says that they all show one fault, whatever their clocks say. Your own `locators`
+    run beside Faultspan's, in this process.
     """
+    methods_with(locators)  # a wrong one is the caller's error, and no event's
+    sources = [paths] if isinstance(paths, str | PathLike | Recording) else list(paths)
     with Workers(grid, processes, progress).started() as workers:
-        records, rejected = preprocess_files(workers, paths)
+        records, rejected = preprocess_files(
+            workers, [s for s in sources if not isinstance(s, Recording)]
+        )
+        for recording in (s for s in sources if isinstance(s, Recording)):
+            item = _preprocessed(recording.name, partial(preprocess_in_memory, grid, recording))
+            if isinstance(item, Rejection):
+                rejected.append(item)
+            else:
+                records.setdefault(item.id, item)
         groups = group_records(grid, records, one_event)
         jobs = [(group, {key: records[key] for key in group.recordings}) for group in groups]
-        outcomes = list(workers.map("Locating", _analyse_job, jobs))
+        where = replace(workers, pool=None) if locators else workers  # a lambda cannot be sent
+        outcomes = list(where.map("Locating", partial(_analyse_job, locators=locators), jobs))
     events = [outcome for outcome in outcomes if isinstance(outcome, Event)]
     in_events = {name for event in events for name in event.recordings}
     faultless = (q for outcome in outcomes if isinstance(outcome, list) for q in outcome)
@@ -62,22 +81,38 @@ def preprocess_files(
     return records, rejected
 
 
+def preprocess_in_memory(grid: Grid, recording: Recording) -> PreprocessedRecord:
+    """Like a file, it is known by its content."""
+    header = repr((recording.station, recording.device, recording.start_ns)).encode()
+    hashes = (content_hash(channel.values.tobytes()) for channel in recording.analog)
+    return preprocess(grid, recording, content_hash(header + "".join(hashes).encode())[:32])
+
+
+def _preprocess_bundle(grid: Grid, bundle: Bundle) -> PreprocessedRecord:
+    parts = bundle.load()
+    key = recording_id({kind: content_hash(data) for kind, data in parts.items()})
+    return preprocess(grid, parse_parts(bundle.name, parts), key)
+
+
+def _preprocessed(
+    name: str, work: Callable[[], PreprocessedRecord]
+) -> PreprocessedRecord | Rejection:
+    try:
+        return work()
+    except InputError as error:
+        return Rejection(name, str(error))
+    except Exception as error:  # one file never stops the rest
+        _log.exception("%s could not be preprocessed", name)
+        return Rejection(name, f"Faultspan failed on this file: {error!r}")
+
+
 def _preprocess_bundles(grid: Grid, files: list[DiskFile]) -> list[PreprocessedRecord | Rejection]:
-    found: list[PreprocessedRecord | Rejection] = []
-    for bundle in bundles_on_disk(files):
-        if isinstance(bundle, Rejection):
-            found.append(bundle)
-            continue
-        try:
-            parts = bundle.load()
-            key = recording_id({kind: content_hash(data) for kind, data in parts.items()})
-            found.append(preprocess(grid, parse_parts(bundle.name, parts), key))
-        except InputError as error:
-            found.append(Rejection(bundle.name, str(error)))
-        except Exception as error:  # one file never stops the rest
-            _log.exception("%s could not be preprocessed", bundle.name)
-            found.append(Rejection(bundle.name, f"Faultspan failed on this file: {error!r}"))
-    return found
+    return [
+        bundle
+        if isinstance(bundle, Rejection)
+        else _preprocessed(bundle.name, partial(_preprocess_bundle, grid, bundle))
+        for bundle in bundles_on_disk(files)
+    ]
 
 
 def group_records(
@@ -88,10 +123,10 @@ def group_records(
 
 
 def _analyse_job(
-    grid: Grid, job: tuple[Group, dict[str, PreprocessedRecord]]
+    grid: Grid, job: tuple[Group, dict[str, PreprocessedRecord]], locators: Sequence[Locator]
 ) -> Event | list[QuietRecording]:
     try:
-        return analyse(grid, *job)
+        return analyse(grid, *job, locators=locators)
     except Exception as error:  # one event never stops the rest
         _log.exception("an event could not be analysed")
         return failed_event(

@@ -17,7 +17,13 @@ from faultspan.recordings._model import (
     RelaySettings,
     RelayZone,
 )
-from faultspan.recordings._paths import DiskFile, bundles_on_disk, find_file_groups, read_recordings
+from faultspan.recordings._paths import (
+    DiskFile,
+    bundles_on_disk,
+    find_file_groups,
+    read,
+    read_recordings,
+)
 from faultspan.recordings._units import unit_of
 
 __all__ = [
@@ -37,6 +43,7 @@ __all__ = [
     "content_hash",
     "find_file_groups",
     "parse_parts",
+    "read",
     "read_recordings",
     "recording_id",
     "stem",

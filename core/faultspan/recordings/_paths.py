@@ -117,3 +117,13 @@ def _other_parts(folder: Path, names: list[str]) -> list[str]:
     return [
         n for n in beside if stem(n) in stems and extension(without_gz(n)) in (*OTHER_HALF, "hdr")
     ]
+
+
+def read(path: str | PathLike[str]) -> Recording:
+    """Reads one recording. Raises InputError for a bad one, or where there are several."""
+    first, *others = read_recordings(path)
+    if others:
+        raise InputError(
+            f"{path} holds {len(others) + 1} recordings; read_recordings gives them all"
+        )
+    return first

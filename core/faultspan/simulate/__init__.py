@@ -1,9 +1,12 @@
-"""Recordings of any fault on a simulated grid, for the demo, the tests and the benchmarks.
+"""Recordings of any fault on a simulated grid, for notebooks, the demo and the tests.
+
+`fault` and `example_grid` are public. The rest is for the project itself.
 
 It solves circuits, in phases and in time, and imports nothing from the analysis that it tests.
 """
 
 from faultspan.recordings import Capture, comtrade_pair
+from faultspan.simulate._any_grid import fault
 from faultspan.simulate._chance import (
     random_fault,
     with_data_errors,
@@ -11,7 +14,7 @@ from faultspan.simulate._chance import (
     with_real_flaws,
 )
 from faultspan.simulate._circuit import Circuit
-from faultspan.simulate._demo import demo_faults, demo_world
+from faultspan.simulate._demo import demo_faults, demo_world, example_grid
 from faultspan.simulate._record import capture_fault, record, save
 from faultspan.simulate._region import regional_world
 from faultspan.simulate._transient import run_fault
@@ -32,6 +35,8 @@ __all__ = [
     "demo_faults",
     "demo_incidents",
     "demo_world",
+    "example_grid",
+    "fault",
     "random_fault",
     "record",
     "regional_world",

@@ -57,6 +57,11 @@ def demo_world() -> World:
     return replace(world, grid=Grid.model_validate(plain))
 
 
+def example_grid() -> Grid:
+    """Ten invented lines: plain, double, tapped, with cable, and feeders."""
+    return demo_world().grid
+
+
 def towers_along(length_km: float, first_number: int) -> list[Tower]:
     positions_km = np.linspace(0, length_km, round(length_km / _SPAN_KM) + 1).round(3)
     return [Tower(name=str(n), km=km) for n, km in enumerate(positions_km, first_number)]

@@ -115,11 +115,16 @@ def _primary(circuit: Circuit, states: Matrix, line: str, recorder: Recorder) ->
     roles = dict(zip(_PHASE_ROLES, [*volts, *amperes], strict=True))
     if (reactor := circuit.reactors.get((line, recorder.node))) is not None:
         roles |= zip(REACTOR_CURRENTS, -states[:, reactor[own]].T, strict=True)
-    return roles | {
-        "v_residual": volts.sum(axis=0),
-        "i_residual": amperes.sum(axis=0),
-        "i_sheath": -_SHEATH_RETURN_SHARE * amperes.sum(axis=0),
-    }
+    roles |= zip(("vab", "vbc", "vca"), volts - np.roll(volts, -1, axis=0), strict=True)
+    return (
+        dict.fromkeys(REACTOR_CURRENTS, 0 * amperes[0])
+        | roles
+        | {
+            "v_residual": volts.sum(axis=0),
+            "i_residual": amperes.sum(axis=0),
+            "i_sheath": -_SHEATH_RETURN_SHARE * amperes.sum(axis=0),
+        }
+    )
 
 
 def _slow_capture(
