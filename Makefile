@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+# As pip does for a wheel. Where Python may not write bytecode, each command would compile anew.
+COMPILE = $(BIN)/python -m compileall -q core storage workers api dashboard cli
 
 .PHONY: demo test lint benchmarks install upgrade
 
@@ -32,9 +34,11 @@ upgrade: install
 $(VENV)/.product: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	$(COMPILE)
 	touch $@
 
 $(VENV)/.tools: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(COMPILE)
 	touch $(VENV)/.product $@

@@ -1,5 +1,6 @@
 """The `faultspan` command. Its commands and flags are public; these modules are not."""
 
+import atexit
 import gc
 import os
 
@@ -11,7 +12,8 @@ def main() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     # Arrays are freed at once; hunting often for cycles gains little.
-    gc.set_threshold(20_000, 1, 1)
+    gc.set_threshold(100_000, 1, 1)
+    atexit.register(gc.freeze)  # nor is it worth a last hunt through every module
     from faultspan_cli._app import run
 
     run()

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from faultspan.identify._bays import BayRecord
 from faultspan.preprocess import CURRENTS, Shot
@@ -16,6 +15,7 @@ from faultspan.signals import (
     fit_phasors,
     moving_mean,
     transient_phasors,
+    windows_at,
 )
 
 Window = tuple[float, float]  # in seconds from the shot's instant
@@ -149,9 +149,11 @@ def phasors_in(
     """Phasors referred to the shot's instant, and their standard errors, by channel and window."""
     shot, available = channels.shot, channels.samples.shape[1]
     count = min(round(length_s * shot.rate_hz), available)
-    firsts = np.clip([channels.first_sample(start_s) for start_s in starts_s], 0, available - count)
+    firsts = np.array(
+        [min(max(channels.first_sample(s), 0), available - count) for s in starts_s.tolist()]
+    )
     fit = fit_phasors(
-        sliding_window_view(channels.samples, count, axis=1)[:, firsts],
+        windows_at(channels.samples, firsts, count),
         shot.rate_hz / frequency_hz,
         steady,
         ringing=channels.rings,

@@ -1,6 +1,7 @@
 """The elements joined by Kirchhoff's current law."""
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -48,6 +49,7 @@ class Network:
             for phase in range(3)
         ]
         self._incidence = np.eye(6 * len(nodes), dtype=complex)[joined]
+        self._per_nudge = np.eye(len(self.parameters), dtype=complex) / _NUDGE
         self.unknown_a = self._unknown_currents()
 
     def _unknown_currents(self) -> Complex:
@@ -71,14 +73,18 @@ class Network:
         admittance = np.zeros((self.size, self.size), complex)
         slopes_a = np.zeros((self.size, len(errors)), complex)
         for item, span, own in zip(self.placed, self._spans, self._own, strict=True):
-            nudged = item.element.admittance(
-                errors[own] + _NUDGE * np.eye(len(own) + 1, len(own), -1)
-            )
+            nudged = item.element.admittance(errors[own] + _nudges(len(own)))
             admittance[span, span] = nudged[0]
-            if len(own):
-                # A coupled element may name one parameter twice, so its columns are summed.
-                np.add.at(slopes_a[span].T, own, (nudged[1:] - nudged[0]) @ volts[span] / _NUDGE)
+            amperes = nudged @ volts[span]
+            # A coupled element may name one parameter twice, so its columns are summed.
+            slopes_a[span] = (amperes[1:] - amperes[0]).T @ self._per_nudge[own]
         joined = self._incidence
         by_node = admittance @ joined
         node_volts = -np.linalg.solve(joined.T @ by_node, joined.T)
         return Response(joined @ node_volts, by_node @ node_volts + np.eye(self.size), slopes_a)
+
+
+@cache
+def _nudges(count: int) -> Real:
+    """A row with no change, and then one for each parameter."""
+    return _NUDGE * np.eye(count + 1, count, -1)

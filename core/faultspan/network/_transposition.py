@@ -5,10 +5,12 @@ impedance and m the fault's share of the way, this moves Z⁻¹ U If of the faul
 start to the end, and takes U Z⁻¹ (V(0) - V(1)) + (1 - 2m) U If off the fault's voltage.
 """
 
+from functools import cache
+
 import numpy as np
 
 from faultspan.network._section import MUTUAL_ASYMMETRIES
-from faultspan.signals import Complex
+from faultspan.signals import Complex, Real
 
 # Of the reactance. Where the grid vouches for better instruments than the default, the line is
 # taken to be better known in proportion.
@@ -19,6 +21,10 @@ _BARREL_SHARE = 1 / 3  # of the length, after which the phases change places
 def unequal_reactances_ohm(sigma_ohm: float, m: float, is_own: list[bool]) -> Complex:
     """One standard deviation of U for each pair of phases, in each circuit of the faulted line."""
     barrel_share = max(min(m, 1 - m, _BARREL_SHARE), 0.0)
-    circuits = np.eye(len(is_own))[is_own]
-    shapes = [np.kron(np.diag(c), shape) for c in circuits for shape in MUTUAL_ASYMMETRIES]
-    return np.asarray(1j * sigma_ohm * barrel_share * np.array(shapes))
+    return np.asarray(1j * sigma_ohm * barrel_share * _shapes(tuple(is_own)))
+
+
+@cache
+def _shapes(is_own: tuple[bool, ...]) -> Real:
+    circuits = np.eye(len(is_own))[list(is_own)]
+    return np.array([np.kron(np.diag(c), shape) for c in circuits for shape in MUTUAL_ASYMMETRIES])

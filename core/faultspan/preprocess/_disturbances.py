@@ -271,14 +271,13 @@ def _growing_from_the_start(currents: Real, per_cycle: float) -> Disturbance | N
     if len(currents) < 3 or currents.shape[1] < 4 * cycle:
         return None
     residual: NDArray[np.float64] = np.abs(sliding_phasors(currents.sum(axis=0), per_cycle))
+    if residual[2 * cycle] <= 1.05 * residual[0] or residual[0] < 0.05 * residual.max():
+        return None
     fitted = fit_phasors(currents[:, :cycle], per_cycle, steady=True)
     first = np.abs(fitted.phasors)
-    grows = residual[2 * cycle] > 1.05 * residual[0]
     if (
-        not grows
-        or residual[0] < _FLOWING_OVER_NOISE * fitted.residual_rms.mean()
+        residual[0] < _FLOWING_OVER_NOISE * fitted.residual_rms.mean()
         or residual[0] < _STANDING_UNBALANCE * first.max()
-        or residual[0] < 0.05 * residual.max()
     ):
         return None
     if first.min() < 0.1 * first.max() and residual[0] < 0.5 * first.max():

@@ -1,15 +1,22 @@
 """What kind of disturbance a shot is, and the traits by which other devices' shots match it."""
 
+import cmath
 import math
 from collections.abc import Callable
-from functools import partial
+from itertools import accumulate, pairwise
 from statistics import median
 
 import numpy as np
 
 from faultspan.preprocess._disturbances import Disturbance, cycle_change
 from faultspan.preprocess._record import Fingerprint, Nature
-from faultspan.signals import TO_SEQUENCES, Complex, Real, displaced_until, fit_phasors
+from faultspan.signals import (
+    TO_SEQUENCES,
+    Complex,
+    Real,
+    displaced_until,
+    phasors_only,
+)
 
 _FAULT_SAG = 0.1  # switching never takes this much off a live voltage
 _FAULT_UNBALANCE = 0.25
@@ -22,6 +29,8 @@ _SUDDEN_SHARE = 0.4
 _MIN_FAULT_CYCLES = 0.6
 _TELLING_SAG = 0.02
 
+_Window = Callable[[Real], tuple[Complex, Complex]]  # a group's phasors before, and their change
+
 
 def change_from_before(
     group: Real, onset: int, first: int, last: int, per_cycle: float
@@ -30,10 +39,18 @@ def change_from_before(
     time."""
     cycle = round(per_cycle)
     start = max(onset - cycle - cycle // 8, 0)
-    before = fit_phasors(group[:, start : start + cycle], per_cycle, steady=True).phasors
-    after = fit_phasors(group[:, first:last], per_cycle).phasors
-    before = before * np.exp(1j * math.tau * (onset - start) / per_cycle)
-    return before, after * np.exp(1j * math.tau * (onset - first) / per_cycle) - before
+    before = phasors_only(group[:, start : start + cycle], per_cycle, steady=True)
+    before = before * cmath.exp(1j * math.tau * (onset - start) / per_cycle)
+    after = phasors_only(group[:, first:last], per_cycle)
+    return before, after * cmath.exp(1j * math.tau * (onset - first) / per_cycle) - before
+
+
+def _window(groups: list[Real], onset: int, first: int, last: int, per_cycle: float) -> _Window:
+    """Fits all the groups at once. The result gives each group's share."""
+    before, change = change_from_before(np.concatenate(groups), onset, first, last, per_cycle)
+    bounds = pairwise([0, *accumulate(map(len, groups))])
+    own = {id(g): (before[a:b], change[a:b]) for g, (a, b) in zip(groups, bounds, strict=True)}
+    return lambda group: own[id(group)]
 
 
 def classify(
@@ -56,12 +73,8 @@ def classify(
     width = min(cycle + cycle // 2, max(end - onset - cycle // 2, min(cycle, end - onset)))
     lead = (end - onset - width) // 2
     firsts = onset + min(lead, cycle // 2), end - width - min(lead, cycle // 2)
-    early, late = (
-        partial(
-            change_from_before, onset=onset, first=first, last=first + width, per_cycle=per_cycle
-        )
-        for first in firsts
-    )
+    groups = [each for each in (voltages, currents) if each is not None]
+    early, late = (_window(groups, onset, first, first + width, per_cycle) for first in firsts)
     # A fault that grows is in one phase or two. What grows in all three alike is a swing.
     windows = [early] if _is_balanced(late(group)[1]) else [early, late]
     sag = 0.0 if voltages is None else max(_sag(*window(voltages)) for window in windows)
@@ -106,7 +119,7 @@ def _sag(before: Complex, change: Complex) -> float:
 def _swings(
     voltages: Real | None,
     currents: Real | None,
-    phasors_of: Callable[[Real], tuple[Complex, Complex]],
+    phasors_of: _Window,
     disturbance: Disturbance,
     per_cycle: float,
 ) -> bool:

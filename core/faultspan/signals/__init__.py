@@ -19,7 +19,9 @@ from faultspan.signals._phasors import (
     fit_phasors,
     measure_frequency_hz,
     moving_mean,
+    phasors_only,
     sliding_phasors,
+    windows_at,
 )
 from faultspan.signals._sequences import (
     NEGATIVE,
@@ -57,10 +59,12 @@ __all__ = [
     "measure_frequency_hz",
     "moving_mean",
     "phase_matrix",
+    "phasors_only",
     "runs",
     "saturated_samples",
     "sequence_components",
     "sliding_phasors",
     "time_fronts",
     "transient_phasors",
+    "windows_at",
 ]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from faultspan.signals._phasors import Real, fit_phasors, moving_mean
+from faultspan.signals._phasors import Real, moving_mean, phasors_only
 
 _LEAST_DISPLACEMENT = 0.08  # of the phase voltage; switching moves the neutral by less
 _MOST_SAG_SHARE = 0.2  # of the displacement, between the phases
@@ -17,7 +17,7 @@ def added(group: Real, onset: int, per_cycle: float) -> Real:
     cycle = round(per_cycle)
     start = max(onset - 2 * cycle - cycle // 4, 0)
     before = group[:, start : max(onset - cycle // 4, start + cycle)]
-    phasors = fit_phasors(before, per_cycle, steady=True).phasors
+    phasors = phasors_only(before, per_cycle, steady=True)
     turns = np.exp(1j * math.tau * np.arange(onset - start, group.shape[1] - start) / per_cycle)
     steady = math.sqrt(2) * np.outer(phasors, turns).real
     offsets = before[:, :cycle].mean(axis=1, keepdims=True)

@@ -1,10 +1,9 @@
 """Tells an instrument's distortion from the network's: CT saturation, clipping, CVT transients."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from faultspan.signals._phasors import Real, fit_phasors, moving_mean
+from faultspan.signals._phasors import Real, fit_phasors, moving_mean, phasors_only, windows_at
 
 Mask = NDArray[np.bool_]
 
@@ -39,7 +38,7 @@ def saturated_samples(
     # Smoothing leaves the low harmonics of saturation, and drops the line's ringing.
     width = max(cycle // 10, 1)
     signals = moving_mean(np.concatenate([currents, np.cumsum(voltage_changes, axis=1)]), width)
-    fit = fit_phasors(sliding_window_view(signals, cycle, axis=1)[:, starts], per_cycle)
+    fit = fit_phasors(windows_at(signals, starts, cycle), per_cycle)
     size = np.abs(fit.phasors)
     network = np.linalg.norm(fit.residual_rms[3:], axis=0) / (
         np.linalg.norm(size[3:], axis=0) + 1e-30
@@ -51,23 +50,18 @@ def saturated_samples(
     carries_fault = (size[:3] > 0.4 * size[:3].max(axis=0)) & (size[:3] > _MIN_OVERCURRENT * load)
     # A weak infeed's healthy phases carry earth current too, but their voltage hardly changes.
     carries_fault &= size[3:] > _FAULTED_SAG_SHARE * size[3:].max(axis=0)
-    # Saturation makes harmonics, which a derivative brings out. Sub-synchronous ringing does not.
-    slopes = fit_phasors(
-        sliding_window_view(np.gradient(signals[:3], axis=1), cycle, axis=1)[:, starts], per_cycle
-    )
-    has_harmonics = (
-        slopes.residual_rms / (np.abs(slopes.phasors) + 1e-30) > _HARMONIC_GAIN * distortion
-    )
     carries_fault &= size[:3] > _LEAST_SATURATING_A
-    # Three CTs cannot saturate so that their errors cancel, so their sum is distorted too.
-    summed = fit_phasors(sliding_window_view(signals[:3].sum(axis=0), cycle)[starts], per_cycle)
-    has_harmonics &= ~carries_fault.all(axis=0) | (summed.residual_rms > fit.residual_rms[:3] / 2)
-    spoiled = (
-        carries_fault
-        & has_harmonics
-        & (distortion > _SATURATED_DISTORTION)
-        & (distortion > _BEYOND_THE_NETWORK * network)
+    spoiled = carries_fault & (
+        distortion > np.maximum(_SATURATED_DISTORTION, _BEYOND_THE_NETWORK * network)
     )
+    if not spoiled.any():
+        return {}
+    # Saturation makes harmonics, which a derivative brings out. Sub-synchronous ringing does not.
+    slopes = fit_phasors(windows_at(np.gradient(signals[:3], axis=1), starts, cycle), per_cycle)
+    spoiled &= slopes.residual_rms / (np.abs(slopes.phasors) + 1e-30) > _HARMONIC_GAIN * distortion
+    # Three CTs cannot saturate so that their errors cancel, so their sum is distorted too.
+    summed = fit_phasors(windows_at(signals[:3].sum(axis=0), starts, cycle), per_cycle)
+    spoiled &= ~carries_fault.all(axis=0) | (summed.residual_rms > fit.residual_rms[:3] / 2)
     masks = {}
     for phase in np.flatnonzero(spoiled.any(axis=1)):
         # A step in the current, as when the far end opens, spoils one cycle of windows at most.
@@ -89,10 +83,13 @@ def _near_flux_limit(current: Real, onset: int, end: int, cycle: int) -> Mask:
 
 def clipped_samples(values: Real, per_cycle: float) -> Mask | None:
     """Samples at a flat top, where the recorder's range ran out."""
-    span = np.ptp(values)
-    mask = (values >= values.max() - 1e-6 * span) | (values <= values.min() + 1e-6 * span)
+    low, high = values.min(), values.max()
+    span = high - low
+    mask = (values >= high - 1e-6 * span) | (values <= low + 1e-6 * span)
     # A sinusoid's own peak is flat for a few samples at a high rate, not for a tenth of a cycle.
     run = max(round(per_cycle / 10), 3)
+    if np.count_nonzero(mask) < run:
+        return None
     large = np.abs(values) > 0.3 * span
     return mask & large if span > 0 and moving_mean(mask & large, run).max() > 0.999 else None
 
@@ -117,7 +114,7 @@ def has_cvt_transient(
     ].mean(axis=1)
     # The current's own offset accounts for as much as the loop's resistance times it.
     late = slice(max(end - 2 * cycle, first), end - cycle // 4)
-    v, i = (fit_phasors(group[:, late], per_cycle).phasors for group in (voltages, currents))
+    v, i = (phasors_only(group[:, late], per_cycle) for group in (voltages, currents))
     loop_ohm = v / (i + 1e-30)
     resistance_ohm = np.abs(loop_ohm.real) + _OFFSET_DECAY_SHARE * np.abs(loop_ohm.imag)
     explained = resistance_ohm * np.abs(currents[:, first : first + len(kernel)] @ kernel)

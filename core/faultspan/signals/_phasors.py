@@ -24,6 +24,7 @@ LEAST_RINGING_CYCLES = 2.0  # a shorter window cannot tell it from the power fre
 _NOISE_PROBES = np.array([1.5, 2.0, 2.5, 3.0, 3.5])
 _LEAKAGE = 0.005
 _MIN_SAMPLES = 6
+_RIDGE = 1e-12 * np.eye(3)  # samples that share one stamp would leave the fit singular
 _MOST_CYCLE_SAMPLES = 64
 _LEAST_FUNDAMENTAL_SHARE = 0.4  # of the power; a fully offset fault current has a little more
 _SETTLED_SHARE = 2e-3  # so near the frequency tried, a second pass changes nothing
@@ -44,10 +45,9 @@ class _Design:
     """Each matrix takes a window's samples to a quantity, for every decay that is tried."""
 
     weight: Real
-    explaining: Real  # decay and term, sample: orthonormal parts of what the fit explains
-    extracting: (
-        Real  # decay and part, sample: the phasor's parts, then those of the residual's probes
-    )
+    explaining: Real  # sample, decay and term: orthonormal parts of what the fit explains
+    phasing: Real  # sample, decay and part: the phasor's real and imaginary parts
+    probing: Real  # sample, decay and part: those of the residual's probes
     noise_gain: Real  # decay
 
 
@@ -73,9 +73,42 @@ def fit_phasors(
         ringing: Whether to fit a damped sub-synchronous oscillation in place of the offset, as a
             series capacitor causes. It is ignored in a window of under two cycles.
     """
-    count = windows.shape[-1]
+    design, turn = _design_for(windows.shape[-1], per_cycle, steady, ringing, usable)
+    data = np.asarray(windows, dtype=np.float64).reshape(-1, windows.shape[-1])
+    decays, rows = len(design.noise_gain), np.arange(len(data))
+    explained = _powers(data @ design.explaining, decays)
+    best = explained.argmax(axis=1)
+    left = np.sqrt(np.maximum(np.square(data) @ design.weight - explained[rows, best], 0))
+    probed = np.sqrt(_powers(data @ design.probing, decays)[rows, best] / len(_NOISE_PROBES))
+    # What the fit missed elsewhere in the spectrum leaks in a little, less so in a long window.
+    leakage = _LEAKAGE * min(1.5 * per_cycle / windows.shape[-1], 1.0) ** 2
+    sigma = np.hypot(probed * design.noise_gain[best], leakage * left)
+    phasors = (data @ design.phasing).view(np.complex128)[rows, best] * turn
+    shape = windows.shape[:-1]
+    return PhasorFit(phasors.reshape(shape), sigma.reshape(shape), left.reshape(shape))
+
+
+def phasors_only(windows: Real, per_cycle: float, steady: bool = False) -> Complex:
+    """Of `fit_phasors`, for one window to a row. It saves most of the work."""
+    design, turn = _design_for(windows.shape[-1], per_cycle, steady, False, None)
+    by_decay: Complex = (windows @ design.phasing).view(np.complex128)
+    if steady:
+        return by_decay[..., 0] * turn
+    best = _powers(windows @ design.explaining, len(design.noise_gain)).argmax(axis=1)
+    return np.asarray(by_decay[np.arange(len(best)), best] * turn)
+
+
+def _powers(parts: Real, decays: int) -> Real:
+    """By row and decay, the sum of its parts' squares."""
+    by_decay = parts.reshape(len(parts), decays, parts.shape[1] // decays)
+    return np.asarray(np.vecdot(by_decay, by_decay))
+
+
+def _design_for(
+    count: int, per_cycle: float, steady: bool, ringing: bool, usable: NDArray[np.bool_] | None
+) -> tuple[_Design, complex]:
+    """Windows of nearly one frequency share a design. The factor puts back the phase so lost."""
     ringing = ringing and not steady and count > LEAST_RINGING_CYCLES * per_cycle - 1
-    # Windows of nearly one frequency share a design, and the phase that this loses is put back.
     steps = 2 ** math.ceil(math.log2(_DESIGN_STEPS / per_cycle))
     rounded = max(round(per_cycle * steps), 1) / steps
     design = (
@@ -83,20 +116,7 @@ def fit_phasors(
         if usable is None
         else _design(count, rounded, steady, ringing, usable)
     )
-    data = np.ascontiguousarray(windows.reshape(-1, count).T, dtype=np.float64)
-    decays, columns = len(design.noise_gain), np.arange(data.shape[1])
-    explained = np.square(design.explaining @ data).reshape(decays, -1, len(columns)).sum(axis=1)
-    best = explained.argmax(axis=0)
-    read = (design.extracting @ data).reshape(decays, -1, len(columns))[best, :, columns]
-    left = np.sqrt(np.maximum(design.weight @ np.square(data) - explained[best, columns], 0))
-    probed = np.sqrt(np.square(read[:, 2:]).sum(axis=1) / len(_NOISE_PROBES))
-    # What the fit missed elsewhere in the spectrum leaks in a little, less so in a long window.
-    leakage = _LEAKAGE * min(1.5 * per_cycle / count, 1.0) ** 2
-    sigma = np.hypot(probed * design.noise_gain[best], leakage * left)
-    lost = cmath.exp(1j * math.pi * (count - 1) * (1 / rounded - 1 / per_cycle))
-    phasors = (read[:, 0] - 1j * read[:, 1]) * (lost / math.sqrt(2))
-    shape = windows.shape[:-1]
-    return PhasorFit(phasors.reshape(shape), sigma.reshape(shape), left.reshape(shape))
+    return design, cmath.exp(1j * math.pi * (count - 1) * (1 / rounded - 1 / per_cycle))
 
 
 @lru_cache(maxsize=512)
@@ -133,21 +153,36 @@ def _design(
     # How much more white noise moves the phasor than it moves a probe.
     noise_gain = np.sqrt((solver[:, :2] ** 2).sum(axis=(1, 2)) / 4 / (weight**2).sum())
     left = probes - probes @ basis @ solver
-    extracting = np.concatenate([solver[:, :2], left.real, left.imag], axis=1)
-    return _Design(weight, explaining.reshape(-1, count), extracting.reshape(-1, count), noise_gain)
+    phasing = solver[:, :2] * [[1], [-1]] / math.sqrt(2)
+    matrices = explaining, phasing, np.concatenate([left.real, left.imag], axis=1)
+    first, second, third = (np.ascontiguousarray(m.reshape(-1, count).T) for m in matrices)
+    return _Design(weight, first, second, third, noise_gain)
 
 
 def sliding_phasors(samples: NDArray[Any], per_cycle: float) -> Complex:
     """Plain one-cycle Fourier phasors, one for each first sample, all referred to sample 0."""
-    width = round(per_cycle)
-    turned = samples * np.exp(-1j * math.tau * np.arange(samples.shape[-1]) / per_cycle)
-    return np.asarray(moving_mean(turned, width) * math.sqrt(2))
+    return moving_mean(samples * _turning(samples.shape[-1], per_cycle), round(per_cycle))
+
+
+def _turning(count: int, per_cycle: float) -> Complex:
+    """The outer product of a coarse and a fine turn takes far fewer exponentials."""
+    fine, step = np.arange(64), -1j * math.tau / per_cycle
+    coarse = math.sqrt(2) * np.exp(step * np.arange(0, count, 64))
+    return np.asarray(coarse[:, None] * np.exp(step * fine)).ravel()[:count]
 
 
 def moving_mean(values: NDArray[Any], width: int) -> NDArray[Any]:
-    total = np.cumsum(values, axis=-1, dtype=np.result_type(values, np.float64))
-    total = np.concatenate([np.zeros_like(total[..., :1]), total], axis=-1)
-    return np.asarray((total[..., width:] - total[..., :-width]) / width)
+    kind = np.complex128 if values.dtype.kind == "c" else np.float64
+    total = np.zeros((*values.shape[:-1], values.shape[-1] + 1), kind)
+    np.add.accumulate(values, -1, kind, total[..., 1:])
+    means: NDArray[Any] = total[..., width:] - total[..., :-width]
+    means *= 1 / width
+    return means
+
+
+def windows_at(samples: NDArray[Any], firsts: NDArray[np.intp], count: int) -> NDArray[Any]:
+    """A new last axis, of so many samples from each of the first ones."""
+    return samples.take(firsts[:, None] + np.arange(count), axis=-1)
 
 
 def measure_frequency_hz(samples: NDArray[Any], rate_hz: float, nominal_hz: float) -> float:
@@ -156,11 +191,11 @@ def measure_frequency_hz(samples: NDArray[Any], rate_hz: float, nominal_hz: floa
     width = max(count // 2, round(rate_hz / nominal_hz))
     if count - width < rate_hz / nominal_hz / 2:
         return nominal_hz
-    halves = np.stack([samples[..., :width], samples[..., -width:]])
+    halves = np.array([samples[..., :width], samples[..., -width:]])
     for _ in range(2):
-        early, late = fit_phasors(halves, rate_hz / frequency_hz, steady=True).phasors
+        early, late = phasors_only(halves, rate_hz / frequency_hz, steady=True)
         lapse_s = (count - width) / rate_hz
-        turn = np.sum(late * early.conj()) * np.exp(-1j * math.tau * frequency_hz * lapse_s)
+        turn = np.vdot(early, late) * cmath.exp(-1j * math.tau * frequency_hz * lapse_s)
         step_hz = cmath.phase(turn) / (math.tau * lapse_s)
         frequency_hz += step_hz
         if abs(step_hz) < _SETTLED_SHARE * nominal_hz:
@@ -183,8 +218,9 @@ def cycle_phasors(
     taken = slice(first, last, max((last - first) // _MOST_CYCLE_SAMPLES, 1))
     angle = math.tau * frequency_hz * time_s[taken]
     terms = np.array([np.cos(angle), -np.sin(angle), np.ones(len(angle))])
-    values = np.nan_to_num([channel[taken] for channel in channels], posinf=0, neginf=0)
-    real, imaginary, _ = np.linalg.pinv(terms.T) @ values.T
+    values = np.array([channel[taken] for channel in channels])
+    values[~np.isfinite(values)] = 0
+    real, imaginary, _ = np.linalg.solve(terms @ terms.T + _RIDGE, terms @ values.T)
     phasors = (real + 1j * imaginary) / math.sqrt(2)
     is_sinusoid = np.abs(phasors) ** 2 > _LEAST_FUNDAMENTAL_SHARE * np.mean(values**2, axis=1)
     return np.where(is_sinusoid, phasors, 0)
