@@ -7,42 +7,17 @@ import numpy as np
 from playwright.sync_api import expect, sync_playwright
 from sqlalchemy import insert, select
 
+from benchmarks.grids import LINE_KM, LINES, large_grid
 from benchmarks.measure import seconds, show
-from faultspan import Grid
-from faultspan.grid import grid_as_plain
 from faultspan.simulate import demo_faults, demo_world, record
 from faultspan_storage._tables import EstimatesRow, EventRow, RemarkRow
 from support.bench import Bench
 from support.processes import serving
 
-EVENTS, LINES, _COLUMNS, _LINE_KM = 100_000, 2000, 32, 30.0
+EVENTS = 100_000
 _DRAWN = (
     "document.querySelector('.map canvas')?.drawn && !document.querySelector('[aria-busy=true]')"
 )
-
-
-def large_grid(small):
-    """The small grid, beside a mesh of 2,000 lines with their routes and towers."""
-    plain, random = grid_as_plain(small), np.random.default_rng(0)
-    points = 0.26 * np.array([divmod(n, _COLUMNS) for n in range(LINES)]) * [1, 1.5] + [47.5, 8]
-    points += random.uniform(-0.05, 0.05, points.shape)
-    towers = [
-        {"name": str(n), "km": km} for n, km in enumerate(np.linspace(0, _LINE_KM, 86).tolist())
-    ]
-    for n in range(LINES):
-        start = n // 2
-        end = start + (1 if n % 2 and (start + 1) % _COLUMNS else _COLUMNS)
-        route = np.linspace(points[start], points[end], 12)
-        route[1:-1] += random.normal(0, 0.004, (10, 2))
-        section = {"id": "s1", "from": f"B{start}", "to": f"B{end}", "type": "flat-220"}
-        section |= {"length_km": _LINE_KM, "route": route.round(5).tolist(), "towers": towers}
-        recorders = [
-            {"station": f"B{bus}", "device": f"M{n}", "node": f"B{bus}"} for bus in (start, end)
-        ]
-        plain["lines"].append(
-            {"id": f"M{n}", "kv": 220, "sections": [section], "recorders": recorders}
-        )
-    return Grid.model_validate(plain)
 
 
 def _fill(bench):
@@ -53,7 +28,7 @@ def _fill(bench):
     random = np.random.default_rng(0)
 
     def moved(event, copy):
-        km, line = random.uniform(0.3, _LINE_KM - 0.3), f"M{random.integers(LINES)}"
+        km, line = random.uniform(0.3, LINE_KM - 0.3), f"M{random.integers(LINES)}"
         place = {"line": line, "section": "s1", "distance_km": km}
         return (
             event

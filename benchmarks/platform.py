@@ -13,7 +13,9 @@ import psutil
 import yaml
 from sqlalchemy import event as sql_event
 
+from benchmarks.grids import large_grid
 from benchmarks.measure import on_all_cores, seconds, show
+from faultspan.grid import load_grid
 from faultspan.grid._load import grid_as_plain
 from faultspan.pipeline._processes import all_cores
 from faultspan.simulate import Fault, capture_fault, comtrade_pair, record, save
@@ -134,7 +136,7 @@ def _statements(folder):
     while bench.step("analyse"):
         pass
     show("SQL statements for an event", next(statements) / 40)
-    show("ms of grouping, which is serial, for an event", grouping_s * 1e3 / 40)
+    show("ms of grouping for an event", grouping_s * 1e3 / 40)
 
 
 def workers(folder, _):
@@ -151,6 +153,27 @@ def workers(folder, _):
         times[0] / times[1],
         1.7,
         basis=f"{times[1]:.1f} s against {times[0]:.1f} s",
+    )
+
+
+def among_many_lines(folder, options):
+    suite = options.cases / "fleet"
+    small = load_grid(suite / "grid.yaml") if suite.exists() else WORLD.grid
+    files = suite / "recordings" if suite.exists() else _history(folder / "in", 60)
+    times = []
+    for number, grid in enumerate((small, large_grid(small)) * 3):
+        (own := folder / str(number)).mkdir()
+        (own / "grid.json").write_text(json.dumps(grid_as_plain(grid)))
+        with serving(own, "--grid", own / "grid.json") as api:
+            time.sleep(3)
+            times.append(_import_s(api, files))
+    small_s, large_s = np.median(np.reshape(times, (-1, 2)), axis=0)
+    basis = f"{large_s:.1f} s against {small_s:.1f} s"
+    show(
+        "time among 2,000 more lines, over that on the small grid",
+        large_s / small_s,
+        at_most=2,
+        basis=basis,
     )
 
 
