@@ -3,16 +3,25 @@ VENV := .venv
 BIN := $(VENV)/bin
 # As pip does for a wheel. Where Python may not write bytecode, each command would compile anew.
 COMPILE = $(BIN)/python -m compileall -q core storage workers api dashboard cli
+QUICK_TESTS := $(addprefix tests/core/,signals methods grid preprocess crosscheck protection maps)
 
-.PHONY: demo test lint benchmarks install upgrade
+.PHONY: demo docs quick test lint benchmarks install upgrade
 
 demo: $(VENV)/.product
 	$(BIN)/faultspan demo
 
+quick: install
+	$(BIN)/pytest -q -n 2 $(QUICK_TESTS)
+
+docs: install
+	$(BIN)/python infra/command_reference.py > docs/commands.md
+	$(BIN)/mkdocs build --quiet
+
+# The tests of servers mostly wait, so there is one more process than two cores would suggest.
 test: install
 	@command -v chromium chromium-browser google-chrome >/dev/null || $(BIN)/playwright install chromium \
 		|| echo "No Chromium could be installed, so the browser tests are skipped."
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check

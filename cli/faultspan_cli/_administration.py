@@ -134,7 +134,7 @@ def _finish(outcome: str, problems: list[str]) -> None:
 
 @users.command("add")
 def add_user(
-    name: str,
+    name: Annotated[str, typer.Argument(help="The name to log in with.")],
     role: Annotated[str, typer.Option(help="viewer, engineer or admin.")],
     data: DataFolder = None,
 ) -> None:
@@ -165,7 +165,9 @@ def list_users(data: DataFolder = None) -> None:
 
 
 @users.command("remove")
-def remove_user(name: str, data: DataFolder = None) -> None:
+def remove_user(
+    name: Annotated[str, typer.Argument(help="The account's name.")], data: DataFolder = None
+) -> None:
     """Remove a person, and end their logins."""
     with installation(data, migrate=True) as site:
         from faultspan_storage import accounts
@@ -175,7 +177,7 @@ def remove_user(name: str, data: DataFolder = None) -> None:
 
 @tokens.command("add")
 def add_token(
-    name: str,
+    name: Annotated[str, typer.Argument(help="What it is for, such as a device or a screen.")],
     role: Annotated[str, typer.Option(help="upload, viewer, engineer or admin.")] = "upload",
     data: DataFolder = None,
 ) -> None:
@@ -204,7 +206,10 @@ def list_tokens(data: DataFolder = None) -> None:
 
 
 @tokens.command("revoke")
-def revoke_token(number: int, data: DataFolder = None) -> None:
+def revoke_token(
+    number: Annotated[int, typer.Argument(help="As `token list` shows it.")],
+    data: DataFolder = None,
+) -> None:
     """Revoke a token by its number."""
     with installation(data, migrate=True) as site:
         from faultspan_storage import accounts

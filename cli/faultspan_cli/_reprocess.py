@@ -2,6 +2,7 @@
 
 import time
 from datetime import datetime
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -9,36 +10,50 @@ import typer
 from faultspan_cli._options import DEFAULT_URL, AsJson, Token, Url
 from faultspan_cli._output import print_json, print_table, progress_bars
 
-_Day = Annotated[
-    datetime | None, typer.Option(formats=["%Y-%m-%d"], rich_help_panel="To start a run")
-]
-_Choice = Annotated[str | None, typer.Option(rich_help_panel="To start a run")]
+_STARTING = "To start a run"
+_day = partial(typer.Option, formats=["%Y-%m-%d"], rich_help_panel=_STARTING)
+_choice = partial(typer.Option, rich_help_panel=_STARTING)
 _STEERING = "To steer a run"
 
 
 def reprocess(
     url: Url = DEFAULT_URL,
     token: Token = None,
-    since: _Day = None,
-    until: _Day = None,
-    line: _Choice = None,
-    verdict: _Choice = None,
+    since: Annotated[datetime | None, _day(help="Only faults from this day on.")] = None,
+    until: Annotated[datetime | None, _day(help="Only faults up to this day.")] = None,
+    line: Annotated[str | None, _choice(help="Only faults on this line.")] = None,
+    verdict: Annotated[str | None, _choice(help="Only faults with this verdict.")] = None,
     outdated: Annotated[
         bool,
         typer.Option(
             "--outdated",
             help="Only those made with an older grid or analysis.",
-            rich_help_panel="To start a run",
+            rich_help_panel=_STARTING,
         ),
     ] = False,
     run: Annotated[
         int | None, typer.Option(help="The run to follow or steer.", rich_help_panel=_STEERING)
     ] = None,
-    pause: Annotated[bool, typer.Option("--pause", rich_help_panel=_STEERING)] = False,
-    resume: Annotated[bool, typer.Option("--resume", rich_help_panel=_STEERING)] = False,
-    cancel: Annotated[bool, typer.Option("--cancel", rich_help_panel=_STEERING)] = False,
-    publish: Annotated[bool, typer.Option("--publish", rich_help_panel=_STEERING)] = False,
-    discard: Annotated[bool, typer.Option("--discard", rich_help_panel=_STEERING)] = False,
+    pause: Annotated[
+        bool, typer.Option("--pause", help="Hold the run.", rich_help_panel=_STEERING)
+    ] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Let a paused run go on.", rich_help_panel=_STEERING)
+    ] = False,
+    cancel: Annotated[
+        bool, typer.Option("--cancel", help="Stop the run for good.", rich_help_panel=_STEERING)
+    ] = False,
+    publish: Annotated[
+        bool,
+        typer.Option(
+            "--publish",
+            help="Make the run's answers the events' new revisions.",
+            rich_help_panel=_STEERING,
+        ),
+    ] = False,
+    discard: Annotated[
+        bool, typer.Option("--discard", help="Drop the run's answers.", rich_help_panel=_STEERING)
+    ] = False,
     wait: Annotated[bool, typer.Option(help="Follow the run to its end.")] = True,
     as_json: AsJson = False,
 ) -> None:

@@ -62,12 +62,21 @@ class Errors(BaseModel):
     held_waves: int
 
 
-class MethodRecord(Errors):
-    name: str
-    evidence: str = Field(description="Methods that share it are misled together")
+class MethodRecord(BaseModel):
+    """Its fields are those of Errors and more, in the order that the exported table has."""
+
+    method: str
     events: int
     bias_km: float  # against the cross-checked answer, as is the spread
     spread_km: float
+    patrols: int
+    patrol_error_km: float | None
+    held: int
+    waves: int
+    wave_error_km: float | None
+    held_waves: int
+    name: str
+    evidence: str = Field(description="Methods that share it are misled together")
 
 
 class FaultClass(BaseModel):

@@ -84,6 +84,12 @@ def test_a_data_folder_of_each_format_opens_whole(tmp_path, sample):
         for file in detail["files"]
     }
     assert files == expected["files"]
+    # Events of the earlier formats are closed by the upgrade.
+    assert old.events()[0]["status"] == expected.get("status", "closed")
+    assert [layer["name"] for layer in old.get("/map/layers")["layers"]] == expected.get(
+        "layers", []
+    )
+    assert len(old.get("/breakers")["breakers"]) == expected.get("breakers", 0)
     old.change("PUT", f"/events/{expected['event']}/corrections")
     assert old.events()[0]["distance_km"] == pytest.approx(expected["true_km"], abs=0.1)
     assert len(old.get(f"/events/{expected['event']}/waveforms")["terminals"]) == 2

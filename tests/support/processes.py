@@ -19,6 +19,14 @@ FAULTSPAN = [sys.executable, "-m", "faultspan_cli"]
 ROOT = Path(__file__).parents[2]
 
 
+_HOW_TO_GET = {
+    "postgres": "apt install postgresql",
+    "sshd": "apt install openssh-server",
+    "nginx": "apt install nginx-light",
+    "weed": "install SeaweedFS, such as conda-forge's seaweedfs",
+}
+
+
 def program(*names, also=()):
     """A missing one skips the test, except where every service is required."""
     folders = os.pathsep.join(
@@ -27,7 +35,7 @@ def program(*names, also=()):
     found = next(filter(None, (shutil.which(name, path=folders) for name in names)), None)
     if found is None:
         (pytest.fail if os.environ.get("REQUIRE_SERVICES") else pytest.skip)(
-            f"{names[0]} is not installed"
+            f"{names[0]} is not installed: {_HOW_TO_GET.get(names[0], f'apt install {names[0]}')}"
         )
     return found
 

@@ -182,7 +182,7 @@ def _choosing(detail: EventDetail) -> Any:
     numbers = [str(number) for number in range(1, len(candidates) + 1)]
     fields = [
         choice("Candidate", "candidate", numbers, "1", None),
-        field("Because", "reason", required=True, size=40),
+        field("Because", "reason", required=True, size=28),
     ]
     return html.Div(
         [

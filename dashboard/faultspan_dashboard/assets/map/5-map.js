@@ -100,7 +100,7 @@
       };
       live.flight = requestAnimationFrame(step);
       return () => cancelAnimationFrame(live.flight);
-    }, [goal, Boolean(camera && size && network)]);
+    }, [goal, Boolean(camera && size && network), onPick ? null : `${size}`]);
 
     const canvas = faultspan.useCanvas((pen, ...pixels) => {
       const [width, height] = pixels.map((px) => px / magnified);
@@ -115,7 +115,6 @@
       const ofLayers = map.paintLayer(pen, screen, colours, layers?.flat() || []);
       map.paintStrokes(pen, screen, strokes || []);
       map.paintRoutes(pen, screen, routes, shows.colouring, rates);
-      const ofTowers = map.paintTowers(pen, screen, colours, (km_per_px < TOWERS_KM_PER_PX && detail?.towers) || []);
       const ofStations = map.paintStations(pen, screen, colours, network.stations, !isGround);
       const others = (faults || found.answer?.faults || []).filter(({ id }) => id !== chosen?.id);
       const ofSpots = (spots || []).flatMap((spot) => map.paintSpot(pen, screen, spot));
@@ -124,6 +123,7 @@
         ...(found.answer?.counts || []).flatMap((count) => map.paintCount(pen, screen, colours, count)),
         ...(chosen ? map.paintFault(pen, screen, colours, chosen, true) : []),
       ];
+      const ofTowers = map.paintTowers(pen, screen, colours, (km_per_px < TOWERS_KM_PER_PX && detail?.towers) || []);
       live.targets = [...ofSpots, ...markers];
       const origin = pen.canvas.getBoundingClientRect();
       const covered = [...pen.canvas.parentNode.querySelectorAll(".over")].map((part) => part.getBoundingClientRect());

@@ -109,7 +109,7 @@
     const featured = useFeatured(wall);
     // In a storm the map keeps the whole grid in view, and does not jump from fault to fault.
     const target = featured && !wall.is_storm ? featured : null;
-    const goal = React.useMemo(() => ({ places: target ? map.placesOf(target) : [], least_km: AROUND_KM }), [target?.id, target?.revision, innerWidth]);
+    const goal = React.useMemo(() => ({ places: target ? map.placesOf(target) : [], least_km: AROUND_KM }), [target?.id, target?.revision]);
     const drawn = React.useMemo(
       () => wall?.grid && make(map.FaultMap, { ...props, grid: wall.grid, state: at, faults: wall.faults, chosen: featured, goal, shows: { layers: layers.map(({ id }) => id) }, magnified: Math.max(innerHeight / 680, 1) }),
       [wall, goal, featured?.id],

@@ -58,7 +58,7 @@
       }
     });
     const names = new Map(lane.curves.map(({ channel, colour }) => [channel.name, colour]));
-    const lacksRatio = secondary && lane.curves.some(({ channel }) => !channel.ratio);
+    const lacksRatio = Boolean(secondary) && lane.curves.some(({ channel }) => !channel.ratio);
     return make(
       "div",
       { className: "lane", "data-samples": curves[0]?.values.length },

@@ -1,0 +1,32 @@
+site_name: Faultspan
+site_dir: build/site
+strict: true
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+- index.md
+- tutorial.md
+- How to:
+  - first-grid.md
+  - engineer.md
+  - control-room.md
+  - analyst.md
+  - operations.md
+  - library.md
+- How it works:
+  - methods.md
+  - feeders.md
+  - accuracy.md
+  - performance.md
+  - architecture.md
+- Reference:
+  - commands.md
+  - grid.md
+  - recordings.md
+  - results.md
+  - glossary.md
