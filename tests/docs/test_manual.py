@@ -138,7 +138,8 @@ def finding_codes():
                 first = node.value.elts[0]
             else:
                 continue
-            yield from (n.value for n in ast.walk(first) if isinstance(n, ast.Constant))
+            choices = (first.body, first.orelse) if isinstance(first, ast.IfExp) else (first,)
+            yield from (each.value for each in choices if isinstance(each, ast.Constant))
 
 
 def test_the_findings_are_those_listed():

@@ -122,7 +122,7 @@ def _turn_reversed_phase(
                 f"Channel {role} is reversed against the other phases and was turned round. Have "
                 f"its {device} polarity checked."
             )
-            wiring.note(f"reversed-{device.lower()}", message)
+            wiring.note("reversed-vt" if device == "VT" else "reversed-ct", message)
             return turned
     return steady
 

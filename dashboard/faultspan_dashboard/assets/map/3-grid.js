@@ -62,7 +62,7 @@
     return [...Map.groupBy(routes.filter(isLong), ({ line }) => line)].map(([text, [{ points }]]) => {
       const shown = points.map(screen.toPx).filter((at) => map.isOn(screen, at));
       const [one, other] = [shown[(shown.length - 1) >> 1], shown[shown.length >> 1]];
-      return { text, at: one ? [(one[0] + other[0]) / 2, (one[1] + other[1]) / 2] : [-1, -1], font: "italic 11px", colour: colours.quiet };
+      return { text, at: shown.length > 1 ? [(one[0] + other[0]) / 2, (one[1] + other[1]) / 2] : [-1, -1], font: "italic 11px", colour: colours.quiet };
     });
   };
 
