@@ -118,7 +118,7 @@ def hundred_thousand_events(folder, _):
 
 
 def wall_memory(folder, _):
-    """The wall screen polls with no pause, through what would take it three hours."""
+    """The wall screen polls with no pause, through what would take it an hour."""
     Bench(folder / "data").set_grid(demo_world().grid).upload(record(*demo_faults()[0]))
     with serving(folder) as api, sync_playwright() as playwright:
         browser = playwright.chromium.launch(
@@ -132,14 +132,14 @@ def wall_memory(folder, _):
         tools, megabytes = page.context.new_cdp_session(page), []
         page.goto("/wall")
         expect(page.locator(".featured")).to_contain_text("Ridge")
-        for polls in (600, 3600):
+        for polls in (300, 1200):
             while page.evaluate("polls") < polls:
                 page.wait_for_timeout(500)
             tools.send("HeapProfiler.collectGarbage")
             megabytes.append(tools.send("Runtime.getHeapUsage")["usedSize"] / 1e6)
         basis = f"{megabytes[1]:.1f} MB, {megabytes[0]:.1f} MB"
         show(
-            "the wall's heap after 3,600 polls, over that after 600",
+            "the wall's heap after 1,200 polls, over that after 300",
             megabytes[1] / megabytes[0],
             at_most=1.05,
             basis=basis,

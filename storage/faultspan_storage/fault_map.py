@@ -48,8 +48,13 @@ class Spots(BaseModel):
     spots: list[MappedSpot]
 
 
+class Flashes(BaseModel):
+    point: Point
+    count: int
+
+
 class Strokes(BaseModel):
-    strokes: list[tuple[float, float, int]] = Field(description="Latitude, longitude and count")
+    strokes: list[Flashes]
 
 
 def _cell_deg(window: Window, across: int) -> float:
@@ -166,4 +171,9 @@ def strokes_in(session: Session, query: FaultsQuery) -> Strokes:
         .where(*where)
         .group_by("cell_lat", "cell_lon")
     )
-    return Strokes(strokes=[(round(lat, 4), round(lon, 4), count) for lat, lon, count, *_ in rows])
+    return Strokes(
+        strokes=[
+            Flashes(point=(round(lat, 4), round(lon, 4)), count=count)
+            for lat, lon, count, *_ in rows
+        ]
+    )

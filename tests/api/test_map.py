@@ -72,8 +72,10 @@ def test_strokes_are_counted_in_the_window_and_the_dates(bench):
         "2026-01-02T00:00:00Z,10,7",
     ]
     bench.send("/lightning", {"s.csv": "\n".join(["time,lat,lon", *rows]).encode()})
-    assert bench.get("/map/lightning", south=40)["strokes"] == [[46.5, 7.5, 2]]
-    assert bench.get("/map/lightning", south=40, since="2026-01-02")["strokes"] == [[46.5, 7.5, 1]]
+    assert bench.get("/map/lightning", south=40)["strokes"] == [{"point": [46.5, 7.5], "count": 2}]
+    assert bench.get("/map/lightning", south=40, since="2026-01-02")["strokes"] == [
+        {"point": [46.5, 7.5], "count": 1}
+    ]
 
 
 @pytest.mark.parametrize(

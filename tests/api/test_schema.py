@@ -34,6 +34,7 @@ def filled(tmp_path_factory):
     bench.real = {
         "event_id": upload["files"][0]["events"][0],
         "upload_id": upload["id"],
+        "recording_id": upload["files"][0]["recording"],
         "line_id": "Ridge",
         "run_id": 1,
         "file_id": 1,

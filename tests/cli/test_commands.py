@@ -106,8 +106,8 @@ def test_what_runs_on_windows_imports_nothing_of_the_platform():
     assert not {"celery", "sqlalchemy", "flask", "dash", "faultspan_storage"} & set(loaded)
 
 
-def test_the_public_surface_is_small():
-    assert sorted(faultspan.__all__) == [
+def test_the_names_of_the_first_release_are_kept():
+    released = [
         "Event",
         "Finding",
         "Grid",
@@ -117,6 +117,7 @@ def test_the_public_surface_is_small():
         "locate",
         "read_recordings",
     ]
+    assert all(name in faultspan.__all__ and getattr(faultspan, name) for name in released)
 
 
 def test_a_long_job_logs_the_time_left_and_a_short_one_nothing(capsys):

@@ -68,6 +68,8 @@ def test_from_the_login_to_an_event_and_its_deletion(page, served, tmp_path):
     page.get_by_role("button", name="Upload recordings").click()
     page.get_by_role("link", name=re.compile("^event ")).first.click()
     expect(page.locator(".sentence")).to_contain_text("AG fault on line Coast")
+    expect(page.locator(".lane[data-samples]").first).to_be_visible()
+    page.get_by_text("Plots of each method's working").click()
     expect(page.locator(".js-plotly-plot").first).to_be_visible()
     stays_below_the_prefix()
     page.get_by_role("button", name="Delete this event").click()
@@ -77,7 +79,7 @@ def test_from_the_login_to_an_event_and_its_deletion(page, served, tmp_path):
     pages = page.locator("nav a").evaluate_all("links => links.map(link => link.href)")
     for address in pages:
         page.goto(address)
-        expect(page.locator(".card, .swagger-ui .opblock").first).to_be_visible()
+        expect(page.locator(".card, .featured, .swagger-ui .opblock").first).to_be_visible()
         stays_below_the_prefix()
     page.goto(f"{served.url}/")
     expect(page.get_by_role("link", name="2026-01-01 00:00:00")).to_be_visible()

@@ -63,9 +63,8 @@ def _stretches(tree: Tree, candidate: Candidate) -> list[tuple[Section, float, f
     low_km, high_km = candidate.interval_km
     return [
         (section, max(start_km, low_km), min(end_km, high_km))
-        for section in tree.route_through(candidate.section)
+        for section in tree.sections_within(candidate.section, low_km, high_km)
         for start_km, end_km in [tree.span_km(section.id)]
-        if start_km < high_km and end_km > low_km
     ]
 
 

@@ -45,6 +45,7 @@ def test_tables_hold_the_same(tmp_path):
         "infeeds": "ALDER,1.8,22,2.7,27",
         "switches": "L1,s1,R1,Recloser",
         "indicators": "L1,s1,FI1",
+        "zones": "L1,Alder,Z1,48",
     }
     for name, text in rows.items():
         with (tmp_path / f"tables/{name}.csv").open("a") as file:
@@ -76,7 +77,7 @@ def test_tables_hold_the_same(tmp_path):
         (
             "L2, section: s1",
             "L2, section: s2",
-            r"coupling 1 \(file line 40\): L1 s1 is 120 km long and L2 s2 is 30 km",
+            r"coupling 1 \(file line 42\): L1 s1 is 120 km long and L2 s2 is 30 km",
         ),
         ("L2, section: s1", "L2, section: s9", "line L2 has no section 's9'"),
         ("line: L2, section", "line: L9, section", "'L9' is not among the lines"),

@@ -81,8 +81,8 @@
   map.paintStrokes = (pen, screen, strokes) => {
     Object.assign(pen, { strokeStyle: "#d9a400", lineWidth: 1.4 });
     pen.beginPath();
-    for (const [lat, lon, count] of strokes) {
-      const [[x, y], size] = [screen.at([lat, lon]), Math.min(2 + Math.log2(count), 5)];
+    for (const { point, count } of strokes) {
+      const [[x, y], size] = [screen.at(point), Math.min(2 + Math.log2(count), 5)];
       pen.moveTo(x + size * 0.6, y - size * 1.5);
       for (const [dx, dy] of [[-0.6, 0.2], [0.6, -0.2], [-0.6, 1.5]]) pen.lineTo(x + dx * size, y + dy * size);
     }
