@@ -118,13 +118,13 @@ def hundred_thousand_events(folder, _):
 
 
 def wall_memory(folder, _):
-    """The wall screen polls with no pause, through what would take it an hour."""
+    """The wall screen polls with no pause, through what would take it two hours."""
     Bench(folder / "data").set_grid(demo_world().grid).upload(record(*demo_faults()[0]))
     with serving(folder) as api, sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=["--no-sandbox"]
         )
-        page = browser.new_page(base_url=api.url)
+        page = browser.new_page(base_url=api.url, viewport={"width": 640, "height": 400})
         page.add_init_script(
             "const later = setTimeout; window.polls = 0;"
             "setTimeout = (act, ms) => later(act, ms === 3000 ? (polls++, 0) : ms)"
@@ -132,14 +132,14 @@ def wall_memory(folder, _):
         tools, megabytes = page.context.new_cdp_session(page), []
         page.goto("/wall")
         expect(page.locator(".featured")).to_contain_text("Ridge")
-        for polls in (300, 1200):
+        for polls in (1200, 2400):
             while page.evaluate("polls") < polls:
                 page.wait_for_timeout(500)
             tools.send("HeapProfiler.collectGarbage")
             megabytes.append(tools.send("Runtime.getHeapUsage")["usedSize"] / 1e6)
         basis = f"{megabytes[1]:.1f} MB, {megabytes[0]:.1f} MB"
         show(
-            "the wall's heap after 1,200 polls, over that after 300",
+            "the wall's heap after 2,400 polls, over that after 1,200",
             megabytes[1] / megabytes[0],
             at_most=1.05,
             basis=basis,

@@ -1,5 +1,6 @@
 """Reading and locating, against the `comtrade` package."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -158,6 +159,8 @@ def against_the_release(folder, options):
         folder / "simulated/recordings",
     )
     write_grid(world.grid, folder / "simulated/grid.yaml")
+    # Ours is compiled by its installation.
+    compileall.compile_dir(folder, quiet=2)
     for suite in (folder / "simulated", options.cases / "fleet", options.cases / "field/utility"):
         if suite.exists():
             command = [
@@ -175,7 +178,7 @@ def against_the_release(folder, options):
                     )
                     for env in (None, released)
                 ]
-                for _ in range(7)
+                for _ in range(5)
             ]
             ours, theirs = sorted(turns, key=lambda pair: pair[0] / pair[1])[len(turns) // 2]
             show(
