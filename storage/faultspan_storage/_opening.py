@@ -1,6 +1,7 @@
 """Opens stored recordings to be looked at, and keeps the latest, as each zoom asks again."""
 
 import threading
+import time
 from collections import OrderedDict
 from weakref import WeakValueDictionary
 
@@ -14,8 +15,17 @@ from faultspan_storage.grids import grid_of
 _MOST_KEPT_BYTES = 256 * 2**20
 _Key = tuple[Installation, str, int | None, str]
 _kept: OrderedDict[_Key, Opened] = OrderedDict()
-_reading: WeakValueDictionary[_Key, threading.Semaphore] = WeakValueDictionary()
+_reading: WeakValueDictionary[object, "_Reading"] = WeakValueDictionary()
 _lock = threading.Lock()
+_USUAL_READ_S = 2.0  # behind a store that hangs, the waiting requests would hold every thread
+
+
+class _Reading:
+    """A page asks for several views of one recording at once. The later wait for the first."""
+
+    def __init__(self) -> None:
+        self.done = threading.Event()
+        self.overdue_s = time.monotonic() + _USUAL_READ_S
 
 
 def opened_recording(site: Installation, recording_id: str, grid_id: int | None) -> Opened:
@@ -24,9 +34,12 @@ def opened_recording(site: Installation, recording_id: str, grid_id: int | None)
     if row is None or row.state == "deleted":
         raise NotFoundError(f"There is no recording {recording_id}.")
     key = site, recording_id, grid_id, str(row.parts)
+    own = _Reading()
     with _lock:
-        turn = _reading.setdefault(key, threading.Semaphore())
-    with turn:  # a page asks for several views of one recording at once
+        first = _reading.setdefault(key, own)
+    if first is not own:
+        first.done.wait(max(first.overdue_s - time.monotonic(), 0))
+    try:
         if (opened := _kept.get(key)) is None:
             parts = {kind: site.objects.get(part) for kind, part in row.parts.items()}
             opened = open_recording(
@@ -37,4 +50,6 @@ def opened_recording(site: Installation, recording_id: str, grid_id: int | None)
             _kept.move_to_end(key)
             while len(_kept) > 1 and sum(o.size_bytes for o in _kept.values()) > _MOST_KEPT_BYTES:
                 _kept.popitem(last=False)
+    finally:
+        own.done.set()
     return opened

@@ -148,7 +148,7 @@ def test_every_check_notices_a_service_that_is_missing(large, service, part):
 def test_a_hung_object_store_leaves_the_other_pages_their_threads(large):
     batch = Batch(large, 2)
     batch.check(large.send(batch.files))
-    path = f"/api/v1/events/{large.events()[0]['id']}/waveforms"
+    path = f"/api/v1/events/{large.events(**batch.days)[0]['id']}/waveforms"
     large.services["seaweedfs"].popen.send_signal(signal.SIGSTOP)
     with ThreadPoolExecutor(60) as pool:
         try:
