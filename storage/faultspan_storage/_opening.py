@@ -15,7 +15,7 @@ from faultspan_storage.grids import grid_of
 _MOST_KEPT_BYTES = 256 * 2**20
 _Key = tuple[Installation, str, int | None, str]
 _kept: OrderedDict[_Key, Opened] = OrderedDict()
-_reading: WeakValueDictionary[object, "_Reading"] = WeakValueDictionary()
+_reading: WeakValueDictionary[_Key, "_Reading"] = WeakValueDictionary()
 _lock = threading.Lock()
 _USUAL_READ_S = 2.0  # behind a store that hangs, the waiting requests would hold every thread
 
