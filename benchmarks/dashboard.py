@@ -10,7 +10,7 @@ from sqlalchemy import insert, select
 from benchmarks.grids import LINE_KM, LINES, large_grid
 from benchmarks.measure import seconds, show
 from faultspan.simulate import demo_faults, demo_world, record
-from faultspan_storage._tables import EstimatesRow, EventRow, RemarkRow
+from faultspan_storage.tables import EstimatesRow, EventRow, RemarkRow
 from support.bench import Bench
 from support.processes import serving
 

@@ -8,7 +8,9 @@ import numpy as np
 from sqlalchemy import delete, update
 
 from benchmarks.measure import seconds, show
-from faultspan_storage import EventRow, Installation, JobRow, MemberRow, RecordingRow, jobs
+from faultspan_storage import Installation
+from faultspan_storage.tables import EventRow, JobRow, MemberRow, RecordingRow
+from faultspan_storage.work import jobs
 from faultspan_workers._grouping import _group
 from support.bench import Bench
 from support.cluster import database

@@ -14,7 +14,7 @@ from werkzeug.wrappers import Response
 
 from faultspan.files import limits
 from faultspan_api._context import PREFIX, site
-from faultspan_storage.accounts import Identity, has_accounts, identify
+from faultspan_storage.people.accounts import Identity, has_accounts, identify
 
 Need = Literal["nothing", "probe", "sender", "uploader", "viewer", "engineer", "admin"]
 COOKIE = "faultspan_login"

@@ -12,7 +12,7 @@ from werkzeug.wrappers import Response
 
 from faultspan_api._access import COOKIE, client_address, needs
 from faultspan_api._context import Done, caller, site
-from faultspan_storage import accounts
+from faultspan_storage.people import accounts
 
 routes = APIBlueprint("accounts", __name__)
 pages = APIBlueprint("login", __name__, enable_openapi=False, template_folder="templates")

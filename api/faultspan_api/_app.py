@@ -39,7 +39,7 @@ from faultspan_storage import (
     StoreFullError,
     UnreadableError,
 )
-from faultspan_storage.accounts import LoginError
+from faultspan_storage.people.accounts import LoginError
 from faultspan_workers import redis_client
 
 _STATUSES: dict[type, int] = {

@@ -8,8 +8,8 @@ from pydantic import BaseModel
 
 from faultspan.grid import Grid
 from faultspan_storage import Installation, NotFoundError
-from faultspan_storage.accounts import Identity
-from faultspan_storage.grids import current_grid
+from faultspan_storage.grids.versions import current_grid
+from faultspan_storage.people.accounts import Identity
 
 PREFIX = "/api/v1"
 

@@ -5,7 +5,7 @@ from pydantic import BaseModel
 
 from faultspan_api._access import needs
 from faultspan_api._context import Done, caller, site
-from faultspan_storage import deletions
+from faultspan_storage.upkeep import deletions
 
 routes = APIBlueprint("deletions", __name__)
 

@@ -9,17 +9,10 @@ from pydantic import BaseModel, Field, field_validator
 
 from faultspan.crosscheck import Event, summary
 from faultspan_api._context import Done, caller, download, site
-from faultspan_storage import (
-    EventDetail,
-    WaveformQuery,
-    Waveforms,
-    Words,
-    corrections,
-    event_detail,
-    fleet,
-    raw_file,
-    waveforms,
-)
+from faultspan_storage import Words
+from faultspan_storage.events import corrections, listing
+from faultspan_storage.events.detail import EventDetail, event_detail, raw_file
+from faultspan_storage.waveforms.aligned import WaveformQuery, Waveforms, waveforms
 from faultspan_workers import preview
 
 routes = APIBlueprint("events", __name__)
@@ -129,12 +122,12 @@ def withdraw_choice(event_id: str) -> Done:
 
 
 @routes.get("/events/<event_id>/nearby")
-@routes.output(fleet.EventPage)
-def nearby(event_id: str) -> fleet.EventPage:
+@routes.output(listing.EventPage)
+def nearby(event_id: str) -> listing.EventPage:
     """The events that are near enough in time to be the same fault"""
     with site().read() as session:
-        events = fleet.nearby_events(session, event_id)
-    return fleet.EventPage(total=len(events), events=events)
+        events = listing.nearby_events(session, event_id)
+    return listing.EventPage(total=len(events), events=events)
 
 
 @routes.post("/events/<event_id>/split")

@@ -24,18 +24,13 @@ from faultspan.export import (
 )
 from faultspan_api._context import download, required_grid, site
 from faultspan_api._events import WhichRevision
-from faultspan_storage import (
-    Installation,
-    agreement,
-    breakers,
-    event_detail,
-    fleet,
-    lines,
-    opened_recording,
-    recorders,
-    runs,
-)
-from faultspan_storage.grids import current_grid, grid_of
+from faultspan_storage import Installation
+from faultspan_storage.events import listing
+from faultspan_storage.events.detail import event_detail
+from faultspan_storage.fleet import agreement, breakers, lines, recorders
+from faultspan_storage.grids.versions import current_grid, grid_of
+from faultspan_storage.waveforms.opening import opened_recording
+from faultspan_storage.work import runs
 
 routes = APIBlueprint("exports", __name__)
 
@@ -65,7 +60,7 @@ class MapFormat(BaseModel):
     format: Literal["geojson", "kml"] = "geojson"
 
 
-class MapQuery(fleet.EventFilter, MapFormat):
+class MapQuery(listing.EventFilter, MapFormat):
     pass
 
 
@@ -77,14 +72,16 @@ def _attachment(body: bytes | Iterator[str], name: str, kind: str) -> Response:
     )
 
 
-def _streamed(installation: Installation, chosen: fleet.EventFilter) -> Iterator[fleet.EventBrief]:
+def _streamed(
+    installation: Installation, chosen: listing.EventFilter
+) -> Iterator[listing.EventBrief]:
     with installation.read() as session:
-        yield from fleet.all_briefs(session, chosen)
+        yield from listing.all_briefs(session, chosen)
 
 
 def _table(query: TableQuery) -> tuple[type[BaseModel], Iterable[BaseModel]]:
     if query.table == "events":
-        return fleet.EventBrief, _streamed(site(), query)
+        return listing.EventBrief, _streamed(site(), query)
     grid = required_grid() if query.table == "lines" else current_grid(site())
     with site().read() as session:
         if query.table == "lines" and grid:
@@ -133,7 +130,7 @@ def _map(features: Iterable[Feature], name: str, kind: str) -> Response:
     )
 
 
-def _places_of(event: fleet.EventBrief) -> Iterator[Feature]:
+def _places_of(event: listing.EventBrief) -> Iterator[Feature]:
     shown = {"id", "time", "verdict", "fault_type", "distance_km", "low_km", "high_km", "span"}
     if event.lat is not None and event.lon is not None:
         about = event.model_dump(mode="json", include=shown)

@@ -6,12 +6,16 @@ from pydantic import BaseModel
 from faultspan.files import limits, safe_name
 from faultspan_api._context import Done, caller, required_grid, site
 from faultspan_api._uploads import Files
-from faultspan_storage import Words, breakers, calibrations, fleet, import_strokes
-from faultspan_storage.agreement import Agreement, AgreementQuery, agreement
-from faultspan_storage.breakers import Breaker
-from faultspan_storage.grids import current_grid
-from faultspan_storage.lines import LineDetail, LineRecord, line_detail, line_records
-from faultspan_storage.recorders import Recorders, recorder_health
+from faultspan_storage import Words
+from faultspan_storage.events import listing
+from faultspan_storage.events.lightning import import_strokes
+from faultspan_storage.fleet import breakers
+from faultspan_storage.fleet.agreement import Agreement, AgreementQuery, agreement
+from faultspan_storage.fleet.breakers import Breaker
+from faultspan_storage.fleet.lines import LineDetail, LineRecord, line_detail, line_records
+from faultspan_storage.fleet.recorders import Recorders, recorder_health
+from faultspan_storage.grids import calibrations
+from faultspan_storage.grids.versions import current_grid
 
 routes = APIBlueprint("fleet", __name__)
 
@@ -37,21 +41,21 @@ class WhichLine(BaseModel):
 
 
 @routes.get("/events")
-@routes.input(fleet.EventQuery, location="query")
-@routes.output(fleet.EventPage)
-def events(query_data: fleet.EventQuery) -> fleet.EventPage:
+@routes.input(listing.EventQuery, location="query")
+@routes.output(listing.EventPage)
+def events(query_data: listing.EventQuery) -> listing.EventPage:
     """List events"""
     with site().read() as session:
-        return fleet.event_page(session, query_data)
+        return listing.event_page(session, query_data)
 
 
 @routes.get("/overview")
-@routes.input(fleet.EventFilter, location="query")
-@routes.output(fleet.Overview)
-def overview(query_data: fleet.EventFilter) -> fleet.Overview:
+@routes.input(listing.EventFilter, location="query")
+@routes.output(listing.Overview)
+def overview(query_data: listing.EventFilter) -> listing.Overview:
     """Events counted by day, month or year, and by verdict"""
     with site().read() as session:
-        return fleet.overview(session, query_data)
+        return listing.overview(session, query_data)
 
 
 @routes.get("/agreement")

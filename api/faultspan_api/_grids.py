@@ -11,8 +11,10 @@ from faultspan.grid import Grid, grid_as_plain, grid_from_files, grid_warnings
 from faultspan.models import ModelFiles, import_model
 from faultspan_api._context import Done, caller, site
 from faultspan_api._uploads import Files
-from faultspan_storage import Change, NotFoundError, Words, changes, grids
-from faultspan_storage.drafts import DraftForm, current_draft, grid_of_form
+from faultspan_storage import NotFoundError, Words
+from faultspan_storage.events.detail import Change, changes
+from faultspan_storage.grids import versions
+from faultspan_storage.grids.drafts import DraftForm, current_draft, grid_of_form
 
 routes = APIBlueprint("grid", __name__)
 _MOST_SAID = 25
@@ -52,7 +54,7 @@ class GridReceipt(Done):
 
 
 class Versions(BaseModel):
-    versions: list[grids.GridVersion]
+    versions: list[versions.GridVersion]
 
 
 class Changes(BaseModel):
@@ -64,10 +66,10 @@ class Changes(BaseModel):
 @routes.output(GridDocument)
 def grid(query_data: WhichGrid) -> GridDocument:
     """The grid"""
-    version = query_data.version or grids.current_version(site())
+    version = query_data.version or versions.current_version(site())
     if version is None:
         raise NotFoundError("There is no grid yet.")
-    return GridDocument(version=version, grid=grid_as_plain(grids.grid_of(site(), version)))
+    return GridDocument(version=version, grid=grid_as_plain(versions.grid_of(site(), version)))
 
 
 @routes.post("/grid")
@@ -95,7 +97,7 @@ def import_grid(files_data: Files, query_data: ModelOptions) -> GridReceipt:
     """
     files = ModelFiles.uploaded(_contents(files_data, limits.MAX_FILE_BYTES))
     imported = import_model(
-        files, grids.current_grid(site()), query_data.frequency_hz, query_data.miles
+        files, versions.current_grid(site()), query_data.frequency_hz, query_data.miles
     )
     note = query_data.note or "Imported from a model"
     return _added(imported.grid, query_data.model_copy(update={"note": note}), imported.report)
@@ -116,7 +118,7 @@ def adopt_draft(json_data: DraftForm) -> GridReceipt:
 
     The recordings that were waiting for it are then analysed.
     """
-    grid = grid_of_form(json_data, grids.current_grid(site()))
+    grid = grid_of_form(json_data, versions.current_grid(site()))
     return _added(grid, GridOptions(note="Recorders assigned"), [])
 
 
@@ -128,7 +130,7 @@ def _contents(sent: Files, most_bytes: int) -> dict[str, bytes]:
 def _added(grid: Grid, options: GridOptions, report: list[str]) -> GridReceipt:
     day = options.valid_from
     valid_from = datetime.combine(day, datetime.min.time()) if day else None
-    added = grids.add_grid(site(), grid, caller().name, options.note, valid_from)
+    added = versions.add_grid(site(), grid, caller().name, options.note, valid_from)
     warnings = grid_warnings(grid)
     lines = [*report, *(f"Warning: {warning}" for warning in warnings)]
     more = [f"And {len(lines) - _MOST_SAID} more."] * (len(lines) > _MOST_SAID)
@@ -138,11 +140,13 @@ def _added(grid: Grid, options: GridOptions, report: list[str]) -> GridReceipt:
 
 @routes.get("/grid/versions")
 @routes.output(Versions)
-def versions() -> Versions:
+def grid_versions() -> Versions:
     """Every version of the grid, and who added it"""
     with site().read() as session:
         return Versions(
-            versions=[grids.GridVersion.model_validate(row) for row in grids.versions(session)]
+            versions=[
+                versions.GridVersion.model_validate(row) for row in versions.versions(session)
+            ]
         )
 
 

@@ -8,14 +8,15 @@ from faultspan.files import limits, safe_name
 from faultspan.maps import Shape
 from faultspan_api._context import Done, caller, required_grid, site
 from faultspan_api._uploads import Files
-from faultspan_storage import fault_map, fleet, grid_map, layers
-from faultspan_storage.fault_cards import FaultCard, fault_card
-from faultspan_storage.grid_map import WhichView, layout_for
+from faultspan_storage.events import listing
+from faultspan_storage.maps import fault_map, grid_map, layers
+from faultspan_storage.maps.fault_cards import FaultCard, fault_card
+from faultspan_storage.maps.grid_map import WhichView, layout_for
 
 routes = APIBlueprint("map", __name__)
 
 
-class CardsQuery(fleet.EventQuery, WhichView):
+class CardsQuery(listing.EventQuery, WhichView):
     limit: int = Field(default=50, ge=1, le=200)
 
 
@@ -65,7 +66,7 @@ def cards(query_data: CardsQuery) -> Cards:
     """List events, with their places on the map"""
     layout, miles = layout_for(required_grid(), query_data), site().settings.miles
     with site().read() as session:
-        page = fleet.event_page(session, query_data)
+        page = listing.event_page(session, query_data)
     return Cards(total=page.total, cards=[fault_card(layout, e, miles) for e in page.events])
 
 
@@ -76,7 +77,7 @@ def card(event_id: str, query_data: WhichView) -> FaultCard:
     """One event, with its places on the map"""
     layout = layout_for(required_grid(), query_data)
     with site().read() as session:
-        return fault_card(layout, fleet.brief(session, event_id), site().settings.miles)
+        return fault_card(layout, listing.brief(session, event_id), site().settings.miles)
 
 
 @routes.get("/map/spots")

@@ -21,7 +21,7 @@ from prometheus_client.utils import floatToGoString
 
 from faultspan_api._access import needs
 from faultspan_api._context import broker, site
-from faultspan_storage import jobs
+from faultspan_storage.work import jobs
 from faultspan_workers import STAGE_BUCKETS_S, Check, check_running, check_services, stage_counters
 
 routes = APIBlueprint("monitoring", __name__, enable_openapi=False)

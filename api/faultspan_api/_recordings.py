@@ -16,8 +16,8 @@ from faultspan.protection import status_role
 from faultspan.recordings import RelayZone
 from faultspan.signals import TO_SEQUENCES
 from faultspan_api._context import site
-from faultspan_storage import opened_recording
-from faultspan_storage.grids import current_version, grid_of
+from faultspan_storage.grids.versions import current_version, grid_of
+from faultspan_storage.waveforms.opening import opened_recording
 
 routes = APIBlueprint("recordings", __name__)
 

@@ -6,9 +6,11 @@ from apiflask import APIBlueprint
 from pydantic import BaseModel, Field
 
 from faultspan_api._context import Done, broker, caller, site
-from faultspan_storage import fleet, lines, repairs, wall
-from faultspan_storage.grid_map import WhichView, layout_for
-from faultspan_storage.grids import current_version, grid_of
+from faultspan_storage.events import listing, repairs
+from faultspan_storage.fleet import lines
+from faultspan_storage.grids.versions import current_version, grid_of
+from faultspan_storage.maps import wall
+from faultspan_storage.maps.grid_map import WhichView, layout_for
 from faultspan_workers import check_running
 
 routes = APIBlueprint("repairs", __name__)
@@ -57,9 +59,9 @@ def set_line_state(event_id: str, json_data: repairs.LineState) -> Done:
 
 
 @routes.get("/outages")
-@routes.input(fleet.EventFilter, location="query")
+@routes.input(listing.EventFilter, location="query")
 @routes.output(AllOutages)
-def outages(query_data: fleet.EventFilter) -> AllOutages:
+def outages(query_data: listing.EventFilter) -> AllOutages:
     """Sustained and momentary outages, by line and cause"""
     with site().read() as session:
         return AllOutages(outages=lines.outages_by_cause(session, query_data))

@@ -4,7 +4,7 @@ from apiflask import APIBlueprint
 from pydantic import BaseModel
 
 from faultspan_api._context import caller, site
-from faultspan_storage import runs
+from faultspan_storage.work import runs
 
 routes = APIBlueprint("reprocessing", __name__)
 

@@ -11,7 +11,8 @@ from werkzeug.wrappers import Response
 from faultspan_api._access import needs
 from faultspan_api._accounts import logged_in, login_page
 from faultspan_api._context import site
-from faultspan_storage import Settings, accounts
+from faultspan_storage import Settings
+from faultspan_storage.people import accounts
 
 pages = APIBlueprint("single_sign_on", __name__, enable_openapi=False)
 _TIMEOUT_S = 10

@@ -8,8 +8,8 @@ from pydantic import BaseModel, Field
 
 from faultspan_api._access import needs
 from faultspan_api._context import Done, caller, site
-from faultspan_storage import Words, uploads
-from faultspan_storage import upload_status as status
+from faultspan_storage import Words
+from faultspan_storage.uploads import intake, status
 
 routes = APIBlueprint("uploads", __name__)
 
@@ -62,9 +62,9 @@ def upload(files_data: Files, query_data: UploadOptions) -> Receipt:
 
     The answer comes once the files are durable.
     """
-    party = query_data.party or (uploads.new_id() if query_data.one_event else None)
+    party = query_data.party or (intake.new_id() if query_data.one_event else None)
     files = ((file.filename or "", file.stream) for file in files_data.files)
-    key = uploads.receive(
+    key = intake.receive(
         site(), files, caller().name, "history" if query_data.history else "live", party
     )
     return Receipt(id=key, message=f"{len(files_data.files)} files are stored.")
@@ -78,8 +78,8 @@ def unknown(json_data: Hashes) -> Unknown:
     """Of some files, those that have not been uploaded yet"""
     with site().read() as session:
         return Unknown(
-            sha256=uploads.unknown_hashes(site(), json_data.sha256),
-            uploads=uploads.own_imports_of(session, json_data.sha256, caller().name),
+            sha256=intake.unknown_hashes(site(), json_data.sha256),
+            uploads=intake.own_imports_of(session, json_data.sha256, caller().name),
         )
 
 
@@ -106,7 +106,7 @@ def upload_status(upload_id: str, query_data: Page) -> status.UploadStatus:
 @routes.output(Done)
 def retry_upload(upload_id: str) -> Done:
     """Try an upload's rejected recordings again"""
-    uploads.retry_upload(site(), upload_id)
+    intake.retry_upload(site(), upload_id)
     return Done(message="Its rejected recordings are being tried again.")
 
 
@@ -124,5 +124,5 @@ def jobs() -> status.Jobs:
 @routes.output(Done)
 def retry_job(job_id: int) -> Done:
     """Try again a job that was set aside"""
-    uploads.retry_job(site(), job_id)
+    intake.retry_job(site(), job_id)
     return Done(message="It is being tried again.")

@@ -65,7 +65,7 @@ def doctor(
 ) -> None:
     """Check each connection, and say what to mend."""
     with installation(data) as site:
-        from faultspan_storage.grids import current_version
+        from faultspan_storage.grids.versions import current_version
         from faultspan_workers import (
             Check,
             check_objects,
@@ -108,7 +108,7 @@ def backup(
 ) -> None:
     """Copy the whole installation to a folder, while it runs."""
     with installation(data) as site, progress_bars() as progress:
-        from faultspan_storage import back_up, verify_backup
+        from faultspan_storage.upkeep.backup import back_up, verify_backup
 
         problems = verify_backup(folder, progress) if verify else back_up(site, folder, progress)
     _finish(
@@ -119,7 +119,7 @@ def backup(
 def restore(folder: _Folder, data: DataFolder = None) -> None:
     """Fill an empty installation, embedded or large, from a backup."""
     with installation(data) as site, progress_bars() as progress:
-        from faultspan_storage import restore as restore_backup
+        from faultspan_storage.upkeep.backup import restore as restore_backup
 
         problems = restore_backup(site, folder, progress)
     _finish("The installation is restored", problems)
@@ -145,7 +145,7 @@ def add_user(
         else sys.stdin.readline().rstrip("\r\n")
     )
     with installation(data, migrate=True) as site:
-        from faultspan_storage.accounts import NewUser, set_user
+        from faultspan_storage.people.accounts import NewUser, set_user
 
         set_user(
             site,
@@ -159,7 +159,7 @@ def add_user(
 def list_users(data: DataFolder = None) -> None:
     """List people."""
     with installation(data, migrate=True) as site, site.read() as session:
-        from faultspan_storage import accounts
+        from faultspan_storage.people import accounts
 
         print_table(["Name", "Role"], ([user.name, user.role] for user in accounts.users(session)))
 
@@ -170,7 +170,7 @@ def remove_user(
 ) -> None:
     """Remove a person, and end their logins."""
     with installation(data, migrate=True) as site:
-        from faultspan_storage import accounts
+        from faultspan_storage.people import accounts
 
         accounts.remove_user(site, name, operator())
 
@@ -183,7 +183,7 @@ def add_token(
 ) -> None:
     """Print a new token. It is shown this once."""
     with installation(data, migrate=True) as site:
-        from faultspan_storage.accounts import NewToken, issue_token
+        from faultspan_storage.people.accounts import NewToken, issue_token
 
         print(
             issue_token(
@@ -196,7 +196,7 @@ def add_token(
 def list_tokens(data: DataFolder = None) -> None:
     """List tokens."""
     with installation(data, migrate=True) as site, site.read() as session:
-        from faultspan_storage import accounts
+        from faultspan_storage.people import accounts
 
         rows = (
             [t.id, t.name, t.role, f"{t.created_at:%Y-%m-%d}", "revoked" * t.revoked]
@@ -212,6 +212,6 @@ def revoke_token(
 ) -> None:
     """Revoke a token by its number."""
     with installation(data, migrate=True) as site:
-        from faultspan_storage import accounts
+        from faultspan_storage.people import accounts
 
         accounts.revoke_token(site, number, operator())

@@ -13,7 +13,7 @@ from faultspan.simulate import Incident, demo_incidents, record, regional_world
 from faultspan_cli._client import Client
 from faultspan_cli._output import progress_bars
 from faultspan_storage import Installation
-from faultspan_storage.grids import DEMO_NOTE, add_grid, versions
+from faultspan_storage.grids.versions import DEMO_NOTE, add_grid, versions
 
 _AUTHOR = "demo"
 _SAME_FAULT_NS = 5 * NS_PER_S

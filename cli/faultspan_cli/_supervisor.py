@@ -17,8 +17,9 @@ from faultspan.errors import FaultspanError
 from faultspan.pipeline import all_cores
 from faultspan_cli._options import LOOPBACK
 from faultspan_cli._processes import OWN_COMMAND, Child
-from faultspan_storage import Installation, jobs
-from faultspan_storage.accounts import has_accounts
+from faultspan_storage import Installation
+from faultspan_storage.people.accounts import has_accounts
+from faultspan_storage.work import jobs
 from faultspan_workers import log_as_json, run_beat
 
 _MOST_LIVE_PROCESSES = 4

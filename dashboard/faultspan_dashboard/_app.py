@@ -33,7 +33,7 @@ from faultspan_dashboard.pages import (
     register_callbacks,
 )
 from faultspan_storage import OUTAGES, Installation
-from faultspan_storage.grids import is_simulated
+from faultspan_storage.grids.versions import is_simulated
 
 _PULSE_MS = 2000
 _ICON = '<link rel="icon" href="{prefix}/assets/icon.svg">'

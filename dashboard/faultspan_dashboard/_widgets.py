@@ -16,8 +16,8 @@ from faultspan.crosscheck import length as length_text
 from faultspan.grid import line_timezone
 from faultspan_api import PREFIX, Need, caller, may, site
 from faultspan_dashboard._components import Control, Static
-from faultspan_storage.fleet import EventBrief
-from faultspan_storage.grids import current_grid
+from faultspan_storage.events.listing import EventBrief
+from faultspan_storage.grids.versions import current_grid
 
 # Okabe and Ito's colours, each with a shape of its own: colour, plot symbol, and sign.
 VERDICTS = {

@@ -1,25 +1,8 @@
-"""What an installation keeps: objects by content, tables, and the queries on them. All private."""
+"""What an installation keeps, with a sub-package for each subject. All of it is private.
 
-from faultspan_storage import (
-    accounts,
-    agreement,
-    announcements,
-    calibrations,
-    corrections,
-    deletions,
-    drafts,
-    fleet,
-    grids,
-    jobs,
-    lines,
-    recorders,
-    renames,
-    runs,
-    upload_status,
-    uploads,
-)
-from faultspan_storage._advice import Advice
-from faultspan_storage._backup import back_up, restore, verify_backup
+This level has what every subject needs: the settings, the transactions, and the errors.
+"""
+
 from faultspan_storage._errors import (
     OUTAGES,
     ConflictError,
@@ -27,15 +10,6 @@ from faultspan_storage._errors import (
     NotFoundError,
     StoreFullError,
     UnreadableError,
-)
-from faultspan_storage._estimates import ANSWER
-from faultspan_storage._event_detail import (
-    Change,
-    EventDetail,
-    changes,
-    event_detail,
-    event_state,
-    raw_file,
 )
 from faultspan_storage._fields import Words
 from faultspan_storage._installation import (
@@ -46,106 +20,22 @@ from faultspan_storage._installation import (
     serialise,
     upsert,
 )
-from faultspan_storage._lightning import import_strokes, stroke_count
-from faultspan_storage._opening import opened_recording
-from faultspan_storage._revisions import (
-    Answer,
-    Remark,
-    groups_of,
-    store_answer,
-    stored_event,
-    triggers_in,
-    urgency,
-    withdraw,
-)
 from faultspan_storage._settings import Settings, load_settings
-from faultspan_storage._sweep import sweep
-from faultspan_storage._tables import (
-    CalibrationRow,
-    ChangeRow,
-    DraftRow,
-    EventRow,
-    FileRow,
-    InstantRow,
-    JobRow,
-    MemberRow,
-    RecordingRow,
-    RunRow,
-    UploadRow,
-    now,
-)
-from faultspan_storage._waveforms import Series, Terminal, WaveformQuery, Waveforms, waveforms
 
 __all__ = [
-    "ANSWER",
     "OUTAGES",
     "SCHEMA_VERSION",
-    "Advice",
-    "Answer",
-    "CalibrationRow",
-    "Change",
-    "ChangeRow",
     "ConflictError",
     "DamagedError",
-    "DraftRow",
     "Due",
-    "EventDetail",
-    "EventRow",
-    "FileRow",
     "Installation",
-    "InstantRow",
-    "JobRow",
-    "MemberRow",
     "NotFoundError",
-    "RecordingRow",
-    "Remark",
-    "RunRow",
-    "Series",
     "Settings",
     "StoreFullError",
-    "Terminal",
     "UnreadableError",
-    "UploadRow",
-    "WaveformQuery",
-    "Waveforms",
     "Words",
-    "accounts",
-    "agreement",
-    "announcements",
-    "back_up",
-    "calibrations",
-    "changes",
-    "corrections",
-    "deletions",
-    "drafts",
-    "event_detail",
-    "event_state",
-    "fleet",
-    "grids",
-    "groups_of",
-    "import_strokes",
-    "jobs",
-    "lines",
     "load_settings",
     "lock_parts",
-    "now",
-    "opened_recording",
-    "raw_file",
-    "recorders",
-    "renames",
-    "restore",
-    "runs",
     "serialise",
-    "store_answer",
-    "stored_event",
-    "stroke_count",
-    "sweep",
-    "triggers_in",
-    "upload_status",
-    "uploads",
     "upsert",
-    "urgency",
-    "verify_backup",
-    "waveforms",
-    "withdraw",
 ]

@@ -14,9 +14,9 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
 from faultspan_storage._errors import ConflictError
-from faultspan_storage._objects import FolderStore, ObjectStore
 from faultspan_storage._settings import Settings
-from faultspan_storage._tables import Base
+from faultspan_storage.objects import open_store
+from faultspan_storage.tables import Base
 
 if TYPE_CHECKING:
     from alembic.config import Config
@@ -40,7 +40,7 @@ class Due:
 class Installation:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.objects = _open_store(settings)
+        self.objects = open_store(settings)
         self.engine = _engine(settings.database)
         self.grid_cache: dict[int, Grid] = {}
         self.on_due: Callable[[Due], None] = lambda due: None  # told after each commit
@@ -147,14 +147,6 @@ def upsert(session: Session, table: type[Base]) -> postgresql.Insert | sqlite.In
     """An INSERT that can be given an ON CONFLICT clause."""
     is_sqlite = session.get_bind().dialect.name == "sqlite"
     return sqlite.insert(table) if is_sqlite else postgresql.insert(table)
-
-
-def _open_store(settings: Settings) -> ObjectStore:
-    if settings.s3_url:
-        from faultspan_storage._s3 import S3Store  # its client is slow to import
-
-        return S3Store(settings)
-    return FolderStore(settings.data / "objects", settings.min_free_mb * 2**20)
 
 
 def _engine(url: str) -> Engine:

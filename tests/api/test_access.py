@@ -3,8 +3,8 @@ from datetime import timedelta
 
 import pytest
 
-from faultspan_storage import accounts
-from faultspan_storage._tables import now
+from faultspan_storage.people import accounts
+from faultspan_storage.tables import now
 
 PASSWORD = "a long enough password"
 OPEN_TO_ALL = {"/healthz", "/readyz", "/login", "/login/oidc", "/login/oidc/callback"}

@@ -12,7 +12,7 @@ from schemathesis.specs.openapi.checks import (
 )
 
 from faultspan.simulate import Fault, record
-from faultspan_storage.accounts import NewToken, issue_token
+from faultspan_storage.people.accounts import NewToken, issue_token
 from support.bench import Bench
 from support.faults import world_of
 

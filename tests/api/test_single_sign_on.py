@@ -2,7 +2,7 @@
 
 import pytest
 
-from faultspan_storage import accounts
+from faultspan_storage.people import accounts
 from support.bench import Bench
 from support.identity_provider import CLIENT, SECRET, identity_provider
 from support.processes import free_ports

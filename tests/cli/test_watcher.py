@@ -8,7 +8,7 @@ from faultspan.simulate import Fault, record, save
 from faultspan_cli._client import PlatformError
 from faultspan_cli._drop_folders import drop_folder
 from faultspan_cli._watcher import Watcher
-from faultspan_storage import RecordingRow
+from faultspan_storage.tables import RecordingRow
 from support.bench import BenchClient
 from support.faults import part, world_of
 

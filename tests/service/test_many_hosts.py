@@ -20,7 +20,9 @@ import pytest
 import yaml
 
 from faultspan.simulate import Fault, record, save
-from faultspan_storage import Installation, Settings, deletions, sweep
+from faultspan_storage import Installation, Settings
+from faultspan_storage.upkeep import deletions
+from faultspan_storage.upkeep.sweep import sweep
 from support.bench import Bench, places
 from support.cluster import SERVICES, cluster
 from support.faults import files_of, locate_files, on_day, random_faults, world_of

@@ -4,7 +4,8 @@ import pytest
 
 from faultspan.errors import InputError
 from faultspan.simulate import Fault, record
-from faultspan_storage import ConflictError, Installation, Settings, back_up, restore, verify_backup
+from faultspan_storage import ConflictError, Installation, Settings
+from faultspan_storage.upkeep.backup import back_up, restore, verify_backup
 from support.bench import Bench, object_path
 from support.faults import world_of
 from support.processes import run

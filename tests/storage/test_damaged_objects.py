@@ -7,8 +7,10 @@ import pytest
 from sqlalchemy import select
 
 from faultspan.simulate import Fault, record
-from faultspan_storage import RecordingRow, Settings, _s3
+from faultspan_storage import Settings
 from faultspan_storage._errors import StoreAwayError
+from faultspan_storage.objects import _s3
+from faultspan_storage.tables import RecordingRow
 from faultspan_workers import check_objects
 from support.bench import Bench, object_path
 from support.faults import on_day, part, world_of

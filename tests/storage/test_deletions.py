@@ -5,7 +5,10 @@ from datetime import timedelta
 import pytest
 
 from faultspan.simulate import Fault, record
-from faultspan_storage import back_up, deletions, now, sweep, verify_backup
+from faultspan_storage.tables import now
+from faultspan_storage.upkeep import deletions
+from faultspan_storage.upkeep.backup import back_up, verify_backup
+from faultspan_storage.upkeep.sweep import sweep
 from support.bench import Bench, object_path, places
 from support.faults import on_day, part, world_of
 

@@ -10,9 +10,9 @@ from alembic.migration import MigrationContext
 from sqlalchemy import text
 
 from faultspan.simulate import Fault, record
-from faultspan_storage import jobs
 from faultspan_storage._errors import ConflictError, NotFoundError
-from faultspan_storage._tables import Base
+from faultspan_storage.tables import Base
+from faultspan_storage.work import jobs
 from support.bench import Bench
 from support.faults import world_of
 

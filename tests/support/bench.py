@@ -5,10 +5,10 @@ import io
 import time
 
 from faultspan_dashboard._app import create_app
-from faultspan_storage import jobs
 from faultspan_storage._installation import Installation
 from faultspan_storage._settings import Settings
-from faultspan_storage.grids import add_grid
+from faultspan_storage.grids.versions import add_grid
+from faultspan_storage.work import jobs
 from faultspan_workers._broker import batches, tasks_of
 from faultspan_workers._delivery import DeliveryError
 from faultspan_workers._failures import failed

@@ -4,7 +4,8 @@ import pytest
 from aiosmtpd.smtp import AuthResult
 
 from faultspan.simulate import Fault, Flaws, record
-from faultspan_storage import Settings, back_up
+from faultspan_storage import Settings
+from faultspan_storage.upkeep.backup import back_up
 from faultspan_workers import _announcing
 from support.bench import Bench
 from support.faults import on_day, part, scaled, world_of

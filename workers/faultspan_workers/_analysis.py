@@ -12,20 +12,13 @@ from faultspan.grid import Grid, trees
 from faultspan.identify import traces_of
 from faultspan.pipeline import ANALYSIS_VERSION, failed_event
 from faultspan.preprocess import Header, bindings_of
-from faultspan_storage import (
-    Answer,
-    EventRow,
-    Installation,
-    MemberRow,
-    RecordingRow,
-    Remark,
-    jobs,
-    repairs,
-    store_answer,
-    triggers_in,
-)
-from faultspan_storage.announcements import announce_later
-from faultspan_storage.grids import current_version, eras, renames_since, version_at
+from faultspan_storage import Installation
+from faultspan_storage.events import repairs
+from faultspan_storage.events.announcements import announce_later
+from faultspan_storage.events.revisions import Answer, Remark, store_answer, triggers_in
+from faultspan_storage.grids.versions import current_version, eras, renames_since, version_at
+from faultspan_storage.tables import EventRow, MemberRow, RecordingRow
+from faultspan_storage.work import jobs
 from faultspan_workers._cases import Case
 from faultspan_workers._telemetry import logging_about
 

@@ -7,8 +7,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
-from faultspan_storage import ChangeRow, EventRow, Installation, Settings, jobs, stored_event
-from faultspan_storage.announcements import gist, is_news, stands_announced
+from faultspan_storage import Installation, Settings
+from faultspan_storage.events.announcements import gist, is_news, stands_announced
+from faultspan_storage.events.revisions import stored_event
+from faultspan_storage.tables import ChangeRow, EventRow
+from faultspan_storage.work import jobs
 from faultspan_workers._delivery import DeliveryError, Notice, RefusedError, SilenceError
 from faultspan_workers._mail import recipients, send_mail
 from faultspan_workers._telemetry import logging_about

@@ -7,8 +7,10 @@ from faultspan.calibrate import observe, propose
 from faultspan.common import to_plain
 from faultspan.grid import Place, lines_within, trees
 from faultspan.identify import Group
-from faultspan_storage import CalibrationRow, EventRow, Installation, jobs
-from faultspan_storage.grids import eras, grid_of
+from faultspan_storage import Installation
+from faultspan_storage.grids.versions import eras, grid_of
+from faultspan_storage.tables import CalibrationRow, EventRow
+from faultspan_storage.work import jobs
 from faultspan_workers._cases import load_cases
 
 _NEWEST_EVENTS = 300

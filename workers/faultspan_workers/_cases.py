@@ -16,8 +16,10 @@ from faultspan.network import zone_of
 from faultspan.pipeline import ANALYSIS_VERSION
 from faultspan.preprocess import PreprocessedRecord, bindings_of
 from faultspan.recordings import content_hash
-from faultspan_storage import EventRow, Installation, RecordingRow, groups_of, triggers_in
-from faultspan_storage.grids import eras, grid_of, version_at
+from faultspan_storage import Installation
+from faultspan_storage.events.revisions import groups_of, triggers_in
+from faultspan_storage.grids.versions import eras, grid_of, version_at
+from faultspan_storage.tables import EventRow, RecordingRow
 from faultspan_workers._preprocessing import current_record
 
 

@@ -8,7 +8,8 @@ from sqlalchemy.orm import Session
 
 from faultspan.errors import FaultspanError
 from faultspan.recordings import content_hash
-from faultspan_storage import Due, Installation, Settings, jobs
+from faultspan_storage import Due, Installation, Settings
+from faultspan_storage.work import jobs
 from faultspan_workers import _analysis, _calibrating, _grouping, _preprocessing, _unpacking
 from faultspan_workers._delivery import RefusedError
 

@@ -17,22 +17,12 @@ from faultspan.identify import (
     group_triggers,
 )
 from faultspan.pipeline import event_id
-from faultspan_storage import (
-    EventRow,
-    Installation,
-    JobRow,
-    MemberRow,
-    RecordingRow,
-    groups_of,
-    jobs,
-    lock_parts,
-    serialise,
-    triggers_in,
-    urgency,
-    withdraw,
-)
-from faultspan_storage.announcements import announce_later
-from faultspan_storage.grids import eras, grid_of, renames_since, version_at, versions
+from faultspan_storage import Installation, lock_parts, serialise
+from faultspan_storage.events.announcements import announce_later
+from faultspan_storage.events.revisions import groups_of, triggers_in, urgency, withdraw
+from faultspan_storage.grids.versions import eras, grid_of, renames_since, version_at, versions
+from faultspan_storage.tables import EventRow, JobRow, MemberRow, RecordingRow
+from faultspan_storage.work import jobs
 from faultspan_workers._neighbourhood import REACH_S, ContendedError, locked_neighbourhood
 
 _SEEDS_AT_ONCE = 400  # bounds how long other writers wait

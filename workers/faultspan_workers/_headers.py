@@ -6,8 +6,9 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from faultspan.recordings import stem
-from faultspan_storage import FileRow, RecordingRow, jobs
-from faultspan_storage.uploads import analyse_again, waiting_name
+from faultspan_storage.tables import FileRow, RecordingRow
+from faultspan_storage.uploads.intake import analyse_again, waiting_name
+from faultspan_storage.work import jobs
 
 _ASKED_AT_ONCE = 1000
 

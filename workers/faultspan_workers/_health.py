@@ -7,7 +7,8 @@ import redis
 from sqlalchemy import select
 
 from faultspan.errors import FaultspanError
-from faultspan_storage import OUTAGES, SCHEMA_VERSION, ConflictError, FileRow, Installation
+from faultspan_storage import OUTAGES, SCHEMA_VERSION, ConflictError, Installation
+from faultspan_storage.tables import FileRow
 from faultspan_workers._worker import is_alive
 
 

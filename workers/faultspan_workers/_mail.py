@@ -10,7 +10,8 @@ from email.message import EmailMessage
 from email.utils import formatdate, getaddresses, make_msgid, parseaddr
 
 from faultspan.crosscheck import event_time, summary
-from faultspan_storage import EventRow, Settings
+from faultspan_storage import Settings
+from faultspan_storage.tables import EventRow
 from faultspan_workers._delivery import DeliveryError, Notice, SilenceError
 
 Refusals = dict[str, tuple[int, str]]  # the server's code and words, by address

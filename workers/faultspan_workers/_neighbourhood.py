@@ -11,7 +11,9 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from faultspan.identify import MAX_GAP_S, MAX_ZONE_S, ROLLOVER_S, ZONE_STEP_S
-from faultspan_storage import InstantRow, MemberRow, RecordingRow, lock_parts, triggers_in
+from faultspan_storage import lock_parts
+from faultspan_storage.events.revisions import triggers_in
+from faultspan_storage.tables import InstantRow, MemberRow, RecordingRow
 from faultspan_workers._preprocessing import seconds_of
 
 _GAP_S = int(MAX_GAP_S) + 2

@@ -14,15 +14,10 @@ from sqlalchemy.orm import Session
 from faultspan.errors import InputError
 from faultspan.files import extension, limits
 from faultspan.recordings import OTHER_HALF, parse_parts, recording_id, stem
-from faultspan_storage import (
-    FileRow,
-    Installation,
-    MemberRow,
-    NotFoundError,
-    serialise,
-)
-from faultspan_storage.deletions import retire, take_out
-from faultspan_storage.uploads import waiting_name
+from faultspan_storage import Installation, NotFoundError, serialise
+from faultspan_storage.tables import FileRow, MemberRow
+from faultspan_storage.upkeep.deletions import retire, take_out
+from faultspan_storage.uploads.intake import waiting_name
 
 Parts = dict[str, FileRow]  # by extension, the main file first
 _PAIRED_APART = "paired"  # begins `waiting_as` of a half whose other half came in another upload

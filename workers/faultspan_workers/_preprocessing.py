@@ -21,17 +21,10 @@ from faultspan.preprocess import (
     preprocess,
 )
 from faultspan.recordings import Recording, content_hash, parse_parts
-from faultspan_storage import (
-    DamagedError,
-    Due,
-    Installation,
-    InstantRow,
-    NotFoundError,
-    RecordingRow,
-    UnreadableError,
-    jobs,
-)
-from faultspan_storage.grids import NO_GRID, eras, grid_of, version_at
+from faultspan_storage import DamagedError, Due, Installation, NotFoundError, UnreadableError
+from faultspan_storage.grids.versions import NO_GRID, eras, grid_of, version_at
+from faultspan_storage.tables import InstantRow, RecordingRow
+from faultspan_storage.work import jobs
 
 
 def _inputs(grid: Grid, header: Header) -> str:

@@ -6,7 +6,7 @@ from faultspan.crosscheck import Event
 from faultspan.errors import InputError
 from faultspan.pipeline import analyse
 from faultspan_storage import Installation, NotFoundError
-from faultspan_storage.corrections import RecordingCorrection, as_stored
+from faultspan_storage.events.corrections import RecordingCorrection, as_stored
 from faultspan_workers._cases import corrections_of, load_cases
 
 

@@ -5,21 +5,13 @@ from sqlalchemy import select
 from faultspan.common import from_json, to_json
 from faultspan.crosscheck import Event
 from faultspan.grid import Place, Tree
-from faultspan_storage import (
-    Answer,
-    DraftRow,
-    EventRow,
-    Installation,
-    JobRow,
-    MemberRow,
-    RecordingRow,
-    RunRow,
-    jobs,
-    store_answer,
-)
-from faultspan_storage.announcements import announce_later
-from faultspan_storage.grids import current_version, renames_since, tree_of
-from faultspan_storage.uploads import new_id, read_again
+from faultspan_storage import Installation
+from faultspan_storage.events.announcements import announce_later
+from faultspan_storage.events.revisions import Answer, store_answer
+from faultspan_storage.grids.versions import current_version, renames_since, tree_of
+from faultspan_storage.tables import DraftRow, EventRow, JobRow, MemberRow, RecordingRow, RunRow
+from faultspan_storage.uploads.intake import new_id, read_again
+from faultspan_storage.work import jobs
 from faultspan_workers._analysis import Basis, event_of
 
 _PUBLISHED_AT_ONCE = 50

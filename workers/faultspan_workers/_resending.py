@@ -8,7 +8,8 @@ from typing import Any
 import redis
 from celery import Celery
 
-from faultspan_storage import Installation, jobs
+from faultspan_storage import Installation
+from faultspan_storage.work import jobs
 from faultspan_workers._broker import batches, queues_of, send
 
 _MOST_AT_ONCE = 2000

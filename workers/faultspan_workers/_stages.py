@@ -15,8 +15,10 @@ from faultspan.crosscheck import cross_check, quiet_recordings
 from faultspan.identify import Region, Sectioning, identify_region, identify_section
 from faultspan.locators import Outcome, run_locators
 from faultspan.protection import Observed, describe, observe
-from faultspan_storage import Answer, Installation, jobs
-from faultspan_storage.grids import grid_of
+from faultspan_storage import Installation
+from faultspan_storage.events.revisions import Answer
+from faultspan_storage.grids.versions import grid_of
+from faultspan_storage.work import jobs
 from faultspan_workers._analysis import Basis, conclude, event_of, shortcut
 from faultspan_workers._cases import load_cases
 from faultspan_workers._reprocessing import store_drafts

@@ -7,7 +7,10 @@ from typing import Any
 import redis
 from celery import Task, signals
 
-from faultspan_storage import OUTAGES, Installation, deletions, jobs, load_settings, sweep
+from faultspan_storage import OUTAGES, Installation, load_settings
+from faultspan_storage.upkeep import deletions
+from faultspan_storage.upkeep.sweep import sweep
+from faultspan_storage.work import jobs
 from faultspan_workers._broker import BROKER_OUTAGES, batches, connect, make_app, redis_client, send
 from faultspan_workers._failures import TaskError, cause_of, counting_starts, failed, forget_starts
 from faultspan_workers._resending import resend_lost

@@ -10,15 +10,10 @@ from sqlalchemy.orm import Session
 from faultspan.errors import InputError
 from faultspan.files import NamedFile, Rejection, extension
 from faultspan.recordings import Bundle, bundle_files, recording_id
-from faultspan_storage import (
-    FileRow,
-    Installation,
-    RecordingRow,
-    UploadRow,
-    jobs,
-    upsert,
-)
-from faultspan_storage.uploads import note_mended, read_again
+from faultspan_storage import Installation, upsert
+from faultspan_storage.tables import FileRow, RecordingRow, UploadRow
+from faultspan_storage.uploads.intake import note_mended, read_again
+from faultspan_storage.work import jobs
 from faultspan_workers._headers import add_header, join_headers
 from faultspan_workers._pairing import Parts, pair_halves, read_file
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from faultspan_storage import Installation, jobs
+from faultspan_storage import Installation
+from faultspan_storage.work import jobs
 from faultspan_workers import (
     _announcing,
     _calibrating,

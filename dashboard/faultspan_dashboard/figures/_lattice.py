@@ -16,7 +16,7 @@ from faultspan_dashboard.figures._style import (
     plain,
     shown,
 )
-from faultspan_storage import Series, Terminal
+from faultspan_storage.waveforms.aligned import Series, Terminal
 
 _PHASES = {"a": 0, "b": 1, "c": 2}
 

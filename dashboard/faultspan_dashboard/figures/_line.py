@@ -18,7 +18,7 @@ from faultspan_dashboard.figures._style import (
     rule,
     shown,
 )
-from faultspan_storage.lines import LineDetail
+from faultspan_storage.fleet.lines import LineDetail
 
 
 def _route(tree: Tree, sections: list[Section], level: float, yaxis: str) -> list[dict[str, Any]]:

@@ -7,7 +7,9 @@ from dash import html
 from faultspan_api import caller, may, site
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import action, card, choice, field, form, moment, table
-from faultspan_storage import accounts, changes, deletions
+from faultspan_storage.events.detail import changes
+from faultspan_storage.people import accounts
+from faultspan_storage.upkeep import deletions
 
 
 class AccountsPage(Page):

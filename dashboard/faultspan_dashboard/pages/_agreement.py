@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 from dash import dcc, html
 
 from faultspan.locators import description_of
+from faultspan.trends import Advice
 from faultspan_api import site
 from faultspan_dashboard._components import Static
 from faultspan_dashboard._filters import event_fields
@@ -25,9 +26,15 @@ from faultspan_dashboard._widgets import (
     table,
     verdict,
 )
-from faultspan_storage import ANSWER, Advice
-from faultspan_storage.agreement import Agreement, AgreementQuery, Errors, MethodRecord, agreement
-from faultspan_storage.grids import current_grid
+from faultspan_storage.fleet.agreement import (
+    ANSWER,
+    Agreement,
+    AgreementQuery,
+    Errors,
+    MethodRecord,
+    agreement,
+)
+from faultspan_storage.grids.versions import current_grid
 
 _BREAKDOWNS = {
     "distance": "distance along the line",

@@ -17,8 +17,8 @@ from faultspan_dashboard._widgets import (
     table,
 )
 from faultspan_dashboard.figures import axis, curve, figure, graph
-from faultspan_storage.breakers import Breaker, Opening, WhichBreaker, breakers, openings
-from faultspan_storage.grids import current_grid
+from faultspan_storage.fleet.breakers import Breaker, Opening, WhichBreaker, breakers, openings
+from faultspan_storage.grids.versions import current_grid
 
 _SHOWN_BREAKERS, _SHOWN_OPENINGS = 500, 200
 

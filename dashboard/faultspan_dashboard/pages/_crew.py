@@ -20,9 +20,9 @@ from faultspan_dashboard._widgets import (
     moment,
     verdict,
 )
-from faultspan_storage import event_state
-from faultspan_storage.fault_cards import FaultCard, SearchPlace, fault_card
-from faultspan_storage.fleet import brief
+from faultspan_storage.events.detail import event_state
+from faultspan_storage.events.listing import brief
+from faultspan_storage.maps.fault_cards import FaultCard, SearchPlace, fault_card
 
 _CAUSES = (
     "lightning",

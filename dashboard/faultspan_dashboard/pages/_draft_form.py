@@ -10,7 +10,7 @@ from faultspan.preprocess import name_words
 from faultspan_dashboard._components import Control
 from faultspan_dashboard._widgets import choice, field, form
 from faultspan_dashboard.figures import ACCENT
-from faultspan_storage.drafts import UNUSED, ChannelForm, DraftForm, LineForm, RecorderForm
+from faultspan_storage.grids.drafts import UNUSED, ChannelForm, DraftForm, LineForm, RecorderForm
 
 _ROLES = {role: role for role in (UNUSED, *get_args(Role))}
 _LINE_FIELDS = {

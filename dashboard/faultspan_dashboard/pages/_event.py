@@ -13,8 +13,8 @@ from faultspan_dashboard.pages._event_feeder import feeder_card
 from faultspan_dashboard.pages._event_record import record_cards
 from faultspan_dashboard.pages._event_trip import trip_card
 from faultspan_dashboard.pages._workbench import event_workbench
-from faultspan_storage import EventDetail, event_detail, event_state
-from faultspan_storage.grids import grid_of
+from faultspan_storage.events.detail import EventDetail, event_detail, event_state
+from faultspan_storage.grids.versions import grid_of
 
 
 class EventPage(Page):

@@ -28,10 +28,10 @@ from faultspan_dashboard._widgets import (
     verdict,
 )
 from faultspan_dashboard.pages._crew import status_row
-from faultspan_storage import EventDetail
-from faultspan_storage.fault_cards import fault_card
-from faultspan_storage.fleet import brief
-from faultspan_storage.grids import current_version, renames_since
+from faultspan_storage.events.detail import EventDetail
+from faultspan_storage.events.listing import brief
+from faultspan_storage.grids.versions import current_version, renames_since
+from faultspan_storage.maps.fault_cards import fault_card
 
 _MOST_CANDIDATES = 12
 

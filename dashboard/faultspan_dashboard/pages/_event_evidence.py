@@ -22,8 +22,9 @@ from faultspan_dashboard.figures import (
     voltage_gradient,
     voltage_profiles,
 )
-from faultspan_storage import EventDetail, WaveformQuery, event_detail, waveforms
-from faultspan_storage.grids import grid_of
+from faultspan_storage.events.detail import EventDetail, event_detail
+from faultspan_storage.grids.versions import grid_of
+from faultspan_storage.waveforms.aligned import WaveformQuery, waveforms
 
 _PICTURES = (
     (

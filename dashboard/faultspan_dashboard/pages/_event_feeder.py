@@ -8,7 +8,7 @@ from faultspan.grid import Tree
 from faultspan.identify import reporting_devices
 from faultspan_dashboard._widgets import card, choice, form
 from faultspan_dashboard.figures import feeder_diagram, graph
-from faultspan_storage import EventDetail
+from faultspan_storage.events.detail import EventDetail
 
 _STATES = {None: "unknown", True: "operated", False: "not-operated"}
 _MOST_DEVICES = 24

@@ -24,8 +24,8 @@ from faultspan_dashboard._widgets import (
     verdict,
 )
 from faultspan_dashboard.pages._workbench import recording_titles
-from faultspan_storage import EventDetail
-from faultspan_storage.fleet import nearby_events
+from faultspan_storage.events.detail import EventDetail
+from faultspan_storage.events.listing import nearby_events
 
 
 def record_cards(grid: Grid, detail: EventDetail) -> list[Any]:

@@ -10,7 +10,7 @@ from faultspan.protection import RECLOSES, end_name, what_is_missing
 from faultspan_dashboard._components import Drawing
 from faultspan_dashboard._widgets import breaker_link, card, table
 from faultspan_dashboard.pages._workbench import recording_titles
-from faultspan_storage import EventDetail
+from faultspan_storage.events.detail import EventDetail
 
 
 def _figure(value: float | None, form: str) -> str:

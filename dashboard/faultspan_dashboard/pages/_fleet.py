@@ -19,11 +19,11 @@ from faultspan_dashboard._widgets import (
     stat,
     verdict,
 )
-from faultspan_storage.fault_cards import STATUSES
-from faultspan_storage.fleet import EventQuery, last_change, overview
-from faultspan_storage.grid_map import WhichView
-from faultspan_storage.grids import current_grid, current_version, is_simulated
-from faultspan_storage.layers import layers
+from faultspan_storage.events.listing import EventQuery, last_change, overview
+from faultspan_storage.grids.versions import current_grid, current_version, is_simulated
+from faultspan_storage.maps.fault_cards import STATUSES
+from faultspan_storage.maps.grid_map import WhichView
+from faultspan_storage.maps.layers import layers
 
 _STATUSES = {"open": "not closed", "out": "line out"} | {
     key: text.lower() for key, text in STATUSES.items()

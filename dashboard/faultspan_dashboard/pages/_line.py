@@ -24,9 +24,15 @@ from faultspan_dashboard._widgets import (
     table,
 )
 from faultspan_dashboard.figures import faults_along, graph
-from faultspan_storage.calibrations import Calibration, latest_calibration
-from faultspan_storage.fleet import EventFilter
-from faultspan_storage.lines import LineRecord, Outages, line_detail, line_records, outages_by_cause
+from faultspan_storage.events.listing import EventFilter
+from faultspan_storage.fleet.lines import (
+    LineRecord,
+    Outages,
+    line_detail,
+    line_records,
+    outages_by_cause,
+)
+from faultspan_storage.grids.calibrations import Calibration, latest_calibration
 
 
 def _rate(record: LineRecord) -> str:

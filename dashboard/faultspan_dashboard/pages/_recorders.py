@@ -11,9 +11,9 @@ from faultspan_dashboard._page import Page
 from faultspan_dashboard._widgets import card, downloads, event_link, recording_link, table
 from faultspan_dashboard.figures import axis, curve, figure, graph
 from faultspan_dashboard.pages._draft_form import draft_form
-from faultspan_storage.drafts import current_draft
-from faultspan_storage.grids import current_grid
-from faultspan_storage.recorders import NEWEST_EVENTS, recorder_health
+from faultspan_storage.fleet.recorders import NEWEST_EVENTS, recorder_health
+from faultspan_storage.grids.drafts import current_draft
+from faultspan_storage.grids.versions import current_grid
 
 _NOTABLE_OFFSET_S = 0.05
 _PLOTTED_DEVICES = 8

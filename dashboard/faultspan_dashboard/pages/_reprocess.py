@@ -24,8 +24,8 @@ from faultspan_dashboard._widgets import (
     tick,
     verdict,
 )
-from faultspan_storage.grids import current_grid
-from faultspan_storage.runs import Comparison, Difference, Run, comparison, recent_runs
+from faultspan_storage.grids.versions import current_grid
+from faultspan_storage.work.runs import Comparison, Difference, Run, comparison, recent_runs
 
 _ACTIONS = {
     "running": ("pause", "cancel"),

@@ -9,8 +9,8 @@ from faultspan_api import site
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import address, card, drop, form
 from faultspan_dashboard.pages._draft_form import draft_form
-from faultspan_storage.drafts import current_draft, waiting_recordings
-from faultspan_storage.grids import current_grid, current_version
+from faultspan_storage.grids.drafts import current_draft, waiting_recordings
+from faultspan_storage.grids.versions import current_grid, current_version
 
 
 class SetupPage(Page):

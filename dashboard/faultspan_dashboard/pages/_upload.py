@@ -21,10 +21,11 @@ from faultspan_dashboard._widgets import (
     table,
     tick,
 )
-from faultspan_storage import now, stroke_count
-from faultspan_storage.grids import GridVersion, versions
-from faultspan_storage.layers import layers
-from faultspan_storage.upload_status import (
+from faultspan_storage.events.lightning import stroke_count
+from faultspan_storage.grids.versions import GridVersion, versions
+from faultspan_storage.maps.layers import layers
+from faultspan_storage.tables import now
+from faultspan_storage.uploads.status import (
     FileStatus,
     Jobs,
     UploadStatus,

@@ -10,8 +10,8 @@ from faultspan_api import PREFIX, caller, may, site
 from faultspan_dashboard._components import Workbench
 from faultspan_dashboard._page import Page
 from faultspan_dashboard._widgets import address, card, event_link
-from faultspan_storage import EventDetail
-from faultspan_storage.upload_status import recording_brief
+from faultspan_storage.events.detail import EventDetail
+from faultspan_storage.uploads.status import recording_brief
 
 _HINT = "Drag to move, and hold Ctrl with the wheel to zoom. Drag the cursors, or click to set A."
 

@@ -1,6 +1,6 @@
 from alembic import context
 
-from faultspan_storage._tables import Base
+from faultspan_storage.tables import Base
 
 context.configure(
     connection=context.config.attributes["connection"],

@@ -1,0 +1,1 @@
+"""Events: their answers, what people decided about them, and where they stand."""

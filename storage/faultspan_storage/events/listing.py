@@ -1,0 +1,213 @@
+"""Lists, counts and filters events."""
+
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
+from typing import Literal, get_args
+
+from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy import ColumnElement, Text, cast, func, select
+from sqlalchemy.orm import Session
+
+from faultspan.crosscheck import Candidate, Reclose, Verdict
+from faultspan.identify import MAX_GAP_S, MAX_ZONE_S
+from faultspan_storage._errors import NotFoundError
+from faultspan_storage._fields import Utc, Words
+from faultspan_storage.events.detail import event_row
+from faultspan_storage.events.revisions import Outage
+from faultspan_storage.tables import EventRow
+
+# Up to so many days, a period is named by so many letters of a date: a day, a month or a year.
+_PERIODS = ((120, 10), (1500, 7), (10**6, 4))
+_MOST_NEARBY = 12
+
+Status = Literal["new", "acknowledged", "crew", "found", "closed"]
+IS_OPEN = EventRow.status.in_([name for name in get_args(Status) if name != "closed"])
+IS_OUT = (
+    (EventRow.outage == "sustained")
+    & EventRow.restored_by.is_(None)
+    & EventRow.verdict.is_not(None)
+)
+
+
+class EventFilter(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+    since: date | None = Field(default=None, description="The first day")
+    until: date | None = Field(default=None, description="The last day")
+    line: Words | None = None
+    kv: float | None = None
+    fault_type: Words | None = None
+    verdict: Verdict | None = None
+    status: Status | Literal["open", "out"] | None = Field(
+        default=None, description="`open` is all but closed, and `out` has its line still out"
+    )
+    bus: Words | None = None
+    from_km: float | None = Field(default=None, description="With `line`, a stretch of it")
+    to_km: float | None = None
+
+    def _candidates(self) -> ColumnElement[bool]:
+        return EventRow.verdict.is_not(None)
+
+    def conditions(self) -> list[ColumnElement[bool]]:
+        found = [self._candidates()]
+        if self.since:
+            found.append(EventRow.time >= datetime.combine(self.since, datetime.min.time()))
+        if self.until:
+            found.append(EventRow.time <= datetime.combine(self.until, datetime.max.time()))
+        if self.from_km is not None:
+            found.append(EventRow.distance_km >= self.from_km)
+        if self.to_km is not None:
+            found.append(EventRow.distance_km <= self.to_km)
+        if self.status:
+            found.append(
+                {"open": IS_OPEN, "out": IS_OUT}.get(self.status, EventRow.status == self.status)
+            )
+        exact = {"line", "kv", "fault_type", "verdict", "bus"}
+        wanted = self.model_dump(include=exact, exclude_none=True)
+        return found + [getattr(EventRow, name) == value for name, value in wanted.items()]
+
+
+class EventQuery(EventFilter):
+    order: Literal["attention", "newest", "oldest"] = Field(
+        default="attention", description="`attention` puts first what needs a person"
+    )
+    offset: int = Field(default=0, ge=0, le=10**9)
+    limit: int = Field(default=50, ge=1, le=2000)
+
+
+class EventBrief(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+    id: str
+    time: Utc | None
+    verdict: Verdict
+    line: str | None
+    kv: float | None
+    bus: str | None
+    section: str | None
+    distance_km: float | None
+    low_km: float | None
+    high_km: float | None
+    fault_type: str | None
+    medium: str | None
+    span: str | None
+    lat: float | None
+    lon: float | None
+    urgency: int
+    patrol_km: float | None
+    patrol_cause: str | None
+    patrol_note: str | None
+    revision: int
+    candidates: list[Candidate] | None  # None until an event of format 1 is reprocessed
+    reclose: Reclose | None
+    status: Status
+    status_by: str | None
+    status_at: Utc | None
+    outage: Outage | None
+    restored_by: str | None = Field(description="Without it, a sustained outage goes on")
+    restored_at: Utc | None
+
+    @property
+    def is_out(self) -> bool:
+        return self.outage == "sustained" and not self.restored_by
+
+
+class EventPage(BaseModel):
+    total: int
+    events: list[EventBrief]
+
+
+class Bar(BaseModel):
+    period: str  # a day, a month or a year
+    verdict: Verdict
+    count: int
+
+
+class Overview(BaseModel):
+    needing_a_person: int
+    timeline: list[Bar]
+
+
+BRIEF_COLUMNS = [getattr(EventRow, name) for name in EventBrief.model_fields]
+
+
+def briefs(session: Session, query: EventQuery) -> list[EventBrief]:
+    newest = EventRow.time.desc().nulls_last()
+    order = {
+        "attention": (EventRow.urgency.desc(), newest),
+        "newest": (newest,),
+        "oldest": (EventRow.time,),
+    }
+    chosen = (
+        select(*BRIEF_COLUMNS).where(*query.conditions()).order_by(*order[query.order], EventRow.id)
+    )
+    rows = session.execute(chosen.offset(query.offset).limit(query.limit))
+    return [EventBrief.model_validate(row) for row in rows]
+
+
+def brief(session: Session, event_id: str) -> EventBrief:
+    row = event_row(session, event_id)
+    while row.merged_into:
+        row = event_row(session, row.merged_into)
+    if row.verdict is None:
+        raise NotFoundError(f"Event {event_id} is withdrawn.")
+    return EventBrief.model_validate(row)
+
+
+def event_page(session: Session, query: EventQuery) -> EventPage:
+    total = session.scalar(select(func.count()).where(*query.conditions()))
+    return EventPage(total=total or 0, events=briefs(session, query))
+
+
+def all_briefs(session: Session, chosen: EventFilter) -> Iterator[EventBrief]:
+    query = select(*BRIEF_COLUMNS).where(*chosen.conditions()).order_by(EventRow.time, EventRow.id)
+    return map(EventBrief.model_validate, session.execute(query.execution_options(yield_per=1000)))
+
+
+def overview(session: Session, chosen: EventFilter) -> Overview:
+    where = chosen.conditions()
+    dated = select(EventRow.time).where(*where, EventRow.time.is_not(None)).limit(1)
+    first, last = (
+        session.scalar(dated.order_by(way)) for way in (EventRow.time, EventRow.time.desc())
+    )
+    days = (last - first).days if first and last else 0
+    letters = next(count for most_days, count in _PERIODS if days <= most_days)
+    period = func.substr(cast(EventRow.time, Text), 1, letters).label("period")
+    rows = session.execute(
+        select(period, EventRow.verdict, func.count())
+        .where(*where)
+        .group_by("period", EventRow.verdict)
+    )
+    return Overview(
+        timeline=[
+            Bar.model_validate({"period": p or "undated", "verdict": v, "count": n})
+            for p, v, n in rows
+        ],
+        needing_a_person=session.scalar(select(func.count()).where(*where, EventRow.urgency > 0))
+        or 0,
+    )
+
+
+def last_change(session: Session) -> str:
+    """Differs whenever the list of events does."""
+    newest = select(EventRow.updated_at).order_by(EventRow.updated_at.desc()).limit(200)
+    # Transactions do not commit in the order of their stamps, so the newest alone could miss one.
+    return str(sum(moment.microsecond + moment.second for moment in session.scalars(newest)))
+
+
+def nearby_events(session: Session, event_id: str) -> list[EventBrief]:
+    """Those that may be the same fault, as they are within a time zone's reach. Nearest first."""
+    row = event_row(session, event_id)
+    listed = select(*BRIEF_COLUMNS).where(EventRow.verdict.is_not(None), EventRow.id != row.id)
+    near = [listed.where(EventRow.time.is_(None))]
+    if time := row.time:
+        reach = timedelta(seconds=MAX_ZONE_S + MAX_GAP_S)
+        near += [
+            listed.where(EventRow.time.between(time - reach, time)).order_by(EventRow.time.desc()),
+            listed.where(EventRow.time.between(time, time + reach)).order_by(EventRow.time),
+        ]
+    else:
+        near.append(listed.where(EventRow.line == row.line).order_by(EventRow.updated_at.desc()))
+    found = {r.id: r for query in near for r in session.execute(query.limit(_MOST_NEARBY))}
+    ordered = sorted(
+        found.values(), key=lambda r: abs(r.time - time) if r.time and time else timedelta.max
+    )
+    return [EventBrief.model_validate(r) for r in ordered[:_MOST_NEARBY]]

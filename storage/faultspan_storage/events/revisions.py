@@ -1,0 +1,191 @@
+"""Stores an analysis as an event's next revision. Nothing is overwritten."""
+
+from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import Any, Literal
+
+from sqlalchemy import delete, insert, select, update
+from sqlalchemy.orm import Session
+
+from faultspan.common import from_json, from_plain, iso_to_ns, to_datetime, to_json, to_plain
+from faultspan.crosscheck import Event, Operation
+from faultspan.grid import Renames
+from faultspan.identify import Group, Member, Trigger
+from faultspan_storage.grids.renames import rename_event
+from faultspan_storage.tables import (
+    EstimatesRow,
+    EventRow,
+    MemberRow,
+    OperationRow,
+    RecordingRow,
+    RemarkRow,
+    RevisionRow,
+    now,
+)
+
+Outage = Literal["momentary", "sustained"]
+_LONGEST_MOMENTARY = timedelta(minutes=1)
+_URGENCY = {"disputed": 3, "unlocated": 2}
+_BRIEF_FIELDS = (
+    "verdict",
+    "line",
+    "bus",
+    "section",
+    "distance_km",
+    "fault_type",
+    "medium",
+    "span",
+    "lat",
+    "lon",
+    "reclose",
+    "resistance_ohm",
+)
+
+
+@dataclass(frozen=True)
+class Remark:
+    station: str
+    device: str
+    code: str
+    clock_offset_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Answer:
+    """An event's analysis, with what it was made from."""
+
+    inputs: str
+    grid_id: int
+    analysis_version: int
+    unchanged: bool = False  # its inputs are those of the latest revision, so it was not redone
+    event: Event | None = None  # None where the recordings show no fault
+    kv: float | None = None
+    quiet: dict[str, str] = field(default_factory=dict)  # why not, by recording
+    remarks: list[Remark] = field(default_factory=list)
+    recorded_ns: int | None = None  # dates recordings that show no fault
+    in_service: list[str] = field(default_factory=list)  # lines, as their recordings end
+
+
+def urgency(event: EventRow) -> int:
+    """Once a patrol has reported, nobody else is needed."""
+    in_cable = event.verdict is not None and event.medium in ("cable", "near-joint")
+    return 0 if event.patrol_author else _URGENCY.get(event.verdict or "", int(in_cable))
+
+
+def triggers_in(row: RecordingRow) -> list[Trigger]:
+    return [from_plain(Trigger, plain) for plain in row.sightings or []]
+
+
+def groups_of(session: Session, event_ids: list[str]) -> dict[str, Group]:
+    shots: dict[str, dict[int, list[Member]]] = {}
+    for m in session.execute(
+        select(MemberRow.__table__)
+        .where(MemberRow.event_id.in_(event_ids))
+        .order_by(MemberRow.shot, MemberRow.position)
+    ):
+        member = Member(m.recording_id, m.sighting, m.onset_s, m.shift_ns)
+        shots.setdefault(m.event_id, {}).setdefault(m.shot, []).append(member)
+    return {key: Group(list(by_shot.values())) for key, by_shot in shots.items()}
+
+
+def stored_event(session: Session, event_id: str, number: int) -> Event:
+    return from_json(Event, session.get_one(RevisionRow, (event_id, number)).result)
+
+
+def store_answer(
+    session: Session,
+    row: EventRow,
+    answer: Answer,
+    renames: Renames | None = None,
+    cause: str | None = None,
+    author: str | None = None,
+) -> None:
+    cause, author = cause or row.next_cause or "recordings arrived", author or row.next_author
+    row.inputs = answer.inputs
+    row.grid_id = answer.grid_id
+    row.analysis_version = answer.analysis_version
+    row.next_cause = row.next_author = None
+    if answer.unchanged:
+        return
+    for recording_id, reason in answer.quiet.items():
+        session.execute(update(RecordingRow).filter_by(id=recording_id).values(reason=reason))
+    withdraw(session, row)
+    row.in_service = [renames.lines.get(key, key) if renames else key for key in answer.in_service]
+    if (event := answer.event) is None:
+        if answer.recorded_ns is not None:
+            row.time = to_datetime(answer.recorded_ns)
+        return
+    for name in _BRIEF_FIELDS:
+        setattr(row, name, getattr(event, name))
+    instant_ns = iso_to_ns(event.time or "")
+    row.time = None if instant_ns is None else to_datetime(instant_ns)
+    row.low_km, row.high_km = event.interval_km or (None, None)
+    row.candidates = [to_plain(candidate) for candidate in event.candidates]
+    row.kv, row.revision = answer.kv, row.revision + 1
+    row.urgency, row.outage = urgency(row), _outage(event, row)
+    if renames:  # since the grid that it was analysed on
+        rename_event(row, renames)
+    connection = session.connection()
+    connection.execute(
+        insert(RevisionRow),
+        {
+            "event_id": row.id,
+            "number": row.revision,
+            "result": to_json(event).decode(),
+            "grid_id": answer.grid_id,
+            "analysis_version": answer.analysis_version,
+            "cause": cause,
+            "author": author,
+        },
+    )
+    connection.execute(insert(EstimatesRow), {"event_id": row.id, "by_method": _by_method(event)})
+    if openings := [_opening(row, o, renames) for o in event.operations if o.opened_ms]:
+        connection.execute(insert(OperationRow), openings)
+    if answer.remarks:
+        connection.execute(
+            insert(RemarkRow), [{"event_id": row.id, **vars(r)} for r in answer.remarks]
+        )
+
+
+def _outage(event: Event, row: EventRow) -> Outage | None:
+    if event.line and event.reclose == "successful":
+        return "momentary"
+    tripped = any(
+        step.line == event.line and step.kind in ("opened", "contact-open")
+        for step in event.sequence
+    )
+    # An outage that is known stays, as someone may have told of one that no recording shows.
+    return outage_until(row) if event.line and (tripped or row.outage) else None
+
+
+def outage_until(row: EventRow) -> Outage:
+    """Of a line that tripped, and that the event's own recordings do not show back."""
+    is_brief = row.time and row.restored_at and row.restored_at - row.time < _LONGEST_MOMENTARY
+    return "momentary" if is_brief else "sustained"
+
+
+def _opening(row: EventRow, operation: Operation, renames: Renames | None) -> dict[str, Any]:
+    lines, nodes = (renames.lines, renames.nodes) if renames else ({}, {})
+    copied = ("circuit", "shot", "fault_current_a", "clearing_ms", "breaker_ms")
+    return {
+        "event_id": row.id,
+        "time": row.time,
+        "line": lines.get(operation.line, operation.line),
+        "node": nodes.get(operation.node, operation.node),
+        "poles": "".join(operation.opened_ms),
+        **{name: getattr(operation, name) for name in copied},
+        **{f"i2t_{pole.lower()}_ka2s": operation.i2t_ka2s.get(pole, 0.0) for pole in "ABC"},
+    }
+
+
+def withdraw(session: Session, row: EventRow) -> None:
+    """Takes an event off the lists. Its revisions stay."""
+    if row.revision:
+        for table in (EstimatesRow, RemarkRow, OperationRow):
+            session.connection().execute(delete(table).where(table.event_id == row.id))
+    row.verdict, row.urgency, row.updated_at = None, 0, now()
+
+
+def _by_method(event: Event) -> dict[str, Any]:
+    widest_first = sorted(event.estimates, key=lambda e: e.interval_km[0] - e.interval_km[1])
+    return {e.method: [e.distance_km, *e.interval_km] for e in widest_first}

@@ -1,0 +1,1 @@
+"""What many events show of lines, breakers, recorders and methods."""

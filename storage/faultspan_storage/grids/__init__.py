@@ -1,0 +1,1 @@
+"""The grid: its versions, its drafts, and what follows a change of it."""

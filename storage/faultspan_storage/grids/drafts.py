@@ -1,0 +1,246 @@
+"""The draft that the recordings which fit no recorder call for, and the grid that it becomes."""
+
+import glob
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy import func, or_, select
+from sqlalchemy.orm import Session
+
+from faultspan.draft import (
+    Draft,
+    DraftLine,
+    DraftRecorder,
+    LineData,
+    Survey,
+    draft_lines,
+    draft_recorders,
+    grid_of_draft,
+    survey,
+)
+from faultspan.errors import InputError
+from faultspan.grid import Grid, Name, NotNegative, Positive, Recorder, Role
+from faultspan.preprocess import NAME_THE_CHANNELS, NO_RECORDER
+from faultspan.recordings import parse_parts
+from faultspan_storage._installation import Installation
+from faultspan_storage.grids.versions import NO_GRID, current_grid
+from faultspan_storage.tables import RecordingRow
+
+_MOST_DEVICES = 60  # in one draft; the others follow in the next
+_MOST_OF_A_DEVICE = 6
+_MOST_CHANNELS = 96
+_PREVIEW_POINTS = 100
+_PREVIEW_CYCLES = (-3, 7)  # from the onset
+UNUSED = "unused"
+
+
+class _Form(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class LineForm(_Form):
+    """Impedances are primary, for the whole line. What is left out is unknown."""
+
+    key: str = Field(description="What its recorders call it")
+    id: Name
+    first_end: Name
+    second_end: Name
+    kv: Positive
+    length_km: Positive | None = None
+    r1_ohm: NotNegative | None = None
+    x1_ohm: Positive | None = None
+    r0_ohm: NotNegative | None = None
+    x0_ohm: Positive | None = None
+    assumed: list[str] = []
+
+
+class ChannelForm(_Form):
+    name: str
+    role: Role | Literal["unused"] = "unused"
+    unit: str = ""
+    lows: list[float] = Field(default=[], description="With `highs`, its envelope, from -1 to 1")
+    highs: list[float] = []
+
+
+class RecorderForm(_Form):
+    place: str = Field(
+        description=(
+            "A line, a tab, and one of its nodes; or `unused`. On a drafted line, the node "
+            "is 1 or 2"
+        )
+    )
+    station: str | None = None
+    device: str | None = None
+    files: str | None = None
+    clock: Literal["gps", "free"] = "free"
+    vt_ratio: Positive | None = None
+    ct_ratio: Positive | None = None
+    example: str = ""
+    channels: list[ChannelForm]
+
+
+class DraftForm(_Form):
+    frequency_hz: float = Field(ge=10, le=400)
+    timezone: str | None = None
+    lines: list[LineForm] = []
+    recorders: list[RecorderForm] = []
+
+
+@dataclass(frozen=True)
+class _Looked:
+    survey: Survey
+    channels: list[ChannelForm]
+
+
+def waiting_recordings(session: Session) -> list[str]:
+    """The ids of a few recordings of each device that has no entry."""
+    header = (RecordingRow.station, RecordingRow.device)
+    is_waiting = or_(
+        RecordingRow.reason.startswith(NO_RECORDER),
+        RecordingRow.reason.startswith(NO_GRID.partition(";")[0]),
+        RecordingRow.reason.endswith(NAME_THE_CHANNELS),
+    )
+    ranked = (
+        select(
+            RecordingRow.id,
+            RecordingRow.name,
+            func.row_number().over(partition_by=header, order_by=RecordingRow.name).label("rank"),
+            func.dense_rank().over(order_by=header).label("device"),
+        )
+        .where(RecordingRow.state == "rejected", is_waiting)
+        .subquery()
+    )
+    chosen = select(ranked.c.id).where(
+        ranked.c.rank <= _MOST_OF_A_DEVICE, ranked.c.device <= _MOST_DEVICES
+    )
+    return list(session.scalars(chosen.order_by(ranked.c.name)))
+
+
+@lru_cache(maxsize=_MOST_DEVICES * _MOST_OF_A_DEVICE)
+def _looked_at(site: Installation, name: str, parts: tuple[tuple[str, str], ...]) -> _Looked:
+    recording = parse_parts(name, {kind: site.objects.get(key) for kind, key in parts})
+    found, channels, shown = survey(recording), [], slice(None)
+    if found.frequency_hz:
+        bounds_s = [found.onset_s + cycles / found.frequency_hz for cycles in _PREVIEW_CYCLES]
+        shown = slice(*np.searchsorted(recording.time_s, bounds_s))
+    for channel in recording.analog:
+        values = np.nan_to_num(channel.values[shown], posinf=0, neginf=0)
+        pieces = np.array_split(
+            values / (np.abs(values).max() or 1), min(_PREVIEW_POINTS, len(values))
+        )
+        lows, highs = (
+            [round(float(extreme(p)), 2) for p in pieces] for extreme in (np.min, np.max)
+        )
+        channels.append(ChannelForm(name=channel.name, unit=channel.unit, lows=lows, highs=highs))
+    return _Looked(found, channels)
+
+
+def current_draft(site: Installation) -> DraftForm:
+    with site.read() as session:
+        rows = [session.get_one(RecordingRow, key) for key in waiting_recordings(session)]
+    looked = {}
+    for row in rows:
+        with suppress(InputError):
+            looked[row.name] = _looked_at(site, row.name, tuple(sorted(row.parts.items())))
+    grid, surveys = current_grid(site), [each.survey for each in looked.values()]
+    draft = draft_recorders(grid, surveys) if grid else draft_lines(surveys)
+    ends = {line.id: line.ends for line in draft.lines}
+    recorders = []
+    for each in draft.recorders:
+        node = ends[each.line].index(each.entry.node) + 1 if each.line in ends else each.entry.node
+        recorders.append(_recorder_form(f"{each.line}\t{node}", each.entry, looked[each.example]))
+    # Where no channel is recognised, or the grid's entry cannot choose, a person has to.
+    drafted = {(r.station or "", r.device or "") for r in recorders}
+    for own in looked.values():
+        header = own.survey.header
+        if (header.station, header.device) not in drafted:
+            drafted.add((header.station, header.device))
+            entry = Recorder(
+                node="?",
+                station=header.station or None,
+                device=header.device or None,
+                files=None if header.station or header.device else glob.escape(header.name),
+            )
+            recorders.append(_recorder_form(UNUSED, entry, own))
+    return DraftForm(
+        frequency_hz=draft.frequency_hz,
+        timezone=grid.timezone if grid else None,
+        lines=list(map(_line_form, draft.lines)),
+        recorders=recorders,
+    )
+
+
+def _line_form(line: DraftLine) -> LineForm:
+    ohms = {
+        f"{part}{sequence}_ohm": float(f"{value:.5g}")
+        for sequence, z_ohm in zip("10", (line.data.z1_ohm, line.data.z0_ohm), strict=True)
+        if z_ohm
+        for part, value in (("r", z_ohm.real), ("x", z_ohm.imag))
+    }
+    fields = {"key": line.id, "id": line.id, "first_end": line.ends[0], "second_end": line.ends[1]}
+    return LineForm.model_validate(
+        fields | ohms | {"kv": line.kv, "length_km": line.data.length_km, "assumed": line.assumed}
+    )
+
+
+def _recorder_form(place: str, entry: Recorder, looked: _Looked) -> RecorderForm:
+    roles = {name: role for role, names in (entry.channels or {}).items() for name in names}
+    channels = [c.model_copy(update={"role": roles.get(c.name, UNUSED)}) for c in looked.channels]
+    return RecorderForm(
+        place=place,
+        station=entry.station,
+        device=entry.device,
+        files=entry.files,
+        clock=entry.clock,
+        example=looked.survey.header.name,
+        channels=sorted(channels, key=lambda channel: channel.role == UNUSED)[:_MOST_CHANNELS],
+    )
+
+
+def grid_of_form(form: DraftForm, grid: Grid | None) -> Grid:
+    """Only the lines that are left with a recorder are added. Raises GridError."""
+    drafted = {line.key: line for line in form.lines}
+    recorders = []
+    for each in (each for each in form.recorders if each.place != UNUSED):
+        key, _, node = each.place.partition("\t")
+        if line := drafted.get(key):
+            key, node = line.id, line.second_end if node == "2" else line.first_end
+        channels = defaultdict(list)
+        for channel in (channel for channel in each.channels if channel.role != UNUSED):
+            channels[channel.role].append(channel.name)
+        if not (node.strip() and len(node) <= 200 and channels):
+            raise InputError(
+                f"The recorder of {each.example or each.station} needs a place, and a "
+                "role for some channels."
+            )
+        fields = each.model_dump(exclude={"place", "example", "channels"})
+        recorders.append(
+            DraftRecorder(
+                key,
+                Recorder.model_validate(fields | {"node": node, "channels": channels}),
+                each.example,
+            )
+        )
+    if not recorders:
+        raise InputError("No recorder is assigned to a line.")
+    lines = [_draft_line(line) for line in form.lines if any(r.line == line.id for r in recorders)]
+    return grid_of_draft(Draft(form.frequency_hz, lines, recorders, timezone=form.timezone), grid)
+
+
+def _draft_line(line: LineForm) -> DraftLine:
+    z1_ohm, z0_ohm = (
+        complex(r or 0, x) if x else None
+        for r, x in ((line.r1_ohm, line.x1_ohm), (line.r0_ohm, line.x0_ohm))
+    )
+    return DraftLine(
+        line.id,
+        (line.first_end, line.second_end),
+        line.kv,
+        LineData(z1_ohm, z0_ohm, line.length_km),
+        line.assumed,
+    )

@@ -1,0 +1,1 @@
+"""What the map, the wall screen and a crew are shown."""

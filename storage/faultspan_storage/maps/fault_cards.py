@@ -1,0 +1,103 @@
+"""A fault as the map, the wall screen and a crew's phone show it."""
+
+import math
+
+from pydantic import BaseModel, Field
+
+from faultspan.common import time_text
+from faultspan.crosscheck import Candidate, interval, length
+from faultspan.grid import Point, line_timezone, trees
+from faultspan.maps import Layout
+from faultspan_storage.events.listing import EventBrief
+
+_MOST_PLACES = 6
+
+
+class SearchPlace(BaseModel):
+    text: str
+    towers: tuple[str, str] | None
+    probability: float
+    point: Point | None
+    stretches: list[list[Point]]
+
+
+class FaultCard(EventBrief):
+    """Its texts are in the installation's unit of length, and in the line's time zone."""
+
+    when: str
+    where: str
+    point: Point | None = Field(description="In the view that was asked for")
+    places: list[SearchPlace] = Field(description="To patrol, the likeliest first")
+    line_is_out: bool
+    status_text: str
+
+
+STATUSES = {
+    "new": "New",
+    "acknowledged": "Acknowledged",
+    "crew": "With a crew",
+    "found": "Found",
+    "closed": "Closed",
+}
+
+
+def _point(
+    layout: Layout, line: str | None, section: str | None, km: float | None, bus: str | None
+) -> Point | None:
+    (lat,), (lon,) = layout.places([(line, section, km, bus)])
+    return None if math.isnan(lat) else (round(float(lat), 5), round(float(lon), 5))
+
+
+def _candidates(event: EventBrief) -> list[Candidate]:
+    """An event of format 1 has none, and its one interval stands for them."""
+    if (
+        event.candidates
+        or not (event.line and event.section)
+        or event.low_km is None
+        or event.high_km is None
+    ):
+        return event.candidates or []
+    return [
+        Candidate(
+            event.line, event.section, event.distance_km or 0, (event.low_km, event.high_km), 0.95
+        )
+    ]
+
+
+def _place(layout: Layout, event: EventBrief, c: Candidate, miles: bool) -> SearchPlace:
+    if c.bus:
+        text = f"Bus {c.bus}, or just beyond it"
+    else:
+        text = interval(c.interval_km, miles) + f" from {c.first_node}" * bool(c.first_node)
+        text += f" on {c.line}" * (c.line != event.line) + f", beyond {c.switch}" * bool(c.switch)
+        text += f", section {c.section}" * (
+            c.line in trees(layout.grid) and trees(layout.grid)[c.line].is_branched
+        )
+    return SearchPlace(
+        text=text,
+        towers=c.towers_to_patrol,
+        probability=c.probability,
+        point=_point(layout, None if c.bus else c.line, c.section, c.distance_km, c.bus),
+        stretches=[] if c.bus else layout.stretches(c.line, c.section, *c.interval_km),
+    )
+
+
+def fault_card(layout: Layout, event: EventBrief, miles: bool) -> FaultCard:
+    candidates, zone = _candidates(event), line_timezone(layout.grid, event.line)
+    if event.distance_km is not None:
+        origin = candidates[0].first_node if candidates else None
+        where = length(event.distance_km, miles) + f" from {origin}" * bool(origin)
+    else:
+        where = f"At or beyond bus {event.bus}" if event.bus else "Not located"
+    status = STATUSES[event.status]
+    if event.status_by and event.status_at:
+        status += f": {event.status_by}, {time_text(event.status_at, zone or 'UTC')}"
+    return FaultCard(
+        **dict(event.model_copy(update={"candidates": candidates[:_MOST_PLACES]})),
+        when=time_text(event.time, zone) if event.time else "undated",
+        where=where,
+        point=_point(layout, event.line, event.section, event.distance_km, event.bus),
+        places=[_place(layout, event, c, miles) for c in candidates[:_MOST_PLACES]],
+        line_is_out=event.is_out,
+        status_text=status,
+    )

@@ -1,0 +1,1 @@
+"""Keeps an installation sound: backups, deletions that can be undone, and the sweep of objects."""

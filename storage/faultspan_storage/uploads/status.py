@@ -1,0 +1,187 @@
+"""How far each upload and each of its files has got."""
+
+from collections import defaultdict
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+from sqlalchemy import exists, func, select
+from sqlalchemy.orm import Session
+
+from faultspan_storage._errors import NotFoundError
+from faultspan_storage._fields import Utc
+from faultspan_storage.tables import EventRow, FileRow, JobRow, MemberRow, RecordingRow, UploadRow
+from faultspan_storage.work import jobs
+
+Stage = Literal[
+    "received", "preprocessing", "grouping", "locating", "done", "no-fault", "waiting", "rejected"
+]
+FILES_PER_PAGE = 500
+_RECORDING_STAGES: dict[str, Stage] = {
+    "pending": "preprocessing",
+    "read": "grouping",
+    "rejected": "rejected",
+    "deleted": "rejected",
+}
+_FILE_STAGES: dict[str, Stage] = {
+    "received": "received",
+    "waiting": "waiting",
+    "rejected": "rejected",
+}
+
+
+class FileStatus(BaseModel):
+    id: int
+    name: str
+    stage: Stage
+    reason: str | None
+    events: list[str]
+    recording: str | None
+
+
+class UploadStatus(BaseModel):
+    id: str
+    created_at: Utc
+    author: str
+    history: bool
+    done: bool
+    total: int  # of recordings and unusable files
+    files: list[FileStatus]
+
+
+class RecordingBrief(BaseModel):
+    name: str
+    station: str | None
+    device: str | None
+    reason: str | None  # why it is rejected, or shows no fault
+    events: list[str]
+
+
+class FailedJob(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+    id: int
+    kind: str
+    key: str
+    error: str | None
+
+
+class JobCount(BaseModel):
+    kind: str
+    lane: str
+    state: str
+    count: int
+
+
+class Jobs(BaseModel):
+    counts: list[JobCount]
+    failed: list[FailedJob]
+
+
+def _is_done(session: Session, upload_id: str) -> bool:
+    """One statement, so that work passing from stage to stage is seen in one of them."""
+    own = select(FileRow.recording_id).where(FileRow.upload_id == upload_id)
+    events = select(MemberRow.event_id).where(MemberRow.recording_id.in_(own))
+    busy = (
+        exists().where(FileRow.upload_id == upload_id, FileRow.state == "received")
+        | exists().where(
+            RecordingRow.id.in_(own), (RecordingRow.state + "").in_(("pending", "read"))
+        )
+        | exists().where(
+            JobRow.kind == "analyse", JobRow.key.in_(events), JobRow.state + "" == "open"
+        )
+    )
+    return not session.scalar(select(busy))
+
+
+def upload_status(
+    session: Session, upload_id: str, offset: int = 0, limit: int = FILES_PER_PAGE
+) -> UploadStatus:
+    upload = session.get(UploadRow, upload_id)
+    if upload is None:
+        raise NotFoundError(f"There is no upload {upload_id}.")
+    done = _is_done(session, upload_id)
+    listed = (FileRow.upload_id == upload_id) & (FileRow.state != "part")
+    rows = session.execute(
+        select(FileRow, RecordingRow.state, RecordingRow.reason)
+        .outerjoin(RecordingRow, RecordingRow.id == FileRow.recording_id)
+        .where(listed)
+        .order_by(FileRow.id)
+        .offset(offset)
+        .limit(limit)
+    ).all()
+    events, locating = defaultdict[str, list[str]](list), set[str]()
+    is_due = exists().where(
+        JobRow.kind == "analyse", JobRow.key == EventRow.id, JobRow.state == "open"
+    )
+    for recording_id, event_id, verdict, due in (
+        session.execute(
+            select(MemberRow.recording_id, EventRow.id, EventRow.verdict, is_due)
+            .join(EventRow)
+            .where(MemberRow.recording_id.in_([file.recording_id for file, _, _ in rows]))
+        )
+        if rows
+        else ()
+    ):
+        events[recording_id] += [event_id] if verdict else []
+        locating |= {recording_id} if due else set()
+    files = []
+    for file, state, reason in rows:
+        own = sorted(set(events[file.recording_id or ""]))
+        filed: Stage = (
+            "locating" if file.recording_id in locating else "done" if own else "no-fault"
+        )
+        stage = _FILE_STAGES.get(file.state) or _RECORDING_STAGES.get(state, filed)
+        why = None if stage in ("locating", "done") else file.reason or reason
+        files.append(
+            FileStatus(
+                id=file.id,
+                name=file.name,
+                stage=stage,
+                reason=why,
+                events=own,
+                recording=file.recording_id,
+            )
+        )
+    return UploadStatus(
+        id=upload.id,
+        created_at=upload.created_at,
+        author=upload.author,
+        history=upload.lane == "history",
+        done=done,
+        total=session.scalar(select(func.count()).where(listed)) or 0,
+        files=files,
+    )
+
+
+def recent_uploads(
+    session: Session, offset: int, count: int, files_each: int
+) -> list[UploadStatus]:
+    newest = select(UploadRow.id).order_by(UploadRow.created_at.desc()).offset(offset).limit(count)
+    return [upload_status(session, key, limit=files_each) for key in session.scalars(newest).all()]
+
+
+def job_overview(session: Session) -> Jobs:
+    failed = select(JobRow).where(JobRow.state == "failed").order_by(JobRow.id.desc()).limit(100)
+    return Jobs(
+        counts=[
+            JobCount(kind=k, lane=lane, state=s, count=n) for k, lane, s, n in jobs.depths(session)
+        ],
+        failed=[FailedJob.model_validate(job) for job in session.scalars(failed)],
+    )
+
+
+def recording_brief(session: Session, recording_id: str) -> RecordingBrief:
+    row = session.get(RecordingRow, recording_id)
+    if row is None or row.state == "deleted":
+        raise NotFoundError(f"There is no recording {recording_id}.")
+    own = (
+        select(EventRow.id)
+        .join(MemberRow)
+        .where(MemberRow.recording_id == row.id, EventRow.verdict.is_not(None))
+    )
+    return RecordingBrief(
+        name=row.name,
+        station=row.station,
+        device=row.device,
+        reason=row.reason,
+        events=list(session.scalars(own.distinct())),
+    )

@@ -1,0 +1,1 @@
+"""Stored recordings, opened to be looked at."""
