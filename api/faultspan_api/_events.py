@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, field_validator
 from faultspan.crosscheck import Event, summary
 from faultspan_api._context import Done, caller, download, site
 from faultspan_storage import Words
-from faultspan_storage.events import corrections, listing
+from faultspan_storage.events import corrections, decisions, listing, patrols, regrouping
 from faultspan_storage.events.detail import EventDetail, event_detail, raw_file
 from faultspan_storage.waveforms.aligned import WaveformQuery, Waveforms, waveforms
 from faultspan_workers import preview
@@ -62,7 +62,7 @@ class Merge(BaseModel):
 def event(event_id: str, query_data: WhichRevision) -> EventDetail:
     """One event, with its revisions, patrol finding, lightning and files"""
     with site().read() as session:
-        return event_detail(session, event_id, query_data.revision)
+        return event_detail(site(), session, event_id, query_data.revision)
 
 
 @routes.get("/events/<event_id>/waveforms")
@@ -71,7 +71,7 @@ def event(event_id: str, query_data: WhichRevision) -> EventDetail:
 def event_waveforms(event_id: str, query_data: WaveformQuery) -> Waveforms:
     """The terminals' waveforms on one time axis; a short stretch gives every sample"""
     with site().read() as session:
-        detail = event_detail(session, event_id)
+        detail = event_detail(site(), session, event_id)
     return waveforms(site(), detail, query_data)
 
 
@@ -135,7 +135,7 @@ def nearby(event_id: str) -> listing.EventPage:
 @routes.output(Done, 202)
 def split(event_id: str, json_data: Split) -> Done:
     """Split an event in two"""
-    corrections.split(site(), event_id, json_data.recordings, caller().name)
+    regrouping.split(site(), event_id, json_data.recordings, caller().name)
     return Done(message="The event is being split.")
 
 
@@ -144,7 +144,7 @@ def split(event_id: str, json_data: Split) -> Done:
 @routes.output(Done, 202)
 def merge(event_id: str, json_data: Merge) -> Done:
     """Merge two events"""
-    corrections.merge(site(), event_id, json_data.other.strip(), caller().name)
+    regrouping.merge(site(), event_id, json_data.other.strip(), caller().name)
     return Done(message="The events are being merged.")
 
 
@@ -152,17 +152,25 @@ def merge(event_id: str, json_data: Merge) -> Done:
 @routes.output(Done, 202)
 def regroup(event_id: str) -> Done:
     """Undo a split or a merge for this event's recordings"""
-    corrections.ungroup(site(), event_id, caller().name)
+    regrouping.ungroup(site(), event_id, caller().name)
     return Done(message="Its recordings are being grouped automatically.")
 
 
 @routes.put("/events/<event_id>/patrol")
-@routes.input(corrections.PatrolFinding)
+@routes.input(patrols.PatrolFinding)
 @routes.output(Done)
-def patrol(event_id: str, json_data: corrections.PatrolFinding) -> Done:
-    """Record what the patrol found"""
-    corrections.record_patrol(site(), event_id, json_data, caller().name)
-    return Done(message="The finding is recorded.")
+def patrol(event_id: str, json_data: patrols.PatrolFinding) -> Done:
+    """Add a patrol's report: what it found, or the stretch where it found nothing"""
+    patrols.record_patrol(site(), event_id, json_data, caller().name)
+    return Done(message="The report is recorded.")
+
+
+@routes.delete("/events/<event_id>/decisions/<int:number>")
+@routes.output(Done)
+def take_back(event_id: str, number: int) -> Done:
+    """Take a decision back. The log keeps both"""
+    decisions.take_back(site(), event_id, number, caller().name)
+    return Done(message="It is taken back.")
 
 
 @routes.get("/files/<int:file_id>")

@@ -10,7 +10,7 @@ from apiflask import APIBlueprint
 from flask import Response
 from pydantic import BaseModel, Field
 
-from faultspan.crosscheck import Candidate, candidate_text, length
+from faultspan.crosscheck import Candidate, candidate_text
 from faultspan.export import (
     Feature,
     aligned_comtrade,
@@ -103,6 +103,8 @@ def _table(query: TableQuery) -> tuple[type[BaseModel], Iterable[BaseModel]]:
 
 
 def _listed(item: Any) -> str:
+    if isinstance(item, str):
+        return item
     return candidate_text(item) if isinstance(item, Candidate) else f"{item.code} x{item.count}"
 
 
@@ -153,7 +155,7 @@ def places(query_data: MapQuery) -> Response:
 def place(event_id: str, query_data: MapFormat) -> Response:
     """One fault's place and the stretch to search, for the crew"""
     with site().read() as session:
-        detail = event_detail(session, event_id)
+        detail = event_detail(site(), session, event_id)
     return _map(
         event_features(grid_of(site(), detail.grid_id), detail.event),
         f"fault-{event_id}",
@@ -167,7 +169,7 @@ def place(event_id: str, query_data: MapFormat) -> Response:
 def comtrade(event_id: str, query_data: WhichRecordings) -> Response:
     """All ends as one COMTRADE file, on the corrected clock"""
     with site().read() as session:
-        detail = event_detail(session, event_id)
+        detail = event_detail(site(), session, event_id)
     open_one = partial(opened_recording, site(), grid_id=detail.grid_id)
     return _attachment(
         aligned_comtrade(detail.event, open_one, query_data.waves), f"fault-{event_id}", "cff"
@@ -180,15 +182,13 @@ def comtrade(event_id: str, query_data: WhichRecordings) -> Response:
 def report(event_id: str, query_data: WhichRevision) -> Response:
     """A self-contained report that prints on two pages"""
     with site().read() as session:
-        detail = event_detail(session, event_id, query_data.revision)
+        detail = event_detail(site(), session, event_id, query_data.revision)
     remarks = [f"Revision {detail.revision}."]
     remarks += [
         f"Lightning struck {s.away_km} km away at that instant." for s in detail.lightning[:1]
     ]
-    miles, found = site().settings.miles, None
-    if patrol := detail.patrol:
-        place = None if patrol.distance_km is None else f"at {length(patrol.distance_km, miles)}"
-        found = "; ".join(part for part in (place, patrol.cause, patrol.note) if part)
+    miles = site().settings.miles
+    found = " ".join(f"{each.author}: {each.text(miles)}." for each in detail.patrols) or None
     open_one = partial(opened_recording, site(), grid_id=detail.grid_id)
     page = report_html(
         grid_of(site(), detail.grid_id), detail.event, miles, remarks, open_one, found

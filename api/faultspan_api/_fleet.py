@@ -1,14 +1,11 @@
-"""The fleet as a whole: events, methods, lines, recorders and lightning."""
+"""The fleet as a whole: events, methods, lines and recorders."""
 
 from apiflask import APIBlueprint
 from pydantic import BaseModel
 
-from faultspan.files import limits, safe_name
 from faultspan_api._context import Done, caller, required_grid, site
-from faultspan_api._uploads import Files
 from faultspan_storage import Words
 from faultspan_storage.events import listing
-from faultspan_storage.events.lightning import import_strokes
 from faultspan_storage.fleet import breakers
 from faultspan_storage.fleet.agreement import Agreement, AgreementQuery, agreement
 from faultspan_storage.fleet.breakers import Breaker
@@ -138,16 +135,3 @@ def openings(query_data: breakers.WhichBreaker) -> Openings:
     """One breaker's operations, the newest first"""
     with site().read() as session:
         return Openings(openings=breakers.openings(session, query_data))
-
-
-@routes.post("/lightning")
-@routes.input(Files, location="files")
-@routes.output(Done, 201)
-def lightning(files_data: Files) -> Done:
-    """Import lightning strokes from tables of time, lat, lon and peak_ka"""
-    count = 0
-    for file in files_data.files:
-        name, data = safe_name(file.filename or ""), file.stream.read(limits.MAX_GRID_BYTES + 1)
-        limits.check_limit(f"{name}: the size", len(data), limits.MAX_GRID_BYTES)
-        count += import_strokes(site(), name, data, caller().name)
-    return Done(message=f"{count} strokes are stored.")

@@ -58,10 +58,18 @@ def set_line_state(event_id: str, json_data: repairs.LineState) -> Done:
     return Done(message="The line's state is set.")
 
 
+@routes.put("/events/<event_id>/planned")
+@routes.output(Done, 202)
+def mark_planned(event_id: str) -> Done:
+    """Say that a trip was a planned opening, which withdraws it"""
+    repairs.mark_planned(site(), event_id, caller().name)
+    return Done(message="It is marked as planned.")
+
+
 @routes.get("/outages")
 @routes.input(listing.EventFilter, location="query")
 @routes.output(AllOutages)
 def outages(query_data: listing.EventFilter) -> AllOutages:
-    """Sustained and momentary outages, by line and cause"""
+    """Sustained, momentary and unknown outages, by line and cause"""
     with site().read() as session:
         return AllOutages(outages=lines.outages_by_cause(session, query_data))

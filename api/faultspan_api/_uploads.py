@@ -31,6 +31,14 @@ class UploadOptions(BaseModel):
         default=False, description="They wait behind live faults, and are not announced"
     )
 
+    @property
+    def lane(self) -> str:
+        return "history" if self.history else "live"
+
+    @property
+    def its_party(self) -> str | None:
+        return self.party or (intake.new_id() if self.one_event else None)
+
 
 class Page(BaseModel):
     offset: int = Field(default=0, ge=0, le=10**9)
@@ -58,15 +66,12 @@ class Unknown(Hashes):
 @routes.input(UploadOptions, location="query")
 @routes.output(Receipt, 201)
 def upload(files_data: Files, query_data: UploadOptions) -> Receipt:
-    """Upload recordings
+    """Upload recordings, and tables of observations
 
     The answer comes once the files are durable.
     """
-    party = query_data.party or (intake.new_id() if query_data.one_event else None)
     files = ((file.filename or "", file.stream) for file in files_data.files)
-    key = intake.receive(
-        site(), files, caller().name, "history" if query_data.history else "live", party
-    )
+    key = intake.receive(site(), files, caller().name, query_data.lane, query_data.its_party)
     return Receipt(id=key, message=f"{len(files_data.files)} files are stored.")
 
 

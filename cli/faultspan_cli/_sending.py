@@ -2,6 +2,7 @@
 
 import sys
 import uuid
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -33,11 +34,13 @@ def _send(client: "Client", paths: list[Path], options: dict[str, Any], wait: bo
     return sent
 
 
-def _rejection(file: dict[str, Any]) -> "Rejection | None":
+def _rejections(files: Iterable[dict[str, Any]]) -> Iterator["Rejection"]:
     from faultspan.files import Rejection
 
-    is_rejected = file["stage"] in ("rejected", "waiting")
-    return Rejection(file["name"], file["reason"]) if is_rejected else None
+    for file in files:
+        is_rejected = file["stage"] in ("rejected", "waiting")
+        reasons = file.get("bad_rows") or ([file["reason"]] if is_rejected else [])
+        yield from (Rejection(file["name"], reason) for reason in reasons)
 
 
 def _result(client: "Client", sent: "Sent") -> "Result":
@@ -49,7 +52,7 @@ def _result(client: "Client", sent: "Sent") -> "Result":
     keys = {key for file in files for key in file["events"]}
     return Result(
         in_order(from_plain(Event, client.call("GET", f"/events/{key}")["event"]) for key in keys),
-        [*sent.unreadable, *filter(None, map(_rejection, files))],
+        [*sent.unreadable, *_rejections(files)],
         [QuietRecording(f["name"], f["reason"] or "") for f in files if f["stage"] == "no-fault"],
     )
 
@@ -97,7 +100,7 @@ def import_(
     client = Client(url, token)
     sent = _send(client, paths, {"history": True}, wait)
     files = client.files_of(sent.all_uploads if wait else [])
-    _report_sent(sent, [*sent.unreadable, *filter(None, map(_rejection, files))], as_json)
+    _report_sent(sent, [*sent.unreadable, *_rejections(files)], as_json)
 
 
 def watch(

@@ -11,7 +11,8 @@ from functools import partial
 from faultspan.common import NS_PER_S
 from faultspan.errors import InputError
 from faultspan.files import NamedFile, Rejection, extension, is_system_file, safe_name
-from faultspan.recordings import bundle_files, parse_parts, stem
+from faultspan.observations import is_observation_table, newest_stated_ns
+from faultspan.recordings import TABLE, bundle_files, parse_parts, stem
 from faultspan_cli._batches import FileGroup, Sent, send
 from faultspan_cli._client import Client, PlatformError
 from faultspan_cli._drop_folders import DropFolder, Listed
@@ -125,8 +126,11 @@ def _recorded_s(files: FileGroup) -> float | None:
     """The Unix time of their newest recording, or zero if none is dated. None unless all are
     whole."""
     newest_s = 0.0
-    for bundle in bundle_files(files):
+    for bundle in bundle_files(files, is_observation_table):
         try:
+            if not isinstance(bundle, Rejection) and TABLE in bundle.parts:
+                newest_s = max(newest_s, newest_stated_ns(bundle.load()[TABLE]) / NS_PER_S)
+                continue
             recording = (
                 None if isinstance(bundle, Rejection) else parse_parts(bundle.name, bundle.load())
             )

@@ -39,7 +39,7 @@ def group(
 
 def identify_region(grid: Grid, group: Group, records: Iterable[PreprocessedRecord]) -> Region:
     """Aligns the clocks, measures the phasors, and finds the lines that may be faulted."""
-    return identify.identify_region(grid, group, _by_id(records), None, None)
+    return identify.identify_region(grid, group, _by_id(records))
 
 
 def identify_section(grid: Grid, region: Region) -> Sectioning:
@@ -65,7 +65,9 @@ def describe_trip(
     grid: Grid, event: Event, region: Region, records: Iterable[PreprocessedRecord]
 ) -> Event:
     """Adds what the relays and breakers did."""
-    return protection.describe(grid, event, protection.observe(grid, region, _by_id(records)))
+    by_id = _by_id(records)
+    own = {source.id: by_id[source.id].header for source in region.sources}
+    return pipeline.tell_of_trip(grid, event, protection.observe(grid, region, by_id), [], own)
 
 
 def _by_id(records: Iterable[PreprocessedRecord]) -> dict[str, PreprocessedRecord]:

@@ -263,7 +263,7 @@ def event_table(events: Iterable[EventBrief], empty: str = "No event fits.") -> 
                 ],
                 length(e.distance_km),
                 _to_search(e),
-                e.fault_type,
+                "trip" if e.kind == "trip" else e.fault_type,
                 html.Strong(MEDIA[e.medium or ""]) if e.medium in MEDIA else _span(e),
                 e.patrol_cause or length(e.patrol_km),
             ]

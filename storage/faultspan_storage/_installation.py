@@ -3,11 +3,12 @@
 import fcntl
 import sqlite3
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from sqlalchemy import Connection, Engine, create_engine, event, func, inspect, select, text
 from sqlalchemy.dialects import postgresql, sqlite
@@ -23,7 +24,9 @@ if TYPE_CHECKING:
 
     from faultspan import Grid
 
-SCHEMA_VERSION = "0006"  # the newest migration
+SCHEMA_VERSION = "0007"  # the newest migration
+_MOST_PARAMETERS = 4000
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,10 @@ class Installation:
             with self.write() as session:
                 serialise(session, "migration")
                 command.upgrade(alembic_config(session.connection()), version)
+                if found and version == SCHEMA_VERSION:
+                    from faultspan_storage.events.standing import settle_all
+
+                    settle_all(session)  # by this release's rules
 
 
 def alembic_config(connection: Connection) -> "Config":
@@ -141,6 +148,13 @@ def lock_parts(session: Session, activity: str, parts: set[int], wait: bool = Tr
     statement = text(f"SELECT {take}(:activity, part) FROM unnest(CAST(:parts AS int[])) part")
     taken = session.scalars(statement, {"activity": key % 2**15, "parts": sorted(parts)})
     return all(each is not False for each in taken.all())
+
+
+def in_chunks(items: Iterable[_Item]) -> Iterator[list[_Item]]:
+    """A statement may have only so many parameters."""
+    remaining = iter(items)
+    while chunk := list(islice(remaining, _MOST_PARAMETERS)):
+        yield chunk
 
 
 def upsert(session: Session, table: type[Base]) -> postgresql.Insert | sqlite.Insert:

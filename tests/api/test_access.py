@@ -11,6 +11,7 @@ OPEN_TO_ALL = {"/healthz", "/readyz", "/login", "/login/oidc", "/login/oidc/call
 FOR_UPLOAD_TOKENS = {
     ("POST", "/api/v1/uploads"),
     ("POST", "/api/v1/uploads/unknown"),
+    ("POST", "/api/v1/observations"),
     ("GET", "/api/v1/uploads/1"),
     ("GET", "/api/v1/jobs"),
 }

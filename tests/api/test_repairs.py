@@ -43,7 +43,7 @@ def test_an_event_goes_from_new_to_closed_with_who_and_when(bench):
 
 
 @pytest.mark.parametrize("order", [1, -1])
-@pytest.mark.parametrize(("after_s", "outage"), [(40, "momentary"), (7000, "sustained")])
+@pytest.mark.parametrize(("after_s", "outage"), [(40, "momentary"), (7000, "unknown")])
 def test_a_later_recording_of_load_ends_an_outage(bench, order, after_s, outage):
     bench.set_grid(WORLD.grid)
     for files in [record(WORLD, TRIP), steady(on_day(TRIP, after_s / 86_400))][::order]:
@@ -66,9 +66,9 @@ def test_outages_by_line_and_cause_and_history_stays_off_the_wall(bench):
     for event, cause in zip(bench.events(), ("Lightning", "lightning "), strict=False):
         bench.change("PUT", f"/events/{event['id']}/patrol", {"cause": cause})
     rows = bench.http.get("/api/v1/exports/table?table=outages").text.splitlines()
-    assert sorted(rows[1:]) == ["Ridge,,1,0", "Ridge,lightning,1,1"]
+    assert sorted(rows[1:]) == ["Ridge,,0,0,1", "Ridge,lightning,0,1,1"]
     ridge = bench.get("/lines/Ridge")
-    assert (ridge["sustained_outages"], ridge["momentary_outages"], ridge["is_out"]) == (
+    assert (ridge["unknown_outages"], ridge["momentary_outages"], ridge["is_out"]) == (
         2,
         1,
         False,

@@ -37,6 +37,7 @@ def filled(tmp_path_factory):
         "recording_id": upload["files"][0]["recording"],
         "line_id": "Ridge",
         "run_id": 1,
+        "number": 1,
         "file_id": 1,
         "calibration_id": 1,
     }

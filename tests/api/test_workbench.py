@@ -107,7 +107,9 @@ def test_an_engineer_puts_a_candidate_first_and_withdraws_that(bench):
 def test_a_breaker_that_slows_over_the_years(bench):
     bench.set_grid(WORLD.grid)
     for year in range(4):
-        bench.upload(as_files(tripped(on_day(replace(FAULT, cycles=3 + year), 365.25 * year))))
+        bench.upload(
+            as_files(tripped(on_day(replace(FAULT, cycles=3 + year), 365.25 * (year - 4))))
+        )
     worn, _ = bench.get("/breakers")["breakers"]
     openings = bench.get("/breakers/openings", line="Ridge", node="Northgate")["openings"]
     assert (worn["node"], worn["operations"]) == ("Northgate", 4)

@@ -67,7 +67,7 @@ def test_who_waits_while_one_end_is_being_grouped(
         len(bench.events()),
         threading.Event(),
         threading.Event(),
-        _grouping._file,
+        _grouping.file_groups,
     )
 
     def held_up(*arguments):
@@ -76,7 +76,7 @@ def test_who_waits_while_one_end_is_being_grouped(
             may_go.wait(60)
         return file(*arguments)
 
-    monkeypatch.setattr(_grouping, "_file", held_up)
+    monkeypatch.setattr(_grouping, "file_groups", held_up)
     with ThreadPoolExecutor() as pool:
         slow = pool.submit(_grouping.group, bench.site, first)
         assert is_inside.wait(60)

@@ -2,20 +2,23 @@
 
 import logging
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from faultspan.common import Finding, to_iso
+from faultspan.common import Finding, is_possible_time, to_iso
 from faultspan.crosscheck import Choice, Event, QuietRecording
 from faultspan.grid import Grid, trees
-from faultspan.identify import traces_of
-from faultspan.pipeline import ANALYSIS_VERSION, failed_event
-from faultspan.preprocess import Header, bindings_of
+from faultspan.identify import Correction
+from faultspan.observations import Observation, as_plain, from_plain_observation
+from faultspan.pipeline import ANALYSIS_VERSION, failed_event, headers_of
+from faultspan.preprocess import Header
+from faultspan.standing import LoadSeen, load_seen
 from faultspan_storage import Installation
-from faultspan_storage.events import repairs
+from faultspan_storage.events import standing
 from faultspan_storage.events.announcements import announce_later
-from faultspan_storage.events.revisions import Answer, Remark, store_answer, triggers_in
+from faultspan_storage.events.revisions import Answer, Remark, store_answers, triggers_in
 from faultspan_storage.grids.versions import current_version, eras, renames_since, version_at
 from faultspan_storage.tables import EventRow, MemberRow, RecordingRow
 from faultspan_storage.work import jobs
@@ -36,31 +39,36 @@ class Basis:
     recorded_ns: int | None
     revision: int  # that the event had when its analysis began
     choice: Choice | None = None
-    in_service: list[str] = field(default_factory=list)  # lines, as their recordings end
+    load: LoadSeen = field(default_factory=LoadSeen)
+    stated: dict[str, dict[str, Any]] = field(default_factory=dict)  # its observations, by id
 
     @staticmethod
     def of(case: Case) -> "Basis":
-        headers = {key: record.header for key, record in case.records.items()}
+        given = case.given
+        heeded = [
+            r
+            for k, r in given.records.items()
+            if not given.corrections.get(k, Correction()).excluded
+        ]
+        is_dated = case.recorded_ns and is_possible_time(case.recorded_ns, given.received_ns)
         return Basis(
             case.inputs,
             case.grid_id,
-            headers,
+            headers_of(given.records),
             case.left_out,
-            case.recorded_ns,
+            case.recorded_ns if is_dated else None,
             case.row.revision,
             case.choice,
-            sorted(
-                {
-                    binding.line
-                    for record in case.records.values()
-                    for binding, trace in traces_of(case.grid, record)
-                    if trace.ends_in_service
-                }
-            ),
+            load_seen(case.grid, heeded),
+            {each.id: as_plain(each) for each in given.observations},
         )
 
+    @property
+    def observations(self) -> list[Observation]:
+        return [from_plain_observation(plain, key) for key, plain in self.stated.items()]
+
     def answer(self, grid: Grid, outcome: Event | list[QuietRecording]) -> Answer:
-        answer = Answer(self.inputs, self.grid_id, ANALYSIS_VERSION, in_service=self.in_service)
+        answer = Answer(self.inputs, self.grid_id, ANALYSIS_VERSION, load=self.load)
         if isinstance(outcome, list):
             reasons = {quiet.file: quiet.reason for quiet in outcome}
             quiet = {key: reasons[header.name] for key, header in self.headers.items()}
@@ -71,10 +79,10 @@ class Basis:
             answer,
             event=event,
             kv=tree.line.kv if tree else None,
-            remarks=self._remarks(grid, outcome),
+            remarks=self._remarks(outcome),
         )
 
-    def _remarks(self, grid: Grid, event: Event) -> list[Remark]:
+    def _remarks(self, event: Event) -> list[Remark]:
         remarks, sources = [], event.evidence.get("recordings", [])
         for source in sources:
             header = self.headers[source["id"]]
@@ -82,16 +90,11 @@ class Basis:
             codes = {finding.code for finding in event.findings if finding.recording == header.name}
             remarks.append(Remark(header.station, header.device, "recorded", offset_s))
             remarks += [Remark(header.station, header.device, code) for code in sorted(codes)]
-        heard = [
-            binding.recorder
-            for header in self.headers.values()
-            for binding in bindings_of(grid, header)
-        ]
-        expected = trees(grid)[event.line].line.recorders if event.line else []
+        # Where no waveform has come at all, nobody has been to fetch them yet.
         remarks += [
-            Remark(r.station or r.node, r.device or "", "silent")
-            for r in expected
-            if r not in heard
+            Remark(awaited.station or awaited.node, awaited.device or "", "silent")
+            for awaited in event.to_fetch
+            if sources and awaited.line == event.line
         ]
         return list({(r.station, r.device, r.code): r for r in reversed(remarks)}.values())
 
@@ -100,7 +103,7 @@ def shortcut(case: Case) -> Answer | None:
     """The answer, where no stage needs to run for it."""
     if case.inputs == case.row.inputs:
         return Answer(case.inputs, case.grid_id, ANALYSIS_VERSION, unchanged=True)
-    if not case.group.shots:
+    if not case.given.group.shots:
         time = case.row.time.isoformat() if case.row.time else None
         event = failed_event(case.row.id, time, [], "none of its recordings fits the grid")
         return Basis.of(case).answer(case.grid, event)
@@ -116,24 +119,20 @@ def conclude(site: Installation, answers: dict[jobs.Job, tuple[Basis, Answer]]) 
     today = current_version(site) or 0
     renamed = {a.grid_id: renames_since(site, a.grid_id, today) for _, a in answers.values()}
     with site.write(durable=False) as session:
+        standing.hold(session)
         locked = select(EventRow).where(EventRow.id.in_([job.key for job in answers]))
         rows = {
             row.id: row for row in session.scalars(locked.order_by(EventRow.id).with_for_update())
         }
-        for job, (_, answer) in answers.items():
-            if not jobs.finish(session, job):
-                continue
+        done = [job for job in answers if jobs.finish(session, job)]
+        store_answers(session, [(rows[job.key], answers[job][1]) for job in done], renamed)
+        for job in done:
             row = rows[job.key]
-            is_first = not row.revision
-            store_answer(session, row, answer, renamed[answer.grid_id])
-            if is_first and job.lane == "history":
-                repairs.file_as_history(row)
             announce_later(site.settings, session, row, may_be_first=job.lane == "live")
             with logging_about(event=row.id):
                 _log.info(
                     "revision %d: %s on line %s", row.revision, row.verdict or "no fault", row.line
                 )
-        repairs.end_outages(session, list(rows.values()))
 
 
 def give_up(site: Installation, session: Session, event_id: str, reason: str) -> None:
@@ -148,5 +147,5 @@ def give_up(site: Installation, session: Session, event_id: str, reason: str) ->
             "", version_at(eras(session), instant_ns) or 0, ANALYSIS_VERSION, event=event
         )
         row = session.get_one(EventRow, event_id)
-        store_answer(session, row, answer)
+        store_answers(session, [(row, answer)], {})
         announce_later(site.settings, session, row)

@@ -1,4 +1,4 @@
-"""Announces a located fault, a change of its answer, or its withdrawal."""
+"""Announces a fault or a trip, a change of its answer, or its withdrawal."""
 
 import logging
 import threading
@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 from faultspan_storage import Installation, Settings
-from faultspan_storage.events.announcements import gist, is_news, stands_announced
+from faultspan_storage.events.announcements import gist, is_news, kind_of_news
 from faultspan_storage.events.revisions import stored_event
 from faultspan_storage.tables import ChangeRow, EventRow
 from faultspan_storage.work import jobs
@@ -41,13 +41,7 @@ def _announce(site: Installation, job: jobs.Job) -> None:
     if row and event and channel in settings.channels:
         known = row.announced or {}
         is_fresh, owed = is_news(row, channel), known.get(_OWED) if channel == "mail" else None
-        kind = (
-            "withdrawn"
-            if row.verdict is None
-            else "changed"
-            if stands_announced(row, channel)
-            else "located"
-        )
+        kind = kind_of_news(row, channel)
         notice = Notice(kind if is_fresh or not owed else owed["kind"], event, row.revision)
         with logging_about(event=event_id):
             if is_fresh and channel == "webhook":

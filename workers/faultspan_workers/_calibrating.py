@@ -6,7 +6,6 @@ from sqlalchemy.orm import Session
 from faultspan.calibrate import observe, propose
 from faultspan.common import to_plain
 from faultspan.grid import Place, lines_within, trees
-from faultspan.identify import Group
 from faultspan_storage import Installation
 from faultspan_storage.grids.versions import eras, grid_of
 from faultspan_storage.tables import CalibrationRow, EventRow
@@ -34,15 +33,13 @@ def calibrate(site: Installation, job: jobs.Job) -> None:
         )
     observations = []
     for case in load_cases(site, event_ids, task.grid_id):
-        row, excluded = case.row, {key for key, made in case.corrections.items() if made.excluded}
-        shots = [[m for m in shot if m.recording not in excluded] for shot in case.group.shots]
+        row, given = case.row, case.given
+        kept = given.records.keys() - {k for k, made in given.corrections.items() if made.excluded}
         found = None
         if row.patrol_line and row.patrol_section and row.patrol_km is not None:
             found = row.patrol_line, Place(row.patrol_section, row.patrol_km)
-        if shots and shots[0]:
-            observations += observe(
-                grid, Group([shot for shot in shots if shot]), case.records, found
-            )
+        if given.group.shots and any(m.recording in kept for m in given.group.shots[0]):
+            observations += observe(grid, given.group.only(kept), given.records, found)
     proposals = [to_plain(p) for p in propose(grid, observations) if p.line_type in tree.types]
     with site.write() as session:
         if jobs.finish(session, job):

@@ -6,20 +6,23 @@ from typing import Any
 
 from sqlalchemy import select
 
-from faultspan.common import Finding, from_plain
+from faultspan.common import Finding, from_plain, to_ns
 from faultspan.crosscheck import Choice
 from faultspan.errors import InputError
 from faultspan.grid import Grid, ProtectionLimits, couplings_of, lines_at_bus, trees
-from faultspan.identify import Correction, Group, group_triggers, triggers_of
+from faultspan.identify import Correction, Group, Trigger, group_observations, triggers_of
 from faultspan.locators import installed_locators
 from faultspan.network import zone_of
-from faultspan.pipeline import ANALYSIS_VERSION
-from faultspan.preprocess import PreprocessedRecord, bindings_of
+from faultspan.observations import Observation
+from faultspan.pipeline import ANALYSIS_VERSION, Inputs, surroundings_of
+from faultspan.preprocess import PreprocessedRecord
 from faultspan.recordings import content_hash
 from faultspan_storage import Installation
+from faultspan_storage.events.families import corrections_in, decisions_of, latest
+from faultspan_storage.events.observed import as_observed, observations_around, stored_rows
 from faultspan_storage.events.revisions import groups_of, triggers_in
 from faultspan_storage.grids.versions import eras, grid_of, version_at
-from faultspan_storage.tables import EventRow, RecordingRow
+from faultspan_storage.tables import DecisionRow, EventRow, ObservationRow, RecordingRow, now
 from faultspan_workers._preprocessing import current_record
 
 
@@ -28,11 +31,9 @@ class Case:
     row: EventRow
     grid_id: int
     grid: Grid
-    group: Group  # with no shots if no recording fits the grid any more
-    records: dict[str, PreprocessedRecord]
-    corrections: dict[str, Correction]
+    given: Inputs  # its group has no shots if none of its members fits the grid any more
     left_out: list[Finding]
-    inputs: str
+    inputs: str  # a hash of all this
     recorded_ns: int | None
     choice: Choice | None
 
@@ -47,6 +48,7 @@ def load_cases(
             row.id: row
             for row in session.scalars(select(EventRow).where(EventRow.id.in_(event_ids)))
         }
+        decisions = decisions_of(session, event_ids)
         keys = {key for group in groups.values() for key in group.recordings}
         recordings = {
             r.id: r for r in session.scalars(select(RecordingRow).where(RecordingRow.id.in_(keys)))
@@ -57,7 +59,7 @@ def load_cases(
             start_ns = triggers_in(recordings[first.recording])[0].start_ns
             recorded_ns = start_ns and start_ns + first.shift_ns
             its_grid = grid_id or version_at(in_force, recorded_ns) or 0
-            yield _case(site, rows[key], group, recordings, its_grid, recorded_ns)
+            yield _case(site, rows[key], group, recordings, decisions[key], its_grid, recorded_ns)
 
 
 def _case(
@@ -65,43 +67,68 @@ def _case(
     row: EventRow,
     group: Group,
     recordings: dict[str, RecordingRow],
+    decisions: list[DecisionRow],
     grid_id: int,
     recorded_ns: int | None,
 ) -> Case:
-    grid, records, left_out = grid_of(site, grid_id), {}, []
-    for key in group.recordings:
-        try:
-            records[key] = current_record(site, grid, recordings[key])
-        except InputError as error:
-            left_out.append(
-                Finding("left-out", f"It is left out, as {error}.", recordings[key].name)
-            )
-    corrections = corrections_of(row.corrections or {}, records)
-    choice = from_plain(Choice, row.choice) if row.choice else None
+    grid, members = grid_of(site, grid_id), [recordings[key] for key in group.recordings]
+    records, observations, left_out = _read(site, grid_id, members)
+    corrections = corrections_of(corrections_in(decisions), group.recordings)
+    chosen = latest(decisions, "choice")
+    choice = from_plain(Choice, chosen.said) if chosen else None
     has_moved = any(
         record.start_ns != triggers_in(recordings[key])[0].start_ns
         for key, record in records.items()
     )
-    group = _as_now_seen(grid, group, records, has_moved)
-    lines = sorted(
-        {b.line for record in records.values() for b in bindings_of(grid, record.header)}
-    )
-    operated = sorted((key, sorted(states.items())) for key, states in (row.operated or {}).items())
+    seen = {key: triggers_of(grid, record) for key, record in records.items()}
+    seen |= {each.id: [each.trigger(grid)] for each in observations}
+    group = _as_now_seen(grid, group, seen, has_moved)
+    triggers = [trigger for listed in seen.values() for trigger in listed]
+    with site.read() as session:
+        surroundings = surroundings_of(grid, group, triggers)
+        observations += observations_around(site, session, row.id, surroundings, grid_id)
+    is_planned = latest(decisions, "planned") is not None
+    observations = [
+        each
+        for each in observations
+        if not corrections.get(each.id, Correction()).excluded
+        and not (is_planned and each.sign == "opened")
+    ]
+    received_ns = to_ns(max(member.received_at or now() for member in members))
+    lines = sorted({line for trigger in triggers for line, _ in trigger.positions})
     inputs = (
         ANALYSIS_VERSION,
         list(installed_locators()),
         group,
         corrections,
         choice,
-        operated,
+        sorted((each.id, each.instant_ns(grid)) for each in observations),
         [getattr(grid, name) for name in ("timezone", *ProtectionLimits.model_fields)],
         [(record.start_ns, record.relay_locations) for record in records.values()],
         [_line_hash(grid, line) for line in lines],
     )
     fingerprint = content_hash(repr(inputs).encode())[:24]
-    return Case(
-        row, grid_id, grid, group, records, corrections, left_out, fingerprint, recorded_ns, choice
-    )
+    given = Inputs(group, records, observations, corrections, received_ns)
+    return Case(row, grid_id, grid, given, left_out, fingerprint, recorded_ns, choice)
+
+
+def _read(
+    site: Installation, grid_id: int, members: list[RecordingRow]
+) -> tuple[dict[str, PreprocessedRecord], list[Observation], list[Finding]]:
+    """The waveforms, the other observations, and why any no longer fits the grid."""
+    records, observations, left_out, stated = {}, [], [], {}
+    if keys := [member.id for member in members if not member.parts]:
+        with site.read() as session:
+            stated = {row["id"]: row for row in stored_rows(session, ObservationRow.id.in_(keys))}
+    for member in members:
+        try:
+            if member.parts:
+                records[member.id] = current_record(site, grid_of(site, grid_id), member)
+            elif member.id in stated:
+                observations.append(as_observed(site, stated[member.id], grid_id))
+        except InputError as error:
+            left_out.append(Finding("left-out", f"It is left out, as {error}.", member.name))
+    return records, observations, left_out
 
 
 def corrections_of(stored: dict[str, Any], recordings: Container[str]) -> dict[str, Correction]:
@@ -117,10 +144,9 @@ def corrections_of(stored: dict[str, Any], recordings: Container[str]) -> dict[s
 
 
 def _as_now_seen(
-    grid: Grid, group: Group, records: dict[str, PreprocessedRecord], has_moved: bool
+    grid: Grid, group: Group, seen: dict[str, list[Trigger]], has_moved: bool
 ) -> Group:
     """Other channels or a newer preprocessing may number a recording's disturbances differently."""
-    seen = {key: triggers_of(grid, record) for key, record in records.items()}
     shots = [
         [
             replace(m, index=min(seen[m.recording], key=lambda s: abs(s.onset_s - m.onset_s)).index)
@@ -131,7 +157,7 @@ def _as_now_seen(
     ]
     if has_moved:  # by a time zone, so the shifts between its clocks are worked out afresh
         own = {(m.recording, m.index) for shot in shots for m in shot}
-        return group_triggers(grid, [seen[key][index] for key, index in own], [list(records)])[0]
+        return group_observations(grid, [seen[key][index] for key, index in own], [list(seen)])[0]
     return Group([shot for shot in shots if shot])
 
 

@@ -21,7 +21,7 @@ class RefusedError(DeliveryError):
 
 @dataclass(frozen=True)
 class Notice:
-    kind: str  # located, changed or withdrawn
+    kind: str  # located, unlocated, changed or withdrawn
     event: Event  # of a withdrawal, its last answer
     revision: int
 

@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 from faultspan.errors import FaultspanError
 from faultspan.recordings import content_hash
 from faultspan_storage import Due, Installation, Settings
+from faultspan_storage.events import standing
 from faultspan_storage.work import jobs
 from faultspan_workers import _analysis, _calibrating, _grouping, _preprocessing, _unpacking
 from faultspan_workers._delivery import RefusedError
@@ -78,6 +79,8 @@ def failed(site: Installation, job: jobs.Job, error: Exception) -> float | None:
         reason = (
             cause if isinstance(error, RefusedError) else f"set aside after {tries} tries: {cause}"
         )
+        if job.kind == "analyse":
+            standing.hold(session)
         if jobs.set_aside(session, job, reason) and job.kind in _GIVE_UP:
             _GIVE_UP[job.kind](site, session, job.key, reason)
         if job.kind == "preprocess" and job.batch:

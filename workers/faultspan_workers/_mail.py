@@ -10,6 +10,7 @@ from email.message import EmailMessage
 from email.utils import formatdate, getaddresses, make_msgid, parseaddr
 
 from faultspan.crosscheck import event_time, summary
+from faultspan.observations import rests_on
 from faultspan_storage import Settings
 from faultspan_storage.tables import EventRow
 from faultspan_workers._delivery import DeliveryError, Notice, SilenceError
@@ -27,6 +28,7 @@ def recipients(settings: Settings, row: EventRow) -> list[str]:
         if address and address not in routes
     ]
     lines = {row.line, *(candidate["line"] for candidate in row.candidates or [])}
+    lines |= set(row.lines_out or [])
     return everyone + [
         address
         for address, route in routes.items()
@@ -120,19 +122,22 @@ def _with_ascii_domain(address: str) -> str:
 
 def _message(settings: Settings, notice: Notice, to: list[str]) -> EmailMessage:
     message, event = EmailMessage(), notice.event
-    lead = "" if notice.kind == "located" else f"{notice.kind.capitalize()}: "
-    subject = f"{lead}{event.verdict} fault on {event.line or event.bus or 'an unknown line'}"
+    lead = "" if notice.kind in ("located", "unlocated") else f"{notice.kind.capitalize()}: "
+    subject = (
+        f"{lead}{event.verdict} {event.kind} on {event.line or event.bus or 'an unknown line'}"
+    )
     message["Subject"], message["Date"] = " ".join(subject.split()), formatdate()
     message["From"], message["To"] = settings.mail_from, ", ".join(to)
     message["Message-ID"] = make_msgid(domain="faultspan.invalid")
     withdrawal = (
-        "This event was merged into another, deleted, or found to be no fault. Do not act on "
-        "its last answer, which follows."
+        "This event was merged into another, deleted, or found to be no fault or trip. Do not "
+        "act on its last answer, which follows."
     )
     parts = [
         withdrawal * (notice.kind == "withdrawn"),
         event_time(event, milliseconds=True),
         summary(event, settings.miles),
+        rests_on(event),
         *(finding.message for finding in event.findings),
         notice.link(settings),
     ]

@@ -10,13 +10,13 @@ from collections.abc import Iterator
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from faultspan.identify import MAX_GAP_S, MAX_ZONE_S, ROLLOVER_S, ZONE_STEP_S
+from faultspan.identify import MAX_GAP_S, MAX_ZONE_S, ROLLOVER_S, SAME_FAULT_S, ZONE_STEP_S
 from faultspan_storage import lock_parts
 from faultspan_storage.events.revisions import triggers_in
 from faultspan_storage.tables import InstantRow, MemberRow, RecordingRow
 from faultspan_workers._preprocessing import seconds_of
 
-_GAP_S = int(MAX_GAP_S) + 2
+_GAP_S = int(MAX_GAP_S + SAME_FAULT_S) + 2
 REACH_S = MAX_ZONE_S + _GAP_S
 _STRETCH_S = 2 * 86_400  # longer than twice the reach, and a GPS week rollover is a multiple of it
 _LOCKS = 512  # they divide the stretches of a rollover evenly, and fit PostgreSQL's table of locks

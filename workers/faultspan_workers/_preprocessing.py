@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
 
-from faultspan.common import NS_PER_S, from_json, to_json, to_plain
+from faultspan.common import NS_PER_S, from_json, to_json, to_ns, to_plain
 from faultspan.errors import InputError
 from faultspan.files import limits
 from faultspan.grid import Grid
@@ -20,10 +20,12 @@ from faultspan.preprocess import (
     clock_timezones,
     preprocess,
 )
-from faultspan.recordings import Recording, content_hash, parse_parts
+from faultspan.recordings import TABLE, Recording, content_hash, parse_parts
 from faultspan_storage import DamagedError, Due, Installation, NotFoundError, UnreadableError
+from faultspan_storage.events.observed import as_observed, stored_rows
 from faultspan_storage.grids.versions import NO_GRID, eras, grid_of, version_at
-from faultspan_storage.tables import InstantRow, RecordingRow
+from faultspan_storage.tables import InstantRow, ObservationRow, RecordingRow
+from faultspan_storage.uploads.tables import TableReader, store_table
 from faultspan_storage.work import jobs
 
 
@@ -35,13 +37,17 @@ def _inputs(grid: Grid, header: Header) -> str:
     return content_hash(repr(inputs).encode())[:16]
 
 
-def _parsed(site: Installation, row: RecordingRow) -> Recording:
+def _parts(site: Installation, row: RecordingRow) -> dict[str, bytes]:
     try:
         parts = {kind: site.objects.get(key) for kind, key in row.parts.items()}
     except NotFoundError as error:
         raise InputError(f"{error}; send the file again to mend it") from None
     limits.check_limit("the size in bytes", max(map(len, parts.values())), limits.MAX_FILE_BYTES)
-    return parse_parts(row.name, parts)
+    return parts
+
+
+def _parsed(site: Installation, row: RecordingRow) -> Recording:
+    return parse_parts(row.name, _parts(site, row))
 
 
 def _stored(site: Installation, grid: Grid, record: PreprocessedRecord) -> dict[str, Any]:
@@ -58,6 +64,7 @@ def preprocess_batch(site: Installation, due: list[jobs.Job]) -> None:
                 select(RecordingRow).where(RecordingRow.id.in_([c.key for c in due]))
             )
         }
+    due = [job for job in due if not _was_a_table(site, job, rows[job.key])]
     outcomes = [_preprocessed(site, rows[job.key], in_force) for job in due]
     with site.write(durable=False) as session:
         grid_has_changed, done, instants = eras(session) != in_force, [], []
@@ -83,6 +90,11 @@ def _preprocessed(
 ) -> tuple[dict[str, Any], list[Trigger]]:
     fields: dict[str, Any] = {}
     try:
+        if not row.parts:
+            trigger = _trigger_of_observation(site, row, in_force)
+            return {"state": "read", "sightings": [to_plain(trigger)]}, [trigger]
+        if TABLE in row.parts:  # it is here as it could not be read, and this tells why
+            TableReader(site).read(row.name, _parts(site, row)[TABLE])
         record = _stored_record(site, row)
         grid = _grid_at(site, in_force, record.start_ns) if record else None
         if not (
@@ -104,6 +116,30 @@ def _preprocessed(
     triggers = triggers_of(grid, record)
     fields |= {"state": "read", "sightings": [to_plain(trigger) for trigger in triggers]}
     return fields, triggers
+
+
+def _was_a_table(site: Installation, job: jobs.Job, row: RecordingRow) -> bool:
+    """Does the job if it is a table of observations that can be read."""
+    if TABLE not in row.parts:
+        return False
+    reader = TableReader(site)
+    try:
+        table = reader.read(row.name, _parts(site, row)[TABLE], row.received_at)
+    except InputError:
+        return False
+    store_table(site, job, reader, table)
+    return True
+
+
+def _trigger_of_observation(
+    site: Installation, row: RecordingRow, in_force: list[tuple[datetime, int]]
+) -> Trigger:
+    with site.read() as session:
+        stated = next(iter(stored_rows(session, ObservationRow.id == row.id)), None)
+    if stated is None:
+        raise InputError("its table was deleted")
+    grid_id = version_at(in_force, to_ns(stated["time"])) or 0
+    return as_observed(site, stated, grid_id).trigger(grid_of(site, grid_id))
 
 
 def _grid_at(

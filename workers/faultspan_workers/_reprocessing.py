@@ -6,9 +6,17 @@ from faultspan.common import from_json, to_json
 from faultspan.crosscheck import Event
 from faultspan.grid import Place, Tree
 from faultspan_storage import Installation
+from faultspan_storage.events import standing
 from faultspan_storage.events.announcements import announce_later
-from faultspan_storage.events.revisions import Answer, store_answer
-from faultspan_storage.grids.versions import current_version, renames_since, tree_of
+from faultspan_storage.events.revisions import Answer, store_answers
+from faultspan_storage.grids.versions import (
+    ZONES,
+    current_version,
+    eras,
+    renames_since,
+    tree_of,
+    zones_hash,
+)
 from faultspan_storage.tables import DraftRow, EventRow, JobRow, MemberRow, RecordingRow, RunRow
 from faultspan_storage.uploads.intake import new_id, read_again
 from faultspan_storage.work import jobs
@@ -78,6 +86,7 @@ def publish(site: Installation, job: jobs.Job) -> None:
     with site.write(durable=False) as session:
         if not jobs.finish(session, job):
             return
+        standing.hold(session)
         run = session.get_one(RunRow, int(job.key))
         waiting = select(DraftRow).where(DraftRow.run_id == run.id, DraftRow.answer.is_not(None))
         drafts = session.scalars(
@@ -91,8 +100,8 @@ def publish(site: Installation, job: jobs.Job) -> None:
             # An event that changed meanwhile was analysed afresh, and is newer than its draft.
             if row.revision == draft.base_revision and not row.merged_into and not is_due:
                 answer = from_json(Answer, draft.answer or "")
-                renames = renames_since(site, answer.grid_id, today)
-                store_answer(session, row, answer, renames, f"run {run.id}", run.author)
+                renames = {answer.grid_id: renames_since(site, answer.grid_id, today)}
+                store_answers(session, [(row, answer)], renames, f"run {run.id}", run.author)
                 announce_later(site.settings, session, row)
             draft.answer = None
         # Today's grid and method may put their recordings into other events.
@@ -102,6 +111,12 @@ def publish(site: Installation, job: jobs.Job) -> None:
         filed = select(RecordingRow).where(
             RecordingRow.id.in_(members), RecordingRow.state == "filed"
         )
+        if not drafts:  # a table's times mean others once the grid has other time zones
+            filed = select(RecordingRow).where(
+                RecordingRow.state == "filed",
+                RecordingRow.digest_inputs.startswith(ZONES),
+                RecordingRow.digest_inputs != zones_hash(site, eras(session)),
+            )
         read_again(session, list(session.scalars(filed)), new_id(), "history")
         if drafts:
             jobs.enqueue(session, "publish", [job.key], "history")

@@ -12,9 +12,10 @@ import redis
 
 from faultspan.common import from_json, to_json
 from faultspan.crosscheck import cross_check, quiet_recordings
-from faultspan.identify import Region, Sectioning, identify_region, identify_section
-from faultspan.locators import Outcome, run_locators
-from faultspan.protection import Observed, describe, observe
+from faultspan.identify import Region, Sectioning, identify_section
+from faultspan.locators import Outcome
+from faultspan.pipeline import find_estimates, find_region, tell_of_trip
+from faultspan.protection import Observed, observe
 from faultspan_storage import Installation
 from faultspan_storage.events.revisions import Answer
 from faultspan_storage.grids.versions import grid_of
@@ -96,15 +97,13 @@ def run_region(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
             if answer := shortcut(case):
                 _hand_on(shelf, job, basis=basis, answer=answer)
                 continue
-            region = identify_region(
-                case.grid, case.group, case.records, case.corrections, case.row.operated
-            )
+            region = find_region(case.grid, case.given)
         if region.kind == "no-fault":
             _hand_on(
                 shelf, job, basis=basis, answer=basis.answer(case.grid, quiet_recordings(region))
             )
         else:
-            observed = observe(case.grid, region, case.records)
+            observed = observe(case.grid, region, case.given.records)
             _hand_on(shelf, job, basis=basis, region=region, observed=observed)
     if by_event:  # they were merged away or deleted
         with site.write(durable=False) as session:
@@ -120,7 +119,8 @@ def run_section(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
 def run_locate(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
     for job, (basis, region, sectioning) in _handed_on(shelf, due, "basis", "region", "sectioning"):
         with logging_about(event=event_of(job)):
-            outcome = run_locators(grid_of(site, basis.grid_id), region, sectioning)
+            grid = grid_of(site, basis.grid_id)
+            outcome = find_estimates(grid, region, sectioning, basis.observations)
         _hand_on(shelf, job, outcome=outcome)
 
 
@@ -130,7 +130,8 @@ def run_cross_check(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> No
     for job, (basis, observed, region, sectioning, outcome) in _handed_on(shelf, due, *parts):
         grid = grid_of(site, basis.grid_id)
         event = cross_check(grid, event_of(job), region, sectioning, outcome, basis.choice)
-        answers[job] = basis, basis.answer(grid, describe(grid, event, observed))
+        event = tell_of_trip(grid, event, observed, basis.observations, basis.headers)
+        answers[job] = basis, basis.answer(grid, event)
     for job, (basis, answer) in _handed_on(
         shelf, [job for job in due if job not in answers], "basis", "answer"
     ):

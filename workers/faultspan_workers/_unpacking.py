@@ -9,7 +9,8 @@ from sqlalchemy.orm import Session
 
 from faultspan.errors import InputError
 from faultspan.files import NamedFile, Rejection, extension
-from faultspan.recordings import Bundle, bundle_files, recording_id
+from faultspan.observations import is_observation_table
+from faultspan.recordings import TABLE, Bundle, bundle_files, recording_id
 from faultspan_storage import Installation, upsert
 from faultspan_storage.tables import FileRow, RecordingRow, UploadRow
 from faultspan_storage.uploads.intake import note_mended, read_again
@@ -70,7 +71,7 @@ def _sorted(site: Installation, upload_id: str, received: list[FileRow]) -> Iter
             state="part",
         )
 
-    for item in bundle_files(named):
+    for item in bundle_files(named, is_observation_table):
         if isinstance(item, Bundle):
             try:
                 parts = {kind: stored(file) for kind, file in item.parts.items()}
@@ -100,7 +101,8 @@ def _register(session: Session, upload: UploadRow, bundles: list[Parts]) -> None
             row.recording_id = recording_id(keys)
         described.setdefault(recording_id(keys), {"name": main.name, "parts": keys})
     # A new recording starts as rejected, and so takes the way of one that is sent again.
-    fresh = {"state": "rejected", "batch": upload.id, "lane": upload.lane}
+    fresh: dict[str, object] = {"state": "rejected", "batch": upload.id, "lane": upload.lane}
+    fresh |= {"came_live": upload.lane == "live"}
     rows = [{"id": key, **fresh, **fields} for key, fields in sorted(described.items())]
     session.connection().execute(upsert(session, RecordingRow).on_conflict_do_nothing(), rows)
     due = []
@@ -121,7 +123,11 @@ def _register(session: Session, upload: UploadRow, bundles: list[Parts]) -> None
         is_unused = recording.state in ("rejected", "deleted")
         if is_unused:
             recording.name = str(described[recording.id]["name"])  # the grid may match by path
-        if is_unused or is_hurried or joins_party:
+            recording.came_live, recording.received_at = upload.lane == "live", upload.created_at
+        recording.came_live |= is_hurried
+        if TABLE in keys:  # its rows are looked at again, as some may have been deleted
+            recording.parts, recording.digest_inputs, recording.party = keys, None, upload.party
+        if is_unused or is_hurried or joins_party or TABLE in keys:
             recording.party = upload.party or recording.party
             due.append(recording)
     read_again(session, due, upload.id, upload.lane)

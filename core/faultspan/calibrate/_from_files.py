@@ -46,13 +46,14 @@ def calibrate(
     progress: Progress | None = None,
 ) -> tuple[list[Proposal], list[Rejection]]:
     with Workers(grid, processes, progress).started() as workers:
-        records, rejected = preprocess_files(workers, paths)
+        read = preprocess_files(workers, paths)
+        records = read.records
         jobs = [
             (group, {key: records[key] for key in group.recordings}, patrols)
             for group in group_records(grid, records)
         ]
         observations = [o for found in workers.map("Measuring", _observe, jobs) for o in found]
-    return propose(grid, observations), rejected
+    return propose(grid, observations), read.rejected
 
 
 def _observe(

@@ -6,6 +6,7 @@ from faultspan.common._serial import Array, from_json, from_plain, to_json, to_p
 from faultspan.common._time import (
     NS_PER_S,
     in_zone,
+    is_possible_time,
     iso_to_ns,
     seconds_to_ns,
     states_offset,
@@ -23,6 +24,7 @@ __all__ = [
     "from_json",
     "from_plain",
     "in_zone",
+    "is_possible_time",
     "iso_to_ns",
     "literal",
     "panels",

@@ -8,6 +8,8 @@ NS_PER_S = 1_000_000_000
 _EPOCH = datetime(1970, 1, 1)
 # What a signed 64-bit count of nanoseconds can hold, with room to spare.
 _YEARS = range(1700, 2250)
+_EARLIEST_NS = 347_155_200 * NS_PER_S  # 1981; a clock that was reset starts in 1970 or 1980
+_MOST_AHEAD_NS = (14 * 3600 + 300) * NS_PER_S
 _ISO_TIME = re.compile(
     r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?)(?:[.,](\d{1,9}))? ?(Z|[+-]\d\d:?\d\d)?"
 )
@@ -74,3 +76,8 @@ def time_text(utc: datetime, zone: str | None, milliseconds: bool = False) -> st
     name = f"UTC{name}" if name.startswith(("+", "-")) else name  # many zones have no abbreviation
     fraction = f".{shown.microsecond // 1000:03d}" * milliseconds
     return f"{shown:%Y-%m-%d %H:%M:%S}{fraction} {name}".rstrip()
+
+
+def is_possible_time(instant_ns: int, received_ns: int) -> bool:
+    """No recorder is older than GPS, and no local time is further ahead of UTC than 14 hours."""
+    return _EARLIEST_NS <= instant_ns <= received_ns + _MOST_AHEAD_NS

@@ -4,13 +4,17 @@ from faultspan.crosscheck._choice import Choice
 from faultspan.crosscheck._event import cross_check, quiet_recordings
 from faultspan.crosscheck._likelihoods import Curve, likelihood_curves
 from faultspan.crosscheck._result import (
+    AwaitedRecording,
     Candidate,
+    Citation,
     Event,
     Events,
+    Kind,
     MethodEstimate,
     Operation,
     QuietRecording,
     Reclose,
+    RelayEstimate,
     Result,
     Step,
     Verdict,
@@ -28,15 +32,19 @@ from faultspan.crosscheck._words import (
 )
 
 __all__ = [
+    "AwaitedRecording",
     "Candidate",
     "Choice",
+    "Citation",
     "Curve",
     "Event",
     "Events",
+    "Kind",
     "MethodEstimate",
     "Operation",
     "QuietRecording",
     "Reclose",
+    "RelayEstimate",
     "Result",
     "Step",
     "Verdict",

@@ -33,7 +33,7 @@ from faultspan.grid import (
     towers_around,
     trees,
 )
-from faultspan.identify import Region, Sectioning, Suspect
+from faultspan.identify import LineSections, Region, Sectioning, Suspect
 from faultspan.locators import Estimate, Outcome
 
 _ROUNDING_KM = 1e-4
@@ -65,6 +65,7 @@ def cross_check(
         recordings=[source.name for source in region.sources],
         findings=region.findings,
         evidence=evidence_of(region, [], None, {}),
+        kind="trip" if region.is_trip and not outcome.estimates else "fault",
     )
     if region.suspects and outcome.estimates:
         conclusion = conclude(_possible(grid, region, sectioning), outcome.estimates)
@@ -88,12 +89,13 @@ def cross_check(
     elif region.suspects:
         suspect = region.suspects[0]
         event = _of_line(grid, event, region, suspect, sectioning, outcome)
-        event = _unlocated(event, suspect, sectioning.lines[suspect.line].sections)
+        event = _unlocated(event, region, sectioning.lines[suspect.line])
     return _in_local_time(grid, region, replace(event, summary=summary(event)))
 
 
 def _in_local_time(grid: Grid, region: Region, event: Event) -> Event:
     recorded = [line for source in region.sources for line, _ in source.positions]
+    recorded += [suspect.line for suspect in region.suspects]
     zone = line_timezone(grid, event.line or next(iter(recorded), None))
     if zone is None or region.instant_ns is None:
         return event
@@ -154,15 +156,21 @@ def _possible(grid: Grid, region: Region, sectioning: Sectioning) -> Possible:
     return Possible(lines, odds, buses_km)
 
 
-def _unlocated(event: Event, suspect: Suspect, sections: list[str]) -> Event:
+def _unlocated(event: Event, region: Region, found: LineSections) -> Event:
+    suspect, sections = region.suspects[0], found.sections
     nearest = ["wave-single-ended", "wave-double-ended"] if suspect.arrivals else []
     nearest += ["sheath-current"] if suspect.sheath_peaks else []
+    nearest += ["fault-currents"] if region.fault_type or not region.sources else []
     nearest = nearest or ["least-squares", "gradient-amplitude"]
     missing = "; ".join(
         f"{method}: {event.not_run[method]}" for method in nearest if method in event.not_run
     )
     finding = Finding("no-evidence", f"No distance can be given on line {suspect.line}. {missing}.")
-    if any(f.code == "no-line-data" for f in event.findings):
+    if event.kind == "trip":
+        message = "No recording or summary shows a fault. If the opening was planned, mark it so."
+        findings = [*event.findings, Finding("no-evidence", message)]
+        event = replace(event, reason="its breaker opened, and nothing says why", findings=findings)
+    elif any(f.code == "no-line-data" for f in event.findings):
         event = replace(event, reason="the line's data are unknown")
     else:
         reason = "no method has the evidence it needs"

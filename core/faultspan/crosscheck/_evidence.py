@@ -46,6 +46,7 @@ def evidence_of(
             }
             for a in arrivals
         ],
+        "time_doubt_s": region.time_doubt_s,
         "region_function_deg": {joint: round(angle, 1) for joint, angle in angles_deg.items()},
     }
 

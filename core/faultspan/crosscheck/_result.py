@@ -31,6 +31,7 @@ _TABLE_FIELDS = (
 
 Verdict = Literal["confirmed", "probable", "disputed", "external", "unlocated"]
 Reclose = Literal["none", "successful", "failed"]
+Kind = Literal["fault", "trip"]
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class MethodEstimate:
 
 @dataclass(frozen=True)
 class RelayEstimate:
-    """A relay's own location. It is shown, and never counted as evidence."""
+    """A relay's own location. It counts as evidence only where there is nothing better."""
 
     recording: str
     from_node: str
@@ -114,6 +115,30 @@ class Step:
     line: str | None
     node: str
     recording: str
+    circuit: int = 1
+
+
+@dataclass(frozen=True)
+class Citation:
+    """An observation that an event holds."""
+
+    kind: str  # waveform, summary, breaker, device or stroke
+    id: str
+    text: str
+    time: str | None = None
+    source: str | None = None  # the file that it came in
+    line: str | None = None
+    node: str | None = None
+
+
+@dataclass(frozen=True)
+class AwaitedRecording:
+    """A recorder on the event's line whose waveform has not come."""
+
+    line: str
+    node: str
+    station: str | None
+    device: str | None
 
 
 @dataclass(frozen=True)
@@ -152,6 +177,10 @@ class Event:
     reclose: Reclose | None = None
     operations: list[Operation] = field(default_factory=list)  # all shots, and lines that tripped
     sequence: list[Step] = field(default_factory=list)
+    kind: Kind = "fault"  # a trip is a line that opened, where nothing says why
+    observations: list[Citation] = field(default_factory=list)
+    rests_on: str = ""
+    to_fetch: list[AwaitedRecording] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return f"<Event {self.id} at {self.time or 'an unknown time'}: {self.summary}>"

@@ -88,6 +88,7 @@ def _search(event: Event, miles: bool) -> str:
 def summary(event: Event, miles: bool = False) -> str:
     kind = "Earth" if event.fault_type == "G" else event.fault_type
     fault = f"{kind} fault" if kind else "Fault"
+    fault = "Trip" if event.kind == "trip" else fault
     why = f"{event.verdict.capitalize()}: {event.reason}."
     if event.verdict == "external":
         where = f"at or beyond bus {event.bus}" if event.bus else "outside the recorded lines"

@@ -13,6 +13,7 @@ from faultspan.errors import InputError
 from faultspan.files import Rejection
 from faultspan.grid import Grid, trees
 from faultspan.locators import description_of
+from faultspan.observations import rests_on
 from faultspan.protection import RECLOSES, end_name, what_is_missing
 from faultspan.recordings import bundles_on_disk, find_file_groups, parse_parts
 from faultspan.viewer import Opened, open_recording
@@ -58,6 +59,7 @@ def report_html(
         event=event,
         time=event_time(event, milliseconds=True),
         summary=summary(event, miles),
+        rests_on=rests_on(event),
         remarks=remarks,
         patrol=patrol,
         reclose=RECLOSES.get(event.reclose or ""),

@@ -11,8 +11,15 @@ from faultspan.files._archives import (
     unpack,
     without_gz,
 )
-from faultspan.files._dates import DateOrder, date_order, full_year, is_moment, read_moment_ns
-from faultspan.files._records import read_records
+from faultspan.files._dates import (
+    DateOrder,
+    date_order,
+    full_year,
+    is_moment,
+    read_moment_ns,
+    states_zone,
+)
+from faultspan.files._records import Record, is_workbook, read_records, read_tables, records_of
 from faultspan.files._tables import (
     Row,
     Table,
@@ -29,6 +36,7 @@ __all__ = [
     "PADDING",
     "DateOrder",
     "NamedFile",
+    "Record",
     "Rejection",
     "Row",
     "Table",
@@ -42,14 +50,18 @@ __all__ = [
     "is_moment",
     "is_number",
     "is_system_file",
+    "is_workbook",
     "limits",
     "marked_encoding",
     "members_of",
     "read_csv",
     "read_moment_ns",
     "read_records",
+    "read_tables",
     "read_workbook",
+    "records_of",
     "safe_name",
+    "states_zone",
     "unpack",
     "without_gz",
 ]

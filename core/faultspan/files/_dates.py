@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Literal
 
-from faultspan.common import iso_to_ns, to_ns
+from faultspan.common import NS_PER_S, iso_to_ns, states_offset, to_ns
 from faultspan.errors import InputError
 
 DateOrder = Literal["day", "month"]  # which of them comes first
@@ -14,6 +14,9 @@ _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _MOMENT = re.compile(
     r"(\d{1,4}|[a-z]{3,9})[ ./-]{1,2}(\d{1,2}|[a-z]{3,9})[ ,./-]{1,2}(\d{1,4})\.?[ ,t]{1,3}"
     r"(\d{1,2})[:.](\d\d)(?:[:.](\d\d)(?:[.,](\d{1,9}))?)? ?(?:([ap])\.? ?m\.?)?"
+)
+_ZONE = re.compile(
+    r"(?<=[\dm]) ?(?:z|(?:utc|gmt| (?=[+-]))(?:([+-])(\d\d?):?(\d\d)?)?)$", re.IGNORECASE
 )
 _SERIAL_DAY = re.compile(r"[3-6]\d{4}[.,]\d{4,12}")  # a cell that has lost its date format
 _SERIAL_EPOCH = datetime(1899, 12, 30)
@@ -47,9 +50,18 @@ def is_moment(cell: str) -> bool:
     return bool(_readings(cell)) and not _SERIAL_DAY.fullmatch(cell)
 
 
+def states_zone(cell: str) -> bool:
+    """Whether the time that a cell is read as is in UTC."""
+    return states_offset(cell) or _ZONE.search(cell[:80]) is not None
+
+
 def _readings(cell: str) -> dict[DateOrder | None, int]:
     if (instant_ns := iso_to_ns(cell)) is not None:
         return {None: instant_ns}
+    if zone := _ZONE.search(cell[:80]):
+        ahead_min = int(zone[2] or 0) * 60 + int(zone[3] or 0)
+        ahead_ns = (-1 if zone[1] == "-" else 1) * ahead_min * 60 * NS_PER_S
+        return {order: ns - ahead_ns for order, ns in _readings(cell[: zone.start()]).items()}
     if _SERIAL_DAY.fullmatch(cell):
         elapsed = timedelta(milliseconds=round(float(cell.replace(",", ".")) * 86_400_000))
         return {None: to_ns(_SERIAL_EPOCH + elapsed)}

@@ -13,10 +13,14 @@ from faultspan.identify._grouping import (
     Member,
     group_triggers,
 )
+from faultspan.identify._joining import SAME_FAULT_S, group_observations
 from faultspan.identify._passage import Passage, reporting_devices, section_odds
-from faultspan.identify._region import Region, Suspect, gather_bays, identify_region
+from faultspan.identify._region import gather_bays, identify_region
+from faultspan.identify._region_model import Region, Suspect
+from faultspan.identify._reported import RelayDistance, Reported, StatedTime
 from faultspan.identify._screening import Screened, screen_lines
 from faultspan.identify._section import (
+    LineSections,
     Sectioning,
     at_section_start,
     identify_section,
@@ -24,22 +28,28 @@ from faultspan.identify._section import (
 )
 from faultspan.identify._suspects import Proof
 from faultspan.identify._triggers import Trigger, traces_of, triggers_of
+from faultspan.identify._without_phasors import time_doubt_s
 
 __all__ = [
     "MAX_GAP_S",
     "MAX_ZONE_S",
     "ROLLOVER_S",
+    "SAME_FAULT_S",
     "ZONE_STEP_S",
     "BayRecord",
     "Correction",
     "Group",
+    "LineSections",
     "Member",
     "Pairing",
     "Passage",
     "Proof",
     "Region",
+    "RelayDistance",
+    "Reported",
     "Screened",
     "Sectioning",
+    "StatedTime",
     "Suspect",
     "Trigger",
     "align_clocks",
@@ -48,6 +58,7 @@ __all__ = [
     "could_be_one_wave",
     "feeding_points",
     "gather_bays",
+    "group_observations",
     "group_triggers",
     "identify_region",
     "identify_section",
@@ -57,6 +68,7 @@ __all__ = [
     "reporting_devices",
     "screen_lines",
     "section_odds",
+    "time_doubt_s",
     "traces_of",
     "triggers_of",
     "zero_sequence",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from statistics import median_low
 
-from faultspan.common import NS_PER_S, Finding, seconds_to_ns, to_iso
+from faultspan.common import NS_PER_S, Finding, is_possible_time, seconds_to_ns, to_iso
 from faultspan.grid import Grid
 from faultspan.identify._grouping import MAX_GAP_S, MAX_ZONE_S, ROLLOVER_S, Member
 from faultspan.identify._triggers import SAME_SHOT_S, Trigger, triggers_of
@@ -34,7 +34,10 @@ class Timing:
 
 
 def align_clocks(
-    grid: Grid, members: list[Member], records: dict[str, PreprocessedRecord]
+    grid: Grid,
+    members: list[Member],
+    records: dict[str, PreprocessedRecord],
+    received_ns: int | None = None,
 ) -> Timing:
     seen: list[Trigger] = []
     for member in members:
@@ -44,7 +47,8 @@ def align_clocks(
             if trigger.start_ns is None
             else replace(trigger, start_ns=trigger.start_ns + member.shift_ns)
         )
-    reference = _reference(seen)
+    possible = [s for s in seen if received_ns and is_possible_time(s.instant_ns or 0, received_ns)]
+    reference = _reference(possible or seen)
     clocks, findings = [], []
     for member, trigger in zip(members, seen, strict=True):
         clock = _clock(trigger, reference, member.shift_ns)

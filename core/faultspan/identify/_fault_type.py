@@ -75,7 +75,15 @@ def faulted_conductors(line: MeasuredLine) -> Conductors:
 
 def conductors_beyond(terminal: Terminal, circuits: int = 1) -> Conductors:
     """Of a fault on another line, from the current that flows towards it."""
-    sequences = mean_sequences(change(terminal.i).ravel())
+    return _conductors_of(mean_sequences(change(terminal.i).ravel()), circuits)
+
+
+def type_of_change(change_a: Complex, phases_exchanged: bool) -> str:
+    """From what the fault adds to the three currents at one point."""
+    return type_name(_conductors_of(sequence_components(change_a), 1), phases_exchanged)
+
+
+def _conductors_of(sequences: Complex, circuits: int) -> Conductors:
     phases = faulted_phases(sequences)
     earthed = sum(phases) == 1 or bool(
         abs(sequences[ZERO]) > _EARTHED_SHARE * abs(sequences[POSITIVE])

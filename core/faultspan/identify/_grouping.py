@@ -7,7 +7,7 @@ import cmath
 import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from statistics import median_low
 
@@ -68,6 +68,10 @@ class Group:
     @property
     def recordings(self) -> list[str]:
         return sorted({member.recording for shot in self.shots for member in shot})
+
+    def only(self, kept: Container[str]) -> "Group":
+        shots = ([member for member in shot if member.recording in kept] for shot in self.shots)
+        return Group([shot for shot in shots if shot])
 
 
 _Cluster = list[tuple[Trigger, int]]  # each with its shift

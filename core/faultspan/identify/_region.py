@@ -3,16 +3,16 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from dataclasses import replace
 
 from faultspan.common import Finding
 from faultspan.grid import Grid, Tree, trees
 from faultspan.identify._afar import lines_from_afar
-from faultspan.identify._arrivals import Pairing, mismatched_ends
+from faultspan.identify._arrivals import mismatched_ends
 from faultspan.identify._bays import BayRecord, Correction, bay_records, reclose_held
 from faultspan.identify._channels import channel_sets
-from faultspan.identify._clocks import Clock, align_clocks
+from faultspan.identify._clocks import align_clocks
+from faultspan.identify._currents import currents_alone
 from faultspan.identify._earth_fault import (
     Residuals,
     earth_fault_passages,
@@ -25,13 +25,15 @@ from faultspan.identify._external import Outside, outside_fault
 from faultspan.identify._fault_type import evolution
 from faultspan.identify._grouping import Group
 from faultspan.identify._measuring import measured_line, with_neighbours
-from faultspan.identify._passage import Passage, reported_passages, section_odds
+from faultspan.identify._passage import section_odds
+from faultspan.identify._region_model import Region, Source, Suspect
+from faultspan.identify._reported import Reported
 from faultspan.identify._screening import Screened, screen_lines
 from faultspan.identify._sheath import sheath_peaks
 from faultspan.identify._suspects import BUSBAR_KM, Proof, judge_by_phasors
-from faultspan.network import Arrival, PhasorSet, SheathPeak, zone_of
+from faultspan.identify._without_phasors import LEAST_ODDS_SHARE, TRIPPED_ODDS, with_reported
+from faultspan.network import PhasorSet, zone_of
 from faultspan.preprocess import PreprocessedRecord
-from faultspan.recordings import RelayLocation
 
 _NATURES = {
     "switching": "it shows switching, not a fault",
@@ -48,60 +50,6 @@ _ODDS = {
     Proof.IN_REACH_AND_TRIPPED: 3000.0,
 }
 _MOST_STRIKES_OF_A_STEADY_FAULT = 2  # its inception and its clearing
-_TRIPPED_ODDS = 30.0  # against a line that nobody watched
-_LEAST_ODDS_SHARE = 0.02  # of the likeliest line's
-
-
-@dataclass(frozen=True)
-class Suspect:
-    """A line that the fault may be on."""
-
-    line: str
-    odds: float = 1.0
-    is_proven: bool = True  # else one recorder shows no more than that something happened nearby
-    pairings: list[Pairing] = field(default_factory=list)  # the likeliest first
-    sheath_peaks: list[SheathPeak] = field(default_factory=list)
-    findings: list[Finding] = field(default_factory=list)  # that hold if the fault is on it
-    # Its buses that the fault may be on or beyond, each with the km of line that would be as
-    # likely.
-    buses_km: dict[str, float] = field(default_factory=dict)
-    is_from_afar: bool = False  # only the network as a whole implicates it
-    passages: list[Passage] = field(default_factory=list)
-    # Set for an earth fault that draws too little current for a distance. It may be blank.
-    earthed_phase: str | None = None
-
-    @property
-    def arrivals(self) -> list[Arrival]:
-        return self.pairings[0].arrivals if self.pairings else []
-
-
-@dataclass(frozen=True)
-class Source:
-    """A recording as the event lists it."""
-
-    id: str
-    name: str
-    positions: list[tuple[str, str]]  # line and node
-    is_wave: bool
-    clock: Clock | None  # None if an engineer excluded it
-    relay_locations: list[RelayLocation]
-    remark: str = ""  # why it shows no fault
-    clocks: dict[int, Clock] = field(
-        default_factory=dict
-    )  # by closing: the fault, then each reclose
-
-
-@dataclass(frozen=True)
-class Region:
-    kind: Literal["line", "external", "unknown", "no-fault"]
-    instant_ns: int | None
-    sources: list[Source]
-    findings: list[Finding]
-    shots: int = 1
-    outside: Outside | None = None  # where the fault is, if it is on no line
-    suspects: list[Suspect] = field(default_factory=list)  # the likeliest first
-    zone: list[str] = field(default_factory=list)  # the lines that the network is made of
-    phasor_sets: list[PhasorSet] = field(default_factory=list)  # by shot, and by set of devices
 
 
 def identify_region(
@@ -109,26 +57,20 @@ def identify_region(
     group: Group,
     records: Mapping[str, PreprocessedRecord],
     corrections: Mapping[str, Correction] | None = None,
-    operated: Mapping[str, Mapping[str, bool]] | None = None,
+    reported: Reported | None = None,
 ) -> Region:
-    """`operated` has what was reported of indicators, fuses and reclosers, by line and id."""
-    region = _by_recordings(grid, *gather_bays(grid, group, records, corrections or {}))
-    suspects = [
-        replace(
-            suspect,
-            passages=suspect.passages
-            + reported_passages(
-                trees(grid)[suspect.line],
-                (operated or {}).get(suspect.line, {}),
-                suspect.earthed_phase is not None,
-            ),
-        )
-        for suspect in region.suspects
-    ]
-    return replace(region, suspects=suspects)
+    """The waveforms speak first. What was reported fills in what they leave open."""
+    reported = reported or Reported()
+    shots, region = gather_bays(
+        grid, group.only(records), records, corrections or {}, reported.received_ns
+    )
+    region = _by_recordings(grid, shots, region)
+    return with_reported(grid, region, currents_alone(shots[0] if shots else []), reported)
 
 
 def _by_recordings(grid: Grid, shots: list[list[BayRecord]], region: Region) -> Region:
+    if not region.sources:
+        return replace(region, kind="no-fault")
     if not shots:
         return replace(
             region, findings=[Finding("no-evidence", "Every recording of this event is excluded.")]
@@ -140,7 +82,8 @@ def _by_recordings(grid: Grid, shots: list[list[BayRecord]], region: Region) -> 
     shots = [bays for bays, points in zip(shots, by_shot, strict=True) if not points]
     lines = screen_lines(grid, shots[0])
     findings = region.findings + [finding for line in lines for finding in line.findings]
-    region = replace(region, findings=list(dict.fromkeys(findings)))
+    cleared = [line.tree.line.id for line in lines if line.judgement.proof == Proof.CLEARED]
+    region = replace(region, findings=list(dict.fromkeys(findings)), cleared=cleared)
     best = max(lines, key=lambda line: (line.judgement.proof, line.judgement.weight))
     if _shows_no_fault([bay for shot in shots for bay in shot], best):
         return replace(region, kind="no-fault")
@@ -189,7 +132,7 @@ def _of_earth_fault(grid: Grid, region: Region, points: list[Residuals], count: 
         )
         outside = Outside(points[0].tree.root, f"{phase}G", [Finding("external", message)])
         return replace(region, kind="external", outside=outside)
-    possible = [s for s in suspects if s.odds >= _LEAST_ODDS_SHARE * suspects[0].odds]
+    possible = [s for s in suspects if s.odds >= LEAST_ODDS_SHARE * suspects[0].odds]
     return replace(region, kind="line", suspects=possible)
 
 
@@ -198,6 +141,7 @@ def gather_bays(
     group: Group,
     records: Mapping[str, PreprocessedRecord],
     corrections: Mapping[str, Correction],
+    received_ns: int | None = None,
 ) -> tuple[list[list[BayRecord]], Region]:
     """The bays of each shot, and a region that holds what is known before any is judged.
 
@@ -207,7 +151,7 @@ def gather_bays(
     closings: list[list[BayRecord]] = []
     for members in group.shots:
         if kept := [m for m in members if not corrections.get(m.recording, Correction()).excluded]:
-            timing = align_clocks(grid, kept, dict(records))
+            timing = align_clocks(grid, kept, dict(records), received_ns)
             findings += timing.findings if not shots else []
             instants.append(timing.instant_ns)
             closings.append(
@@ -279,7 +223,7 @@ def _still_possible(lines: list[Screened], best: Screened) -> list[Screened]:
         if any(line.judgement.proof != Proof.LONE_WAVE for line in lines):
             return []
         lines = [line for line in lines if len(line.arrivals) == len(best.arrivals)]
-    least_odds = _LEAST_ODDS_SHARE * _ODDS.get(best.judgement.proof, math.inf)
+    least_odds = LEAST_ODDS_SHARE * _ODDS.get(best.judgement.proof, math.inf)
     possible = [line for line in lines if _ODDS.get(line.judgement.proof, 0) >= least_odds]
     return sorted(possible, key=lambda line: (-line.judgement.proof, -line.judgement.weight))
 
@@ -300,7 +244,7 @@ def _suspect(line: Screened) -> Suspect:
 def _with_lines_from_afar(grid: Grid, possible: list[Screened], keys: list[str]) -> list[Suspect]:
     """Every km is as likely as any other, unless its line tripped. Each bus counts once."""
     tripped = [
-        replace(_suspect(line), odds=_TRIPPED_ODDS * line.tree.length_km)
+        replace(_suspect(line), odds=TRIPPED_ODDS * line.tree.length_km)
         for line in possible
         if line.judgement.proof == Proof.IN_REACH_AND_TRIPPED
     ]

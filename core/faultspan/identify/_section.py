@@ -3,7 +3,7 @@ faulted."""
 
 import cmath
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from faultspan.grid import Grid, Tree, backwards, trees
 from faultspan.identify._fault_type import (
@@ -13,7 +13,7 @@ from faultspan.identify._fault_type import (
     type_name,
 )
 from faultspan.identify._feeder import feeder_sections, feeding_points
-from faultspan.identify._region import Region, Suspect
+from faultspan.identify._region_model import Region, Suspect
 from faultspan.methods import region_function
 from faultspan.network import (
     DURING,
@@ -44,9 +44,17 @@ class Sectioning:
 
 def identify_section(grid: Grid, region: Region) -> Sectioning:
     lines = trees(grid)
-    return Sectioning(
-        {s.line: _sections_of(lines[s.line], s, region.phasor_sets) for s in region.suspects}
-    )
+    found = {s.line: _sections_of(lines[s.line], s, region.phasor_sets) for s in region.suspects}
+    return Sectioning({key: _as_reported(lines[key], own, region) for key, own in found.items()})
+
+
+def _as_reported(tree: Tree, found: LineSections, region: Region) -> LineSections:
+    """Where no phasors tell the type, currents alone or a relay may."""
+    if found.fault_type or not region.fault_type:
+        return found
+    phases = set(region.fault_type) - {"G"}
+    sections = [key for key in found.sections if phases <= set(tree.phases[key])]
+    return replace(found, sections=sections or found.sections, fault_type=region.fault_type)
 
 
 def _sections_of(tree: Tree, suspect: Suspect, phasor_sets: list[PhasorSet]) -> LineSections:

@@ -41,6 +41,8 @@ class Trigger:
     fingerprint: Fingerprint = field(default_factory=Fingerprint)
     tripped: bool = False
     closes: bool = False  # it shows no fault, but a line that is put back in service
+    # Set if it is no waveform, but a summary or a breaker's opening: how far its time may be off.
+    reported_within_s: float | None = None
 
     @property
     def key(self) -> tuple[str, int]:

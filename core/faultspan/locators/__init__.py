@@ -4,7 +4,7 @@
 """
 
 from faultspan.locators._descriptions import description_of
-from faultspan.locators._likelihood import Likelihood, Peak
+from faultspan.locators._likelihood import Likelihood, Peak, sampled_peaks, spread_of
 from faultspan.locators._locator import Estimate
 from faultspan.locators._own import LineEnd, LineEvidence, Location, Locator, installed_locators
 from faultspan.locators._registry import Outcome, methods_with, run_locators
@@ -22,4 +22,6 @@ __all__ = [
     "installed_locators",
     "methods_with",
     "run_locators",
+    "sampled_peaks",
+    "spread_of",
 ]

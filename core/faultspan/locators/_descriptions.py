@@ -8,6 +8,7 @@ WAVES = "Travelling waves"
 ALL_ENDS = "Phasors of all ends"
 ONE_END = "Phasors of one end"
 ALONG = "Sensors along the line"
+REPORTS = "Currents and relays' reports"
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,21 @@ _METHODS = {
         "Fault passage",
         ALONG,
         "Indicators, fuses and feeder recorders show which way the fault current went.",
+    ),
+    "fault-currents": Description(
+        "Fault currents against a short-circuit study",
+        REPORTS,
+        "The grid's infeeds are right within about a tenth, and the fault's resistance is usual.",
+    ),
+    "relay-distance": Description(
+        "Relay's own distance",
+        REPORTS,
+        "The relay's line settings are right. It counts only where there is nothing better.",
+    ),
+    "lightning": Description(
+        "Lightning stroke",
+        "Lightning network",
+        "A stroke to the ground at the fault's instant struck the line within its error ellipse.",
     ),
 }
 

@@ -1,6 +1,8 @@
 """How likely one piece of evidence makes every place: some peaks, on a floor."""
 
 import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -11,9 +13,12 @@ from faultspan.grid import Place, Section, Tree
 from faultspan.network import speed_km_s, tail, z1_ohm_km
 from faultspan.signals import Real
 
-Physics = Literal["phasors", "waves", "sheath", "passage", "other"]
+Physics = Literal["phasors", "waves", "sheath", "passage", "lightning", "other"]
 
 _FLAT_KM = 1e6
+_SMOOTHING = 0.7  # the width of the bell that stands for a sample, in steps between samples
+_BELL_AREA = 2.57  # of `tail`, in standard deviations
+_LEAST_HEIGHT = 1e-4
 _REMEMBERED_LINES = 256
 
 
@@ -48,6 +53,38 @@ def plateau(
     """A stretch that is equally likely throughout. By default it is the whole section."""
     stretch_km = stretch_km or tree.span_km(section)
     return Peak(tree.line.id, section, stretch_km, sum(stretch_km) / 2, _FLAT_KM, height)
+
+
+def sampled_peaks(tree: Tree, places: Sequence[Place], heights: Iterable[float]) -> list[Peak]:
+    """Peaks that add up to a curve of any shape, whose highest value is about 1.
+
+    The places are the middles of equal parts of each section.
+    """
+    counts, peaks = Counter(place.section for place in places), []
+    for place, height in zip(places, heights, strict=True):
+        if height < _LEAST_HEIGHT:
+            continue
+        if counts[place.section] == 1:
+            peaks.append(plateau(tree, place.section, height))
+            continue
+        span_km = tree.span_km(place.section)
+        step_km = (span_km[1] - span_km[0]) / counts[place.section]
+        # Near a section's end, a mirror image gives back what is cut off.
+        mirrored = [2 * end_km - place.distance_km for end_km in span_km]
+        centres_km = [km for km in mirrored if abs(km - place.distance_km) < 4 * step_km]
+        sigma_km, top = _SMOOTHING * step_km, height / (_SMOOTHING * _BELL_AREA)
+        peaks += [
+            Peak(tree.line.id, place.section, span_km, km, sigma_km, top)
+            for km in (place.distance_km, *centres_km)
+        ]
+    return peaks
+
+
+def spread_of(places: Sequence[Place], weights: Real) -> tuple[Place, float]:
+    """The likeliest of some places, and the standard deviation of their distances about it."""
+    best = places[int(weights.argmax())]
+    apart_km = np.array([place.distance_km - best.distance_km for place in places])
+    return best, math.sqrt(float(np.average(apart_km**2, weights=weights + 1e-300)))
 
 
 def measure_per_km(tree: Tree, section: Section, physics: Physics) -> float:

@@ -10,11 +10,24 @@ from faultspan.locators._likelihood import Likelihood, Physics, reach_km
 
 Family = Literal["phasors", "waves"]
 # Estimates from different kinds of measurement err independently, and multiply.
-Measurement = Literal["phasors", "first arrivals", "echoes", "sheath current", "passage", "other"]
+Measurement = Literal[
+    "phasors",
+    "currents",
+    "relay's distance",
+    "first arrivals",
+    "echoes",
+    "sheath current",
+    "passage",
+    "lightning",
+    "other",
+]
 
 COVERAGE_SIGMAS = 2.2  # 1.96 for normal errors; real ones have longer tails
 PHYSICS: dict[Measurement, Physics] = {
     "phasors": "phasors",
+    "currents": "phasors",
+    "relay's distance": "phasors",
+    "lightning": "lightning",
     "first arrivals": "waves",
     "echoes": "waves",
     "sheath current": "sheath",

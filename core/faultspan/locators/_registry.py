@@ -13,11 +13,13 @@ from faultspan.grid import Grid, has_line_data
 from faultspan.identify import Region, Sectioning
 from faultspan.locators import (
     _double_circuit,
+    _fault_currents,
     _fault_passage,
     _gradient,
     _hybrid_phasor,
     _least_squares,
     _negative_sequence,
+    _relay_distance,
     _rl_differential,
     _sheath_current,
     _single_ended,
@@ -49,6 +51,8 @@ LOCATORS = [
     ListedMethod("rl-differential", "phasors", _rl_differential.locate),
     ListedMethod("sheath-current", "waves", _sheath_current.locate),
     ListedMethod("fault-passage", "waves", _fault_passage.locate),
+    ListedMethod("fault-currents", "waves", _fault_currents.locate),
+    ListedMethod(_relay_distance.METHOD, "waves", _relay_distance.locate),
 ]
 _log = logging.getLogger(__name__)
 
@@ -94,8 +98,15 @@ def run_locators(
             if not found:
                 outcome.not_run.setdefault(suspect.line, {})[locator.method] = results[0][1]
     order = [locator.method for locator in methods]
-    outcome.estimates.sort(key=lambda estimate: order.index(estimate.method))
-    return outcome
+    kept = []
+    for estimate in sorted(outcome.estimates, key=lambda estimate: order.index(estimate.method)):
+        if _relay_distance.is_bettered(estimate, outcome.estimates):
+            outcome.not_run.setdefault(estimate.line, {})[estimate.method] = (
+                "there is better evidence"
+            )
+        else:
+            kept.append(estimate)
+    return replace(outcome, estimates=kept)
 
 
 def _run(locator: ListedMethod, evidence: Evidence) -> tuple[list[Estimate], str]:

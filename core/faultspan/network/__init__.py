@@ -8,6 +8,13 @@ saw.
 from faultspan.network._assembly import Assumptions
 from faultspan.network._bewley import lattice_rays
 from faultspan.network._carry import carry, entering, mean_sequences, positive_sequence
+from faultspan.network._current_fit import (
+    CURRENTS_FLOOR,
+    CurrentFit,
+    CurrentReading,
+    NoFitError,
+    fit_currents,
+)
 from faultspan.network._errors import Errors, by_kind, covariance, sigma_km, weighted_sum
 from faultspan.network._explanation import Explanation, tail
 from faultspan.network._first_arrivals import Origin, origins
@@ -37,6 +44,7 @@ from faultspan.network._measured_line import MeasuredLine
 from faultspan.network._model import Model
 from faultspan.network._rivals import SHORTEST_COMPENSATED_KM
 from faultspan.network._search import fit_fault
+from faultspan.network._short_circuit import Position
 from faultspan.network._sources import assumed_source_ohm, is_dead_end, measured_source_ohm
 from faultspan.network._travel import (
     GPS_SIGMA_S,
@@ -55,18 +63,23 @@ from faultspan.network._zone import zone_of
 
 __all__ = [
     "BEFORE",
+    "CURRENTS_FLOOR",
     "DURING",
     "GPS_SIGMA_S",
     "SHORTEST_COMPENSATED_KM",
     "Arrival",
     "Assumptions",
     "Conductors",
+    "CurrentFit",
+    "CurrentReading",
     "Errors",
     "Explanation",
     "MeasuredLine",
     "Model",
+    "NoFitError",
     "Origin",
     "PhasorSet",
+    "Position",
     "ReactorCurrents",
     "SheathPeak",
     "Terminal",
@@ -80,6 +93,7 @@ __all__ = [
     "covariance",
     "data_sigmas",
     "entering",
+    "fit_currents",
     "fit_fault",
     "is_dead_end",
     "lattice_rays",

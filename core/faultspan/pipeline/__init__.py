@@ -3,24 +3,44 @@
 from faultspan.pipeline._analyse import (
     ANALYSIS_VERSION,
     PREPROCESSING_VERSION,
+    Inputs,
     analyse,
     event_id,
     failed_event,
+    find_estimates,
+    find_region,
+    headers_of,
+    tell_of_trip,
 )
-from faultspan.pipeline._locate import group_records, locate, preprocess_files, preprocess_in_memory
+from faultspan.pipeline._attaching import Surroundings, surroundings_of
+from faultspan.pipeline._locate import (
+    NO_EVENT,
+    group_records,
+    locate,
+    preprocess_files,
+    preprocess_in_memory,
+)
 from faultspan.pipeline._processes import Progress, Workers, all_cores
 
 __all__ = [
     "ANALYSIS_VERSION",
+    "NO_EVENT",
     "PREPROCESSING_VERSION",
+    "Inputs",
     "Progress",
+    "Surroundings",
     "Workers",
     "all_cores",
     "analyse",
     "event_id",
     "failed_event",
+    "find_estimates",
+    "find_region",
     "group_records",
+    "headers_of",
     "locate",
     "preprocess_files",
     "preprocess_in_memory",
+    "surroundings_of",
+    "tell_of_trip",
 ]

@@ -1,8 +1,9 @@
 """From files to events, with no service."""
 
 import logging
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
 
@@ -10,12 +11,20 @@ from faultspan.crosscheck import Event, QuietRecording, Result, in_order
 from faultspan.errors import InputError
 from faultspan.files import Rejection
 from faultspan.grid import Grid
-from faultspan.identify import Group, group_triggers, triggers_of
+from faultspan.identify import Group, Trigger, group_observations, triggers_of
 from faultspan.locators import Locator, methods_with
-from faultspan.pipeline._analyse import analyse, event_id, failed_event
+from faultspan.observations import (
+    Observation,
+    ObservationTable,
+    is_observation_table,
+    read_observations,
+)
+from faultspan.pipeline._analyse import Inputs, analyse, event_id, failed_event
+from faultspan.pipeline._attaching import ObservationsInTime, surroundings_of
 from faultspan.pipeline._processes import Progress, Workers
 from faultspan.preprocess import PreprocessedRecord, preprocess
 from faultspan.recordings import (
+    TABLE,
     Bundle,
     DiskFile,
     Recording,
@@ -27,6 +36,8 @@ from faultspan.recordings import (
 )
 
 Source = str | PathLike[str] | Recording
+_Item = PreprocessedRecord | ObservationTable | Rejection
+NO_EVENT = "no trip is among its rows, and they bear on no event"
 _log = logging.getLogger(__name__)
 
 
@@ -47,38 +58,77 @@ def locate(
     methods_with(locators)  # a wrong one is the caller's error, and no event's
     sources = [paths] if isinstance(paths, str | PathLike | Recording) else list(paths)
     with Workers(grid, processes, progress).started() as workers:
-        records, rejected = preprocess_files(
-            workers, [s for s in sources if not isinstance(s, Recording)]
-        )
+        read = preprocess_files(workers, [s for s in sources if not isinstance(s, Recording)])
         for recording in (s for s in sources if isinstance(s, Recording)):
-            item = _preprocessed(recording.name, partial(preprocess_in_memory, grid, recording))
-            if isinstance(item, Rejection):
-                rejected.append(item)
-            else:
-                records.setdefault(item.id, item)
-        groups = group_records(grid, records, one_event)
-        jobs = [(group, {key: records[key] for key in group.recordings}) for group in groups]
+            read.add(_preprocessed(recording.name, partial(preprocess_in_memory, grid, recording)))
+        jobs = _inputs_of_events(grid, read, one_event)
         where = replace(workers, pool=None) if locators else workers  # a lambda cannot be sent
         outcomes = list(where.map("Locating", partial(_analyse_job, locators=locators), jobs))
     events = [outcome for outcome in outcomes if isinstance(outcome, Event)]
     in_events = {name for event in events for name in event.recordings}
-    faultless = (q for outcome in outcomes if isinstance(outcome, list) for q in outcome)
+    faultless = [q for outcome in outcomes if isinstance(outcome, list) for q in outcome]
+    cited = {citation.id for event in events for citation in event.observations}
+    faultless += [
+        QuietRecording(table.name, NO_EVENT)
+        for table in read.tables
+        if table.rows and cited.isdisjoint(each.id for each in table.observations)
+    ]
     quiet = {q.file: q for q in faultless if q.file not in in_events}
-    return Result(in_order(events), rejected, list(quiet.values()))
+    return Result(in_order(events), read.rejected, list(quiet.values()))
 
 
-def preprocess_files(
-    workers: Workers, paths: Iterable[str | PathLike[str]]
-) -> tuple[dict[str, PreprocessedRecord], list[Rejection]]:
-    records: dict[str, PreprocessedRecord] = {}
-    rejected = []
+@dataclass
+class Read:
+    """What some files hold."""
+
+    records: dict[str, PreprocessedRecord] = field(default_factory=dict)
+    tables: list[ObservationTable] = field(default_factory=list)
+    rejected: list[Rejection] = field(default_factory=list)
+
+    def add(self, item: _Item) -> None:
+        if isinstance(item, Rejection):
+            self.rejected.append(item)
+        elif isinstance(item, ObservationTable):
+            self.tables.append(item)
+            self.rejected += [Rejection(item.name, problem) for problem in item.problems]
+        else:
+            self.records.setdefault(item.id, item)
+
+
+def preprocess_files(workers: Workers, paths: Iterable[str | PathLike[str]]) -> Read:
+    read = Read()
     for items in workers.map("Reading", _preprocess_bundles, list(find_file_groups(paths))):
         for item in items:
-            if isinstance(item, Rejection):
-                rejected.append(item)
-            else:
-                records.setdefault(item.id, item)
-    return records, rejected
+            read.add(item)
+    return read
+
+
+def _inputs_of_events(grid: Grid, read: Read, one_event: bool) -> list[Inputs]:
+    observations: dict[str, Observation] = {}
+    for table in sorted(read.tables, key=lambda table: table.name):
+        for each in table.observations:
+            observations.setdefault(each.id, each)
+    triggers = [
+        trigger for record in read.records.values() for trigger in triggers_of(grid, record)
+    ]
+    triggers += [each.trigger(grid) for each in observations.values() if each.opens_an_event]
+    by_key = {trigger.key: trigger for trigger in triggers}
+    others = ObservationsInTime(grid, observations.values())
+
+    def triggers_in(group: Group) -> list[Trigger]:
+        return [by_key[member.recording, member.index] for shot in group.shots for member in shot]
+
+    return [
+        Inputs(
+            group,
+            {key: read.records[key] for key in group.recordings if key in read.records},
+            [observations[key] for key in group.recordings if key in observations]
+            + (others.around(surroundings_of(grid, group, triggers_in(group))) if others else []),
+        )
+        for group in group_observations(
+            grid, triggers, [[k for k, _ in by_key]] if one_event else []
+        )
+    ]
 
 
 def preprocess_in_memory(grid: Grid, recording: Recording) -> PreprocessedRecord:
@@ -88,15 +138,15 @@ def preprocess_in_memory(grid: Grid, recording: Recording) -> PreprocessedRecord
     return preprocess(grid, recording, content_hash(header + "".join(hashes).encode())[:32])
 
 
-def _preprocess_bundle(grid: Grid, bundle: Bundle) -> PreprocessedRecord:
+def _preprocess_bundle(grid: Grid, bundle: Bundle) -> PreprocessedRecord | ObservationTable:
     parts = bundle.load()
+    if TABLE in parts:
+        return read_observations(bundle.name, parts[TABLE], lambda _: grid, time.time_ns())
     key = recording_id({kind: content_hash(data) for kind, data in parts.items()})
     return preprocess(grid, parse_parts(bundle.name, parts), key)
 
 
-def _preprocessed(
-    name: str, work: Callable[[], PreprocessedRecord]
-) -> PreprocessedRecord | Rejection:
+def _preprocessed(name: str, work: Callable[[], _Item]) -> _Item:
     try:
         return work()
     except InputError as error:
@@ -106,12 +156,12 @@ def _preprocessed(
         return Rejection(name, f"Faultspan failed on this file: {error!r}")
 
 
-def _preprocess_bundles(grid: Grid, files: list[DiskFile]) -> list[PreprocessedRecord | Rejection]:
+def _preprocess_bundles(grid: Grid, files: list[DiskFile]) -> list[_Item]:
     return [
         bundle
         if isinstance(bundle, Rejection)
         else _preprocessed(bundle.name, partial(_preprocess_bundle, grid, bundle))
-        for bundle in bundles_on_disk(files)
+        for bundle in bundles_on_disk(files, is_observation_table)
     ]
 
 
@@ -119,16 +169,16 @@ def group_records(
     grid: Grid, records: Mapping[str, PreprocessedRecord], one_event: bool = False
 ) -> list[Group]:
     triggers = [trigger for record in records.values() for trigger in triggers_of(grid, record)]
-    return group_triggers(grid, triggers, [list(records)] if one_event else [])
+    return group_observations(grid, triggers, [list(records)] if one_event else [])
 
 
 def _analyse_job(
-    grid: Grid, job: tuple[Group, dict[str, PreprocessedRecord]], locators: Sequence[Locator]
+    grid: Grid, inputs: Inputs, locators: Sequence[Locator]
 ) -> Event | list[QuietRecording]:
     try:
-        return analyse(grid, *job, locators=locators)
+        return analyse(grid, inputs, locators=locators)
     except Exception as error:  # one event never stops the rest
         _log.exception("an event could not be analysed")
-        return failed_event(
-            event_id(job[0]), None, sorted(d.header.name for d in job[1].values()), repr(error)
-        )
+        names = {record.header.name for record in inputs.records.values()}
+        names |= {each.source for each in inputs.observations if each.opens_an_event}
+        return failed_event(event_id(inputs.group), None, sorted(names), repr(error))

@@ -6,9 +6,11 @@ from faultspan.preprocess._matching import (
     Binding,
     as_the_grid_reads,
     bindings_of,
+    entries_at_station,
     folded,
     path_fits,
 )
+from faultspan.preprocess._nature import change_from_before
 from faultspan.preprocess._preprocess import preprocess
 from faultspan.preprocess._recognition import NAME_THE_CHANNELS, distinct_waveforms
 from faultspan.preprocess._record import (
@@ -50,9 +52,11 @@ __all__ = [
     "as_labelled",
     "as_the_grid_reads",
     "bindings_of",
+    "change_from_before",
     "chosen_channels",
     "clock_timezones",
     "distinct_waveforms",
+    "entries_at_station",
     "find_scale",
     "folded",
     "name_words",

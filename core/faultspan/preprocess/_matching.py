@@ -123,3 +123,21 @@ def _absent(recorder: Recorder, names: set[str]) -> list[str]:
         for name in listed
         if folded(name) not in names
     ]
+
+
+def entries_at_station(grid: Grid, station: str, device: str) -> list[Binding]:
+    """Those that a summary fits. It may leave the device out, and has no path or channels."""
+    entries = _entries_by_station(grid)
+    named = entries.get(folded(station), [])
+    # An entry with no station is told by its device, or else by the node that it stands at.
+    unnamed = [
+        entry
+        for entry in entries.get("", [])
+        if folded(entry.recorder.node) == folded(station) or (device and entry.recorder.device)
+    ]
+    fitting = [
+        entry
+        for entry in named + unnamed
+        if not device or folded(entry.recorder.device or device) == folded(device)
+    ]
+    return [e for e in fitting if folded(e.recorder.node) == folded(station)] or fitting

@@ -126,5 +126,5 @@ def _sequence(operations: list[Operation], moments: list[Moment]) -> list[Step]:
         ):
             latest_ms[m.position, m.step.text] = m.step.time_ms
             circuit = f"Circuit {m.circuit}: " * (m.position[2] > 1)
-            steps.append(replace(m.step, text=circuit + m.step.text))
+            steps.append(replace(m.step, text=circuit + m.step.text, circuit=m.position[2]))
     return steps[:_MOST_STEPS]

@@ -39,6 +39,8 @@ def what_is_missing(grid: Grid, event: Event) -> list[str]:
         return [
             "This revision was made before trips were described. Reprocess the event to add that."
         ]
+    if event.observations and not event.evidence.get("recordings"):
+        return ["With no waveform, the relays' and the breakers' times are not known."]
     if not event.operations:
         return [
             "No recording shows the currents of the faulted line."

@@ -2,6 +2,7 @@
 
 from faultspan.recordings._bundles import (
     OTHER_HALF,
+    TABLE,
     Bundle,
     bundle_files,
     content_hash,
@@ -28,6 +29,7 @@ from faultspan.recordings._units import unit_of
 
 __all__ = [
     "OTHER_HALF",
+    "TABLE",
     "AnalogChannel",
     "Bundle",
     "Capture",

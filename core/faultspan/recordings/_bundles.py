@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from faultspan.errors import InputError
@@ -19,6 +19,8 @@ _SINGLE_FILE_READERS = {
     "tsv": read_waveform_table,
 }
 _COMPANIONS = {"hdr", "inf", "rio", "dg4", "dmf"}
+_TABLES = {"csv", "tsv", "txt", "log", "xlsx", "xlsm", "json"}
+TABLE = "table"
 OTHER_HALF = {"cfg": "dat", "dat": "cfg"}
 
 
@@ -51,12 +53,17 @@ def is_companion(name: str) -> bool:
     return extension(name) in _COMPANIONS
 
 
-def bundle_files(files: Iterable[NamedFile]) -> Iterator[Bundle | Rejection]:
+def bundle_files(
+    files: Iterable[NamedFile], is_table: Callable[[bytes], bool] | None = None
+) -> Iterator[Bundle | Rejection]:
+    """`is_table` tells a table of observations, which is a bundle by itself, from other files."""
     groups: dict[str, dict[str, list[NamedFile]]] = defaultdict(lambda: defaultdict(list))
     for file in files:
         for item in unpack(file):
             if isinstance(item, Rejection):
                 yield item
+            elif is_table and extension(item.name) in _TABLES and _holds(item, is_table):
+                yield Bundle(item.name, {TABLE: item})
             else:
                 groups[stem(item.name)][extension(item.name)].append(item)
     for group in groups.values():
@@ -65,7 +72,7 @@ def bundle_files(files: Iterable[NamedFile]) -> Iterator[Bundle | Rejection]:
         if not bundles:
             reason = (
                 "not a recording: Faultspan reads .cfg with .dat, .cff, SEL compressed reports, "
-                ".csv and .tsv, also inside .zip, .tar and .gz"
+                ".csv and .tsv, and tables of observations, also inside .zip, .tar and .gz"
             )
             strangers = (file for same in group.values() for file in same)
             yield from (
@@ -79,17 +86,19 @@ def _bundles_of(group: Mapping[str, list[NamedFile]]) -> Iterator[Bundle]:
         kinds = [kind for kind in ("cfg", "dat", "hdr") if index < len(group.get(kind, []))]
         parts = {kind: group[kind][index] for kind in kinds}
         bundle = Bundle(parts[kinds[0]].name, parts)
-        is_report = bundle.missing_half and _is_report(parts[kinds[0]])
+        is_report = bundle.missing_half and _holds(parts[kinds[0]], is_cev)
         yield Bundle(bundle.name, {"cev": parts[kinds[0]]}) if is_report else bundle
     for kind in _SINGLE_FILE_READERS:
         yield from (Bundle(file.name, {kind: file}) for file in group.get(kind, []))
     for kind in sorted(group.keys() - {*OTHER_HALF, *_SINGLE_FILE_READERS, *_COMPANIONS}):
-        yield from (Bundle(file.name, {"cev": file}) for file in group[kind] if _is_report(file))
+        yield from (
+            Bundle(file.name, {"cev": file}) for file in group[kind] if _holds(file, is_cev)
+        )
 
 
-def _is_report(file: NamedFile) -> bool:
+def _holds(file: NamedFile, is_wanted: Callable[[bytes], bool]) -> bool:
     try:
-        return is_cev(file.read())
+        return is_wanted(file.read())
     except InputError:
         return False
 

@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -56,9 +56,12 @@ def find_file_groups(paths: Iterable[str | PathLike[str]]) -> Iterator[list[Disk
             yield from _by_stem(DiskFile(safe_name(name), folder / name) for name in whole)
 
 
-def bundles_on_disk(group: list[DiskFile]) -> Iterator[Bundle | Rejection]:
+def bundles_on_disk(
+    group: list[DiskFile], is_table: Callable[[bytes], bool] | None = None
+) -> Iterator[Bundle | Rejection]:
     yield from (Rejection(file.name, file.problem) for file in group if file.problem)
-    yield from bundle_files(NamedFile(file.name, file.read) for file in group if not file.problem)
+    readable = (NamedFile(file.name, file.read) for file in group if not file.problem)
+    yield from bundle_files(readable, is_table)
 
 
 def read_recordings(path: str | PathLike[str]) -> list[Recording]:

@@ -10,17 +10,15 @@ from faultspan_api import required_grid, site
 from faultspan_dashboard._page import Page, Updates
 from faultspan_dashboard._widgets import (
     MEDIA,
-    action,
     card,
     choice,
     event_link,
     field,
     form,
-    length,
-    moment,
     verdict,
 )
-from faultspan_storage.events.detail import event_state
+from faultspan_dashboard.pages._event_standing import patrol_reports, status_row
+from faultspan_storage.events.detail import EventDetail, event_detail, event_state
 from faultspan_storage.events.listing import brief
 from faultspan_storage.maps.fault_cards import FaultCard, SearchPlace, fault_card
 
@@ -44,24 +42,32 @@ class CrewPage(Page):
         with site().read() as session:
             return event_state(session, brief(session, self.subject).id)
 
-    def _fault(self) -> FaultCard:
+    def _facts(self) -> tuple[FaultCard, EventDetail]:
         with site().read() as session:
             event = brief(session, self.subject)
-        return fault_card(layout_of(required_grid()), event, site().settings.miles)
+            detail = event_detail(site(), session, event.id)
+        return fault_card(layout_of(required_grid()), event, site().settings.miles), detail
 
     def updates(self, shown: str) -> Updates:
         """The form stays, with what has been typed into it."""
-        fault = self._fault()
-        return {"where": {"children": _where(fault)}, "status": {"children": status_row(fault)}}
+        fault, detail = self._facts()
+        return {
+            "where": {"children": _where(fault)},
+            "patrols": {"children": patrol_reports(detail)},
+            "status": {"children": status_row(fault, detail.circuits)},
+        }
 
     def layout(self) -> Any:
-        fault = self._fault()
+        fault, detail = self._facts()
         parts = [
             card(None, html.Div(_where(fault), id="where")),
-            card("What did you find?", _finding(fault)),
+            card(
+                "What did you find?",
+                [html.Div(patrol_reports(detail), id="patrols"), _finding(fault)],
+            ),
             card(
                 "Status",
-                html.Div(status_row(fault), id="status"),
+                html.Div(status_row(fault, detail.circuits), id="status"),
                 tools=event_link(fault.id, "The whole event"),
             ),
         ]
@@ -103,7 +109,7 @@ def _place(place: SearchPlace, number: int, count: int) -> Any:
 def _finding(fault: FaultCard) -> Any:
     miles, tree = site().settings.miles, trees(required_grid()).get(fault.line or "")
     scale: dict[str, Any] = {"data-scale": KM_PER_MILE if miles else 1.0}
-    fields = [choice("Cause", "cause", _CAUSES, fault.patrol_cause, "Not known")]
+    fields = [choice("Cause", "cause", _CAUSES, None, "Not known")]
     if tree:
         has_towers = any(section.towers for section in tree.line.sections)
         fields += [
@@ -117,45 +123,16 @@ def _finding(fault: FaultCard) -> Any:
             ),
             tree.is_branched
             and choice("In section", "section", list(tree.sections), None, "As the place tells"),
+            html.Details(
+                [
+                    html.Summary("Nothing found? Give where the search ended"),
+                    html.P("The place above is then where it began.", className="quiet"),
+                    has_towers and field("Searched to tower", "to_tower"),
+                    field(
+                        f"Searched to, {'mi' if miles else 'km'}", "to_km", None, "number", **scale
+                    ),
+                ]
+            ),
         ]
-    fields.append(field("Note", "note", fault.patrol_note))
+    fields.append(field("Note", "note"))
     return form(fields, "Send the finding", "PUT", f"/events/{fault.id}/patrol", style="stack")
-
-
-def status_row(fault: FaultCard) -> list[Any]:
-    """Where the repair stands, and the buttons that move it on."""
-    path = f"/events/{fault.id}"
-    steps = {"acknowledged": "Acknowledge", "crew": "With a crew", "closed": "Close"}
-    buttons = [
-        action(text, "PUT", f"{path}/status", fixed={"status": status})
-        for status, text in steps.items()
-        if status != fault.status
-    ]
-    if fault.line_is_out:
-        buttons.append(
-            action("The line is back", "PUT", f"{path}/outage", fixed={"line_is": "in-service"})
-        )
-    elif fault.line and fault.status != "closed":
-        buttons.append(action("The line is out", "PUT", f"{path}/outage", fixed={"line_is": "out"}))
-    said = f"{fault.status_text}."
-    if fault.patrol_km is not None:
-        said += f" It was found at {length(fault.patrol_km)}."
-    if fault.outage == "sustained" and fault.restored_at:
-        said += f" The outage ended {moment(fault.restored_at)}, by {fault.restored_by}."
-    return [
-        fault.line_is_out
-        and html.P(
-            "The line is out, as far as the recordings show. This is no permit to work.",
-            className="notice",
-        ),
-        html.Div(
-            [
-                html.P(said),
-                *(
-                    html.Div(button, key=f"{fault.status} {fault.line_is_out} {n}")
-                    for n, button in enumerate(buttons)
-                ),
-            ],
-            className="row",
-        ),
-    ]

@@ -11,6 +11,7 @@ from faultspan_dashboard.pages._event_answer import answer_card
 from faultspan_dashboard.pages._event_evidence import evidence_card
 from faultspan_dashboard.pages._event_feeder import feeder_card
 from faultspan_dashboard.pages._event_record import record_cards
+from faultspan_dashboard.pages._event_standing import decisions_table
 from faultspan_dashboard.pages._event_trip import trip_card
 from faultspan_dashboard.pages._workbench import event_workbench
 from faultspan_storage.events.detail import EventDetail, event_detail, event_state
@@ -27,12 +28,15 @@ class EventPage(Page):
         detail = self._detail()
         if shown.split()[0] != str(detail.revisions[-1].number):
             return super().updates(shown)
-        return {"answer": {"children": answer_card(grid_of(site(), detail.grid_id), detail)}}
+        return {
+            "answer": {"children": answer_card(grid_of(site(), detail.grid_id), detail)},
+            "decisions": {"children": decisions_table(detail)},
+        }
 
     def _detail(self) -> EventDetail:
         with site().read() as session:
             return event_detail(
-                session, self.subject, WhichRevision.model_validate(self.query).revision
+                site(), session, self.subject, WhichRevision.model_validate(self.query).revision
             )
 
     def layout(self) -> Any:
@@ -44,6 +48,6 @@ class EventPage(Page):
             feeder_card(tree, detail),
             trip_card(grid, detail),
             tree and evidence_card(tree, detail),
-            event_workbench(grid, detail),
+            event_workbench(grid, detail) if detail.event.evidence.get("recordings") else None,
             *record_cards(grid, detail),
         ]

@@ -9,6 +9,7 @@ from faultspan.crosscheck import Event, distances_from_ends, event_time, patrol_
 from faultspan.drawings import line_drawing, map_drawing
 from faultspan.grid import Grid, trees
 from faultspan.maps import layout_of
+from faultspan.observations import rests_on
 from faultspan_api import PREFIX, site
 from faultspan_dashboard._components import Drawing
 from faultspan_dashboard._widgets import (
@@ -27,7 +28,7 @@ from faultspan_dashboard._widgets import (
     table,
     verdict,
 )
-from faultspan_dashboard.pages._crew import status_row
+from faultspan_dashboard.pages._event_standing import status_row
 from faultspan_storage.events.detail import EventDetail
 from faultspan_storage.events.listing import brief
 from faultspan_storage.grids.versions import current_version, renames_since
@@ -91,7 +92,7 @@ def answer_card(grid: Grid, detail: EventDetail) -> Any:
         detail.merged_into and ["This event was merged into ", event_link(detail.merged_into), "."],
         detail.withdrawn
         and not detail.merged_into
-        and "This event is withdrawn: it was deleted, or its recordings show no fault.",
+        and "This event is withdrawn: it was deleted, it was planned, or it shows no fault.",
         detail.revision < newest
         and [
             f"This is revision {detail.revision}. ",
@@ -104,16 +105,10 @@ def answer_card(grid: Grid, detail: EventDetail) -> Any:
         f"fell {length(s.away_km)} away, within {abs(s.before_ms):.0f} ms of the fault."
         for s in detail.lightning[:1]
     ]
-    if patrol := detail.patrol:
-        found = (
-            patrol.distance_km is not None and f"{patrol.line} at {length(patrol.distance_km)}",
-            patrol.cause,
-            patrol.note,
-        )
-        notes.append(
-            f"The patrol found: {'; '.join(part for part in found if part)} (recorded by "
-            f"{patrol.author})."
-        )
+    notes += [
+        f"A patrol reports: {each.text(site().settings.miles)} (recorded by {each.author})."
+        for each in detail.patrols
+    ]
     base = address(f"{PREFIX}/events/{event.id}")
     links: list[Any] = [
         html.A("Report", href=f"{base}/report?revision={detail.revision}", target="_blank")
@@ -141,6 +136,7 @@ def answer_card(grid: Grid, detail: EventDetail) -> Any:
             html.Div([html.H1(title), html.Div(links, className="links")], className="heading"),
             *(html.P(notice, className="notice") for notice in notices if notice),
             html.P(summary(event, site().settings.miles), className="sentence"),
+            html.P(rests_on(event), className="quiet", id="rests-on"),
             html.Div(list(_figures(event)), className="stats"),
             *map(html.P, notes),
             _drawings(grid, detail),
@@ -198,7 +194,7 @@ def _repair(grid: Grid, detail: EventDetail) -> list[Any]:
         return []
     with site().read() as session:
         event = brief(session, detail.event.id)
-    return status_row(fault_card(layout_of(grid), event, site().settings.miles))
+    return status_row(fault_card(layout_of(grid), event, site().settings.miles), detail.circuits)
 
 
 def _line_today(detail: EventDetail) -> str | None:

@@ -135,7 +135,7 @@ def _estimates(event: Event) -> Any:
             r.from_node,
             length(r.distance_km),
             "",
-            f"{r.stated}. Shown, and never counted as evidence.",
+            f"{r.stated}. It counts only where there is nothing better.",
             "",
         ]
         for r in event.relay_estimates
@@ -145,7 +145,7 @@ def _estimates(event: Event) -> Any:
 
 def _working(_: int, viewed: tuple[str, int]) -> Any:
     with site().read() as session:
-        detail = event_detail(session, *viewed)
+        detail = event_detail(site(), session, *viewed)
     event, patrol = detail.event, detail.patrol
     tree = trees(grid_of(site(), detail.grid_id))[event.line or ""]
     found_km = patrol.distance_km if patrol and patrol.line == event.line else None

@@ -23,6 +23,7 @@ from faultspan_dashboard._widgets import (
     tick,
     verdict,
 )
+from faultspan_dashboard.pages._event_standing import decisions_table
 from faultspan_dashboard.pages._workbench import recording_titles
 from faultspan_storage.events.detail import EventDetail
 from faultspan_storage.events.listing import nearby_events
@@ -66,16 +67,45 @@ def record_cards(grid: Grid, detail: EventDetail) -> list[Any]:
         ]
         for s in shown_sources(detail.event)
     )
-    listing = table(["Station and device", "~Watches", "Files"], recordings)
+    listing = table(
+        ["Station and device", "~Watches", "Files"], recordings, "No waveform has come."
+    )
+    decisions = card("Decisions", html.Div(decisions_table(detail), id="decisions"))
     if detail.merged_into:
-        return [card("Recordings", listing), card("Revisions", history)]
+        return [
+            card("Recordings", [listing, _observations(detail)]),
+            decisions,
+            card("Revisions", history),
+        ]
+    held = [listing, _observations(detail), _corrections(detail) if titles else None]
     return [
         html.Div([_patrol(grid, detail), _regrouping(detail)], className="halves"),
         html.Div(
-            [card("Recordings", [listing, _corrections(detail)]), card("Revisions", history)],
+            [card("Recordings", held), html.Div([decisions, card("Revisions", history)])],
             className="halves",
         ),
     ]
+
+
+def _observations(detail: EventDetail) -> Any:
+    """Those that are no waveform."""
+    files = {file.name: file.id for file in detail.tables}
+    rows = [
+        [
+            (citation.time or "")[11:23],
+            citation.text,
+            citation.source in files
+            and html.A(
+                citation.source,
+                href=address(f"{PREFIX}/files/{files[citation.source or '']}"),
+                download="",
+            ),
+        ]
+        for citation in detail.event.observations
+        if citation.kind != "waveform"
+    ]
+    heading = "UTC" if detail.event.timezone else "Time"
+    return table([heading, "~Observed", "~Table"], rows) if rows else None
 
 
 def _corrections(detail: EventDetail) -> Any:
@@ -133,26 +163,22 @@ def _corrections(detail: EventDetail) -> Any:
 
 
 def _patrol(grid: Grid, detail: EventDetail) -> Any:
-    event, patrol, miles = detail.event, detail.patrol, site().settings.miles
-    line = (patrol and patrol.line) or event.line
-    km_per_unit = KM_PER_MILE if miles else 1.0
-    found = (
-        round(patrol.distance_km / km_per_unit, 4)
-        if patrol and patrol.distance_km is not None
-        else None
-    )
-    scale: dict[str, Any] = {"data-scale": km_per_unit}
+    event, miles = detail.event, site().settings.miles
+    unit = "mi" if miles else "km"
+    scale: dict[str, Any] = {"data-scale": KM_PER_MILE if miles else 1.0}
     fields = [
-        choice("Line", "line", list(trees(grid)), line, "Unknown"),
+        choice("Line", "line", list(trees(grid)), event.line, "Unknown"),
         field("Section, on a branch", "section", size=8),
-        field(f"Found at, {'mi' if miles else 'km'}", "distance_km", found, "number", **scale),
-        field("Cause", "cause", patrol and patrol.cause, size=14),
-        field("Note", "note", patrol and patrol.note),
+        field(f"Found at, {unit}", "distance_km", None, "number", **scale),
+        field("Cause", "cause", size=14),
+        field("Note", "note"),
+        tick("Nothing found, from there", "nothing_found"),
+        field(f"to, {unit}", "to_km", None, "number", **scale),
     ]
     return card(
-        "The patrol's finding",
+        "Add a patrol's report",
         form(fields, "Record the finding", "PUT", f"/events/{event.id}/patrol"),
-        "The distance runs from the line's first node.",
+        "The distance runs from the line's first node. Earlier reports are kept.",
     )
 
 
@@ -161,6 +187,12 @@ def _regrouping(detail: EventDetail) -> Any:
     titles = recording_titles(detail)
     ticks = [
         tick(titles[s["id"]], "recordings[]", value=s["id"]) for s in shown_sources(detail.event)
+    ]
+    members = [
+        c for c in detail.event.observations if c.id in detail.members and c.kind != "waveform"
+    ]
+    ticks += [
+        tick(f"{(c.time or '')[11:23]} {c.text}", "recordings[]", value=c.id) for c in members
     ]
     with site().read() as session:
         nearby = {

@@ -43,7 +43,14 @@ def trip_card(grid: Grid, detail: EventDetail) -> Any:
         ">Dead time",
     ]
     steps = (
-        [f"{s.time_ms:,.1f}", f"± {s.within_ms}", s.node, s.line, s.text, titles.get(s.recording)]
+        [
+            f"{s.time_ms:,.1f}",
+            f"± {s.within_ms}",
+            s.node,
+            s.line,
+            s.text,
+            titles.get(s.recording, s.recording),
+        ]
         for s in event.sequence
     )
     timeline = timeline_drawing(event) if event.operations else None
@@ -60,7 +67,7 @@ def trip_card(grid: Grid, detail: EventDetail) -> Any:
         for f in event.findings
     ]
     body = [
-        bool(event.reclose and event.operations)
+        bool(event.reclose and (event.operations or event.reclose != "none"))
         and html.P(html.Strong(RECLOSES[event.reclose or "none"])),
         html.Div(
             [
@@ -76,7 +83,8 @@ def trip_card(grid: Grid, detail: EventDetail) -> Any:
             [
                 html.Summary(f"The sequence of events, in {len(event.sequence)} steps"),
                 table([">ms", ">Within", "At", "Line", "~What", "Seen by"], steps),
-            ]
+            ],
+            open=not event.operations,
         ),
         *findings,
     ]

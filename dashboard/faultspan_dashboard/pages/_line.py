@@ -24,6 +24,7 @@ from faultspan_dashboard._widgets import (
     table,
 )
 from faultspan_dashboard.figures import faults_along, graph
+from faultspan_dashboard.pages._event_standing import circuit_notice
 from faultspan_storage.events.listing import EventFilter
 from faultspan_storage.fleet.lines import (
     LineRecord,
@@ -60,6 +61,7 @@ class LinesPage(Page):
                 _rate(r),
                 r.sustained_outages,
                 r.momentary_outages,
+                r.unknown_outages,
             ]
             for r in records
         )
@@ -71,6 +73,7 @@ class LinesPage(Page):
             f">{_rate_label().capitalize()}",
             ">Sustained",
             ">Momentary",
+            ">Unknown",
         ]
         hint = (
             f"Rates are over the fleet's whole record, and at least a year: {records[0].years:.1f} "
@@ -86,17 +89,18 @@ class LinesPage(Page):
 
 
 def _outage_card(outages: list[Outages], query: dict[str, str]) -> Any:
-    totals: dict[str | None, list[int]] = defaultdict(lambda: [0, 0])
+    totals: dict[str | None, list[int]] = defaultdict(lambda: [0, 0, 0])
     for each in outages:
         totals[each.cause][0] += each.sustained
         totals[each.cause][1] += each.momentary
+        totals[each.cause][2] += each.unknown
     ranked = sorted(totals.items(), key=lambda item: -sum(item[1]))
     rows = ([cause or "no cause given", *counts] for cause, counts in ranked)
     return card(
         "Outages by cause",
-        table(["~Cause", ">Sustained", ">Momentary"], rows, "No recording shows a trip."),
-        "An outage is momentary if a recording shows the line back within a minute, or a reclose "
-        "that held. The exports go by line and cause.",
+        table(["~Cause", ">Sustained", ">Momentary", ">Unknown"], rows, "No trip is known."),
+        "An outage is momentary if the line was back within a minute. It is unknown if a reclose "
+        "may have held while nothing recorded it. The exports go by line and cause.",
         downloads("outages", query),
     )
 
@@ -136,6 +140,7 @@ class LinePage(Page):
             card(
                 f"Line {line.id}",
                 [
+                    *map(circuit_notice, line.circuits),
                     html.Div(stats, className="stats"),
                     graph(faults_along(trees(grid)[line.id], line), {"linked": "line"}),
                 ],

@@ -21,8 +21,9 @@ from faultspan_dashboard._widgets import (
     table,
     tick,
 )
-from faultspan_storage.events.lightning import stroke_count
+from faultspan_dashboard.pages._observation_forms import observation_forms
 from faultspan_storage.grids.versions import GridVersion, versions
+from faultspan_storage.maps.fault_map import stroke_count
 from faultspan_storage.maps.layers import layers
 from faultspan_storage.tables import now
 from faultspan_storage.uploads.status import (
@@ -35,7 +36,7 @@ from faultspan_storage.uploads.status import (
 )
 
 _STAGES = ("received", "preprocessing", "grouping", "locating", "done")
-_UPLOADS, _FILES_EACH = 8, 20
+_UPLOADS, _FILES_EACH, _MOST_LINKS = 8, 20, 5
 
 
 class UploadPage(Page):
@@ -62,7 +63,7 @@ class UploadPage(Page):
 
     def layout(self) -> Any:
         recordings = [
-            drop("Drop recordings, folders or archives here", "Recordings"),
+            drop("Drop recordings, tables, folders or archives here", "Recordings"),
             tick("They all show one fault", "one_event"),
             tick("They are history: no announcement", "history"),
         ]
@@ -87,7 +88,11 @@ class UploadPage(Page):
                 [form(shapes, "Add the layers", "POST", "/map/layers", then="reload"), *removals],
             ),
         ]
-        return [html.Div(forms, className="tiles"), html.Div(self._progress(), id="progress")]
+        return [
+            html.Div(forms, className="tiles"),
+            observation_forms(),
+            html.Div(self._progress(), id="progress"),
+        ]
 
     def _progress(self) -> list[Any]:
         (uploads, jobs, grids, strokes) = self._facts()
@@ -164,17 +169,29 @@ def _stage(file: FileStatus) -> Any:
     ]
 
 
+def _result(file: FileStatus) -> Any:
+    links = [event_link(key, f"event {key} ") for key in file.events[:_MOST_LINKS]]
+    more = len(file.events) - len(links)
+    is_all_bad = file.stage == "rejected" and file.bad_rows
+    return [
+        None
+        if is_all_bad
+        else file.reason or html.Span([*links, more > 0 and f"and {more:,} more"]),
+        *(html.Div([html.Span("left out", className="flag"), f" {row}"]) for row in file.bad_rows),
+    ]
+
+
 def _upload(upload: UploadStatus) -> Any:
     rows = (
         [
             html.A(f.name, href=address(f"{PREFIX}/files/{f.id}"), download=""),
             _stage(f),
-            f.reason or [event_link(key, f"event {key} ") for key in f.events],
-            f.recording and recording_link(f.recording, "View"),
+            _result(f),
+            f.recording and not f.is_table and recording_link(f.recording, "View"),
         ]
         for f in upload.files
     )
-    rejected = sum(file.stage == "rejected" for file in upload.files)
+    rejected = sum(file.stage == "rejected" or bool(file.bad_rows) for file in upload.files)
     title = (
         f"{moment(upload.created_at)} · {upload.author} · {upload.total} recordings · "
         f"{'done' if upload.done else 'working'}" + f" · {rejected} rejected" * bool(rejected)

@@ -27,10 +27,20 @@ def stands_announced(row: EventRow, channel: str) -> bool:
 
 def is_news(row: EventRow, channel: str) -> bool:
     if not stands_announced(row, channel):
-        return row.verdict is not None and row.distance_km is not None
+        return row.verdict is not None and (row.line is not None or row.outage is not None)
     now, told = gist(row), dict((row.announced or {})[channel])
     moved_km = abs((now.pop("distance_km") or 0) - (told.pop("distance_km") or 0))
     return now != told or moved_km > _NOTABLE_MOVE_KM
+
+
+def kind_of_news(row: EventRow, channel: str) -> str:
+    """A trip with no place yet is `unlocated`. Its first place is `located`, as any fault's is."""
+    if row.verdict is None:
+        return "withdrawn"
+    told = (row.announced or {})[channel] if stands_announced(row, channel) else None
+    if row.distance_km is None:
+        return "changed" if told else "unlocated"
+    return "changed" if told and told["distance_km"] is not None else "located"
 
 
 def announce_later(
@@ -45,7 +55,7 @@ def announce_later(
     live = (
         select(MemberRow.event_id)
         .join(RecordingRow)
-        .where(MemberRow.event_id == row.id, RecordingRow.lane == "live")
+        .where(MemberRow.event_id == row.id, RecordingRow.came_live)
     )
     if may_be_first and settings.channels and session.scalar(live.limit(1)):
         channels += settings.channels

@@ -2,17 +2,46 @@
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from faultspan.common import from_plain
-from faultspan.crosscheck import Choice, Event
-from faultspan_storage._errors import NotFoundError
+from faultspan.common import from_plain, iso_to_ns, to_datetime
+from faultspan.crosscheck import Choice, Event, length
+from faultspan.grid import Grid
+from faultspan.observations import (
+    DeviceReport,
+    Observation,
+    Stroke,
+    StrokeMatch,
+    likely_strokes,
+    states_of_devices,
+)
+from faultspan.pipeline import Surroundings
+from faultspan_storage._errors import OUTAGES, DamagedError, NotFoundError, UnreadableError
 from faultspan_storage._fields import Utc
-from faultspan_storage.events.lightning import Stroke, matching_strokes
+from faultspan_storage._installation import Installation
+from faultspan_storage.events.families import (
+    corrections_in,
+    decisions_of,
+    event_row,
+    latest,
+    members_of,
+)
+from faultspan_storage.events.observed import observations_around
+from faultspan_storage.events.outages import CircuitNow, circuits_now, sign_rows
 from faultspan_storage.events.revisions import stored_event
-from faultspan_storage.tables import ChangeRow, EventRow, FileRow, JobRow, RecordingRow, RevisionRow
+from faultspan_storage.grids.versions import grid_of
+from faultspan_storage.tables import (
+    ChangeRow,
+    DecisionRow,
+    EventRow,
+    FileRow,
+    JobRow,
+    RecordingRow,
+    RevisionRow,
+    SourceRow,
+)
 
 
 class Patrol(BaseModel):
@@ -22,6 +51,55 @@ class Patrol(BaseModel):
     cause: str | None
     note: str | None
     author: str
+
+
+class PatrolReport(BaseModel):
+    """Its line, section, distance and tower are as they were given."""
+
+    decision: int
+    author: str
+    created_at: Utc
+    line: str | None = None
+    section: str | None = None
+    distance_km: float | None = None
+    tower: str | None = None
+    cause: str | None = None
+    note: str | None = None
+    nothing_found: bool = False
+    to_km: float | None = None
+    to_tower: str | None = None
+    places_km: list[float] = Field(description="The place, or the ends of the stretch searched")
+
+    def text(self, miles: bool) -> str:
+        towers = " to ".join(filter(None, (self.tower, self.to_tower)))
+        kms = " to ".join(length(km, miles) for km in self.places_km)
+        place = f"{self.line} at {kms}" if kms else ""
+        place += f", section {self.section}" if self.section and kms else ""
+        place += f", tower {towers}" if towers else ""
+        parts = ("nothing found" if self.nothing_found else None, place, self.cause, self.note)
+        return "; ".join(filter(None, parts))
+
+
+class Decision(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+    id: int
+    event_id: str = Field(description="It may be one that was merged into this")
+    kind: str
+    text: str
+    author: str
+    created_at: Utc
+    taken_back_by: str | None
+    taken_back_at: Utc | None
+
+
+class Lightning(BaseModel):
+    time: Utc
+    lat: float
+    lon: float
+    peak_ka: float | None
+    before_ms: float  # how long before the fault's inception
+    away_km: float
+    probability: float = Field(description="That it caused the fault")
 
 
 class Revision(BaseModel):
@@ -61,24 +139,23 @@ class EventDetail(BaseModel):
     corrections: dict[str, Any]
     operated: dict[str, dict[str, bool]]  # reported of indicators and fuses, by line and id
     choice: Choice | None
-    patrol: Patrol | None
-    lightning: list[Stroke]
+    patrol: Patrol | None = Field(description="The latest place, cause and note of its patrols")
+    patrols: list[PatrolReport]
+    decisions: list[Decision]
+    circuits: list[CircuitNow] = Field(description="Those that it concerns, as they are now")
+    lightning: list[Lightning]
+    members: list[str] = Field(description="The ids of the observations that can be split off")
     revisions: list[Revision]
     changes: list[Change]
     files: list[RawFile]
-
-
-def event_row(session: Session, event_id: str, for_update: bool = False) -> EventRow:
-    row = session.get(EventRow, event_id, with_for_update=for_update or None)
-    if row is None or not row.revision:
-        raise NotFoundError(f"There is no event {event_id}.")
-    return row
+    tables: list[RawFile] = Field(description="Of the observations that it rests on")
 
 
 def event_state(session: Session, event_id: str) -> str:
     """Differs whenever the event's page would."""
     row = event_row(session, event_id)
-    return f"{row.revision} {row.updated_at} {_is_working(session, event_id)}"
+    states = [circuit.state for circuit in circuits_now(session, _circuits(session, row))]
+    return f"{row.revision} {row.updated_at} {_is_working(session, event_id)} {states}"
 
 
 def _is_working(session: Session, event_id: str) -> bool:
@@ -88,7 +165,9 @@ def _is_working(session: Session, event_id: str) -> bool:
     )
 
 
-def event_detail(session: Session, event_id: str, number: int | None = None) -> EventDetail:
+def event_detail(
+    site: Installation, session: Session, event_id: str, number: int | None = None
+) -> EventDetail:
     row = event_row(session, event_id)
     history = session.scalars(
         select(RevisionRow).filter_by(event_id=event_id).order_by(RevisionRow.number)
@@ -105,18 +184,33 @@ def event_detail(session: Session, event_id: str, number: int | None = None) -> 
         note=row.patrol_note,
         author=row.patrol_author,
     )
+    decisions = decisions_of(session, [event_id], with_taken_back=True)[event_id]
+    choice, grid_id = latest(decisions, "choice"), history[number - 1].grid_id
+    grid, around = _surrounding(site, session, row, answers[number], grid_id)
+    devices = [each for each in around if isinstance(each, DeviceReport)]
+    strokes = [each for each in around if isinstance(each, Stroke)]
+    tables = select(SourceRow.table_id).where(
+        SourceRow.observation_id.in_([citation.id for citation in answers[number].observations])
+    )
     return EventDetail(
         event=answers[number],
         revision=number,
-        grid_id=history[number - 1].grid_id,
+        grid_id=grid_id,
         working=_is_working(session, event_id),
         withdrawn=row.verdict is None,
         merged_into=row.merged_into,
-        corrections=row.corrections or {},
-        operated=row.operated or {},
-        choice=from_plain(Choice, row.choice) if row.choice else None,
+        corrections=corrections_in(decisions),
+        operated=states_of_devices(grid, devices) if grid else {},
+        choice=from_plain(Choice, choice.said) if choice else None,
         patrol=patrol or None,
-        lightning=matching_strokes(session, answers[number]),
+        patrols=[_report(d) for d in decisions if d.kind == "patrol" and not d.taken_back_at],
+        decisions=[Decision.model_validate(decision) for decision in decisions],
+        circuits=circuits_now(session, _circuits(session, row)),
+        lightning=[_lightning(m) for m in likely_strokes(grid, strokes, answers[number])]
+        if grid
+        else [],
+        members=sorted(members_of(session, event_id)),
+        tables=_raw_files(session, list(session.scalars(tables.distinct()))),
         revisions=[
             Revision(
                 number=r.number,
@@ -133,6 +227,48 @@ def event_detail(session: Session, event_id: str, number: int | None = None) -> 
         files=_raw_files(
             session, [r["id"] for r in answers[number].evidence.get("recordings", [])]
         ),
+    )
+
+
+def _surrounding(
+    site: Installation, session: Session, row: EventRow, event: Event, grid_id: int
+) -> tuple[Grid | None, list[Observation]]:
+    """As they are now, so that what was just reported shows before it is analysed."""
+    try:
+        grid = grid_of(site, grid_id)
+    except (DamagedError, NotFoundError, UnreadableError, *OUTAGES):
+        return None, []  # the answer can be read without its grid
+    instant_ns = iso_to_ns(event.time or "")
+    lines = sorted({event.line or "", *(candidate.line for candidate in event.candidates)})
+    surroundings = Surroundings([(instant_ns, instant_ns)] if instant_ns else [], lines)
+    return grid, observations_around(site, session, row.id, surroundings, grid_id)
+
+
+def _circuits(session: Session, row: EventRow) -> list[tuple[str, int]]:
+    signs = sign_rows(session, [row.id])[row.id]
+    return [(sign.line, sign.circuit) for sign in signs if sign.kind != "loaded"]
+
+
+def _report(decision: DecisionRow) -> PatrolReport:
+    places = decision.places or [{}]
+    return PatrolReport(
+        decision=decision.id,
+        author=decision.author,
+        created_at=decision.created_at,
+        places_km=[place["distance_km"] for place in places if "distance_km" in place],
+        **{"line": places[0].get("line"), **decision.said},
+    )
+
+
+def _lightning(match: StrokeMatch) -> Lightning:
+    return Lightning(
+        time=to_datetime(match.stroke.stated_ns),
+        lat=match.stroke.lat,
+        lon=match.stroke.lon,
+        peak_ka=match.stroke.peak_ka,
+        before_ms=match.before_ms,
+        away_km=match.away_km,
+        probability=match.probability,
     )
 
 

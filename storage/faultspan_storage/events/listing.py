@@ -5,28 +5,23 @@ from datetime import date, datetime, timedelta
 from typing import Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
-from sqlalchemy import ColumnElement, Text, cast, func, select
+from sqlalchemy import ColumnElement, Text, cast, func, select, true
 from sqlalchemy.orm import Session
 
-from faultspan.crosscheck import Candidate, Reclose, Verdict
+from faultspan.crosscheck import Candidate, Kind, Reclose, Verdict
 from faultspan.identify import MAX_GAP_S, MAX_ZONE_S
+from faultspan.standing import OutageClass, Status
 from faultspan_storage._errors import NotFoundError
 from faultspan_storage._fields import Utc, Words
-from faultspan_storage.events.detail import event_row
-from faultspan_storage.events.revisions import Outage
+from faultspan_storage.events.families import event_row
 from faultspan_storage.tables import EventRow
 
 # Up to so many days, a period is named by so many letters of a date: a day, a month or a year.
 _PERIODS = ((120, 10), (1500, 7), (10**6, 4))
 _MOST_NEARBY = 12
 
-Status = Literal["new", "acknowledged", "crew", "found", "closed"]
 IS_OPEN = EventRow.status.in_([name for name in get_args(Status) if name != "closed"])
-IS_OUT = (
-    (EventRow.outage == "sustained")
-    & EventRow.restored_by.is_(None)
-    & EventRow.verdict.is_not(None)
-)
+IS_OUT = EventRow.is_out == true()
 
 
 class EventFilter(BaseModel):
@@ -41,6 +36,7 @@ class EventFilter(BaseModel):
         default=None, description="`open` is all but closed, and `out` has its line still out"
     )
     bus: Words | None = None
+    kind: Kind | None = None
     from_km: float | None = Field(default=None, description="With `line`, a stretch of it")
     to_km: float | None = None
 
@@ -61,7 +57,7 @@ class EventFilter(BaseModel):
             found.append(
                 {"open": IS_OPEN, "out": IS_OUT}.get(self.status, EventRow.status == self.status)
             )
-        exact = {"line", "kv", "fault_type", "verdict", "bus"}
+        exact = {"line", "kv", "fault_type", "verdict", "bus", "kind"}
         wanted = self.model_dump(include=exact, exclude_none=True)
         return found + [getattr(EventRow, name) == value for name, value in wanted.items()]
 
@@ -101,13 +97,17 @@ class EventBrief(BaseModel):
     status: Status
     status_by: str | None
     status_at: Utc | None
-    outage: Outage | None
-    restored_by: str | None = Field(description="Without it, a sustained outage goes on")
+    outage: OutageClass | None = Field(
+        description="It is `unknown` if a reclose may have held while nothing recorded it"
+    )
+    restored_by: str | None = Field(description="Without it, the outage goes on")
     restored_at: Utc | None
+    kind: Kind
+    lines_out: list[str] | None = Field(description="That it put out, and that are not back")
 
     @property
     def is_out(self) -> bool:
-        return self.outage == "sustained" and not self.restored_by
+        return bool(self.lines_out)
 
 
 class EventPage(BaseModel):

@@ -1,23 +1,23 @@
-"""From fault to repair: an event's status, and the outage of its line."""
+"""From fault to repair: what people say of an event's status and of its lines."""
 
-from collections import defaultdict
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
-from sqlalchemy import select
-from sqlalchemy.orm import Session
+from pydantic import BaseModel, ConfigDict, Field
 
+from faultspan.errors import InputError
+from faultspan.grid import Grid, lines_at_bus, trees
+from faultspan.standing import STARTS, Circuit, Status
 from faultspan_storage._errors import ConflictError
+from faultspan_storage._fields import Words
 from faultspan_storage._installation import Installation
-from faultspan_storage.events.detail import event_row
-from faultspan_storage.events.listing import IS_OUT, Status
-from faultspan_storage.events.revisions import outage_until, urgency
-from faultspan_storage.tables import ChangeRow, EventRow, now
+from faultspan_storage.events.decisions import Deciding, deciding
+from faultspan_storage.events.outages import sign_rows
+from faultspan_storage.events.revisions import stored_event
+from faultspan_storage.grids.versions import current_grid
+from faultspan_storage.tables import SignRow, now
 
-_BY_RECORDING, _BY_IMPORT = "a later recording", "the import"
-_SAME_FAULT = timedelta(seconds=5)  # free clocks put another device's view of it this far off
-_MOST_LATER_EVENTS = 500
+_MOMENT = timedelta(milliseconds=1)
 
 
 class NewStatus(BaseModel):
@@ -28,69 +28,75 @@ class NewStatus(BaseModel):
 class LineState(BaseModel):
     model_config = ConfigDict(extra="forbid")
     line_is: Literal["out", "in-service"]
-
-
-def _changed(session: Session, event_id: str, action: str, author: str) -> EventRow:
-    row = event_row(session, event_id, for_update=True)
-    if row.merged_into:
-        raise ConflictError(f"Event {event_id} was merged into {row.merged_into}.")
-    row.updated_at = now()
-    session.add(ChangeRow(subject=f"event {event_id}", action=action, author=author))
-    return row
+    line: Words | None = Field(default=None, description="By default, all that the event concerns")
+    circuit: int | None = Field(default=None, ge=1, le=2)
 
 
 def set_status(site: Installation, event_id: str, status: Status, author: str) -> None:
     """Closing an event does not end its outage: that is the control room's word."""
-    with site.write() as session:
-        row = _changed(session, event_id, f"set its status to {status}", author)
-        row.status, row.status_by, row.status_at = status, author, now()
-        row.urgency = 0 if status == "closed" else urgency(row)
+    with deciding(site, event_id, author) as turn:
+        action = f"set its status to {status}"
+        turn.log(action)
+        turn.add("status", {"status": status}, action)
 
 
 def set_line_state(site: Installation, event_id: str, state: LineState, author: str) -> None:
-    is_out = state.line_is == "out"
-    with site.write() as session:
-        action = "said that the line is out" if is_out else "ended the outage"
-        row = _changed(session, event_id, action, author)
-        if not row.line or not (is_out or (row.outage == "sustained" and not row.restored_by)):
+    grid, is_out = current_grid(site), state.line_is == "out"
+    with deciding(site, event_id, author) as turn:
+        signs = sign_rows(turn.session, [event_id])[event_id]
+        if is_out:
+            circuits = _concerned(grid, turn, signs, state)
+        else:
+            going_on = {(s.line, s.circuit) for s in signs if s.outage and not s.ended_by}
+            circuits = [
+                (line, circuit)
+                for line, circuit in sorted(going_on)
+                if state.line in (None, line) and state.circuit in (None, circuit)
+            ]
+        if not circuits or not turn.event.verdict:
             raise ConflictError(f"Event {event_id} has no line that is out.")
-        row.restored_by, row.restored_at = (None, None) if is_out else (author, now())
-        row.outage = "sustained"
+        # A recorder's clock may be ahead of ours, and the word still comes after all that it saw.
+        at = max([now(), *(sign.time + _MOMENT for sign in signs)])
+        action = "said that the line is out" if is_out else "ended the outage"
+        if {line for line, _ in circuits} != {turn.event.line}:
+            action += f" ({', '.join(sorted({line for line, _ in circuits}))})"
+        turn.log(action)
+        places = [{"line": line, "circuit": circuit} for line, circuit in circuits]
+        turn.add("line", {"line_is": state.line_is, "at": at.isoformat()}, action, places)
 
 
-def file_as_history(row: EventRow) -> None:
-    """An imported fault was dealt with long ago, and must not come up on the wall screen."""
-    row.status, row.status_by, row.status_at = "closed", _BY_IMPORT, now()
-    row.restored_by = _BY_IMPORT
+def _concerned(
+    grid: Grid | None, turn: Deciding, signs: list[SignRow], state: LineState
+) -> list[Circuit]:
+    """The circuits that are meant: the event's own, or those that a fault on its bus tripped."""
+    row = turn.event
+    lines = trees(grid) if grid else {}
+    if state.line and state.line not in lines:
+        raise InputError(f"The grid has no line {state.line}.")
+    tripped = sorted({(sign.line, sign.circuit) for sign in signs if sign.kind in STARTS})
+    line = state.line or row.line
+    if line is None:
+        at_bus = lines_at_bus(grid).get(row.bus or "", []) if grid else []
+        return tripped or [(key, n + 1) for key in at_bus for n in range(lines[key].line.circuits)]
+    if state.circuit and line in lines and state.circuit > lines[line].line.circuits:
+        raise InputError(f"Line {line} has no circuit {state.circuit}.")
+    faulted = (
+        stored_event(turn.session, row.id, row.revision).circuits if line == row.line else None
+    )
+    return [(line, n) for n in ([state.circuit] if state.circuit else faulted or [1])]
 
 
-def _shown_in_service(row: EventRow) -> set[str]:
-    """A line that faults was in service until then."""
-    if row.merged_into or row.time is None:
-        return set()
-    return {*(row.in_service or []), *([row.line] if row.line and row.verdict else [])}
-
-
-def end_outages(session: Session, stored: list[EventRow]) -> None:
-    """Ends those that these events show to be over, and theirs that later events show to be."""
-    seen: dict[str, list[datetime]] = defaultdict(list)
-    out = [row for row in stored if row.outage == "sustained" and not row.restored_by and row.time]
-    witnesses = list(stored)
-    if out:  # recordings need not arrive in their order
-        since = min(row.time for row in out if row.time)
-        later = select(EventRow).where(EventRow.time > since + _SAME_FAULT).order_by(EventRow.time)
-        witnesses += session.scalars(later.limit(_MOST_LATER_EVENTS))
-    for row in witnesses:
-        for line in _shown_in_service(row):
-            seen[line] += [row.time] if row.time else []
-    if not seen:
-        return
-    # One that another worker holds is about to be stored, and then looks for witnesses itself.
-    waiting = select(EventRow).where(IS_OUT, EventRow.line.in_(seen), EventRow.time.is_not(None))
-    for row in session.scalars(waiting.with_for_update(skip_locked=True)).all():
-        after = [
-            time for time in seen[row.line or ""] if row.time and time > row.time + _SAME_FAULT
-        ]
-        if after:
-            row.restored_by, row.restored_at, row.updated_at = _BY_RECORDING, min(after), now()
-            row.outage = outage_until(row)
+def mark_planned(site: Installation, event_id: str, author: str) -> None:
+    """Its openings are then no trip, and with nothing else in it the event is withdrawn."""
+    with deciding(site, event_id, author) as turn:
+        event = stored_event(turn.session, event_id, turn.event.revision)
+        shows_a_fault = any(c.kind == "summary" for c in event.observations) or (
+            event.kind != "trip" and bool(event.evidence.get("recordings"))
+        )
+        if shows_a_fault or not any(step.kind == "logged-trip" for step in event.sequence):
+            raise ConflictError(f"Event {event_id} shows a fault, so its trip was not planned.")
+        if all(decision.kind != "planned" for decision in turn.standing):
+            action = "marked the opening as planned"
+            turn.log(action)
+            turn.add("planned", {}, action)
+            turn.analyse_again(action)

@@ -1,8 +1,8 @@
 """Stores an analysis as an event's next revision. Nothing is overwritten."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import timedelta
-from typing import Any, Literal
+from typing import Any
 
 from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
@@ -11,8 +11,11 @@ from faultspan.common import from_json, from_plain, iso_to_ns, to_datetime, to_j
 from faultspan.crosscheck import Event, Operation
 from faultspan.grid import Renames
 from faultspan.identify import Group, Member, Trigger
+from faultspan.standing import LoadSeen, signs_of
+from faultspan_storage.events.standing import Signs, settle
 from faultspan_storage.grids.renames import rename_event
 from faultspan_storage.tables import (
+    CitationRow,
     EstimatesRow,
     EventRow,
     MemberRow,
@@ -23,11 +26,9 @@ from faultspan_storage.tables import (
     now,
 )
 
-Outage = Literal["momentary", "sustained"]
-_LONGEST_MOMENTARY = timedelta(minutes=1)
-_URGENCY = {"disputed": 3, "unlocated": 2}
 _BRIEF_FIELDS = (
     "verdict",
+    "kind",
     "line",
     "bus",
     "section",
@@ -63,13 +64,7 @@ class Answer:
     quiet: dict[str, str] = field(default_factory=dict)  # why not, by recording
     remarks: list[Remark] = field(default_factory=list)
     recorded_ns: int | None = None  # dates recordings that show no fault
-    in_service: list[str] = field(default_factory=list)  # lines, as their recordings end
-
-
-def urgency(event: EventRow) -> int:
-    """Once a patrol has reported, nobody else is needed."""
-    in_cable = event.verdict is not None and event.medium in ("cable", "near-joint")
-    return 0 if event.patrol_author else _URGENCY.get(event.verdict or "", int(in_cable))
+    load: LoadSeen = field(default_factory=LoadSeen)
 
 
 def triggers_in(row: RecordingRow) -> list[Trigger]:
@@ -92,37 +87,54 @@ def stored_event(session: Session, event_id: str, number: int) -> Event:
     return from_json(Event, session.get_one(RevisionRow, (event_id, number)).result)
 
 
-def store_answer(
+def store_answers(
     session: Session,
-    row: EventRow,
-    answer: Answer,
-    renames: Renames | None = None,
+    answers: list[tuple[EventRow, Answer]],
+    renames: Mapping[int, Renames],
     cause: str | None = None,
     author: str | None = None,
 ) -> None:
+    """`renames` are those since each version of the grid. The caller holds the standing's lock."""
+    stored = {
+        row.id: _store(session, row, answer, renames.get(answer.grid_id), cause, author)
+        for row, answer in answers
+    }
+    signs = {key: each for key, each in stored.items() if each is not None}
+    settle(session, [row for row, _ in answers], signs)
+
+
+def _store(
+    session: Session,
+    row: EventRow,
+    answer: Answer,
+    renames: Renames | None,
+    cause: str | None,
+    author: str | None,
+) -> Signs | None:
+    """Returns the answer's signs, if it is a new one."""
     cause, author = cause or row.next_cause or "recordings arrived", author or row.next_author
-    row.inputs = answer.inputs
     row.grid_id = answer.grid_id
     row.analysis_version = answer.analysis_version
     row.next_cause = row.next_author = None
     if answer.unchanged:
-        return
+        return None
     for recording_id, reason in answer.quiet.items():
         session.execute(update(RecordingRow).filter_by(id=recording_id).values(reason=reason))
     withdraw(session, row)
-    row.in_service = [renames.lines.get(key, key) if renames else key for key in answer.in_service]
+    row.inputs = answer.inputs
     if (event := answer.event) is None:
-        if answer.recorded_ns is not None:
-            row.time = to_datetime(answer.recorded_ns)
-        return
+        if answer.recorded_ns is None:
+            return []
+        row.time = to_datetime(answer.recorded_ns)
+        return _signs(row, answer, renames)
     for name in _BRIEF_FIELDS:
         setattr(row, name, getattr(event, name))
     instant_ns = iso_to_ns(event.time or "")
-    row.time = None if instant_ns is None else to_datetime(instant_ns)
+    is_impossible = any(finding.code == "impossible-time" for finding in event.findings)
+    row.time = None if instant_ns is None or is_impossible else to_datetime(instant_ns)
     row.low_km, row.high_km = event.interval_km or (None, None)
     row.candidates = [to_plain(candidate) for candidate in event.candidates]
     row.kv, row.revision = answer.kv, row.revision + 1
-    row.urgency, row.outage = urgency(row), _outage(event, row)
     if renames:  # since the grid that it was analysed on
         rename_event(row, renames)
     connection = session.connection()
@@ -145,23 +157,17 @@ def store_answer(
         connection.execute(
             insert(RemarkRow), [{"event_id": row.id, **vars(r)} for r in answer.remarks]
         )
+    if cited := [c.id for c in event.observations if c.kind != "waveform"]:
+        connection.execute(
+            insert(CitationRow), [{"event_id": row.id, "observation_id": key} for key in cited]
+        )
+    return _signs(row, answer, renames)
 
 
-def _outage(event: Event, row: EventRow) -> Outage | None:
-    if event.line and event.reclose == "successful":
-        return "momentary"
-    tripped = any(
-        step.line == event.line and step.kind in ("opened", "contact-open")
-        for step in event.sequence
-    )
-    # An outage that is known stays, as someone may have told of one that no recording shows.
-    return outage_until(row) if event.line and (tripped or row.outage) else None
-
-
-def outage_until(row: EventRow) -> Outage:
-    """Of a line that tripped, and that the event's own recordings do not show back."""
-    is_brief = row.time and row.restored_at and row.restored_at - row.time < _LONGEST_MOMENTARY
-    return "momentary" if is_brief else "sustained"
+def _signs(row: EventRow, answer: Answer, renames: Renames | None) -> Signs:
+    lines = renames.lines if renames else {}
+    signs = signs_of(answer.event, row.time, answer.load) if row.time else []
+    return [((lines.get(line, line), circuit), sign) for (line, circuit), sign in signs]
 
 
 def _opening(row: EventRow, operation: Operation, renames: Renames | None) -> dict[str, Any]:
@@ -179,11 +185,11 @@ def _opening(row: EventRow, operation: Operation, renames: Renames | None) -> di
 
 
 def withdraw(session: Session, row: EventRow) -> None:
-    """Takes an event off the lists. Its revisions stay."""
+    """Takes an event off the lists. Its revisions stay. The caller settles it."""
     if row.revision:
-        for table in (EstimatesRow, RemarkRow, OperationRow):
+        for table in (EstimatesRow, RemarkRow, OperationRow, CitationRow):
             session.connection().execute(delete(table).where(table.event_id == row.id))
-    row.verdict, row.urgency, row.updated_at = None, 0, now()
+    row.verdict, row.inputs, row.updated_at = None, None, now()
 
 
 def _by_method(event: Event) -> dict[str, Any]:

@@ -1,16 +1,21 @@
 """Each line's record: how often it faults, and where it does so again and again."""
 
 from collections import defaultdict
+from typing import get_args
 
 from pydantic import BaseModel, Field
-from sqlalchemy import case, func, select
+from sqlalchemy import Subquery, case, func, select, true
 from sqlalchemy.orm import Session
 
 from faultspan.grid import Grid, trees
+from faultspan.standing import OutageClass
 from faultspan.trends import Spot, spots_on
 from faultspan_storage._errors import NotFoundError
-from faultspan_storage.events.listing import IS_OUT, EventBrief, EventFilter, EventQuery, briefs
-from faultspan_storage.tables import EventRow
+from faultspan_storage.events.listing import EventBrief, EventFilter, EventQuery, briefs
+from faultspan_storage.events.outages import GOES_ON, CircuitNow, circuits_now
+from faultspan_storage.tables import EventRow, SignRow
+
+_CLASSES = get_args(OutageClass)  # the gravest last
 
 
 class LineRecord(BaseModel):
@@ -22,6 +27,7 @@ class LineRecord(BaseModel):
     per_100_km_year: float
     sustained_outages: int
     momentary_outages: int
+    unknown_outages: int = Field(description="A reclose may have held while nothing recorded it")
     is_out: bool
 
 
@@ -30,33 +36,47 @@ class Outages(BaseModel):
     cause: str | None = Field(description="As the patrol gave it")
     sustained: int
     momentary: int
+    unknown: int
 
 
 class LineDetail(LineRecord):
+    circuits: list[CircuitNow]
     spots: list[Spot]
     events: list[EventBrief]  # the newest 2000
+
+
+def _outages_of_lines() -> Subquery:
+    """One for each event and line that it put out, with the place of its class in `_CLASSES`."""
+    rank = func.max(case({name: n for n, name in enumerate(_CLASSES)}, value=SignRow.outage))
+    return (
+        select(SignRow.event_id, SignRow.line, rank.label("rank"))
+        .where(SignRow.settled_at.is_not(None))
+        .group_by(SignRow.event_id, SignRow.line)
+        .subquery()
+    )
 
 
 def line_records(session: Session, grid: Grid) -> list[LineRecord]:
     shown = EventRow.verdict.is_not(None)
     counts = dict(
         session.execute(
-            select(EventRow.line, func.count()).where(shown).group_by(EventRow.line)
+            select(EventRow.line, func.count())
+            .where(shown, EventRow.kind == "fault")
+            .group_by(EventRow.line)
         ).all()
     )
     first, last = session.execute(
         select(func.min(EventRow.time), func.max(EventRow.time)).where(shown)
     ).one()
     years = max((last - first).days / 365.25, 1.0) if first and last else 1.0
+    of_lines = _outages_of_lines()
     outages = {
-        (line, kind): count
-        for line, kind, count in session.execute(
-            select(EventRow.line, EventRow.outage, func.count())
-            .where(shown, EventRow.outage.is_not(None))
-            .group_by(EventRow.line, EventRow.outage)
+        (line, _CLASSES[rank]): count
+        for line, rank, count in session.execute(
+            select(of_lines.c.line, of_lines.c.rank, func.count()).group_by("line", "rank")
         )
     }
-    out = set(session.scalars(select(EventRow.line).where(IS_OUT)))
+    out = set(session.scalars(select(SignRow.line).where(GOES_ON)))
     return [
         LineRecord(
             id=key,
@@ -67,6 +87,7 @@ def line_records(session: Session, grid: Grid) -> list[LineRecord]:
             per_100_km_year=round(100 * counts.get(key, 0) / tree.length_km / years, 2),
             sustained_outages=outages.get((key, "sustained"), 0),
             momentary_outages=outages.get((key, "momentary"), 0),
+            unknown_outages=outages.get((key, "unknown"), 0),
             is_out=key in out,
         )
         for key, tree in trees(grid).items()
@@ -74,16 +95,18 @@ def line_records(session: Session, grid: Grid) -> list[LineRecord]:
 
 
 def outages_by_cause(session: Session, chosen: EventFilter) -> list[Outages]:
-    cause = func.lower(func.trim(EventRow.patrol_cause)).label("cause")
-    counts = (
-        func.count().filter(EventRow.outage == kind).label(kind)
-        for kind in ("sustained", "momentary")
+    cause, of_lines = (
+        func.lower(func.trim(EventRow.patrol_cause)).label("cause"),
+        _outages_of_lines(),
     )
+    counts = (func.count().filter(of_lines.c.rank == n).label(c) for n, c in enumerate(_CLASSES))
     rows = session.execute(
-        select(EventRow.line, cause, *counts)
-        .where(*chosen.conditions(), EventRow.outage.is_not(None))
-        .group_by(EventRow.line, "cause")
-        .order_by(EventRow.line, "cause")
+        select(of_lines.c.line, cause, *counts)
+        .join(EventRow, EventRow.id == of_lines.c.event_id)
+        .where(*chosen.model_copy(update={"line": None}).conditions())
+        .where(of_lines.c.line == chosen.line if chosen.line else true())
+        .group_by(of_lines.c.line, "cause")
+        .order_by(of_lines.c.line, "cause")
     )
     return [Outages.model_validate(dict(row)) for row in rows.mappings()]
 
@@ -94,6 +117,9 @@ def line_detail(session: Session, grid: Grid, line_id: str) -> LineDetail:
         raise NotFoundError(f"The grid has no line {line_id}.")
     return LineDetail(
         **record.model_dump(),
+        circuits=circuits_now(
+            session, [(line_id, n + 1) for n in range(trees(grid)[line_id].line.circuits)]
+        ),
         spots=repeat_spots(session, grid, EventFilter(line=line_id)),
         events=briefs(session, EventQuery(line=line_id, order="newest", limit=2000)),
     )

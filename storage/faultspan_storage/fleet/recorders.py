@@ -107,6 +107,7 @@ def _strangers(session: Session) -> list[Stranger]:
             func.max(RecordingRow.id),
         )
         .where(RecordingRow.state == "rejected", RecordingRow.reason.startswith(NO_RECORDER))
+        .where(RecordingRow.station.is_not(None))
         .group_by(*header)
         .limit(500)
     )

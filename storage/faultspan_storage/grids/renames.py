@@ -3,22 +3,31 @@
 An event's revisions keep the names of their own grid. Its row in the lists has today's.
 """
 
+from functools import partial
 from typing import Any
 
 from sqlalchemy import case, select, true, update
 from sqlalchemy.orm import Session
 
 from faultspan.grid import Renames
+from faultspan_storage.events import standing
 from faultspan_storage.events.announcements import CHANNELS
-from faultspan_storage.tables import CalibrationRow, EventRow, OperationRow, now
+from faultspan_storage.tables import (
+    CalibrationRow,
+    DecisionRow,
+    EventRow,
+    ObservationRow,
+    OperationRow,
+    SignRow,
+    now,
+)
 
 
 def rename_all(session: Session, renames: Renames) -> None:
+    standing.hold(session)
     lines = sorted({*renames.lines, *(line for line, _ in renames.sections)})
     # A candidate names its line's first node, so a renamed station may touch any event.
-    affected = (
-        true() if renames.nodes else EventRow.line.in_(lines) | EventRow.patrol_line.in_(lines)
-    )
+    affected = true() if renames.nodes else EventRow.line.in_(lines)
     for row in session.scalars(
         select(EventRow).where(affected).order_by(EventRow.id).with_for_update()
     ):
@@ -26,33 +35,32 @@ def rename_all(session: Session, renames: Renames) -> None:
         row.updated_at = now() if session.is_modified(row) else row.updated_at
     for old, new in renames.lines.items():
         session.execute(update(CalibrationRow).filter_by(line=old).values(line=new))
-    for column, names in ((OperationRow.line, renames.lines), (OperationRow.node, renames.nodes)):
+    named = [(table.line, renames.lines) for table in (OperationRow, SignRow, ObservationRow)]
+    named += [(table.node, renames.nodes) for table in (OperationRow, ObservationRow)]
+    for column, names in named:
         if names:
             renamed = {column: case(dict(names), value=column)}
-            session.execute(update(OperationRow).where(column.in_(names)).values(renamed))
+            session.execute(update(column.class_).where(column.in_(names)).values(renamed))
+    for decision in session.scalars(select(DecisionRow).where(DecisionRow.places.is_not(None))):
+        decision.places = [_renamed(place, renames) for place in decision.places or []]
+    is_named = EventRow.is_out | EventRow.patrol_line.in_(lines)
+    standing.settle(session, session.scalars(select(EventRow).where(is_named)).all())
+
+
+def _renamed(place: dict[str, Any], renames: Renames) -> dict[str, Any]:
+    names = {"line": renames.lines, "bus": renames.nodes, "first_node": renames.nodes}
+    changes = {
+        field: known[place[field]] for field, known in names.items() if place.get(field) in known
+    }
+    section = renames.sections.get((place["line"], place.get("section", "")))
+    return place | changes | ({"section": section} if section else {})
 
 
 def rename_event(row: EventRow, renames: Renames) -> None:
-    def renamed(place: dict[str, Any]) -> dict[str, Any]:
-        names = {"line": renames.lines, "bus": renames.nodes, "first_node": renames.nodes}
-        changes = {
-            field: known[place[field]]
-            for field, known in names.items()
-            if place.get(field) in known
-        }
-        section = renames.sections.get((place["line"], place["section"]))
-        return place | changes | ({"section": section} if section else {})
-
+    renamed = partial(_renamed, renames=renames)
     own = renamed({"line": row.line, "section": row.section, "bus": row.bus})
     row.line, row.section, row.bus = own["line"], own["section"], own["bus"]
-    found = renamed({"line": row.patrol_line, "section": row.patrol_section})
-    row.patrol_line, row.patrol_section = found["line"], found["section"]
-    row.in_service = row.in_service and [renames.lines.get(key, key) for key in row.in_service]
     row.candidates = row.candidates and [renamed(candidate) for candidate in row.candidates]
-    if row.operated:  # under both names, as the event may be analysed on either grid
-        row.operated = row.operated | {
-            renames.lines.get(key, key): states for key, states in row.operated.items()
-        }
     told = dict(row.announced or {})
     for channel in told.keys() & CHANNELS:  # a new name is no news
         told[channel] = renamed(told[channel])

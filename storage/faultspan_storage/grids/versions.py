@@ -11,6 +11,7 @@ from sqlalchemy.orm import Session
 
 from faultspan.common import to_datetime
 from faultspan.grid import Grid, Renames, Tree, grid_as_plain, renames_between, trees
+from faultspan.recordings import content_hash
 from faultspan_storage._errors import DamagedError, NotFoundError
 from faultspan_storage._fields import Utc
 from faultspan_storage._installation import Installation, serialise
@@ -19,6 +20,7 @@ from faultspan_storage.tables import ChangeRow, GridRow, now
 from faultspan_storage.uploads.intake import retry_rejected
 
 DEMO_NOTE = "a simulated grid"
+ZONES = "zones "  # begins what a table was read with
 NO_GRID = "there is no grid yet; it is analysed as soon as there is one"
 
 
@@ -127,3 +129,14 @@ def add_grid(
                 rename_all(session, renames)
             retry_rejected(session)
         return GridVersion.model_validate(row)
+
+
+def zones_hash(site: Installation, in_force: list[tuple[datetime, int]]) -> str:
+    """Differs if any clock's time zone does, and with it what a table's times mean."""
+    zones = []
+    for grid in (grid_of(site, key) for _, key in in_force):
+        of_stations = [(name, s.timezone) for name, s in grid.stations.items() if s.timezone]
+        recorders = (recorder for line in grid.lines for recorder in line.recorders)
+        own = [(r.station, r.device, r.timezone) for r in recorders if r.timezone]
+        zones += [(grid.timezone, of_stations, own)] if grid.timezone or of_stations or own else []
+    return f"{ZONES}{content_hash(repr(zones).encode())[:16]}"

@@ -29,6 +29,7 @@ class FaultCard(EventBrief):
     point: Point | None = Field(description="In the view that was asked for")
     places: list[SearchPlace] = Field(description="To patrol, the likeliest first")
     line_is_out: bool
+    outage_text: str | None
     status_text: str
 
 
@@ -82,6 +83,21 @@ def _place(layout: Layout, event: EventBrief, c: Candidate, miles: bool) -> Sear
     )
 
 
+def outage_text(event: EventBrief) -> str | None:
+    if event.lines_out:
+        others = [line for line in event.lines_out if line != event.line]
+        names = " and ".join(event.lines_out)
+        lines = (
+            f"Lines {names}" if event.lines_out[1:] else f"Line {names}" if others else "The line"
+        )
+        if event.outage == "unknown":
+            return f"{lines} tripped, with no reclose seen"
+        return f"{lines} {'are' if event.lines_out[1:] else 'is'} out"
+    if event.outage == "momentary":
+        return "The outage was momentary"
+    return f"The outage was ended by {event.restored_by}" if event.outage else None
+
+
 def fault_card(layout: Layout, event: EventBrief, miles: bool) -> FaultCard:
     candidates, zone = _candidates(event), line_timezone(layout.grid, event.line)
     if event.distance_km is not None:
@@ -89,6 +105,7 @@ def fault_card(layout: Layout, event: EventBrief, miles: bool) -> FaultCard:
         where = length(event.distance_km, miles) + f" from {origin}" * bool(origin)
     else:
         where = f"At or beyond bus {event.bus}" if event.bus else "Not located"
+        where = "Tripped, and nothing says why" if event.kind == "trip" else where
     status = STATUSES[event.status]
     if event.status_by and event.status_at:
         status += f": {event.status_by}, {time_text(event.status_at, zone or 'UTC')}"
@@ -99,5 +116,6 @@ def fault_card(layout: Layout, event: EventBrief, miles: bool) -> FaultCard:
         point=_point(layout, event.line, event.section, event.distance_km, event.bus),
         places=[_place(layout, event, c, miles) for c in candidates[:_MOST_PLACES]],
         line_is_out=event.is_out,
+        outage_text=outage_text(event),
         status_text=status,
     )

@@ -11,16 +11,18 @@ from sqlalchemy.orm import Session
 
 from faultspan.grid import Point
 from faultspan.maps import Layout, gathered
+from faultspan.observations import Stroke
 from faultspan.trends import Spot
 from faultspan_storage.events.listing import BRIEF_COLUMNS, EventBrief, EventFilter
 from faultspan_storage.fleet.lines import repeat_spots
 from faultspan_storage.maps.fault_cards import FaultCard, fault_card
 from faultspan_storage.maps.grid_map import Window
-from faultspan_storage.tables import EventRow, StrokeRow
+from faultspan_storage.tables import EventRow, ObservationRow
 
 _KM_PER_DEGREE = 111.2
 _MOST_NAMED_LINES = 500  # with more in the window, to read all is as quick
 _STROKE_CELLS = 120  # across the window
+IS_STROKE = (ObservationRow.kind == Stroke.kind) & ~ObservationRow.is_deleted
 
 
 class FaultsQuery(EventFilter, Window):
@@ -153,22 +155,27 @@ def mapped_spots(session: Session, layout: Layout, chosen: EventFilter) -> Spots
     )
 
 
+def stroke_count(session: Session) -> int:
+    return session.scalar(select(func.count()).where(IS_STROKE)) or 0
+
+
 def strokes_in(session: Session, query: FaultsQuery) -> Strokes:
     cell_deg = _cell_deg(query, _STROKE_CELLS)
     where: list[ColumnElement[bool]] = [
-        StrokeRow.lat.between(query.south, query.north),
-        StrokeRow.lon.between(query.west, query.east),
+        IS_STROKE,
+        ObservationRow.lat.between(query.south, query.north),
+        ObservationRow.lon.between(query.west, query.east),
     ]
     if query.since:
-        where.append(StrokeRow.time >= datetime.combine(query.since, time.min))
+        where.append(ObservationRow.time >= datetime.combine(query.since, time.min))
     if query.until:
-        where.append(StrokeRow.time <= datetime.combine(query.until, time.max))
+        where.append(ObservationRow.time <= datetime.combine(query.until, time.max))
     cells = [
         cast((axis + 180) / cell_deg, BigInteger).label(f"cell_{axis.key}")
-        for axis in (StrokeRow.lat, StrokeRow.lon)
+        for axis in (ObservationRow.lat, ObservationRow.lon)
     ]
     rows = session.execute(
-        select(func.avg(StrokeRow.lat), func.avg(StrokeRow.lon), func.count(), *cells)
+        select(func.avg(ObservationRow.lat), func.avg(ObservationRow.lon), func.count(), *cells)
         .where(*where)
         .group_by("cell_lat", "cell_lon")
     )

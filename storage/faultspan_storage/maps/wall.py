@@ -10,8 +10,9 @@ from faultspan.maps import Layout
 from faultspan.preprocess import folded
 from faultspan_storage._fields import Utc
 from faultspan_storage.events.listing import BRIEF_COLUMNS, IS_OPEN, IS_OUT, EventBrief
+from faultspan_storage.events.outages import GOES_ON
 from faultspan_storage.maps.fault_cards import FaultCard, fault_card
-from faultspan_storage.tables import EventRow, RemarkRow, UploadRow, now
+from faultspan_storage.tables import EventRow, RemarkRow, SignRow, UploadRow, now
 
 _MOST_LISTED = 30
 _STORM_FAULTS, _STORM_TIME = 5, timedelta(minutes=30)
@@ -73,7 +74,7 @@ def situation(session: Session, layout: Layout | None, miles: bool) -> Situation
         newest=cards.get(leading[0].id) if leading else None,
         faults=list(cards.values())[:_MOST_LISTED],
         open_faults=session.scalar(select(func.count()).where(is_open)) or 0,
-        lines_out=session.scalar(select(func.count(EventRow.line.distinct())).where(IS_OUT)) or 0,
+        lines_out=session.scalar(select(func.count(SignRow.line.distinct())).where(GOES_ON)) or 0,
         is_storm=is_storm,
         last_upload_at=session.scalar(select(func.max(UploadRow.created_at))),
         silent_recorders=_silent_recorders(session),

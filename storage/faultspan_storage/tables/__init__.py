@@ -2,12 +2,15 @@
 
 from faultspan_storage.tables._base import Base, now
 from faultspan_storage.tables._events import (
+    CitationRow,
+    DecisionRow,
     EstimatesRow,
     EventRow,
     MemberRow,
     OperationRow,
     RemarkRow,
     RevisionRow,
+    SignRow,
 )
 from faultspan_storage.tables._grids import CalibrationRow, GridRow, LayerRow
 from faultspan_storage.tables._people import ChangeRow, LoginFailureRow, TokenRow, UserRow
@@ -15,8 +18,9 @@ from faultspan_storage.tables._uploads import (
     DeletionRow,
     FileRow,
     InstantRow,
+    ObservationRow,
     RecordingRow,
-    StrokeRow,
+    SourceRow,
     UploadRow,
 )
 from faultspan_storage.tables._work import DraftRow, JobRow, RunRow
@@ -25,6 +29,8 @@ __all__ = [
     "Base",
     "CalibrationRow",
     "ChangeRow",
+    "CitationRow",
+    "DecisionRow",
     "DeletionRow",
     "DraftRow",
     "EstimatesRow",
@@ -36,12 +42,14 @@ __all__ = [
     "LayerRow",
     "LoginFailureRow",
     "MemberRow",
+    "ObservationRow",
     "OperationRow",
     "RecordingRow",
     "RemarkRow",
     "RevisionRow",
     "RunRow",
-    "StrokeRow",
+    "SignRow",
+    "SourceRow",
     "TokenRow",
     "UploadRow",
     "UserRow",

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import BigInteger, ForeignKey, Index
+from sqlalchemy import BigInteger, ForeignKey, Index, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from faultspan_storage.tables._base import Base, Serial, now
@@ -32,12 +32,13 @@ class EventRow(Base):
             "id",
         ),
         Index("ix_events_by_status", "status", "time"),
-        Index("ix_events_by_outage", "outage", "restored_by", "line"),
+        Index("ix_events_by_outage", "is_out", "time"),
     )
     id: Mapped[str] = mapped_column(primary_key=True)
     revision: Mapped[int] = mapped_column(default=0)
     time: Mapped[datetime | None]
     verdict: Mapped[str | None]
+    kind: Mapped[str] = mapped_column(default="fault", server_default="fault")
     line: Mapped[str | None]
     kv: Mapped[float | None]
     bus: Mapped[str | None]
@@ -53,13 +54,16 @@ class EventRow(Base):
     lon: Mapped[float | None]
     reclose: Mapped[str | None]
     resistance_ohm: Mapped[float | None]
+
+    # Its standing. `events.standing` works these out, and nothing else writes them.
     status: Mapped[str] = mapped_column(default="new", server_default="new")
     status_by: Mapped[str | None]
     status_at: Mapped[datetime | None]
     outage: Mapped[str | None]
-    restored_by: Mapped[str | None]  # without it, a sustained outage goes on
+    restored_by: Mapped[str | None]  # without it, the outage goes on
     restored_at: Mapped[datetime | None]
-    in_service: Mapped[list[Any] | None]  # the lines that its recordings end with load on
+    is_out: Mapped[bool] = mapped_column(default=False, server_default=false())
+    lines_out: Mapped[list[Any] | None]
     urgency: Mapped[int] = mapped_column(default=0)  # above 0, it needs a person
     patrol_line: Mapped[str | None]
     patrol_section: Mapped[str | None]
@@ -67,16 +71,16 @@ class EventRow(Base):
     patrol_cause: Mapped[str | None]
     patrol_note: Mapped[str | None]
     patrol_author: Mapped[str | None] = mapped_column(index=True)
-    corrections: Mapped[dict[str, Any] | None]  # by recording
-    operated: Mapped[dict[str, Any] | None]  # reported of indicators and fuses, by line and id
-    choice: Mapped[dict[str, Any] | None]  # an engineer's, among the candidates
+
     inputs: Mapped[str | None]  # a hash of all that the answer rests on
     grid_id: Mapped[int | None]
     analysis_version: Mapped[int | None]
     next_cause: Mapped[str | None]  # of the revision that is due
     next_author: Mapped[str | None]
     announced: Mapped[dict[str, Any] | None]  # the last answer sent, by channel
-    merged_into: Mapped[str | None]
+    merged_into: Mapped[str | None] = mapped_column(index=True)
+    # While it is part of a merge: the members that were its own, and whether each is on its line.
+    own_members: Mapped[list[Any] | None]
     updated_at: Mapped[datetime] = mapped_column(default=now, index=True)
 
 
@@ -142,3 +146,52 @@ class OperationRow(Base):
     i2t_a_ka2s: Mapped[float]
     i2t_b_ka2s: Mapped[float]
     i2t_c_ka2s: Mapped[float]
+
+
+class CitationRow(Base):
+    """An observation other than a waveform that an event's latest revision rests on."""
+
+    __tablename__ = "citations"
+    event_id: Mapped[str] = mapped_column(ForeignKey("events.id"), primary_key=True)
+    observation_id: Mapped[str] = mapped_column(primary_key=True, index=True)
+
+
+class DecisionRow(Base):
+    """What a person said of an event. It stays with that event, and is only ever taken back."""
+
+    __tablename__ = "decisions"
+    id: Mapped[int] = mapped_column(Serial, primary_key=True)
+    event_id: Mapped[str] = mapped_column(ForeignKey("events.id"), index=True)
+    kind: Mapped[str]  # status, line, patrol, correction, choice or planned
+    said: Mapped[dict[str, Any]]  # as it was given
+    places: Mapped[list[Any] | None]  # the lines and sections that it is about, by today's names
+    recording_id: Mapped[str | None] = mapped_column(index=True)  # of a correction
+    text: Mapped[str]
+    author: Mapped[str]
+    created_at: Mapped[datetime] = mapped_column(default=now)
+    taken_back_by: Mapped[str | None]
+    taken_back_at: Mapped[datetime | None]
+
+
+class SignRow(Base):
+    """What an event's answer or a decision shows of a circuit. `events.outages` writes these."""
+
+    __tablename__ = "signs"
+    __table_args__ = (
+        Index(None, "line", "circuit", "time"),
+        Index(None, "line", "circuit", "settled_at"),
+        Index(None, "settled_at"),
+    )
+    id: Mapped[int] = mapped_column(Serial, primary_key=True)
+    event_id: Mapped[str] = mapped_column(ForeignKey("events.id"), index=True)
+    line: Mapped[str]
+    circuit: Mapped[int]
+    time: Mapped[datetime]
+    kind: Mapped[str]
+    author: Mapped[str | None]  # of a decision
+    written_off_by: Mapped[str | None]
+    # Of the outage that it starts, if it starts one.
+    outage: Mapped[str | None]
+    ended_by: Mapped[str | None]
+    ended_at: Mapped[datetime | None]
+    settled_at: Mapped[datetime | None]  # no later sign can change that

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import BigInteger, ForeignKey, Index
+from sqlalchemy import BigInteger, ForeignKey, Index, true
 from sqlalchemy.orm import Mapped, mapped_column
 
 from faultspan_storage.tables._base import Base, Serial, now
@@ -35,8 +35,11 @@ class FileRow(Base):
 
 
 class RecordingRow(Base):
+    """A recording, or a table of observations. An observation that can open an event has one too,
+    with no parts, so that it is grouped as a waveform is."""
+
     __tablename__ = "recordings"
-    __table_args__ = (Index(None, "state", "batch"),)
+    __table_args__ = (Index(None, "state", "batch", "name", "id"),)
     id: Mapped[str] = mapped_column(primary_key=True)
     name: Mapped[str]
     parts: Mapped[dict[str, Any]]  # object keys, by extension
@@ -50,6 +53,9 @@ class RecordingRow(Base):
     digest_key: Mapped[str | None]
     digest_inputs: Mapped[str | None]
     sightings: Mapped[list[Any] | None]
+    received_at: Mapped[datetime | None] = mapped_column(default=now)
+    came_live: Mapped[bool] = mapped_column(default=True, server_default=true())  # not as history
+    bad_rows: Mapped[list[Any] | None]  # of a table
 
 
 class InstantRow(Base):
@@ -60,12 +66,32 @@ class InstantRow(Base):
     second: Mapped[int] = mapped_column(BigInteger, primary_key=True, index=True)
 
 
-class StrokeRow(Base):
-    __tablename__ = "strokes"
-    time: Mapped[datetime] = mapped_column(primary_key=True)
-    lat: Mapped[float] = mapped_column(primary_key=True)
-    lon: Mapped[float] = mapped_column(primary_key=True)
-    peak_ka: Mapped[float | None]
+class ObservationRow(Base):
+    """`stated` never changes. The other columns find it, by today's names and in UTC."""
+
+    __tablename__ = "observations"
+    __table_args__ = (Index(None, "kind", "time"), Index(None, "line", "circuit", "time"))
+    id: Mapped[str] = mapped_column(primary_key=True)
+    kind: Mapped[str]
+    stated: Mapped[dict[str, Any]]
+    grid_id: Mapped[int | None]  # whose names it states
+    time: Mapped[datetime]
+    line: Mapped[str | None]
+    node: Mapped[str | None]
+    circuit: Mapped[int | None]
+    sign: Mapped[str | None]
+    lat: Mapped[float | None]
+    lon: Mapped[float | None]
+    pinned_to: Mapped[str | None] = mapped_column(index=True)
+    is_deleted: Mapped[bool] = mapped_column(default=False)
+
+
+class SourceRow(Base):
+    """A table that holds an observation. The same row may come in many."""
+
+    __tablename__ = "sources"
+    table_id: Mapped[str] = mapped_column(primary_key=True)
+    observation_id: Mapped[str] = mapped_column(primary_key=True, index=True)
 
 
 class DeletionRow(Base):

@@ -10,13 +10,16 @@ from sqlalchemy.orm import Session
 
 from faultspan_storage._errors import ConflictError, NotFoundError
 from faultspan_storage._fields import Utc
-from faultspan_storage._installation import Installation, serialise, upsert
+from faultspan_storage._installation import Installation, in_chunks, serialise, upsert
 from faultspan_storage._settings import Settings
+from faultspan_storage.events import standing
 from faultspan_storage.events.announcements import announce_later
-from faultspan_storage.events.detail import event_row
+from faultspan_storage.events.families import event_row, heirs_of
 from faultspan_storage.events.revisions import withdraw
 from faultspan_storage.tables import (
     ChangeRow,
+    CitationRow,
+    DecisionRow,
     DeletionRow,
     DraftRow,
     EstimatesRow,
@@ -25,18 +28,32 @@ from faultspan_storage.tables import (
     InstantRow,
     JobRow,
     MemberRow,
+    ObservationRow,
     OperationRow,
     RecordingRow,
     RemarkRow,
     RevisionRow,
+    SignRow,
+    SourceRow,
     UploadRow,
     now,
 )
+from faultspan_storage.upkeep._table_rows import held_by, mark_deleted, orphans_of
 from faultspan_storage.uploads.intake import new_id, read_again, waiting_name
 from faultspan_storage.work import jobs
 
 RETENTION = "retention"  # as an author
 _EXPIRED_AT_ONCE = 200
+_OF_AN_EVENT = (
+    RevisionRow,
+    EstimatesRow,
+    RemarkRow,
+    OperationRow,
+    DraftRow,
+    CitationRow,
+    SignRow,
+    DecisionRow,
+)
 
 
 class Deletion(BaseModel):
@@ -67,6 +84,7 @@ def take_out(
 
     An event that is left with none is withdrawn, and with `settings` that is announced.
     """
+    standing.hold(session)
     rows = [
         dict(row) for row in session.execute(select(MemberRow.__table__).where(chosen)).mappings()
     ]
@@ -83,6 +101,7 @@ def take_out(
             session.execute(delete(JobRow).filter_by(kind="analyse", key=event.id))
             if settings:
                 announce_later(settings, session, event)
+    standing.settle(session, events, {event.id: [] for event in events if event.id not in kept})
     jobs.enqueue(session, "analyse", kept, "live")
     return rows
 
@@ -96,7 +115,13 @@ def retire(session: Session, recording_ids: list[str], reason: str) -> None:
 
 
 def _deleted(site: Installation, session: Session, row: DeletionRow) -> Deletion:
-    retire(session, row.recordings, f"it was deleted by {row.author}")
+    retire(session, row.recordings, reason := f"it was deleted by {row.author}")
+    for chunk in in_chunks(orphans_of(session, row.recordings)):
+        taken = take_out(session, site.settings, MemberRow.recording_id.in_(chunk))
+        row.members = [*row.members, *taken]
+        retire(session, chunk, reason)
+        mark_deleted(site, session, chunk, True)
+    mark_deleted(site, session, row.recordings, True)
     session.add_all([row, ChangeRow(subject=row.subject, action="deleted it", author=row.author)])
     session.flush()
     return _described(site.settings, row)
@@ -181,29 +206,40 @@ def undo(site: Installation, deletion_id: int, author: str) -> None:
         row = session.get(DeletionRow, deletion_id)
         if row is None:
             raise NotFoundError(f"There is no deletion {deletion_id} that can be undone.")
+        standing.hold(session)
         named = {*row.recordings, *(member["recording_id"] for member in row.members)}
-        recordings = session.scalars(select(RecordingRow).where(RecordingRow.id.in_(named))).all()
-        unmerged = select(EventRow.id).where(
-            EventRow.id.in_({m["event_id"] for m in row.members}), EventRow.merged_into.is_(None)
-        )
-        events, known = set(session.scalars(unmerged)), {recording.id for recording in recordings}
+        recordings = [
+            recording
+            for chunk in in_chunks(named)
+            for recording in session.scalars(select(RecordingRow).where(RecordingRow.id.in_(chunk)))
+        ]
+        events = [
+            event
+            for chunk in in_chunks({member["event_id"] for member in row.members})
+            for event in session.scalars(select(EventRow).where(EventRow.id.in_(chunk)))
+            if not event.merged_into
+        ]
+        event_ids, known = {event.id for event in events}, {r.id for r in recordings}
         if members := [
-            m for m in row.members if m["event_id"] in events and m["recording_id"] in known
+            m for m in row.members if m["event_id"] in event_ids and m["recording_id"] in known
         ]:
             session.connection().execute(
                 upsert(session, MemberRow).on_conflict_do_nothing(), members
             )
-        session.execute(
-            update(EventRow)
-            .where(EventRow.id.in_(events))
-            .values(next_cause="a deletion was undone", next_author=author)
-        )
+        for event in events:
+            event.next_cause, event.next_author = "a deletion was undone", author
         for file in session.scalars(
             select(FileRow).filter_by(upload_id=row.upload_id, state="waiting")
         ):
             file.waiting_as = waiting_name(file.name)
-        read_again(session, [r for r in recordings if r.state == "deleted"], new_id(), "history")
-        jobs.enqueue(session, "analyse", events, "history")
+        deleted = [recording for recording in recordings if recording.state == "deleted"]
+        read_again(session, deleted, new_id(), "history")
+        # A row whose event was deleted by itself stays so.
+        apart = select(RecordingRow.id).filter_by(state="deleted")
+        for chunk in in_chunks([*known, *held_by(session, row.recordings)]):
+            kept_out = set(session.scalars(apart.where(RecordingRow.id.in_(chunk))))
+            mark_deleted(site, session, [key for key in chunk if key not in kept_out], False)
+        jobs.enqueue(session, "analyse", event_ids, "history")
         session.add(ChangeRow(subject=row.subject, action="undid its deletion", author=author))
         session.delete(row)
 
@@ -220,9 +256,19 @@ def apply_retention(site: Installation) -> None:
         UploadRow.id == FileRow.upload_id,
         UploadRow.created_at >= limit,
     )
+    has_recent_table = exists().where(
+        MemberRow.event_id == EventRow.id,
+        SourceRow.observation_id == MemberRow.recording_id,
+        FileRow.recording_id == SourceRow.table_id,
+        UploadRow.id == FileRow.upload_id,
+        UploadRow.created_at >= limit,
+    )
     has_members = exists().where(MemberRow.event_id == EventRow.id)
     expired = select(EventRow.id).where(
-        EventRow.time.is_(None) | (EventRow.time < limit), has_members, ~is_recent
+        EventRow.time.is_(None) | (EventRow.time < limit),
+        has_members,
+        ~is_recent,
+        ~has_recent_table,
     )
     while True:
         with site.write() as session:
@@ -233,10 +279,17 @@ def apply_retention(site: Installation) -> None:
     is_in_use = exists().where(
         FileRow.upload_id == UploadRow.id, MemberRow.recording_id == FileRow.recording_id
     )
+    is_cited = exists().where(
+        FileRow.upload_id == UploadRow.id,
+        SourceRow.table_id == FileRow.recording_id,
+        CitationRow.observation_id == SourceRow.observation_id,
+    )
     is_deleted = exists().where(DeletionRow.upload_id == UploadRow.id)
     with site.read() as session:
         unused = session.scalars(
-            select(UploadRow.id).where(UploadRow.created_at < limit, ~is_in_use, ~is_deleted)
+            select(UploadRow.id).where(
+                UploadRow.created_at < limit, ~is_in_use, ~is_cited, ~is_deleted
+            )
         ).all()
     for upload_id in unused:
         with suppress(ConflictError):
@@ -259,26 +312,26 @@ def purge(site: Installation) -> None:
 
 def _purge(session: Session, row: DeletionRow) -> None:
     """What was sent again meanwhile is kept."""
+    is_empty = ~exists().where(MemberRow.event_id == EventRow.id) & EventRow.merged_into.is_(None)
+    for chunk in in_chunks({member["event_id"] for member in row.members}):
+        empty = session.scalars(select(EventRow.id).where(EventRow.id.in_(chunk), is_empty))
+        events = list(heirs_of(session, empty))
+        for table in _OF_AN_EVENT:
+            session.execute(delete(table).where(table.event_id.in_(events)))
+        session.execute(delete(EventRow).where(EventRow.id.in_(events)))
     is_unused = ~exists().where(MemberRow.recording_id == RecordingRow.id)
-    still = select(RecordingRow.id).where(
-        RecordingRow.id.in_(row.recordings), RecordingRow.state == "deleted", is_unused
-    )
-    recordings = list(session.scalars(still))
-    is_empty = ~exists().where(MemberRow.event_id == EventRow.id)
-    events = list(
-        session.scalars(
-            select(EventRow.id).where(
-                EventRow.id.in_({m["event_id"] for m in row.members}), is_empty
-            )
+    for chunk in in_chunks([*held_by(session, row.recordings), *row.recordings]):
+        still = select(RecordingRow.id).where(
+            RecordingRow.id.in_(chunk), RecordingRow.state == "deleted", is_unused
         )
-    )
-    events += session.scalars(select(EventRow.id).where(EventRow.merged_into.in_(events)))
-    for table in (RevisionRow, EstimatesRow, RemarkRow, OperationRow, DraftRow):
-        session.execute(delete(table).where(table.event_id.in_(events)))
-    session.execute(delete(EventRow).where(EventRow.id.in_(events)))
-    session.execute(delete(InstantRow).where(InstantRow.recording_id.in_(recordings)))
-    session.execute(delete(RecordingRow).where(RecordingRow.id.in_(recordings)))
-    session.execute(delete(FileRow).where(FileRow.recording_id.in_(recordings)))
+        recordings = list(session.scalars(still))
+        session.execute(delete(InstantRow).where(InstantRow.recording_id.in_(recordings)))
+        session.execute(delete(RecordingRow).where(RecordingRow.id.in_(recordings)))
+        session.execute(delete(FileRow).where(FileRow.recording_id.in_(recordings)))
+        session.execute(delete(SourceRow).where(SourceRow.table_id.in_(recordings)))
+    # A row that a kept table holds stays marked, so that reading that again does not bring it back.
+    is_held = exists().where(SourceRow.observation_id == ObservationRow.id)
+    session.execute(delete(ObservationRow).where(ObservationRow.is_deleted, ~is_held))
     if row.upload_id:
         session.execute(delete(FileRow).filter_by(upload_id=row.upload_id, recording_id=None))
         is_bare = ~exists().where(FileRow.upload_id == UploadRow.id)

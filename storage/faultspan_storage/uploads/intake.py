@@ -17,6 +17,10 @@ from faultspan_storage._installation import Installation
 from faultspan_storage.tables import FileRow, JobRow, MemberRow, RecordingRow, UploadRow
 from faultspan_storage.work import jobs
 
+_IS_REJECTED = (RecordingRow.state == "rejected") | (
+    (RecordingRow.state == "filed") & RecordingRow.bad_rows.is_not(None)
+)
+
 
 def new_id() -> str:
     return uuid.uuid4().hex[:16]
@@ -83,7 +87,7 @@ def read_again(session: Session, recordings: list[RecordingRow], batch: str, lan
 def retry_rejected(session: Session) -> None:
     """A new grid may have the recorder entries that they lacked."""
     batches = defaultdict(list)
-    for recording in session.scalars(select(RecordingRow).where(RecordingRow.state == "rejected")):
+    for recording in session.scalars(select(RecordingRow).where(_IS_REJECTED)):
         batches[recording.batch, recording.lane].append(recording)
     for (batch, lane), recordings in batches.items():
         read_again(session, recordings, batch, lane)
@@ -95,9 +99,7 @@ def retry_upload(site: Installation, upload_id: str) -> None:
         if upload is None:
             raise NotFoundError(f"There is no upload {upload_id}.")
         own = select(FileRow.recording_id).where(FileRow.upload_id == upload_id)
-        rejected = select(RecordingRow).where(
-            RecordingRow.id.in_(own), RecordingRow.state == "rejected"
-        )
+        rejected = select(RecordingRow).where(RecordingRow.id.in_(own), _IS_REJECTED)
         read_again(session, list(session.scalars(rejected)), upload_id, upload.lane)
         if session.scalar(select(JobRow.state).filter_by(kind="unpack", key=upload_id)) == "failed":
             session.execute(

@@ -3,13 +3,24 @@
 from collections import defaultdict
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import exists, func, select
 from sqlalchemy.orm import Session
 
+from faultspan.pipeline import NO_EVENT
+from faultspan.recordings import TABLE
 from faultspan_storage._errors import NotFoundError
 from faultspan_storage._fields import Utc
-from faultspan_storage.tables import EventRow, FileRow, JobRow, MemberRow, RecordingRow, UploadRow
+from faultspan_storage.tables import (
+    CitationRow,
+    EventRow,
+    FileRow,
+    JobRow,
+    MemberRow,
+    RecordingRow,
+    SourceRow,
+    UploadRow,
+)
 from faultspan_storage.work import jobs
 
 Stage = Literal[
@@ -36,6 +47,8 @@ class FileStatus(BaseModel):
     reason: str | None
     events: list[str]
     recording: str | None
+    is_table: bool = Field(default=False, description="It holds observations, and no waveform")
+    bad_rows: list[str] = Field(default=[], description="Of a table. Its other rows are kept")
 
 
 class UploadStatus(BaseModel):
@@ -89,7 +102,22 @@ def _is_done(session: Session, upload_id: str) -> bool:
             JobRow.kind == "analyse", JobRow.key.in_(events), JobRow.state + "" == "open"
         )
     )
+    rows = select(SourceRow.observation_id).where(SourceRow.table_id.in_(own))
+    of_tables = select(MemberRow.event_id).where(MemberRow.recording_id.in_(rows))
+    is_open = JobRow.state + "" == "open"
+    busy |= exists().where(JobRow.kind == "group", JobRow.key == upload_id, is_open)
+    busy |= exists().where(JobRow.kind == "analyse", JobRow.batch == upload_id, is_open)
+    busy |= exists().where(JobRow.kind == "analyse", JobRow.key.in_(of_tables), is_open)
     return not session.scalar(select(busy))
+
+
+def _events_of_table(session: Session, table_id: str) -> list[str]:
+    citing = (
+        select(CitationRow.event_id)
+        .join(SourceRow, SourceRow.observation_id == CitationRow.observation_id)
+        .where(SourceRow.table_id == table_id)
+    )
+    return sorted(session.scalars(citing.distinct()))
 
 
 def upload_status(
@@ -101,7 +129,7 @@ def upload_status(
     done = _is_done(session, upload_id)
     listed = (FileRow.upload_id == upload_id) & (FileRow.state != "part")
     rows = session.execute(
-        select(FileRow, RecordingRow.state, RecordingRow.reason)
+        select(FileRow, RecordingRow)
         .outerjoin(RecordingRow, RecordingRow.id == FileRow.recording_id)
         .where(listed)
         .order_by(FileRow.id)
@@ -116,7 +144,7 @@ def upload_status(
         session.execute(
             select(MemberRow.recording_id, EventRow.id, EventRow.verdict, is_due)
             .join(EventRow)
-            .where(MemberRow.recording_id.in_([file.recording_id for file, _, _ in rows]))
+            .where(MemberRow.recording_id.in_([file.recording_id for file, _ in rows]))
         )
         if rows
         else ()
@@ -124,8 +152,13 @@ def upload_status(
         events[recording_id] += [event_id] if verdict else []
         locating |= {recording_id} if due else set()
     files = []
-    for file, state, reason in rows:
+    for file, recording in rows:
         own = sorted(set(events[file.recording_id or ""]))
+        state, reason = (recording.state, recording.reason) if recording else ("", None)
+        is_table = bool(recording) and TABLE in recording.parts
+        if is_table and state == "filed":
+            own, reason = _events_of_table(session, recording.id), NO_EVENT
+            locating |= set() if done else {recording.id}
         filed: Stage = (
             "locating" if file.recording_id in locating else "done" if own else "no-fault"
         )
@@ -139,6 +172,8 @@ def upload_status(
                 reason=why,
                 events=own,
                 recording=file.recording_id,
+                is_table=is_table,
+                bad_rows=recording.bad_rows or [] if is_table and state != "deleted" else [],
             )
         )
     return UploadStatus(

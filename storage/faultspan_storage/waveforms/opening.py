@@ -5,7 +5,7 @@ import time
 from collections import OrderedDict
 from weakref import WeakValueDictionary
 
-from faultspan.recordings import parse_parts
+from faultspan.recordings import TABLE, parse_parts
 from faultspan.viewer import Opened, open_recording
 from faultspan_storage._errors import NotFoundError
 from faultspan_storage._installation import Installation
@@ -31,7 +31,7 @@ class _Reading:
 def opened_recording(site: Installation, recording_id: str, grid_id: int | None) -> Opened:
     with site.read() as session:
         row = session.get(RecordingRow, recording_id)
-    if row is None or row.state == "deleted":
+    if row is None or row.state == "deleted" or not row.parts or TABLE in row.parts:
         raise NotFoundError(f"There is no recording {recording_id}.")
     key = site, recording_id, grid_id, str(row.parts)
     own = _Reading()

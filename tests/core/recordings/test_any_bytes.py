@@ -14,6 +14,7 @@ from faultspan.files._archives import NamedFile, Rejection
 from faultspan.files._records import read_records
 from faultspan.grid._load import grid_from_files
 from faultspan.grid._template import _YAML
+from faultspan.pipeline import Inputs
 from faultspan.pipeline._analyse import analyse
 from faultspan.pipeline._locate import group_records
 from faultspan.preprocess._preprocess import preprocess
@@ -156,7 +157,7 @@ def test_what_still_parses_is_analysed_without_a_crash(parts):
     recording = outcome(parse_parts, "a.cfg", parts)
     if record := recording and outcome(preprocess, WORLD.grid, recording, "a"):
         for group in group_records(WORLD.grid, {"a": record}):
-            answer = analyse(WORLD.grid, group, {"a": record})
+            answer = analyse(WORLD.grid, Inputs(group, {"a": record}))
             assert answer and all(
                 to_json(item) for item in (answer if isinstance(answer, list) else [answer])
             )

@@ -10,9 +10,9 @@
   map.cableText = (fault) => ({ cable: "In cable: do not re-energise", "near-joint": "Perhaps in cable: do not re-energise" })[fault.medium];
 
   map.recloseText = (fault) => {
-    if (fault.reclose === "successful") return "The reclose held";
+    if (fault.outage === "momentary" && fault.reclose === "successful" && !fault.line_is_out) return "The reclose held";
     if (!fault.outage) return fault.line && "No trip is recorded";
-    return `${fault.reclose === "failed" ? "The reclose failed" : "No reclose is recorded"}${fault.line_is_out ? ": the line is out" : ""}`;
+    return fault.reclose === "failed" ? `The reclose failed. ${fault.outage_text}` : fault.outage_text;
   };
 
   map.placeText = ({ text, towers, probability }, count) =>

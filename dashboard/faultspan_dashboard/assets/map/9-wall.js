@@ -66,7 +66,7 @@
         { key: fault.id },
         make("span", { style: { color: map.VERDICTS[fault.verdict][0] }, title: fault.verdict }, map.VERDICTS[fault.verdict][1]),
         make("strong", null, map.nameOf(fault)),
-        make("span", { className: fault.line_is_out ? "out" : "" }, fault.line_is_out && "OUT"),
+        make("span", { className: fault.line_is_out ? "out" : "" }, fault.line_is_out && (fault.outage === "unknown" ? "OUT?" : "OUT")),
         make("span", { className: "quiet" }, map.STATUSES[fault.status]),
         make("span", { className: "number" }, ageOf(fault) || "undated"),
       );

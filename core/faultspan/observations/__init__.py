@@ -1,0 +1,36 @@
+"""What was observed of a fault apart from its waveforms. Each kind is one file."""
+
+from faultspan.observations._breaker import BreakerChange
+from faultspan.observations._citing import cited, rests_on
+from faultspan.observations._device import DeviceReport, states_of_devices
+from faultspan.observations._kinds import KINDS, as_plain, by_kind, from_plain_observation
+from faultspan.observations._observation import Observation
+from faultspan.observations._reading import (
+    ObservationTable,
+    is_observation_table,
+    newest_stated_ns,
+    read_observations,
+)
+from faultspan.observations._stroke import Stroke, StrokeMatch, likely_strokes
+from faultspan.observations._summary import RelaySummary
+
+__all__ = [
+    "KINDS",
+    "BreakerChange",
+    "DeviceReport",
+    "Observation",
+    "ObservationTable",
+    "RelaySummary",
+    "Stroke",
+    "StrokeMatch",
+    "as_plain",
+    "by_kind",
+    "cited",
+    "from_plain_observation",
+    "is_observation_table",
+    "likely_strokes",
+    "newest_stated_ns",
+    "read_observations",
+    "rests_on",
+    "states_of_devices",
+]

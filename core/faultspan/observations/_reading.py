@@ -1,0 +1,173 @@
+"""Reads tables of observations. A bad row is named, and the rest are kept."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from faultspan.common import is_possible_time, to_iso
+from faultspan.errors import InputError
+from faultspan.files import (
+    Record,
+    Row,
+    Table,
+    column_key,
+    decode_text,
+    is_number,
+    is_workbook,
+    read_tables,
+    records_of,
+)
+from faultspan.grid import Grid
+from faultspan.observations._kinds import KINDS
+from faultspan.observations._observation import Observation
+
+_SNIFFED_BYTES = 16_384
+_MOST_ROWS_NAMED = 20
+_SAMPLED_ROWS, _SLOWEST_SAMPLING_NS = 16, 10_000_000
+_HEADINGS = {
+    **dict.fromkeys(("timestamp", "time_stamp", "datetime", "date_time", "event_time"), "time"),
+    **dict.fromkeys(("local_time", "time_local", "time_utc", "timestamp_utc", "utc"), "time"),
+    **dict.fromkeys(("substation", "station_name", "substation_name"), "station"),
+    **dict.fromkeys(("feeder", "line_id", "line_name"), "line"),
+}
+_IN_UTC = {"time_utc", "timestamp_utc", "utc"}
+
+
+@dataclass(frozen=True)
+class ObservationTable:
+    name: str
+    observations: list[Observation]  # each once
+    rows: int  # that were good
+    problems: list[str]  # each names a bad row and its cause
+
+
+def is_observation_table(data: bytes) -> bool:
+    """By its start, so that a long table of waveforms costs nothing."""
+    try:
+        if is_workbook(data):
+            return bool(_tables("table", data))
+        head = data[:_SNIFFED_BYTES]
+        if _is_json(head):
+            return any(_kind_of(table.header) for table in _tables("table", data))
+        table = _tables("table", head)[0]
+    except InputError:
+        return False
+    return not _is_sampled(table)
+
+
+def read_observations(
+    name: str, data: bytes, grid_at: Callable[[int], Grid], received_ns: int
+) -> ObservationTable:
+    """Raises InputError if it is no such table. `grid_at` gives the grid of an instant."""
+    found: dict[str, Observation] = {}
+    problems, rows = [], 0
+    for table in _tables(name, data):
+        kind = _kind_of(table.header)
+        is_utc = any(column_key(heading) in _IN_UTC for heading in table.header)
+        for row in records_of(table, _columns(kind, table.header)):
+            try:
+                observation = _observation(kind, row)
+                observation = replace(observation, source=name, is_utc=observation.is_utc or is_utc)
+                _check(observation, row, grid_at, received_ns)
+            except InputError as error:
+                problems.append((row.row, str(error).removeprefix(f"{name}, ")))
+            else:
+                found.setdefault(observation.id, observation)
+                rows += 1
+    named = [problem for _, problem in sorted(problems)[:_MOST_ROWS_NAMED]]
+    if unnamed := len(problems) - len(named):
+        named.append(f"{unnamed:,} more rows cannot be used")
+    return ObservationTable(name, list(found.values()), rows, named)
+
+
+def newest_stated_ns(data: bytes) -> int:
+    """Of a table's rows, or zero if none has a time. It needs no grid."""
+    newest_ns = 0
+    for table in _tables("table", data):
+        for row in records_of(table, _columns(None, table.header)):
+            with suppress(InputError):
+                newest_ns = max(newest_ns, row.instant_ns())
+    return newest_ns
+
+
+def _observation(kind: type[Observation] | None, row: Record) -> Observation:
+    if kind is None:
+        raise InputError(f"{row.where}: it is of no known kind. {_what_tables_need()}")
+    row.check_width()
+    return kind.read(row)
+
+
+def _check(
+    observation: Observation, row: Record, grid_at: Callable[[int], Grid], received_ns: int
+) -> None:
+    """A fault is one whatever its clock says. All else is worth nothing without its time."""
+    grid = grid_at(observation.stated_ns) if observation.names_an_asset else None
+    try:
+        if grid:
+            observation.positions(grid)
+    except InputError as error:
+        raise InputError(f"{row.where}: {error}") from None
+    if not observation.opens_an_event and not is_possible_time(observation.stated_ns, received_ns):
+        date = (to_iso(observation.stated_ns) or "")[:10]
+        raise InputError(f"{row.where}, column time: {date} cannot be true")
+
+
+def _what_tables_need() -> str:
+    needs = "; ".join(f"{kind.plural} need {kind.needs}" for kind in KINDS.values())
+    return needs[0].upper() + needs[1:]
+
+
+def _columns(kind: type[Observation] | None, header: list[str]) -> list[str]:
+    """A column under its own name comes before one under another."""
+    keys, others = list(map(column_key, header)), {**_HEADINGS, **(kind.headings if kind else {})}
+    columns = [key if others.get(key) in keys else others.get(key, key) for key in keys]
+    return columns if "time" in columns else ["time" if c == "date" else c for c in columns]
+
+
+def _kind_of(header: list[str]) -> type[Observation] | None:
+    for kind in KINDS.values():
+        if "time" in (columns := _columns(kind, header)) and kind.fits(columns):
+            return kind
+    return None
+
+
+def _tables(name: str, data: bytes) -> list[Table]:
+    if _is_json(data[:_SNIFFED_BYTES]):
+        return list(_json_tables(name, data))
+    try:
+        return read_tables(name, data, lambda cells: _kind_of(cells) is not None)
+    except InputError as error:
+        raise InputError(f"{error}. {_what_tables_need()}") from None
+
+
+def _is_json(head: bytes) -> bool:
+    return not is_workbook(head) and "".join(decode_text(head).split())[:2] in ("[{", '{"', "[]")
+
+
+def _json_tables(name: str, data: bytes) -> Iterator[Table]:
+    """Its rows may be of several kinds, so those with the same keys make one table."""
+    try:
+        listed = json.loads(decode_text(data))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name}: it is not JSON ({error})") from None
+    by_keys: dict[tuple[str, ...], list[Row]] = defaultdict(list)
+    for number, row in enumerate(listed if isinstance(listed, list) else [listed], 1):
+        given = {k: v for k, v in row.items() if v is not None} if isinstance(row, dict) else {}
+        by_keys[tuple(given)].append((number, [str(value).strip() for value in given.values()]))
+    for keys, rows in by_keys.items():
+        yield Table(name, list(keys), rows, [], ".")
+
+
+def _is_sampled(table: Table) -> bool:
+    """A table of waveforms may name its station in every row. Its times tick evenly and fast."""
+    rows = records_of(replace(table, rows=table.rows[:_SAMPLED_ROWS]), _columns(None, table.header))
+    if len(rows) < _SAMPLED_ROWS:
+        return False
+    try:
+        times_ns = [row.instant_ns() for row in rows]
+    except InputError:
+        return all(is_number(row.text("time")) for row in rows)
+    return all(0 < later - earlier < _SLOWEST_SAMPLING_NS for earlier, later in pairwise(times_ns))

@@ -1,0 +1,207 @@
+"""Finds the stored observations of an event, and the events that an observation bears on."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from sqlalchemy import ColumnElement, func, or_, select
+from sqlalchemy.orm import Session
+
+from faultspan.common import NS_PER_S, to_datetime, to_ns
+from faultspan.errors import InputError
+from faultspan.grid import Grid, trees
+from faultspan.identify import Group, Trigger
+from faultspan.observations import KINDS, Observation, from_plain_observation
+from faultspan.pipeline import Surroundings, surroundings_of
+from faultspan_storage._installation import Installation, in_chunks
+from faultspan_storage.events import standing
+from faultspan_storage.events.families import heirs_of
+from faultspan_storage.events.outages import Touched
+from faultspan_storage.events.revisions import groups_of, triggers_in
+from faultspan_storage.grids.versions import eras, grid_of, renames_since, version_at, versions
+from faultspan_storage.tables import (
+    EventRow,
+    InstantRow,
+    MemberRow,
+    ObservationRow,
+    RecordingRow,
+    SourceRow,
+)
+from faultspan_storage.work import jobs
+
+
+def as_observed(site: Installation, row: Mapping[Any, Any], grid_id: int) -> Observation:
+    """With the names of one version of the grid. Raises InputError if it does not fit that."""
+    observation = from_plain_observation(
+        {**row["stated"], "source": row.get("source") or ""}, row["id"]
+    )
+    if row["grid_id"] and (renames := renames_since(site, row["grid_id"], grid_id)):
+        observation = observation.renamed(renames)
+    observation.positions(grid_of(site, grid_id))
+    return observation
+
+
+def stored_rows(session: Session, *wanted: ColumnElement[bool]) -> Sequence[Mapping[Any, Any]]:
+    """Each with the name of a table that holds it."""
+    source = (
+        select(func.min(RecordingRow.name))
+        .join(SourceRow, SourceRow.table_id == RecordingRow.id)
+        .where(SourceRow.observation_id == ObservationRow.id, RecordingRow.state != "deleted")
+    )
+    query = select(ObservationRow.__table__, source.scalar_subquery().label("source"))
+    return session.execute(query.where(*wanted, ~ObservationRow.is_deleted)).mappings().all()
+
+
+def _fitting(
+    site: Installation, rows: Iterable[Mapping[Any, Any]], grid_id: int
+) -> list[Observation]:
+    """One of a line or a device that this version lacks says nothing of its events."""
+    found = []
+    for row in rows:
+        with suppress(InputError):
+            found.append(as_observed(site, row, grid_id))
+    return found
+
+
+def observations_around(
+    site: Installation,
+    session: Session,
+    event_id: str,
+    surroundings: Surroundings,
+    grid_id: int,
+) -> list[Observation]:
+    """Those that bear on an event and are not its members."""
+    grid = grid_of(site, grid_id)
+    windows = [
+        (ObservationRow.kind == kind.kind)
+        & ObservationRow.time.between(to_datetime(first_ns), to_datetime(last_ns))
+        for kind in KINDS.values()
+        if any(kind.reach_s)
+        for first_ns, last_ns in surroundings.windows_ns(kind)
+    ]
+    family = list(heirs_of(session, [event_id]))
+    rows = stored_rows(session, or_(ObservationRow.pinned_to.in_(family), *windows))
+    return [
+        each
+        for each in _fitting(site, rows, grid_id)
+        if each.pinned_to in family or (not each.pinned_to and _bears_on(grid, each, surroundings))
+    ]
+
+
+def _bears_on(grid: Grid, observation: Observation, surroundings: Surroundings) -> bool:
+    return not observation.opens_an_event and observation.bears_on(grid, surroundings.lines)
+
+
+def triggers_by_key(recordings: Iterable[RecordingRow]) -> dict[tuple[str, int], Trigger]:
+    return {trigger.key: trigger for row in recordings for trigger in triggers_in(row)}
+
+
+def note_changed(
+    site: Installation,
+    session: Session,
+    rows: Sequence[Mapping[Any, Any]],
+    lane: str,
+    batch: str | None = None,
+    cause: tuple[str, str] | None = None,
+) -> None:
+    """Of observations that came or went: settles their circuits, and has their events analysed."""
+    touched: Touched = defaultdict(list)
+    for row in rows:
+        if row["sign"]:
+            touched[row["line"], row["circuit"]].append(row["time"])
+    standing.settle_circuits(session, touched)
+    due = _events_near(site, session, [row for row in rows if not row["pinned_to"]])
+    for key in {row["pinned_to"] for row in rows} - {None}:
+        event = session.get(EventRow, key)
+        while event and event.merged_into:
+            event = session.get(EventRow, event.merged_into)
+        if event:
+            due.add(event.id)
+            event.next_cause, event.next_author = cause or (event.next_cause, event.next_author)
+    jobs.enqueue(session, "analyse", due, lane, batch)
+
+
+def _events_near(site: Installation, session: Session, rows: list[Mapping[Any, Any]]) -> set[str]:
+    if not rows:
+        return set()
+    rows = sorted(rows, key=lambda row: row["time"])
+    instants_ns, in_force = [to_ns(row["time"]) for row in rows], eras(session)
+
+    def between(first_ns: int, last_ns: int) -> list[Mapping[Any, Any]]:
+        return rows[bisect_left(instants_ns, first_ns) : bisect_right(instants_ns, last_ns)]
+
+    reach_s = int(max(max(KINDS[row["kind"]].reach_s) for row in rows)) + 1
+    span_s = instants_ns[0] // NS_PER_S - reach_s, instants_ns[-1] // NS_PER_S + reach_s
+    seen = select(MemberRow.event_id, InstantRow.second).join(
+        InstantRow, InstantRow.recording_id == MemberRow.recording_id
+    )
+    near = {
+        event_id
+        for event_id, second in session.execute(seen.where(InstantRow.second.between(*span_s)))
+        if between((second - reach_s) * NS_PER_S, (second + reach_s) * NS_PER_S)
+    }
+    found = set()
+    for chunk in in_chunks(near):
+        members = select(MemberRow.recording_id).where(MemberRow.event_id.in_(chunk))
+        triggers = triggers_by_key(
+            session.scalars(select(RecordingRow).where(RecordingRow.id.in_(members)))
+        )
+        for event_id, group in groups_of(session, chunk).items():
+            first = group.shots[0][0]
+            grid_id = version_at(in_force, triggers[first.recording, first.index].instant_ns) or 0
+            grid = grid_of(site, grid_id)
+            around = surroundings_of(
+                grid, group, _in_names(site, session, grid_id, group, triggers)
+            )
+            candidates = (
+                row
+                for name, kind in KINDS.items()
+                for window_ns in around.windows_ns(kind)
+                for row in between(*window_ns)
+                if row["kind"] == name
+            )
+            if any(_bears_on(grid, each, around) for each in _fitting(site, candidates, grid_id)):
+                found.add(event_id)
+    return found
+
+
+def _in_names(
+    site: Installation,
+    session: Session,
+    grid_id: int,
+    group: Group,
+    triggers: Mapping[tuple[str, int], Trigger],
+) -> list[Trigger]:
+    own = [triggers[m.recording, m.index] for shot in group.shots for m in shot]
+    return in_names_of(site, session, grid_id, own)
+
+
+def in_names_of(
+    site: Installation, session: Session, grid_id: int, triggers: list[Trigger]
+) -> list[Trigger]:
+    """A stored trigger has the names of the grid that it was read with."""
+    lines = trees(grid_of(site, grid_id))
+
+    def is_known(position: tuple[str, str]) -> bool:
+        return position[0] in lines and position[1] in lines[position[0]].node_km
+
+    unknown = {p for trigger in triggers for p in trigger.positions if not is_known(p)}
+    renamed: dict[tuple[str, str], tuple[str, str]] = {}
+    for version in sorted((row.id for row in versions(session)), reverse=True) if unknown else []:
+        if unknown - renamed.keys():
+            renames = renames_since(site, version, grid_id)
+            now = {
+                (line, node): (renames.lines.get(line, line), renames.nodes.get(node, node))
+                for line, node in unknown
+            }
+            renamed = {
+                was: position for was, position in now.items() if is_known(position)
+            } | renamed
+    return [
+        trigger.at(filter(is_known, (renamed.get(p, p) for p in trigger.positions)))
+        if unknown
+        else trigger
+        for trigger in triggers
+    ]

@@ -1,0 +1,99 @@
+"""Patrols' reports. An event keeps them all, each as it was given."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from faultspan.errors import InputError
+from faultspan.grid import Place, Tree, place_on
+from faultspan_storage._fields import Words
+from faultspan_storage._installation import Installation
+from faultspan_storage.events.decisions import deciding
+from faultspan_storage.events.families import event_row, latest
+from faultspan_storage.grids.versions import current_version, renames_since, tree_of
+
+_SAME_TOWER_KM = 0.01  # two sections may both list the tower at their joint
+NOTHING_FOUND = "Nothing found"  # as a cause
+
+
+class PatrolFinding(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    line: Words | None = Field(default=None, description="By default, the event's")
+    section: Words | None = None
+    distance_km: float | None = Field(default=None, ge=0, description="From the line's first node")
+    tower: Words | None = Field(default=None, description="In place of a distance")
+    cause: Words | None = None
+    note: Words | None = None
+    nothing_found: bool = Field(
+        default=False, description="The place is then where the stretch that was searched begins"
+    )
+    to_km: float | None = Field(default=None, ge=0, description="Where that stretch ends")
+    to_tower: Words | None = None
+
+
+def record_patrol(site: Installation, event_id: str, finding: PatrolFinding, author: str) -> None:
+    if (finding.cause or "").strip().casefold() == NOTHING_FOUND.casefold():
+        finding = finding.model_copy(update={"nothing_found": True, "cause": None})
+    said = {k: v for k, v in finding.model_dump(exclude_defaults=True).items() if v != ""}
+    if not said.keys() & {"distance_km", "tower", "cause", "note", "nothing_found"}:
+        raise InputError("Give a place, a cause or a note.")
+    if said.keys() & {"to_km", "to_tower"} and not (
+        finding.nothing_found and said.keys() & {"distance_km", "tower"}
+    ):
+        raise InputError("A stretch needs a start, and is for a search that found nothing.")
+    with site.read() as session:
+        known = event_row(session, event_id)
+    places = _places(site, known.grid_id or 0, finding.line or known.line, finding)
+    kms = " to ".join(f"{p['distance_km']:g}" for p in places if "distance_km" in p)
+    if finding.nothing_found:
+        action = "recorded that a patrol found nothing"
+        parts = [f"{places[0]['line']} searched at {kms} km" if kms else "", finding.note]
+    else:
+        action = "recorded the patrol's finding"
+        parts = [f"{places[0]['line']} at {kms} km" if kms else "", finding.cause, finding.note]
+    action = ": ".join(filter(None, (action, "; ".join(filter(None, parts)))))
+    with deciding(site, event_id, author) as turn:
+        last = latest(turn.standing, "patrol")
+        if last is None or (last.said, last.author) != (said, author):  # a form sent twice
+            turn.log(action)
+            turn.add("patrol", said, action, places)
+
+
+def _places(
+    site: Installation, grid_id: int, line: str | None, finding: PatrolFinding
+) -> list[dict[str, Any]]:
+    """The place, or the two ends of a stretch, by today's names."""
+    given = [(finding.distance_km, finding.tower), (finding.to_km, finding.to_tower)]
+    given = [(km, tower) for km, tower in given if km is not None or tower]
+    if not given:
+        return [{"line": line, "section": None}]
+    tree = tree_of(site, grid_id, line)
+    if tree is None:
+        raise InputError("Name a line of the grid, for the distance to be measured along.")
+    today, places = renames_since(site, grid_id, current_version(site) or 0), []
+    for number, (km, tower) in enumerate(given):
+        # A stretch may run on into another section.
+        section = finding.section or None if not number or tree.is_branched else None
+        at = _tower_place(tree, tower or "", section) if km is None else place_on(tree, km, section)
+        places.append(
+            {
+                "line": today.lines.get(tree.line.id, tree.line.id),
+                "section": today.sections.get((tree.line.id, at.section), at.section),
+                "distance_km": at.distance_km,
+            }
+        )
+    return places
+
+
+def _tower_place(tree: Tree, name: str, section_id: str | None) -> Place:
+    places = [
+        Place(section.id, round(tree.span_km(section.id)[0] + tower.km, 4))
+        for section in tree.line.sections
+        for tower in section.towers
+        if tower.name == name.strip() and section_id in (None, "", section.id)
+    ]
+    if not places:
+        raise InputError(f"Line {tree.line.id} has no tower {name}.")
+    if any(tree.apart_km(places[0], other) > _SAME_TOWER_KM for other in places):
+        raise InputError(f"Several sections have a tower {name}. Name the section too.")
+    return places[0]

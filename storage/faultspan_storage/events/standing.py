@@ -1,0 +1,149 @@
+"""The one writer of the columns that say where events stand. The rules are the library's."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from datetime import datetime
+
+from sqlalchemy import Integer, cast, func, select
+from sqlalchemy.orm import Session
+
+from faultspan.standing import (
+    IMPORT,
+    Circuit,
+    PatrolReport,
+    Sign,
+    StatusDecision,
+    event_standing,
+    finding_of,
+)
+from faultspan_storage._installation import in_chunks, serialise
+from faultspan_storage.events import outages
+from faultspan_storage.events.families import decisions_of
+from faultspan_storage.tables import DecisionRow, EventRow, MemberRow, RecordingRow, SignRow, now
+
+Signs = list[tuple[Circuit, Sign]]
+
+
+def hold(session: Session) -> None:
+    """Comes before any event's row is locked, as settling one event may change any other."""
+    serialise(session, "standing")
+
+
+def settle(
+    session: Session, events: Iterable[EventRow], answered: Mapping[str, Signs] | None = None
+) -> None:
+    """After their answers, members or decisions changed. `answered` has the new answers' signs."""
+    rows, answered = {row.id: row for row in events}, answered or {}
+    decisions = decisions_of(session, [key for key, row in rows.items() if not row.merged_into])
+    stored, imported_at = outages.sign_rows(session, rows), _imported_at(session, rows)
+    touched: outages.Touched = {}
+    for key, row in rows.items():
+        _write_status(row, decisions[key], imported_at.get(key))
+        shown = answered.get(key, [outages.as_sign(s) for s in stored[key] if not s.author])
+        # An upgrade from format 1 ended the outages of old events without knowing when.
+        undated = (d.author for d in decisions[key] if d.kind == "line" and "at" not in d.said)
+        written_off_by = next(undated, IMPORT if key in imported_at else None)
+        signs = [(circuit, replace(s, written_off_by=written_off_by)) for circuit, s in shown]
+        signs += _said(decisions[key]) if row.verdict else []
+        outages.replace_signs(session, key, stored[key], signs, touched)
+    settle_circuits(session, touched, rows)
+
+
+def settle_circuits(session: Session, touched: outages.Touched, also: Iterable[str] = ()) -> None:
+    """After signs of these circuits came or went."""
+    for chunk in in_chunks(sorted(outages.work_out(session, touched) | set(also))):
+        signs = outages.sign_rows(session, chunk)
+        for row in session.scalars(select(EventRow).where(EventRow.id.in_(chunk))):
+            outage, lines_out = outages.outage_of(row, signs[row.id])
+            found = {
+                "outage": outage and outage.outage_class,
+                "restored_by": outage and outage.ended_by,
+                "restored_at": outage and outage.ended_at,
+                "is_out": bool(lines_out),
+                "lines_out": lines_out or None,
+            }
+            _write(row, found)
+
+
+def settle_all(session: Session) -> None:
+    for chunk in in_chunks(session.scalars(select(EventRow.id).order_by(EventRow.time)).all()):
+        settle(session, session.scalars(select(EventRow).where(EventRow.id.in_(chunk))).all())
+    starts = select(SignRow.line, SignRow.circuit, SignRow.time).filter_by(outage=None)
+    touched: outages.Touched = {}
+    for line, circuit, time in session.execute(starts.where(SignRow.settled_at.is_not(None))):
+        touched.setdefault((line, circuit), []).append(time)
+    settle_circuits(session, touched)
+
+
+def _write(row: EventRow, columns: Mapping[str, object]) -> None:
+    for name, value in columns.items():
+        if getattr(row, name) != value:
+            setattr(row, name, value)
+            row.updated_at = now()
+
+
+def _imported_at(session: Session, event_ids: Iterable[str]) -> dict[str, datetime]:
+    """Of those that have nothing but history in them."""
+    found: dict[str, datetime] = {}
+    for chunk in in_chunks(event_ids):
+        rows = session.execute(
+            select(MemberRow.event_id, func.min(RecordingRow.received_at))
+            .join(RecordingRow)
+            .where(MemberRow.event_id.in_(chunk))
+            .group_by(MemberRow.event_id)
+            .having(func.max(cast(RecordingRow.came_live, Integer)) == 0)
+        )
+        found |= {key: received_at or now() for key, received_at in rows}
+    return found
+
+
+def patrol_report(decision: DecisionRow) -> PatrolReport:
+    place, said = (decision.places or [{}])[0], decision.said
+    return PatrolReport(
+        decision.created_at,
+        decision.id,
+        decision.author,
+        place.get("line"),
+        place.get("section"),
+        place.get("distance_km"),
+        said.get("cause"),
+        said.get("note"),
+        said.get("nothing_found", False),
+    )
+
+
+def _write_status(
+    row: EventRow, decisions: list[DecisionRow], imported_at: datetime | None
+) -> None:
+    reports = [patrol_report(decision) for decision in decisions if decision.kind == "patrol"]
+    said = [
+        StatusDecision(d.created_at, d.id, d.author, d.said["status"])
+        for d in decisions
+        if d.kind == "status"
+    ]
+    said += [
+        StatusDecision(r.made_at, r.number, r.author, "found", True)
+        for r in reports
+        if r.is_a_finding
+    ]
+    _write(row, vars(event_standing(row.verdict, row.medium, said, imported_at)))
+    found = finding_of(reports)
+    names = {"line": "line", "section": "section", "km": "distance_km"}
+    names |= {name: name for name in ("cause", "note", "author")}
+    _write(row, {f"patrol_{column}": getattr(found, name, None) for column, name in names.items()})
+
+
+def _said(decisions: list[DecisionRow]) -> Signs:
+    return [
+        (
+            (place["line"], place["circuit"]),
+            Sign(
+                datetime.fromisoformat(d.said["at"]),
+                "said-out" if d.said["line_is"] == "out" else "said-back",
+                author=d.author,
+            ),
+        )
+        for d in decisions
+        if d.kind == "line" and "at" in d.said
+        for place in d.places or []
+    ]
