@@ -12,6 +12,7 @@ from benchmarks import (
     files,
     grouping,
     models,
+    observations,
     platform,
     real_variants,
     subsets,
@@ -29,6 +30,7 @@ PARTS = {
     "workers": platform.workers,
     "large-grid": platform.among_many_lines,
     "grouping": grouping.side_by_side,
+    "breaker-log": observations.breaker_log,
     "reprocess": platform.reprocessing,
     "scale": platform.scale,
     "watch": platform.watching,
@@ -40,6 +42,7 @@ PARTS = {
     "subsets": subsets.every_subset,
     "variants": real_variants.real_variants,
     "coverage": accuracy.coverage,
+    "currents": observations.from_currents,
     "calibration": accuracy.calibration,
 }
 

@@ -141,19 +141,18 @@ def locating(folder, options):
         )
 
 
-_RELEASE = "dd3e564"
+_RELEASE = "3ecbfc1"
 _PACKAGE_FOLDERS = ("core", "storage", "workers", "api", "dashboard", "cli")
 
 
 def against_the_release(folder, options):
-    """`locate` over the first release's, which is taken from the repository's history."""
+    """`locate` over the last release's, which is taken from the repository's history."""
     archive = subprocess.run(["git", "archive", _RELEASE], capture_output=True, check=True).stdout
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     released = os.environ | {
         "PYTHONPATH": os.pathsep.join(str(folder / name) for name in _PACKAGE_FOLDERS)
     }
-    # The release knows no resonant earthing.
-    world = world_of(*(line.id for line in demo_world().grid.lines if line.earthing != "resonant"))
+    world = demo_world()
     save(
         files_of(world, random_faults(world, np.random.default_rng(0), 120)),
         folder / "simulated/recordings",
@@ -184,6 +183,6 @@ def against_the_release(folder, options):
             show(
                 f"`locate` on {suite.name} over the release's",
                 ours / theirs,
-                at_most=1.25,
+                at_most=1.0,
                 basis=f"{ours:.2f} s against {theirs:.2f} s",
             )
