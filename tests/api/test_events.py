@@ -42,7 +42,7 @@ def fleet(tmp_path_factory):
         without(wrong_clock, "Northgate/Ridge-DFR", "Eastmoor/Ridge-DFR"), on_day(RIDGE, 10)
     )
     bench = Bench(tmp_path_factory.mktemp("fleet")).set_grid(WORLD.grid)
-    bench.upload(files, history=True)
+    bench.upload(files)
     return bench
 
 

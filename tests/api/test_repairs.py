@@ -5,18 +5,11 @@ from dataclasses import replace
 
 import pytest
 
-from faultspan.simulate import Fault, capture_fault, record
-from support.faults import as_files, files_of, no_waves, on_day, world_of
+from faultspan.simulate import Fault, record
+from support.faults import files_of, no_waves, on_day, steady, world_of
 
 WORLD = no_waves(world_of("Ridge", "Coast", "Pass"))
 TRIP = Fault("Ridge", "s1", 61.3)
-
-
-def steady(fault):
-    """A manual trigger on the fault's line, at its time."""
-    capture = capture_fault(WORLD, fault)[0]
-    analog = [(name, unit, values[:300]) for name, unit, values in capture.analog]
-    return as_files([replace(capture, analog=analog, status=[], trigger_ns=capture.start_ns)])
 
 
 def lines_out(bench):
@@ -46,7 +39,7 @@ def test_an_event_goes_from_new_to_closed_with_who_and_when(bench):
 @pytest.mark.parametrize(("after_s", "outage"), [(40, "momentary"), (7000, "unknown")])
 def test_a_later_recording_of_load_ends_an_outage(bench, order, after_s, outage):
     bench.set_grid(WORLD.grid)
-    for files in [record(WORLD, TRIP), steady(on_day(TRIP, after_s / 86_400))][::order]:
+    for files in [record(WORLD, TRIP), steady(WORLD, on_day(TRIP, after_s / 86_400))][::order]:
         bench.upload(files)
     (event,) = bench.events()
     assert (event["outage"], event["restored_by"]) == (outage, "a later recording")
@@ -54,7 +47,7 @@ def test_a_later_recording_of_load_ends_an_outage(bench, order, after_s, outage)
 
 def test_an_earlier_recording_or_one_of_another_line_ends_none(bench):
     bench.set_grid(WORLD.grid).upload(record(WORLD, TRIP))
-    bench.upload(steady(on_day(TRIP, -0.1)))
+    bench.upload(steady(WORLD, on_day(TRIP, -0.1)))
     alone = no_waves(world_of("Pass"))
     bench.upload(record(alone, on_day(Fault("Pass", "s1", 20, held_after_s=1), 1)))
     assert lines_out(bench) == ["Ridge"]

@@ -8,7 +8,16 @@ import yaml
 
 import faultspan
 from faultspan.grid._load import grid_as_plain
-from faultspan.simulate import Fault, Flaws, comtrade_pair, demo_world, random_fault, record, save
+from faultspan.simulate import (
+    Fault,
+    Flaws,
+    capture_fault,
+    comtrade_pair,
+    demo_world,
+    random_fault,
+    record,
+    save,
+)
 
 DAY_NS = 86_400 * 10**9
 START_NS = Fault("", "", 0).time_ns
@@ -114,3 +123,13 @@ def as_files(captures):
         for n, c in enumerate(captures)
         for kind, part in zip(("cfg", "dat"), comtrade_pair(c), strict=True)
     }
+
+
+def steady(world, fault, device="", dead=()):
+    """A manual trigger on the fault's line, at its time. The `dead` channels show nothing."""
+    capture = next(each for each in capture_fault(world, fault) if device in each.device)
+    before = int(0.95 * (capture.trigger_ns - capture.start_ns) / 1e9 * capture.rate_hz)
+    analog = [
+        (name, unit, values[:before] * (name not in dead)) for name, unit, values in capture.analog
+    ]
+    return as_files([replace(capture, analog=analog, status=[], trigger_ns=capture.start_ns)])

@@ -54,8 +54,11 @@ def mail_settings(port):
 
 
 @contextmanager
-def mail_server(refusals=None, **options):
-    """Yields its settings, and the list of each mail's recipients and subject."""
+def mail_server(refusals=None, texts=None, **options):
+    """Yields its settings, and the list of each mail's recipients and subject.
+
+    A list that is given as `texts` gets each mail's body.
+    """
     mails = []
 
     class Inbox:
@@ -68,6 +71,8 @@ def mail_server(refusals=None, **options):
         async def handle_DATA(self, _server, _session, envelope):
             message = message_from_bytes(envelope.content, policy=policy.default)
             mails.append((sorted(envelope.rcpt_tos), message["Subject"]))
+            if texts is not None:
+                texts.append(message.get_content())
             return "250 OK"
 
     server = Controller(Inbox(), "127.0.0.1", *free_ports(1), ready_timeout=60, **options)

@@ -9,6 +9,7 @@ from faultspan_storage.upkeep.backup import back_up
 from faultspan_workers import _announcing
 from support.bench import Bench
 from support.faults import on_day, part, scaled, world_of
+from support.observed import change, table
 from support.receivers import hook_settings, mail_server, mail_settings, slow_server, webhook
 
 WORLD, FAULT = world_of("Coast", "Valley"), Fault("Coast", "s1", 20)
@@ -40,6 +41,17 @@ def test_a_deleted_fault_is_withdrawn_with_the_same_fields_and_announced_again_o
     assert hooked.bodies[1] == hooked.bodies[0] | {"type": "fault.withdrawn"}
     hooked.change("POST", f"/deletions/{deletion['deletion']['id']}/undo")
     assert hooked.told()[2:] == ["fault.located"]
+
+
+def test_a_trip_is_announced_at_once_and_again_when_it_is_located(hooked):
+    hooked.upload({"log.csv": table(change(0.07, "open"))})
+    hooked.upload(FILES)
+    hooked.upload({"log.csv": table(change(900, "closed"))})
+    assert hooked.told() == ["fault.unlocated", "fault.located"]
+    trip, fault = (body["event"] for body in hooked.bodies)
+    assert (trip["id"], trip["kind"], fault["kind"]) == (fault["id"], "trip", "fault")
+    assert "No waveform has come" in trip["rests_on"]
+    assert (len(trip["to_fetch"]), fault["to_fetch"]) == (2, [])
 
 
 def test_a_fault_that_is_merged_away_is_withdrawn(hooked):
@@ -108,6 +120,14 @@ def test_a_recipient_that_is_refused_for_now_gets_its_mail_later_and_no_other_tw
         [(["jörg@localhost"], SUBJECT), (["full@localhost"], SUBJECT)],
         [],
     )
+
+
+def test_a_mail_says_what_its_answer_rests_on_and_what_to_fetch(announcing):
+    with mail_server(texts=(texts := [])) as (settings, mails):
+        announcing(**settings).upload({"log.csv": table(change(0.07, "open"))})
+    assert mails == [(["control@localhost"], "unlocated trip on Coast")]
+    assert "It rests on the breakers' log" in texts[0]
+    assert "still to be fetched from Coast-Relay at Northgate" in texts[0]
 
 
 def test_recipients_choose_lines_or_voltages(announcing):

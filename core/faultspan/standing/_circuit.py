@@ -23,6 +23,7 @@ OutageClass = Literal["momentary", "unknown", "sustained"]  # the gravest last
 STARTS = ("tripped", "said-out")
 # Clocks differ by this much, and a breaker that closes onto a fault has opened again by then.
 SETTLING = timedelta(seconds=SAME_FAULT_S)
+LEAST_DEAD_TIME = timedelta(milliseconds=150)  # no reclose is quicker
 _LONGEST_MOMENTARY = timedelta(minutes=1)
 _BY_LOG, _BY_RECLOSE, _BY_RECORDING = "the breakers' log", "the reclose", "a later recording"
 
@@ -74,12 +75,16 @@ def outage_from(start: Sign, signs: Iterable[Sign]) -> Outage:
         return Outage(start.event, start.time, "momentary" if is_brief else lasting, by, at)
 
     for time, at_once in groupby(later, key=lambda sign: sign.time):
-        together, was_open = list(at_once), bool(open_ends)
+        together = list(at_once)
+        had_opened = bool(open_ends) or any(sign.kind == "opened" for sign in together)
         closes = _switch(open_ends, together)
-        is_after = time >= start.time
-        if closes and not open_ends and (is_after or was_open) and _holds(start, time, later):
-            return ended(_BY_LOG, time, is_timed=True)
-        for sign in together if is_after else []:
+        # A closing at the very start, with no opening, is the one that met the fault.
+        is_a_reclose = closes and (had_opened or time >= start.time + LEAST_DEAD_TIME)
+        if is_a_reclose and not open_ends:
+            if _holds(start, time, later):
+                return ended(_BY_LOG, time, is_timed=True)
+            is_known_out = True
+        for sign in together if time >= start.time else []:
             is_known_out |= sign.kind in ("locked-out", "said-out")
             if sign.kind == "said-back":
                 return ended(sign.author or "", time, is_timed=True)
@@ -107,12 +112,10 @@ def _switch(open_ends: set[str | None], at_once: list[Sign]) -> bool:
 def _holds(start: Sign, closed_at: datetime, signs: Sequence[Sign]) -> bool:
     """The start's own trip does not count, as a log's clock may put its closing before that."""
     return not any(
-        closed_at < sign.time <= closed_at + SETTLING
-        and (
-            sign.kind in ("opened", "locked-out")
-            or (sign.kind == "tripped" and sign.event != start.event)
-        )
+        (sign.kind in ("opened", "locked-out") and sign.time > closed_at)
+        or (sign.kind == "tripped" and sign.event != start.event)
         for sign in signs
+        if closed_at <= sign.time <= closed_at + SETTLING
     )
 
 

@@ -8,12 +8,11 @@ from faultspan.crosscheck import Event, Step
 from faultspan.grid import Grid
 from faultspan.identify import traces_of
 from faultspan.preprocess import PreprocessedRecord
-from faultspan.standing._circuit import SETTLING, Sign, SignKind
+from faultspan.standing._circuit import LEAST_DEAD_TIME, SETTLING, Sign, SignKind
 
 Circuit = tuple[str, int]  # its line, and its number there
 _OPENINGS = ("opened", "contact-open")
 _CLOSINGS = ("closed", "contact-closed", "energised")
-_LEAST_DEAD_TIME_MS = 150.0
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def _recorded_trip(
     event: Event, steps: list[Step], is_own: bool
 ) -> Iterator[tuple[SignKind, float]]:
     openings_ms = [step.time_ms for step in steps if step.kind in _OPENINGS]
-    dead_until_ms = min(openings_ms, default=0.0) + _LEAST_DEAD_TIME_MS
+    dead_until_ms = min(openings_ms, default=0.0) + LEAST_DEAD_TIME.total_seconds() * 1e3
     closings_ms = [s.time_ms for s in steps if s.kind in _CLOSINGS and s.time_ms > dead_until_ms]
     has_reclosed = is_own and event.reclose == "successful" and bool(closings_ms)
     if not (openings_ms or has_reclosed or (is_own and _only_a_summary_tells(event))):

@@ -7,7 +7,16 @@ import pytest
 from faultspan.crosscheck import patrol_km
 from faultspan.grid import Place, coordinates, trees
 from faultspan.simulate import Fault, capture_fault, record
-from support.faults import changed, estimates, findings, holds, locate_files, no_waves, part, world_of
+from support.faults import (
+    changed,
+    estimates,
+    findings,
+    holds,
+    locate_files,
+    no_waves,
+    part,
+    world_of,
+)
 from support.observed import at, change, currents_only, summary_of, table, with_infeeds
 
 WORLD = with_infeeds(no_waves(world_of("Ridge", "Coast", "Pass")))
@@ -49,7 +58,7 @@ def test_summaries_locate_and_say_which_recordings_to_fetch(fault_type):
     (event,) = events_of(*summaries(of_type(fault_type)))
     assert (event.kind, event.line, event.fault_type) == ("fault", "Coast", fault_type)
     assert holds(event, 14)
-    assert patrol_km(event.candidates) < 8
+    assert patrol_km(event.candidates) < trees(WORLD.grid)["Coast"].length_km / 3
     assert event.recordings == ["0.csv", "1.csv"]
     assert event.rests_on == (
         "It rests on relays' summaries from Harbour and Northgate. No waveform has come. "

@@ -33,7 +33,9 @@ def signs(text):
         kind, _, name = what.partition(":")
         is_logged = kind in ("opened", "closed")
         event, end = (None, name) if is_logged else (name or "first", None)
-        found.append(Sign(after(float(seconds)), kind, event, end, "Op" if "said" in kind else None))
+        found.append(
+            Sign(after(float(seconds)), kind, event, end, "Op" if "said" in kind else None)
+        )
     return found
 
 
