@@ -28,5 +28,6 @@ nav:
   - commands.md
   - grid.md
   - recordings.md
+  - observations.md
   - results.md
   - glossary.md
