@@ -1,7 +1,7 @@
 # Run infra/make-env first: no secret has a default. docs/operations.md has the rest.
 x-faultspan: &faultspan
   build: {context: ., dockerfile: infra/Dockerfile}
-  image: faultspan:0.2.0
+  image: faultspan:0.3.0
   init: true
   restart: unless-stopped
   env_file: .env  # for any other FAULTSPAN_ setting

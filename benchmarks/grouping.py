@@ -39,7 +39,7 @@ def side_by_side(folder, _):
     with database(folder) as url:
         bench = Bench(folder / "data", database_url=url).set_grid(world.grid)
         for month in range(_UPLOADS):
-            faults = random_faults(world, random, _FAULTS, 30.4 * month + 15, 0.1)
+            faults = random_faults(world, random, _FAULTS, -30.4 * month - 15, 0.1)
             bench.send("/uploads", files_of(world, faults), history=True)
         while bench.step("unpack") or bench.step("preprocess"):
             pass

@@ -7,14 +7,19 @@ import numpy as np
 from benchmarks.measure import on_all_cores, seconds, show
 from faultspan.crosscheck import patrol_km
 from faultspan.grid import Place, trees
-from faultspan.simulate import capture_fault, random_fault, with_data_errors, with_instrument_errors
+from faultspan.simulate import (
+    capture_fault,
+    random_fault,
+    summary_of,
+    with_data_errors,
+    with_instrument_errors,
+)
 from support.bench import Bench
 from support.faults import locate_files, no_waves, world_of
 from support.feeders import feeder_world
 from support.observed import (
     change,
     currents_only,
-    summary_of,
     table,
     with_infeeds,
     without_voltages,

@@ -222,7 +222,7 @@ def reprocessing(folder, _):
 def _copies(files, days):
     """The same faults on other days: to the platform they are new, and they cost no simulation."""
     for day in days:
-        stamp = f"{np.datetime64('2030-01-01') + day}".split("-")[::-1]
+        stamp = f"{np.datetime64('2020-01-01') + day}".split("-")[::-1]
         dated = {
             name: content.replace(b"13/01/2026", "/".join(stamp).encode())
             for name, content in files.items()

@@ -9,7 +9,14 @@ import numpy as np
 from faultspan.common import NS_PER_S, iso_to_ns, to_iso
 from faultspan.errors import FaultspanError
 from faultspan.grid import Place, coordinates, trees
-from faultspan.simulate import Incident, demo_incidents, record, regional_world
+from faultspan.simulate import (
+    Incident,
+    capture_fault,
+    demo_incidents,
+    record,
+    regional_world,
+    summary_of,
+)
 from faultspan_cli._client import Client
 from faultspan_cli._output import progress_bars
 from faultspan_storage import Installation
@@ -17,6 +24,7 @@ from faultspan_storage.grids.versions import DEMO_NOTE, add_grid, versions
 
 _AUTHOR = "demo"
 _SAME_FAULT_NS = 5 * NS_PER_S
+_CLEARING_NS, _RELAYS_OVERREACH = 80_000_000, 1.06
 _BATCH_FAULTS = 20
 _STRAY_STROKES = 25  # around each of the storm's faults
 
@@ -56,10 +64,29 @@ def fill(url: str, made_at: datetime, open_browser: bool) -> None:
 
 def _upload(client: Client, incidents: list[Incident], history: bool) -> None:
     files = [
-        ("files", item) for each in incidents for item in record(each.world, each.fault).items()
+        ("files", item)
+        for each in incidents
+        if each.known_by == "waveforms"
+        for item in record(each.world, each.fault).items()
     ]
-    upload = client.call("POST", "/uploads", files=files, params={"history": history})
-    client.wait_for([upload["id"]], lambda *_: None)
+    rows = [row for each in incidents if each.known_by != "waveforms" for row in _rows_of(each)]
+    uploads = []
+    if files:
+        uploads.append(client.call("POST", "/uploads", files=files, params={"history": history}))
+    if rows:
+        uploads.append(client.call("POST", "/observations", json=rows, params={"history": history}))
+    client.wait_for([upload["id"] for upload in uploads], lambda *_: None)
+
+
+def _rows_of(incident: Incident) -> list[dict[str, object]]:
+    """The breakers' log of a fault whose waveforms have not come, and perhaps its summaries."""
+    fault, tree = incident.fault, trees(incident.world.grid)[incident.fault.line]
+    opened = {"time": to_iso(fault.time_ns + _CLEARING_NS), "line": fault.line, "state": "open"}
+    rows: list[dict[str, object]] = [{**opened, "station": end} for end in tree.ends]
+    if incident.known_by == "summaries":
+        near, far = (summary_of(each, fault) for each in capture_fault(incident.world, fault))
+        rows += [near | {"distance_km": round(_RELAYS_OVERREACH * fault.distance_km, 1)}, far]
+    return rows
 
 
 def _report_patrols(client: Client, incidents: list[Incident]) -> None:

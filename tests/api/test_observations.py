@@ -4,10 +4,10 @@ import pytest
 from sqlalchemy import func, select
 
 from faultspan.grid import Place, coordinates, trees
-from faultspan.simulate import Fault, capture_fault, record
+from faultspan.simulate import Fault, capture_fault, record, summary_of
 from faultspan_storage.tables import JobRow, ObservationRow
 from support.faults import changed, no_waves, part, world_of
-from support.observed import at, change, summary_of, table, with_infeeds
+from support.observed import at, change, table, with_infeeds
 
 WORLD = with_infeeds(no_waves(world_of("Ridge", "Coast")))
 FAULT = Fault("Coast", "s1", 14, resistance_ohm=2)

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from faultspan.common import iso_to_ns
-from faultspan.simulate import Fault, Flaws, capture_fault, record
+from faultspan.simulate import Fault, Flaws, capture_fault, record, summary_of
 from support.bench import Bench
-from support.faults import as_files, no_waves, on_day, part, steady, without, world_of
-from support.observed import change, summary_of, table, with_infeeds
+from support.faults import DAY_NS, as_files, no_waves, on_day, part, steady, without, world_of
+from support.observed import change, table, with_infeeds
 
 WORLD = with_infeeds(no_waves(world_of("Ridge", "Coast")))
 TRIP = Fault("Coast", "s1", 14)
@@ -114,10 +114,10 @@ def test_a_recording_of_the_parallel_circuit_ends_no_outage(bench):
     bench.upload(steady(world, on_day(fault, 0.1), dead=("IA1", "IB1", "IC1")))
     assert (outages(bench), states(bench, event)) == (
         [("unknown", ["Twin"])],
-        {("Twin", 1): "not-seen-back"},
+        {("Twin", 1): "not-seen-back", ("Twin", 2): "in-service"},
     )
     bench.upload(steady(world, on_day(fault, 0.2)))
-    assert states(bench, event) == {("Twin", 1): "in-service"}
+    assert states(bench, event)["Twin", 1] == "in-service"
 
 
 @pytest.mark.parametrize("is_history", [False, True])
@@ -190,7 +190,7 @@ def test_a_recording_of_the_year_2099_is_evidence_of_nothing(site):
     rate = site.get("/lines/Coast")["per_100_km_year"]
     future = replace(HELD, distance_km=30, time_ns=iso_to_ns("2099-03-01T00:00:00"))
     site.upload(part(record(WORLD, future), "Harbour"))
-    site.upload(steady(WORLD, on_day(future, 1), "Coast"))
+    site.upload(steady(WORLD, replace(future, time_ns=future.time_ns + DAY_NS), "Coast"))
     (undated,) = (each for each in site.events() if each["id"] != event["id"])
     findings = site.get(path_of(undated))["event"]["findings"]
     assert undated["time"] is None and "impossible-time" in [each["code"] for each in findings]

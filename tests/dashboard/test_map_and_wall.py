@@ -121,7 +121,7 @@ def test_a_fault_from_the_wall_screen_to_its_closing_from_a_phone(page, served):
     whole = settled(page)["camera"]
 
     served.send(record(WORLD, replace(Fault("Lake", "cable", 28.4), time_ns=time.time_ns())))
-    for text in ("Lake", "28.", "In cable: do not re-energise", "the line is out"):
+    for text in ("Lake", "28.", "In cable: do not re-energise", "tripped, with no reclose seen"):
         expect(page.locator(".featured")).to_contain_text(text)
     assert settled(page)["camera"]["size"] > 2 * whole["size"]
     for width, height in ((3840, 2160), (1920, 1080)):

@@ -3,9 +3,9 @@
 import pytest
 from playwright.sync_api import expect
 
-from faultspan.simulate import Fault, capture_fault
+from faultspan.simulate import Fault, capture_fault, summary_of
 from support.faults import no_waves, world_of, write_grid
-from support.observed import change, summary_of, table, with_infeeds
+from support.observed import change, table, with_infeeds
 from support.processes import run, wait_until
 
 WORLD, FAULT = with_infeeds(no_waves(world_of("Ridge", "Coast"))), Fault("Coast", "s1", 14)
@@ -37,7 +37,7 @@ def test_a_trip_is_typed_in_located_and_ended(page, served):
     place = {"station": "Northgate", "line": "Coast"}
     type_in(page, "a breaker's change", place, {"time": "2026-01-01 00:00:00"})
     (trip,) = wait_until(lambda: events_of(served, "Coast"))
-    page.goto(f"/events/{trip['id']}")
+    page.goto(f"/event/{trip['id']}")
     expect(page.get_by_text("Line Coast has been out since")).to_be_visible()
     expect(page.get_by_text("still to be fetched from Coast-Relay").first).to_be_visible()
 
@@ -45,8 +45,8 @@ def test_a_trip_is_typed_in_located_and_ended(page, served):
     summary = summary_of(capture, FAULT)
     chosen = {name: summary.pop(name) for name in ("station", "fault_type")}
     type_in(page, "a relay's summary", chosen, summary)
-    page.goto(f"/events/{trip['id']}")
-    expect(page.get_by_text("It rests on a relay's summary").first).to_be_visible()
+    page.goto(f"/event/{trip['id']}")
+    expect(page.get_by_text("It rests on relays' summaries from Northgate").first).to_be_visible()
 
     page.get_by_role("button", name="The line is back").click()
     expect(page.get_by_text("This sustained outage ended")).to_be_visible()
@@ -60,7 +60,7 @@ def test_a_trip_is_typed_in_located_and_ended(page, served):
 def test_an_opening_is_marked_as_planned_and_that_is_taken_back(page, served):
     served.wait_for(served.send({"log.csv": table(change(90_000, "open", line="Ridge"))}))
     (trip,) = events_of(served, "Ridge")
-    page.goto(f"/events/{trip['id']}")
+    page.goto(f"/event/{trip['id']}")
     page.get_by_role("button", name="It was planned").click()
     wait_until(lambda: not events_of(served, "Ridge"))
     expect(page.get_by_role("button", name="It was planned")).to_have_count(0)

@@ -49,6 +49,7 @@ def test_the_demo_runs_from_the_wheel_and_shows_every_method(tmp_path):
         events = api.events()
         assert {record["method"] for record in api.get("/agreement")["methods"]} == {
             "answer",
+            "lightning",
             *(locator.method for locator in LOCATORS),
         }
         assert {event["verdict"] for event in events} == {
@@ -56,6 +57,7 @@ def test_the_demo_runs_from_the_wheel_and_shows_every_method(tmp_path):
             "probable",
             "disputed",
             "external",
+            "unlocated",
         }
         for path in (
             "/",

@@ -29,7 +29,7 @@ from support.faults import files_of, locate_files, on_day, random_faults, world_
 from support.processes import ROOT, program, run, wait_until
 
 WORLD = world_of("Coast", "Pass", "Valley")
-YEARS = itertools.count(1)
+YEARS = itertools.count(-1, -1)  # a date in the future would be taken for a wrong one
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +47,7 @@ def large(tmp_path_factory):
 
 
 def test_upload_names_the_end_that_the_interval_runs_from(large, tmp_path):
-    folder = save(record(WORLD, on_day(Fault("Coast", "s1", 9), 366 * 90)), tmp_path)
+    folder = save(record(WORLD, on_day(Fault("Coast", "s1", 9), 366 * -40)), tmp_path)
     printed = run("upload", "--url", large.url, folder, "--wait").stdout
     assert re.search(r"Search \d\.\d\d to \S+ km from Northgate", printed)  # not Harbour
 
@@ -56,7 +56,7 @@ class Batch:
     def __init__(self, api, count=12):
         self.api, year = api, next(YEARS)
         self.files = files_of(
-            WORLD, random_faults(WORLD, np.random.default_rng(year), count, 366 * year)
+            WORLD, random_faults(WORLD, np.random.default_rng(-year), count, 365 * year + 30)
         )
         self.days = {"since": f"{2026 + year}-01-01", "until": f"{2026 + year}-12-31"}
         self.expected = places(locate_files(WORLD.grid, self.files).events)
@@ -208,7 +208,9 @@ def test_the_web_process_killed_during_an_upload(large):
 def test_two_workers_given_the_two_ends_at_the_same_instant(large):
     batch, uploads = Batch(large, 0), []
     faults = [
-        on_day(Fault("Coast", "s1", 5 + 3 * n), 366 * (int(batch.days["since"][:4]) - 2026) + n)
+        on_day(
+            Fault("Coast", "s1", 5 + 3 * n), 365 * (int(batch.days["since"][:4]) - 2026) + 30 + n
+        )
         for n in range(8)
     ]
     with ThreadPoolExecutor(2) as pool:

@@ -42,26 +42,6 @@ def without_voltages(grid):
     return changed(grid, drop)
 
 
-def summary_of(capture, fault):
-    """As a relay's one-cycle filter reads it, in the fault's third cycle."""
-    cycle = round(capture.rate_hz / capture.frequency_hz)
-    first = round((capture.trigger_ns - capture.start_ns) / 1e9 * capture.rate_hz + 1.2 * cycle)
-    turn = np.exp(-2j * np.pi * np.arange(cycle) / cycle) * 2**0.5 / cycle
-    currents = [values for _, unit, values in capture.analog if unit == "A"]
-    ia, ib, ic = (values[first : first + cycle] @ turn for values in currents[:3])
-    phases = "CA" if set(fault.phases) == set("AC") else "".join(sorted(fault.phases))
-    return {
-        "time": to_iso(capture.trigger_ns // 10**6 * 10**6),
-        "station": capture.station,
-        "device": capture.device,
-        "fault_type": phases + "G" * (fault.earthed and len(phases) < 3),
-        **{
-            f"{name}_a": round(abs(amperes))
-            for name, amperes in {"ia": ia, "ib": ib, "ic": ic, "i_residual": ia + ib + ic}.items()
-        },
-    }
-
-
 def at(seconds):
     """So long after the simulator's usual fault."""
     return to_iso(START_NS + round(seconds * 1e9))

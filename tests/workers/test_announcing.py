@@ -126,7 +126,7 @@ def test_a_mail_says_what_its_answer_rests_on_and_what_to_fetch(announcing):
     with mail_server(texts=(texts := [])) as (settings, mails):
         announcing(**settings).upload({"log.csv": table(change(0.07, "open"))})
     assert mails == [(["control@localhost"], "unlocated trip on Coast")]
-    assert "It rests on the breakers' log" in texts[0]
+    assert "It rests on breakers' changes from Northgate" in texts[0]
     assert "still to be fetched from Coast-Relay at Northgate" in texts[0]
 
 

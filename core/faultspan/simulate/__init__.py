@@ -17,6 +17,7 @@ from faultspan.simulate._circuit import Circuit
 from faultspan.simulate._demo import demo_faults, demo_world, example_grid
 from faultspan.simulate._record import capture_fault, record, save
 from faultspan.simulate._region import regional_world
+from faultspan.simulate._summaries import summary_of
 from faultspan.simulate._transient import run_fault
 from faultspan.simulate._world import Fault, Flaws, Infeed, StrayPulse, World
 from faultspan.simulate._year import Incident, demo_incidents
@@ -42,6 +43,7 @@ __all__ = [
     "regional_world",
     "run_fault",
     "save",
+    "summary_of",
     "with_data_errors",
     "with_instrument_errors",
     "with_real_flaws",

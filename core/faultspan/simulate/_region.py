@@ -64,6 +64,11 @@ def _line(
     }
 
 
+def _as_listed(infeed: Infeed) -> dict[str, float]:
+    z1, z0 = infeed.z1_ohm, infeed.z0_ohm
+    return {"r1_ohm": z1.real, "x1_ohm": z1.imag, "r0_ohm": z0.real, "x0_ohm": z0.imag}
+
+
 @cache
 def regional_world() -> World:
     region = yaml.safe_load(Path(__file__).with_name("demo_region.yaml").read_text())
@@ -83,5 +88,7 @@ def regional_world() -> World:
             for bus in (start, end):
                 z1_ohm = (0.08 + 1j) * kv**2 / random.uniform(*_SHORT_CIRCUIT_MVA[kv])
                 infeeds.setdefault(bus, Infeed(z1_ohm, 1.2 * z1_ohm, random.uniform(-16, -4)))
+    for line in (line for line in plain["lines"] if line["id"] in region["with_sources"]):
+        line["sources"] = {bus: _as_listed(infeeds[bus]) for bus in line["id"].split("-")}
     waves = small.wave_devices | {f"{name} TW" for name in region["with_waves"]}
     return replace(small, grid=Grid.model_validate(plain), infeeds=infeeds, wave_devices=waves)

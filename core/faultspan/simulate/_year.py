@@ -1,6 +1,7 @@
 """A year of faults in the demo's region, which ends in a storm."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -42,6 +43,7 @@ class Incident:
     world: World
     fault: Fault
     cause: str | None = None  # where a patrol found it
+    known_by: Literal["waveforms", "summaries", "the log"] = "waveforms"
 
 
 def _with_flaws(world: World) -> World:
@@ -52,7 +54,7 @@ def _with_flaws(world: World) -> World:
 
 
 def demo_incidents(now_ns: int) -> tuple[list[Incident], list[Incident]]:
-    """The year's, and those of the storm's last twenty minutes."""
+    """The year's, and those of the storm's last half hour."""
     random = np.random.default_rng(11)
     world = _with_flaws(with_instrument_errors(regional_world(), random))
     lines = {
@@ -89,6 +91,11 @@ def demo_incidents(now_ns: int) -> tuple[list[Incident], list[Incident]]:
     ]
     days = random.permutation(np.linspace(2, 360, len(past))) + random.uniform(0, 1, len(past))
     storm = [Incident(*on_line(line, n % 3 != 0)) for n, line in enumerate(_STORM)]
+    # The waveforms of the last two have not been fetched yet.
+    storm += [
+        Incident(*on_line("Northpoint-Eelpool", False), known_by="the log"),
+        Incident(*on_line("Highcross-Vineyard", False), known_by="summaries"),
+    ]
     return (
         [_at(each, now_ns - round(day * _DAY_NS)) for each, day in zip(past, days, strict=True)],
         [_at(each, now_ns - 2 * (len(storm) - n) * _MINUTE_NS) for n, each in enumerate(storm)],

@@ -60,6 +60,7 @@ chains:
 series_compensated: [Middleton-Gorge]
 with_waves: [Greyford-Ironbridge, Kingsweir-Middleton, Gorge-Stonewell, Larkhill-Redcliff, Capewatch-Rivermouth]
 recorded_at_one_end: [Eelpool-Highcross, Barley-Stork, Walls-Heath, Quarry-Thornby, Abbey-Lighthouse]
+with_sources: [Highcross-Vineyard]
 unrecorded: [Weirside-Cornfield, Slatefell-Redcliff]
 line_types:
   400: {kind: overhead, r1_ohm_km: 0.03, x1_ohm_km: 0.32, r0_ohm_km: 0.25, x0_ohm_km: 1.0,

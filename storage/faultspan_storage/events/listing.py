@@ -134,7 +134,7 @@ def briefs(session: Session, query: EventQuery) -> list[EventBrief]:
     order = {
         "attention": (EventRow.urgency.desc(), newest),
         "newest": (newest,),
-        "oldest": (EventRow.time,),
+        "oldest": (EventRow.time.asc().nulls_last(),),
     }
     chosen = (
         select(*BRIEF_COLUMNS).where(*query.conditions()).order_by(*order[query.order], EventRow.id)

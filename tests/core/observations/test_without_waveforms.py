@@ -6,7 +6,7 @@ import pytest
 
 from faultspan.crosscheck import patrol_km
 from faultspan.grid import Place, coordinates, trees
-from faultspan.simulate import Fault, capture_fault, record
+from faultspan.simulate import Fault, capture_fault, record, summary_of
 from support.faults import (
     changed,
     estimates,
@@ -17,7 +17,7 @@ from support.faults import (
     part,
     world_of,
 )
-from support.observed import at, change, currents_only, summary_of, table, with_infeeds
+from support.observed import at, change, currents_only, table, with_infeeds
 
 WORLD = with_infeeds(no_waves(world_of("Ridge", "Coast", "Pass")))
 FAULT = Fault("Coast", "s1", 14, resistance_ohm=2)
