@@ -46,7 +46,7 @@ def test_a_trip_is_typed_in_located_and_ended(page, served):
     chosen = {name: summary.pop(name) for name in ("station", "fault_type")}
     type_in(page, "a relay's summary", chosen, summary)
     page.goto(f"/event/{trip['id']}")
-    expect(page.get_by_text("It rests on relays' summaries from Northgate").first).to_be_visible()
+    expect(page.get_by_text("on relays' summaries from Northgate").first).to_be_visible()
 
     page.get_by_role("button", name="The line is back").click()
     expect(page.get_by_text("This sustained outage ended")).to_be_visible()

@@ -229,7 +229,7 @@ def test_two_workers_given_the_two_ends_at_the_same_instant(large):
 
 
 def test_every_query_runs_on_postgresql(large):
-    event = large.events()[0]["id"]
+    event = large.small.events()[0]["id"]
     large.http.put(f"/api/v1/events/{event}/patrol", json={"distance_km": 20}).raise_for_status()
     large.http.post("/api/v1/calibrations", json={"line": "Coast"}).raise_for_status()
     large.send({"s.csv": b"time,lat,lon\n2026-01-01 00:00:00,46.84,6.9\n"}, "/lightning")
@@ -237,7 +237,7 @@ def test_every_query_runs_on_postgresql(large):
     grid["line_types"]["flat-220"]["x1_ohm_km"] *= 1.05
     large.send({"g.json": json.dumps(grid).encode()}, "/grid")
     compared = json.loads(
-        run("reprocess", "--url", large.url, "--outdated", "--until", "2026-12-31", "--json").stdout
+        run("reprocess", "--url", large.url, "--outdated", "--since", "2026-01-01", "--json").stdout
     )
     assert (compared["total"], compared["patrols"]) == (1, 1)
     assert (

@@ -91,10 +91,11 @@ def demo_incidents(now_ns: int) -> tuple[list[Incident], list[Incident]]:
     ]
     days = random.permutation(np.linspace(2, 360, len(past))) + random.uniform(0, 1, len(past))
     storm = [Incident(*on_line(line, n % 3 != 0)) for n, line in enumerate(_STORM)]
-    # The waveforms of the last two have not been fetched yet.
+    # The waveforms of the last three have not been fetched yet.
     storm += [
         Incident(*on_line("Northpoint-Eelpool", False), known_by="the log"),
         Incident(*on_line("Highcross-Vineyard", False), known_by="summaries"),
+        Incident(*on_line("Walls-Highcross", False), known_by="summaries"),
     ]
     return (
         [_at(each, now_ns - round(day * _DAY_NS)) for each, day in zip(past, days, strict=True)],
