@@ -8,6 +8,7 @@ from pydantic import Field, RootModel
 
 from faultspan.errors import InputError
 from faultspan.files import limits, safe_name
+from faultspan.observations import Stroke
 from faultspan_api._access import needs
 from faultspan_api._context import Done, caller, site
 from faultspan_api._uploads import Files, Receipt, UploadOptions
@@ -59,7 +60,9 @@ def lightning(files_data: Files) -> Done:
     for file in files_data.files:
         name, data = safe_name(file.filename or ""), file.stream.read(limits.MAX_GRID_BYTES + 1)
         limits.check_limit(f"{name}: the size", len(data), limits.MAX_GRID_BYTES)
-        _, table = receive_table(site(), name, data, caller().name, needs_a_good_row=True)
+        _, table = receive_table(
+            site(), name, data, caller().name, needs_a_good_row=True, kind=Stroke
+        )
         count += table.rows
         problems += [f"{name}, {problem}" for problem in table.problems]
     return Done(message=_stored(count, "strokes", problems))

@@ -6,7 +6,8 @@ from sqlalchemy import func, select
 from faultspan.grid import Place, coordinates, trees
 from faultspan.simulate import Fault, capture_fault, record, summary_of
 from faultspan_storage.tables import JobRow, ObservationRow
-from support.faults import changed, no_waves, part, world_of
+from support.faults import changed, locate_files, no_waves, on_day, part, world_of
+from support.feeders import feeder_world
 from support.observed import at, change, table, with_infeeds
 
 WORLD = with_infeeds(no_waves(world_of("Ridge", "Coast")))
@@ -117,6 +118,48 @@ def test_a_person_marks_an_opening_as_planned_and_takes_that_back(site):
     assert [(e["id"], e["lines_out"]) for e in site.events()] == [(trip["id"], ["Coast"])]
     post(site, *SUMMARIES)
     assert "shows a fault" in site.call("PUT", f"{path}/planned", 409)["message"]
+
+
+@pytest.mark.parametrize(
+    ("later", "lines_out"),
+    [
+        ([change(2, "open", "Harbour")], []),
+        ([change(2, "open", line="Ridge")], [["Ridge"]]),
+        ([change(20, "closed"), change(40, "open")], [["Coast"]]),
+    ],
+)
+def test_the_word_that_an_opening_was_planned_covers_no_later_trip(site, later, lines_out):
+    post(site, change(0, "open"))
+    site.change("PUT", f"/events/{site.events()[0]['id']}/planned")
+    post(site, *later)
+    assert [event["lines_out"] for event in site.events()] == lines_out
+
+
+def test_the_route_for_lightning_takes_strokes_and_nothing_else(site):
+    stroke = {"time": at(0), "lat": 10, "lon": 10}
+    for more in ({"type": "stroke"}, {"lat": 11, "station": "Northgate"}):
+        site.send("/lightning", {"strokes.csv": table(stroke | more)})
+    refusal = site.send("/lightning", {"log.csv": table(change(0, "open"))}, 422)
+    assert "breakers' changes" in refusal["message"]
+    assert (count(site, ObservationRow, kind="stroke"), count(site, ObservationRow)) == (2, 2)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_fuses_report_is_about_the_latest_fault_before_it(bench, order):
+    world, first = feeder_world(recloser=False), Fault("Hills", "e", 4.6, "CA", earthed=False)
+    report = {"time": at(301), "device": "F1", "operated": "yes"}
+    bench.set_grid(world.grid).upload(record(world, first))
+    later = [record(world, on_day(first, 300 / 86400)), {"fuse.csv": table(report)}]
+    for files in later[::order]:
+        bench.upload(files)
+    assert [bench.get(f"/events/{e['id']}")["operated"] for e in bench.events()] == [
+        {},
+        {"Hills": {"F1": True}},
+    ]
+    offline = locate_files(world.grid, record(world, first) | later[0] | later[1]).events
+    assert ["fuse.csv" in event.recordings for event in offline] == [False, True]
+    receipt = bench.change("POST", "/observations", [report | {"event": "nosuch"}])
+    assert "no event nosuch" in receipt["bad_rows"][0]
 
 
 def test_a_fault_that_comes_to_light_overrules_the_word_that_it_was_planned(site):

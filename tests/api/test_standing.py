@@ -1,6 +1,7 @@
 """Where events and circuits stand, whatever people decide and however late things arrive."""
 
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from hypothesis import given, settings
@@ -10,7 +11,7 @@ from faultspan.common import iso_to_ns
 from faultspan.simulate import Fault, Flaws, capture_fault, record, summary_of
 from support.bench import Bench
 from support.faults import DAY_NS, as_files, no_waves, on_day, part, steady, without, world_of
-from support.observed import change, table, with_infeeds
+from support.observed import at, change, table, with_infeeds
 
 WORLD = with_infeeds(no_waves(world_of("Ridge", "Coast")))
 TRIP = Fault("Coast", "s1", 14)
@@ -71,6 +72,21 @@ def test_undoing_a_merge_gives_each_fault_its_id_and_its_decisions_back(site, or
         assert merged["patrol_cause"] == "Tree"
         site.change("POST", f"{path_of(merged)}/regroup")
         assert [[event[name] for name in fields] for event in site.events()] == before
+
+
+def test_what_is_decided_during_a_merge_stays_with_the_fault_that_was_shown(site):
+    site.upload({"log.csv": table(change(0, "open"), change(900, "open", line="Ridge"))})
+    coast, ridge = site.events()
+    site.change("POST", f"{path_of(coast)}/merge", {"other": ridge["id"]})
+    (merged,) = site.events()
+    assert (merged["line"], merged["lines_out"]) == ("Coast", ["Coast", "Ridge"])
+    site.change("PUT", f"{path_of(merged)}/patrol", {"line": "Ridge", "distance_km": 60})
+    site.change("PUT", f"{path_of(merged)}/status", {"status": "closed"})
+    site.change("POST", f"{path_of(merged)}/regroup")
+    assert [(e["id"], e["status"], e["patrol_km"]) for e in site.events()] == [
+        (coast["id"], "closed", None),
+        (ridge["id"], "found", 60),
+    ]
 
 
 def test_an_event_keeps_every_patrols_report_and_nothing_found_is_no_finding(site):
@@ -197,6 +213,59 @@ def test_a_recording_of_the_year_2099_is_evidence_of_nothing(site):
     assert site.events(status="out") == [event]
     assert site.get("/wall")["newest"]["id"] == event["id"]
     assert rate <= site.get("/lines/Coast")["per_100_km_year"] <= 2 * rate
+
+
+def test_an_opening_of_the_year_2099_keeps_no_line_out(site):
+    site.upload(record(WORLD, TRIP))
+    (event,) = site.events()
+    site.upload({"log.csv": table(change(0, "open") | {"time": "2099-01-01T00:00:00"})})
+    assert outages(site)[0] == ("unknown", ["Coast"])
+    site.upload({"log.csv": table(change(500, "closed"))})
+    assert states(site, event) == {("Coast", 1): "in-service"}
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        [change(0.07, "open"), change(1.07, "closed"), change(4.07, "open")],
+        [{"time": at(40), "station": "Northgate", "line": "Coast", "fault_type": "AG"}],
+    ],
+)
+def test_a_trip_soon_after_a_reclose_that_held_puts_the_line_out(site, later):
+    site.upload(record(WORLD, HELD))
+    site.upload({"later.csv": table(*later)})
+    assert site.events()[-1]["lines_out"] == ["Coast"]
+
+
+def test_a_summary_with_no_circuit_ends_no_outage_of_a_double_line(bench):
+    bench.set_grid(with_infeeds(world_of("Twin")).grid)
+    end = {"station": "Eastmoor", "line": "Twin"}
+    bench.upload({"log.csv": table(change(-9000, "open", circuit=1, **end))})
+    bench.upload({"summary.csv": table({"time": at(0), "fault_type": "AG", **end})})
+    first, second = bench.events()
+    assert (first["restored_by"], states(bench, second)) == (
+        None,
+        {("Twin", 1): "out", ("Twin", 2): "not-seen-back"},
+    )
+
+
+@pytest.mark.parametrize("is_history_first", [True, False])
+@pytest.mark.parametrize("files", [{"l.csv": table(change(0, "open"))}, record(WORLD, TRIP)])
+def test_what_came_both_live_and_as_history_is_live(site, files, is_history_first):
+    for is_history in (is_history_first, not is_history_first):
+        site.upload(files, history=is_history)
+    assert [(e["status"], e["lines_out"]) for e in site.events()] == [("new", ["Coast"])]
+
+
+def test_a_word_on_a_trip_whose_clock_is_ahead_ends_no_later_outage(site):
+    def opening_in(seconds):
+        time = (datetime.now(UTC) + timedelta(seconds=seconds)).isoformat()
+        site.upload({"log.csv": table(change(0, "open") | {"time": time})})
+
+    opening_in(3600)
+    say(site, site.events()[0], "in-service")
+    opening_in(600)
+    assert [event["lines_out"] for event in site.events()] == [["Coast"], None]
 
 
 def test_deleting_what_ended_an_outage_brings_the_outage_back(site):

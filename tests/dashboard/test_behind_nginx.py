@@ -76,6 +76,7 @@ def test_from_the_login_to_an_event_and_its_deletion(page, served, tmp_path):
     expect(page.get_by_text(re.compile("is deleted"))).to_be_visible()
     page.get_by_role("navigation").get_by_role("link", name="Accounts").click()
     page.get_by_role("button", name="Undo").click()
+    expect(page.get_by_role("button", name="Undo")).to_be_hidden()  # leaving would abort it
     pages = page.locator("nav a").evaluate_all("links => links.map(link => link.href)")
     for address in pages:
         page.goto(address)

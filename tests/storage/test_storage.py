@@ -61,7 +61,7 @@ def test_a_job_that_was_asked_for_again_cannot_store_its_old_result(bench):
         assert [jobs.finish(session, job) for job in (old, new, new)] == [False, True, False]
 
 
-@pytest.mark.parametrize("sample", ["format-1.zip", "format-2.zip", "format-3.zip"])
+@pytest.mark.parametrize("sample", [f"format-{number}.zip" for number in range(1, 5)])
 def test_a_data_folder_of_each_format_opens_whole(tmp_path, sample):
     """The folders beside this file stay as they are, for every later release."""
     shutil.unpack_archive(Path(__file__).with_name(sample), tmp_path)
@@ -110,3 +110,35 @@ def test_events_of_format_1_are_shown_as_they_were_until_they_are_reprocessed(tm
     (renewed,) = old.events()
     assert renewed["revision"] == listed["revision"] + 1
     assert renewed["candidates"][0]["distance_km"] == pytest.approx(20, abs=0.1)
+
+
+def _opened(tmp_path, sample):
+    shutil.unpack_archive(Path(__file__).with_name(sample), tmp_path)
+    return json.loads((tmp_path / "expected.json").read_text()), Bench(tmp_path / "data")
+
+
+def test_every_decision_of_format_3_is_kept_and_its_merge_can_be_undone(tmp_path):
+    expected, old = _opened(tmp_path, "format-3-decisions.zip")
+
+    def standing():
+        return {event["id"]: [event[name] for name in expected["fields"]] for event in old.events()}
+
+    assert standing() == expected["events"]
+    run = old.change("POST", "/runs", {})
+    old.change("POST", f"/runs/{run['id']}", {"action": "publish"})
+    assert standing() == expected["events"]
+    assert [event["id"] for event in old.events(status="out")] == expected["out"]
+    old.change("POST", f"/events/{expected['merged']}/regroup")
+    assert standing() == expected["events"] | expected["before_the_merge"]
+
+
+def test_format_4_keeps_its_observations_and_decisions(tmp_path):
+    expected, old = _opened(tmp_path, "format-4.zip")
+    old.http.post("/login", data={"name": "admin", "password": expected["password"]})
+    path = f"/events/{expected['trip']}"
+    detail = old.get(path)
+    assert [each["kind"] for each in detail["event"]["observations"]] == expected["observations"]
+    assert [[d["text"], d["taken_back_by"]] for d in detail["decisions"]] == expected["decisions"]
+    assert old.events()[-1]["lines_out"] == ["Coast"]
+    old.change("POST", "/observations", expected["closings"])
+    assert old.get("/wall")["lines_out"] == 0

@@ -38,7 +38,7 @@ def test_a_deleted_fault_is_withdrawn_with_the_same_fields_and_announced_again_o
     hooked.upload(FILES)
     deletion = hooked.change("DELETE", f"/events/{hooked.events()[0]['id']}")
     assert hooked.told() == ["fault.located", "fault.withdrawn"]
-    assert hooked.bodies[1] == hooked.bodies[0] | {"type": "fault.withdrawn"}
+    assert hooked.bodies[1] == hooked.bodies[0] | {"type": "fault.withdrawn", "lines_out": []}
     hooked.change("POST", f"/deletions/{deletion['deletion']['id']}/undo")
     assert hooked.told()[2:] == ["fault.located"]
 
@@ -52,6 +52,13 @@ def test_a_trip_is_announced_at_once_and_again_when_it_is_located(hooked):
     assert (trip["id"], trip["kind"], fault["kind"]) == (fault["id"], "trip", "fault")
     assert "No waveform has come" in trip["rests_on"]
     assert (len(trip["to_fetch"]), fault["to_fetch"]) == (2, [])
+
+
+def test_a_further_line_that_goes_out_is_announced(hooked):
+    hooked.set_grid(world_of("Coast", "Ridge").grid)
+    hooked.upload({"log.csv": table(change(0.07, "open"), change(0.08, "open", "Harbour"))})
+    hooked.upload({"log.csv": table(change(1, "open", line="Ridge"))})
+    assert [body["lines_out"] for body in hooked.bodies] == [["Coast"], ["Coast", "Ridge"]]
 
 
 def test_a_fault_that_is_merged_away_is_withdrawn(hooked):

@@ -79,6 +79,7 @@ class Basis:
             answer,
             event=event,
             kv=tree.line.kv if tree else None,
+            circuits=tree.line.circuits if tree else 1,
             remarks=self._remarks(outcome),
         )
 

@@ -42,7 +42,8 @@ def _announce(site: Installation, job: jobs.Job) -> None:
         known = row.announced or {}
         is_fresh, owed = is_news(row, channel), known.get(_OWED) if channel == "mail" else None
         kind = kind_of_news(row, channel)
-        notice = Notice(kind if is_fresh or not owed else owed["kind"], event, row.revision)
+        kind = kind if is_fresh or not owed else owed["kind"]
+        notice = Notice(kind, event, row.revision, row.lines_out or [])
         with logging_about(event=event_id):
             if is_fresh and channel == "webhook":
                 _unless_silent(settings, channel, lambda: post_webhook(settings, notice))

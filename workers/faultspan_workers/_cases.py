@@ -13,12 +13,12 @@ from faultspan.grid import Grid, ProtectionLimits, couplings_of, lines_at_bus, t
 from faultspan.identify import Correction, Group, Trigger, group_observations, triggers_of
 from faultspan.locators import installed_locators
 from faultspan.network import zone_of
-from faultspan.observations import Observation
+from faultspan.observations import Observation, RelaySummary, as_planned
 from faultspan.pipeline import ANALYSIS_VERSION, Inputs, surroundings_of
 from faultspan.preprocess import PreprocessedRecord
 from faultspan.recordings import content_hash
 from faultspan_storage import Installation
-from faultspan_storage.events.families import corrections_in, decisions_of, latest
+from faultspan_storage.events.families import corrections_in, decisions_of, latest, planned_in
 from faultspan_storage.events.observed import as_observed, observations_around, stored_rows
 from faultspan_storage.events.revisions import groups_of, triggers_in
 from faultspan_storage.grids.versions import eras, grid_of, version_at
@@ -87,12 +87,17 @@ def _case(
     with site.read() as session:
         surroundings = surroundings_of(grid, group, triggers)
         observations += observations_around(site, session, row.id, surroundings, grid_id)
-    is_planned = latest(decisions, "planned") is not None
+    shows_a_fault = any(isinstance(each, RelaySummary) for each in observations) or any(
+        shot.nature == "fault"
+        for r in records.values()
+        for t in r.traces.values()
+        for shot in t.shots
+    )
+    planned = set() if shows_a_fault else planned_in(decisions)
     observations = [
         each
-        for each in observations
+        for each in as_planned(observations, planned)
         if not corrections.get(each.id, Correction()).excluded
-        and not (is_planned and each.sign == "opened")
     ]
     received_ns = to_ns(max(member.received_at or now() for member in members))
     lines = sorted({line for trigger in triggers for line, _ in trigger.positions})
@@ -102,7 +107,7 @@ def _case(
         group,
         corrections,
         choice,
-        sorted((each.id, each.instant_ns(grid)) for each in observations),
+        sorted((each.id, each.instant_ns(grid), each.opens_an_event) for each in observations),
         [getattr(grid, name) for name in ("timezone", *ProtectionLimits.model_fields)],
         [(record.start_ns, record.relay_locations) for record in records.values()],
         [_line_hash(grid, line) for line in lines],

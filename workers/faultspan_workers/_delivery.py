@@ -24,6 +24,7 @@ class Notice:
     kind: str  # located, unlocated, changed or withdrawn
     event: Event  # of a withdrawal, its last answer
     revision: int
+    lines_out: list[str]  # that tripped in it, and have not been seen back in service
 
     def link(self, settings: Settings) -> str | None:
         return settings.public_url and f"{settings.public_url.rstrip('/')}/event/{self.event.id}"

@@ -21,7 +21,7 @@ from faultspan_storage.events.revisions import withdraw
 from faultspan_storage.tables import EventRow, JobRow, MemberRow
 
 _Key = tuple[str, int]  # a recording, and which of its disturbances
-_Own = dict[_Key, bool]  # an event's members, and whether each is on its line
+_Own = dict[_Key, str | None]  # an event's members, each with the event's line if it is on that
 
 
 def file_groups(
@@ -66,11 +66,10 @@ def _keys(group: Group) -> list[_Key]:
 
 def _own_members(row: EventRow, group: Group | None, triggers: Mapping[_Key, Trigger]) -> _Own:
     if row.own_members is not None:
-        return {(recording, index): is_on_line for recording, index, is_on_line in row.own_members}
-    return {
-        key: key in triggers and any(line == row.line for line, _ in triggers[key].positions)
-        for key in (_keys(group) if group else [])
-    }
+        return {(recording, index): line for recording, index, line in row.own_members}
+    keys = _keys(group) if group else []
+    on_line = {k for k in keys if k in triggers and row.line in dict(triggers[k].positions)}
+    return {key: row.line if key in on_line else None for key in keys}
 
 
 def _names(
@@ -82,7 +81,7 @@ def _names(
     for name, row in rows.items():
         kept = Counter(number_of[key] for key in own[name] if key in number_of)
         on_line = Counter(
-            number_of[key] for key, is_on in own[name].items() if is_on and key in number_of
+            number_of[key] for key, line in own[name].items() if line and key in number_of
         )
         held = (
             Counter(number_of[key] for key in _keys(old[name]) if key in number_of)
@@ -133,7 +132,7 @@ def _note_merges(
     merged = {row.id for row in rows.values() if row.merged_into}
     merged |= {row.merged_into for row in rows.values() if row.merged_into}
     for name, members in own.items():
-        listed = [[*key, is_on_line] for key, is_on_line in members.items()]
+        listed = [[*key, line] for key, line in members.items()]
         rows[name].own_members = listed if name in merged else None
 
 

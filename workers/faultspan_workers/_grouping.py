@@ -14,7 +14,11 @@ from faultspan.identify import (
     group_observations,
 )
 from faultspan_storage import Installation, lock_parts, serialise
-from faultspan_storage.events.observed import in_names_of, triggers_by_key
+from faultspan_storage.events.observed import (
+    events_that_may_lose_reports,
+    in_names_of,
+    triggers_by_key,
+)
 from faultspan_storage.events.revisions import groups_of, triggers_in
 from faultspan_storage.grids.versions import eras, grid_of, version_at
 from faultspan_storage.tables import RecordingRow
@@ -57,7 +61,8 @@ def _group(site: Installation, job: jobs.Job, alone: bool) -> None:
                 groups_of(session, sorted(event_ids)),
                 triggers_by_key(recordings),
             )
-            jobs.enqueue(session, "analyse", changed, job.lane)
+            earlier = events_that_may_lose_reports(site, session, triggers_by_key(seeds).values())
+            jobs.enqueue(session, "analyse", [*changed, *sorted(earlier - set(changed))], job.lane)
             filed = RecordingRow.id.in_([seed.id for seed in seeds]) & (
                 RecordingRow.state == "read"
             )

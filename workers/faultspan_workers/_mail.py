@@ -137,6 +137,7 @@ def _message(settings: Settings, notice: Notice, to: list[str]) -> EmailMessage:
         withdrawal * (notice.kind == "withdrawn"),
         event_time(event, milliseconds=True),
         summary(event, settings.miles),
+        *(f"Line {line} has not been seen back in service." for line in notice.lines_out),
         rests_on(event),
         *(finding.message for finding in event.findings),
         notice.link(settings),

@@ -13,7 +13,7 @@ from faultspan.observations import is_observation_table
 from faultspan.recordings import TABLE, Bundle, bundle_files, recording_id
 from faultspan_storage import Installation, upsert
 from faultspan_storage.tables import FileRow, RecordingRow, UploadRow
-from faultspan_storage.uploads.intake import note_mended, read_again
+from faultspan_storage.uploads.intake import note_came_live, note_mended, read_again
 from faultspan_storage.work import jobs
 from faultspan_workers._headers import add_header, join_headers
 from faultspan_workers._pairing import Parts, pair_halves, read_file
@@ -124,12 +124,13 @@ def _register(session: Session, upload: UploadRow, bundles: list[Parts]) -> None
         if is_unused:
             recording.name = str(described[recording.id]["name"])  # the grid may match by path
             recording.came_live, recording.received_at = upload.lane == "live", upload.created_at
-        recording.came_live |= is_hurried
         if TABLE in keys:  # its rows are looked at again, as some may have been deleted
             recording.parts, recording.digest_inputs, recording.party = keys, None, upload.party
         if is_unused or is_hurried or joins_party or TABLE in keys:
             recording.party = upload.party or recording.party
             due.append(recording)
+    if upload.lane == "live":
+        note_came_live(session, list(described))
     read_again(session, due, upload.id, upload.lane)
 
 

@@ -24,6 +24,7 @@ def post_webhook(settings: Settings, notice: Notice) -> None:
             "revision": notice.revision,
             "url": notice.link(settings),
             "event": brief,
+            "lines_out": notice.lines_out,
         }
     )
     stamp, secret = str(int(time.time())), settings.webhook_secret.get_secret_value().encode()

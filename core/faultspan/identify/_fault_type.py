@@ -4,6 +4,7 @@ import numpy as np
 
 from faultspan.common import Finding
 from faultspan.identify._flows import balance, unknown_load_a
+from faultspan.identify._phase_selection import faulted_phases
 from faultspan.identify._phasor_sets import take_phasors
 from faultspan.identify._polarity import repair_polarity
 from faultspan.identify._window import Channels, fault_span
@@ -16,13 +17,11 @@ from faultspan.network import (
     change,
     mean_sequences,
 )
-from faultspan.signals import NEGATIVE, POSITIVE, TO_PHASES, ZERO, Complex, sequence_components
+from faultspan.signals import POSITIVE, ZERO, Complex, sequence_components
 
 _INVOLVED_SHARE = 0.12  # of the largest conductor's fault current
 _EARTHED_SHARE = 0.04  # zero sequence against positive
 _LEAST_EARTH_SHARE = 0.012  # of the fault current, with perfectly matched CTs
-_UNTOUCHED_LOOP_SHARE = 0.25
-_BALANCED_SHARE = 0.2  # negative sequence against positive
 _SOUND_VOLTAGE_SHARE = 0.1  # a phasor's error, against the voltage before the fault
 _SAME_CURRENT_SHARE = 0.97  # two circuits' CTs differ by this much
 _NAMES = {
@@ -89,17 +88,6 @@ def _conductors_of(sequences: Complex, circuits: int) -> Conductors:
         abs(sequences[ZERO]) > _EARTHED_SHARE * abs(sequences[POSITIVE])
     )
     return Conductors([phases] + [[False] * 3] * (circuits - 1), earthed)
-
-
-def faulted_phases(sequences: Complex) -> list[bool]:
-    """By the changes in the three phase-to-phase loops, which no zero-sequence path affects."""
-    by_phase = TO_PHASES @ sequences
-    loops = np.abs(np.roll(by_phase, -1) - np.roll(by_phase, 1))  # each without one phase
-    if loops.min() < _UNTOUCHED_LOOP_SHARE * loops.max():
-        return [phase == int(loops.argmin()) for phase in range(3)]
-    if abs(sequences[NEGATIVE]) < _BALANCED_SHARE * abs(sequences[POSITIVE]):
-        return [True] * 3
-    return [phase != int(loops.argmax()) for phase in range(3)]
 
 
 def type_name(conductors: Conductors, phases_exchanged: bool) -> str:

@@ -2,9 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from itertools import compress
+
+import numpy as np
 
 from faultspan.common import seconds_to_ns
 from faultspan.grid import Grid
+from faultspan.identify._phase_selection import faulted_phases
 from faultspan.preprocess import (
     Binding,
     Fingerprint,
@@ -43,6 +47,8 @@ class Trigger:
     closes: bool = False  # it shows no fault, but a line that is put back in service
     # Set if it is no waveform, but a summary or a breaker's opening: how far its time may be off.
     reported_within_s: float | None = None
+    reported_a: float | None = None  # a summary's largest current, or zero if it gives none
+    phases: str = ""  # that are faulted, in the order of the alphabet; empty if that is not known
 
     @property
     def key(self) -> tuple[str, int]:
@@ -70,6 +76,14 @@ def traces_of(grid: Grid, record: PreprocessedRecord) -> list[tuple[Binding, Tra
 def leading_front(fronts: list[Wavefront]) -> Wavefront:
     strongest = max(front.strength for front in fronts)
     return next(front for front in fronts if front.strength >= _RIVAL_BURST_SHARE * strongest)
+
+
+def _phases(shot: Shot | None, is_exchanged: bool) -> str:
+    traits = shot.fingerprint if shot and shot.nature == "fault" else Fingerprint()
+    if traits.unbalance is None or traits.displaces_neutral:
+        return ""
+    faulted = faulted_phases(np.array([0, 1, complex(*traits.unbalance)]))
+    return "".join(sorted(compress("ACB" if is_exchanged else "ABC", faulted)))
 
 
 def triggers_of(grid: Grid, record: PreprocessedRecord) -> list[Trigger]:
@@ -109,6 +123,7 @@ def triggers_of(grid: Grid, record: PreprocessedRecord) -> list[Trigger]:
             tripped=shot is not None and shot.tripped,
             closes=closes and shot is not None and shot.nature != "fault",
             fingerprint=shot.fingerprint if shot else Fingerprint(),
+            phases=_phases(shot, any(trace.rotation_reversed for trace in traces)),
         )
 
     shots = [shot for trace in traces for shot in trace.shots]

@@ -1,6 +1,6 @@
 """What was observed of a fault apart from its waveforms. Each kind is one file."""
 
-from faultspan.observations._breaker import BreakerChange
+from faultspan.observations._breaker import BreakerChange, as_planned
 from faultspan.observations._citing import cited, rests_on
 from faultspan.observations._device import DeviceReport, states_of_devices
 from faultspan.observations._kinds import KINDS, as_plain, by_kind, from_plain_observation
@@ -24,6 +24,7 @@ __all__ = [
     "Stroke",
     "StrokeMatch",
     "as_plain",
+    "as_planned",
     "by_kind",
     "cited",
     "from_plain_observation",

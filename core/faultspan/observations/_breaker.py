@@ -1,11 +1,12 @@
 """A breaker's change, as SCADA logs it: this circuit opened or closed at this end."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Literal, Self
+from itertools import groupby, takewhile
+from typing import ClassVar, Literal, Self, TypeVar
 
-from faultspan.common import NS_PER_S, iso_to_ns
+from faultspan.common import NS_PER_S, iso_to_ns, utc_offsets_ns
 from faultspan.crosscheck import Event, Reclose, Step
 from faultspan.errors import InputError
 from faultspan.files import Record, is_blank
@@ -33,6 +34,8 @@ _STATES: dict[str, _State] = {
 }
 _PLANNED = YES_OR_NO | {"planned": True, "unplanned": False}
 _SCAN_S = 3.0  # a control centre may stamp a change when it polls it
+_REPEAT_NS = 1_000_000  # keeps changes with one time stamp in their order
+_Change = TypeVar("_Change", bound="BreakerChange")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +44,7 @@ class BreakerChange(Observation):
     plural = "breakers' changes"
     needs = "time, state, and station with line, or breaker"
     headings: ClassVar[Mapping[str, str]] = {
-        **dict.fromkeys(("status", "position", "new_state"), "state"),
+        **dict.fromkeys(("status", "position", "new_state", "value"), "state"),
         **dict.fromkeys(("cb", "circuit_breaker", "breaker_id"), "breaker"),
         **dict.fromkeys(("commanded", "is_planned"), "planned"),
     }
@@ -53,6 +56,7 @@ class BreakerChange(Observation):
     circuit: int | None = None
     breaker: str = ""
     planned: bool = False  # an operator commanded it
+    repeat: int = 0  # how often the breaker had done the same before, under the same time stamp
 
     @classmethod
     def fits(cls, columns: Collection[str]) -> bool:
@@ -70,6 +74,20 @@ class BreakerChange(Observation):
             breaker=name_in(row, "breaker"),
             planned=is_marked and word_in(row, "planned", _PLANNED, "yes or no"),
         )
+
+    @classmethod
+    def in_their_order(cls, rows: list[Self], grid_at: Callable[[int], Grid]) -> list[Self]:
+        by_breaker: dict[Position, list[Self]] = defaultdict(list)
+        for row in rows:
+            by_breaker[row.positions(grid_at(row.stated_ns))[0]].append(row)
+        return [
+            row
+            for own in by_breaker.values()
+            for row in _with_repeats(_past_the_repeated_hour(own, grid_at))
+        ]
+
+    def instant_ns(self, grid: Grid) -> int:
+        return super().instant_ns(grid) + self.repeat * _REPEAT_NS
 
     @property
     def text(self) -> str:
@@ -152,9 +170,6 @@ class BreakerChange(Observation):
         steps: dict[object, Step] = {}
         for change in cls.worth_citing(grid, own, event):
             time_ms = round((change.instant_ns(grid) - start_ns) / 1e6, 1)
-            # One that a person merged in has a clock of its own, and cannot be put in order.
-            if abs(time_ms) > 10 * MAX_GAP_S * 1e3:
-                continue
             kind = "logged-trip" if change in trips else f"logged-{change.state}"
             within_ms = (change.doubt_s(grid) % 60 + _SCAN_S) * 1e3
             for line, node, circuit in change.positions(grid):
@@ -185,6 +200,43 @@ def _breakers(grid: Grid) -> dict[str, list[tuple[str, Position]]]:
                 position = line.id, r.node, r.circuit
                 found[folded(r.breaker)].append((folded(r.station or r.node), position))
     return dict(found)
+
+
+def _with_repeats(own: list[_Change]) -> Iterator[_Change]:
+    """A coarse log may open, close and open a breaker under one stamp. The last row then holds."""
+    for _, at_once in groupby(own, key=lambda row: row.stated_ns):
+        for turn, (_, alike) in enumerate(groupby(at_once, key=lambda row: row.state)):
+            yield from (replace(row, repeat=turn // 2) if turn > 1 else row for row in alike)
+
+
+def _past_the_repeated_hour(own: list[_Change], grid_at: Callable[[int], Grid]) -> list[_Change]:
+    """As daylight saving ends, a log's time steps back. The rows from there on are an hour later.
+
+    A log that runs from the newest row to the oldest always steps back, and is left as it is.
+    """
+    zone = own[0].timezone(grid_at(own[0].stated_ns))
+    if zone is None:
+        return own
+    offsets_ns = [[] if row.is_utc else utc_offsets_ns(row.stated_ns, zone) for row in own]
+    steps_back = [n for n in range(1, len(own)) if own[n].stated_ns < own[n - 1].stated_ns]
+    in_the_hour = [n for n in steps_back if offsets_ns[n][1:] and offsets_ns[n - 1][1:]]
+    if steps_back != in_the_hour or (len(own) == 2 and own[1].state == "open"):
+        return own
+    placed = list(own)
+    for first in in_the_hour:
+        for n in takewhile(lambda n: offsets_ns[n][1:], range(first, len(own))):
+            placed[n] = replace(own[n], stated_ns=own[n].stated_ns - offsets_ns[n][1], is_utc=True)
+    return placed
+
+
+def as_planned(observations: Iterable[Observation], keys: Collection[str]) -> list[Observation]:
+    """With a person's word that the openings of these ids were an operator's commands."""
+    return [
+        replace(each, planned=True).known_as(each.id)
+        if isinstance(each, BreakerChange) and each.id in keys
+        else each
+        for each in observations
+    ]
 
 
 def _trips(grid: Grid, own: Sequence[BreakerChange]) -> list[BreakerChange]:

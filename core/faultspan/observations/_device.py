@@ -33,6 +33,7 @@ class DeviceReport(Observation):
         **dict.fromkeys(("state", "status"), "operated"),
     }
     reach_s = (SAME_FAULT_S, _POLLED_WITHIN_S)
+    is_of_the_latest_fault = True
 
     device: str
     operated: bool | None  # None takes an earlier report back

@@ -12,7 +12,7 @@ from faultspan.observations._summary import RelaySummary
 
 # A table is of the first kind that its columns fit.
 KINDS: dict[str, type[Observation]] = {
-    each.kind: each for each in (BreakerChange, Stroke, DeviceReport, RelaySummary)
+    each.kind: each for each in (BreakerChange, DeviceReport, RelaySummary, Stroke)
 }
 
 
@@ -36,6 +36,4 @@ def as_plain(observation: Observation) -> dict[str, Any]:
 def from_plain_observation(plain: dict[str, Any], key: str | None = None) -> Observation:
     """`key` is its id, which it keeps under a renamed line."""
     observation = KINDS[plain["kind"]](**{k: v for k, v in plain.items() if k != "kind"})
-    if key:
-        vars(observation)["id"] = key
-    return observation
+    return observation.known_as(key) if key else observation

@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import ClassVar, Self
@@ -29,6 +29,8 @@ class Observation(ABC):
     headings: ClassVar[Mapping[str, str]] = {}  # other names of its columns
     # How long before an event, and after it, one that opens no event may still bear on it.
     reach_s: ClassVar[tuple[float, float]] = (0.0, 0.0)
+    # It may come long after its fault, but not once another has struck its line.
+    is_of_the_latest_fault: ClassVar[bool] = False
     names_an_asset: ClassVar[bool] = True  # else it needs no grid, and its time is in UTC
 
     stated_ns: int
@@ -45,6 +47,11 @@ class Observation(ABC):
     @abstractmethod
     def read(cls, row: Record) -> Self:
         """Raises InputError, which names the row and the cause."""
+
+    @classmethod
+    def in_their_order(cls, rows: list[Self], grid_at: Callable[[int], Grid]) -> list[Self]:
+        """One table's rows, with what their order adds to what each says."""
+        return rows
 
     @property
     @abstractmethod
@@ -71,9 +78,11 @@ class Observation(ABC):
 
     def renamed(self, renames: Renames) -> Self:
         """With the names of a later grid. It keeps its id."""
-        other = self._with_names(renames)
-        vars(other)["id"] = self.id
-        return other
+        return self._with_names(renames).known_as(self.id)
+
+    def known_as(self, key: str) -> Self:
+        vars(self)["id"] = key
+        return self
 
     def _with_names(self, renames: Renames) -> Self:
         return self

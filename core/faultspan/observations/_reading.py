@@ -26,6 +26,7 @@ from faultspan.observations._observation import Observation
 
 _SNIFFED_BYTES = 16_384
 _MOST_ROWS_NAMED = 20
+_LONGEST_HEADER = 200  # characters, in a message
 _SAMPLED_ROWS, _SLOWEST_SAMPLING_NS = 16, 10_000_000
 _HEADINGS = {
     **dict.fromkeys(("timestamp", "time_stamp", "datetime", "date_time", "event_time"), "time"),
@@ -59,24 +60,36 @@ def is_observation_table(data: bytes) -> bool:
 
 
 def read_observations(
-    name: str, data: bytes, grid_at: Callable[[int], Grid], received_ns: int
+    name: str,
+    data: bytes,
+    grid_at: Callable[[int], Grid],
+    received_ns: int,
+    is_an_event: Callable[[str], bool] | None = None,
 ) -> ObservationTable:
     """Raises InputError if it is no such table. `grid_at` gives the grid of an instant."""
     found: dict[str, Observation] = {}
     problems, rows = [], 0
     for table in _tables(name, data):
-        kind = _kind_of(table.header)
+        kind, good = _kind_of(table.header), []
+        if kind is None and not _is_json(data[:_SNIFFED_BYTES]):
+            columns = ", ".join(table.header)[:_LONGEST_HEADER]
+            raise InputError(f"{name}: its columns ({columns}) fit no table. {_what_tables_need()}")
         is_utc = any(column_key(heading) in _IN_UTC for heading in table.header)
         for row in records_of(table, _columns(kind, table.header)):
             try:
                 observation = _observation(kind, row)
                 observation = replace(observation, source=name, is_utc=observation.is_utc or is_utc)
                 _check(observation, row, grid_at, received_ns)
+                if is_an_event and (key := observation.pinned_to) and not is_an_event(key):
+                    raise InputError(f"{row.where}, column event: there is no event {key}")
             except InputError as error:
                 problems.append((row.row, str(error).removeprefix(f"{name}, ")))
             else:
-                found.setdefault(observation.id, observation)
-                rows += 1
+                good.append(observation)
+        rows += len(good)
+        for observation in kind.in_their_order(good, grid_at) if kind else []:
+            observation = _apart_from_local_time(observation, grid_at)
+            found.setdefault(observation.id, observation)
     named = [problem for _, problem in sorted(problems)[:_MOST_ROWS_NAMED]]
     if unnamed := len(problems) - len(named):
         named.append(f"{unnamed:,} more rows cannot be used")
@@ -115,6 +128,15 @@ def _check(
         raise InputError(f"{row.where}, column time: {date} cannot be true")
 
 
+def _apart_from_local_time(observation: Observation, grid_at: Callable[[int], Grid]) -> Observation:
+    """10:00 in UTC is another row than 10:00 on the station's clock, where those differ."""
+    if observation.is_utc and observation.names_an_asset:
+        local = replace(observation, is_utc=False)
+        if local.instant_ns(grid := grid_at(local.stated_ns)) != observation.instant_ns(grid):
+            return observation.known_as(f"{observation.id}z")
+    return observation
+
+
 def _what_tables_need() -> str:
     needs = "; ".join(f"{kind.plural} need {kind.needs}" for kind in KINDS.values())
     return needs[0].upper() + needs[1:]
@@ -134,11 +156,16 @@ def _kind_of(header: list[str]) -> type[Observation] | None:
     return None
 
 
+def _is_a_header(cells: list[str]) -> bool:
+    """One with a station is taken for a log, so that the message can say what it lacks."""
+    return _kind_of(cells) is not None or {"time", "station"} <= set(_columns(None, cells))
+
+
 def _tables(name: str, data: bytes) -> list[Table]:
     if _is_json(data[:_SNIFFED_BYTES]):
         return list(_json_tables(name, data))
     try:
-        return read_tables(name, data, lambda cells: _kind_of(cells) is not None)
+        return read_tables(name, data, _is_a_header)
     except InputError as error:
         raise InputError(f"{error}. {_what_tables_need()}") from None
 

@@ -14,7 +14,7 @@ import numpy as np
 from faultspan.common import NS_PER_S, iso_to_ns
 from faultspan.crosscheck import Event, places_to_search
 from faultspan.errors import InputError
-from faultspan.files import Record, is_blank
+from faultspan.files import Record, column_key, is_blank
 from faultspan.grid import Grid, Place, Point, Tree, coordinates, ground_km, offsets_km, trees
 from faultspan.identify import Region, time_doubt_s
 from faultspan.locators import Estimate, Likelihood, sampled_peaks, spread_of
@@ -99,7 +99,7 @@ class Stroke(Observation):
 
     @classmethod
     def fits(cls, columns: Collection[str]) -> bool:
-        return "lat" in columns and "lon" in columns and "station" not in columns
+        return "lat" in columns and "lon" in columns
 
     @classmethod
     def read(cls, row: Record) -> Self:
@@ -109,11 +109,9 @@ class Stroke(Observation):
         axes_km = [quantity_in(row, axis, _KM) for axis in ("semi_major", "semi_minor")]
         if any(km < 0 for km in axes_km if km):
             raise InputError(f"{row.where}: an ellipse's axis cannot be negative")
-        is_cloud = False
+        is_cloud = _IS_CLOUD.get(column_key(row.text("type")), False)  # it may mean something else
         if not is_blank(row.text("cloud")):
             is_cloud = word_in(row, "cloud", _IS_CLOUD | YES_OR_NO, "yes or no")
-        elif not is_blank(row.text("type")):
-            is_cloud = word_in(row, "type", _IS_CLOUD, "CG, to the ground, or IC, within a cloud")
         return cls(
             **stated_time(row),
             lat=lat,

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from statistics import fmean, geometric_mean
 from typing import ClassVar, Self
 
-from faultspan.common import Finding
-from faultspan.crosscheck import Event, Operation, RelayEstimate
+from faultspan.common import NS_PER_S, Finding, iso_to_ns
+from faultspan.crosscheck import Event, Operation, RelayEstimate, Step
 from faultspan.errors import InputError
 from faultspan.files import Record, is_blank
 from faultspan.grid import (
@@ -19,7 +19,7 @@ from faultspan.grid import (
     station_timezone,
     trees,
 )
-from faultspan.identify import RelayDistance, Reported, StatedTime
+from faultspan.identify import MAX_GAP_S, SAME_FAULT_S, RelayDistance, Reported, StatedTime, Trigger
 from faultspan.network import CurrentReading, Position
 from faultspan.observations._cells import (
     bus_named,
@@ -40,6 +40,7 @@ _FAULTED_SHARE = 0.6  # of the largest phase current
 _EARTHED_SHARE = 0.1
 _CONTRADICTING_RATIO = 2.0  # of a healthy phase's current to a faulted one's
 _GPS_TRIGGER_S, _FREE_CLOCK_S = 0.1, 3.0  # a relay stamps its pickup or its trip
+_PLACE_AND_TIME = {"time", "date", "station", "device", "line", "circuit", ""}
 _NO_TYPE = {"trip", "trig", "er", "unknown", "other"}
 _PHASE_NAMES = {"l1": "a", "l2": "b", "l3": "c", "r": "a", "s": "b", "y": "b", "t": "c"}
 _STEMS = {
@@ -49,6 +50,7 @@ _STEMS = {
     "i_residual": ("i_residual", "residual", "ires", "3i0", "ig", "in", "ie", "i_n"),
     "distance": ("distance", "location", "fault_location", "fault_distance"),
 }
+_MEASURED = {stem + unit for stem in _STEMS for unit in ("", "_a", "_ka", "_km", "_mi", "_miles")}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +59,9 @@ class RelaySummary(Observation):
 
     kind = "summary"
     plural = "relays' summaries"
-    needs = "time and station"
+    needs = (
+        "time and station, with no other column unless one is a fault's type, current or distance"
+    )
     headings: ClassVar[Mapping[str, str]] = {
         **dict.fromkeys(("relay", "ied", "relay_id"), "device"),
         **dict.fromkeys(("type", "fault", "phases", "event_type", "event"), "fault_type"),
@@ -82,7 +86,12 @@ class RelaySummary(Observation):
 
     @classmethod
     def fits(cls, columns: Collection[str]) -> bool:
-        return "station" in columns and "state" not in columns
+        """Any log has a time and a station. With other columns, one must tell of a fault."""
+        others = set(columns) - _PLACE_AND_TIME
+        tells_of_a_fault = not others.isdisjoint(_MEASURED) or (
+            "fault_type" in others and "lat" not in others
+        )
+        return "station" in columns and "state" not in columns and (tells_of_a_fault or not others)
 
     @classmethod
     def read(cls, row: Record) -> Self:
@@ -164,11 +173,23 @@ class RelaySummary(Observation):
     def opens_an_event(self) -> bool:
         return True
 
+    def _is_on_gps(self, grid: Grid) -> bool:
+        entries = self._entries(grid)
+        return bool(entries) and all(entry.recorder.clock == "gps" for entry in entries)
+
+    def trigger(self, grid: Grid) -> Trigger:
+        return replace(
+            super().trigger(grid),
+            on_gps=self._is_on_gps(grid),
+            phases="".join(sorted((self._likeliest_type() or "").removesuffix("G"))),
+            reported_a=max(self._phases_a.values(), default=0.0),
+        )
+
     @classmethod
     def report(cls, grid: Grid, own: Sequence[Self], reported: Reported) -> None:
         for summary in _of_first_shot(grid, own):
             positions, entries = summary.positions(grid), summary._entries(grid)
-            on_gps = bool(entries) and all(entry.recorder.clock == "gps" for entry in entries)
+            on_gps = summary._is_on_gps(grid)
             doubt_s = summary.doubt_s(grid) + (_GPS_TRIGGER_S if on_gps else _FREE_CLOCK_S)
             reported.times.append(StatedTime(doubt_s, summary.instant_ns(grid)))
             reported.fault_seen_at.append(positions)
@@ -239,11 +260,25 @@ class RelaySummary(Observation):
             if (km := summary.distance_km) is not None:
                 along_km = tree.node_km[node] + (km if tree.leaving[node] else -km)
                 relays.append(RelayEstimate(summary.source, node, f"{km:g} km", round(along_km, 3)))
-        event = replace(event, terminals=terminals, relay_estimates=relays)
+        sequence = sorted(event.sequence + _later_trips(grid, own, event), key=lambda s: s.time_ms)
+        event = replace(event, terminals=terminals, relay_estimates=relays, sequence=sequence)
         if event.line and not event.circuits:
             circuits = {p[2] for s in own for p in s.positions(grid) if p[0] == event.line}
             event = replace(event, circuits=sorted(circuits) if len(circuits) == 1 else None)
         return event
+
+
+def _later_trips(grid: Grid, own: Sequence[RelaySummary], event: Event) -> list[Step]:
+    """A summary from well after the fault began shows that the line was live, and tripped again."""
+    start_ns = iso_to_ns(event.time or "") or 0
+    return [
+        Step(after_s * 1e3, _FREE_CLOCK_S * 1e3, "logged-trip", s.text, line, node, s.source, n)
+        for s in own
+        if SAME_FAULT_S + s.doubt_s(grid) < (after_s := (s.instant_ns(grid) - start_ns) / NS_PER_S)
+        and after_s <= MAX_GAP_S
+        for line, node, n in s.positions(grid)
+        if line == event.line and n in (event.circuits or [n])
+    ]
 
 
 def _of_first_shot(grid: Grid, own: Sequence[RelaySummary]) -> list[RelaySummary]:

@@ -12,7 +12,7 @@ from faultspan.pipeline._analyse import (
     headers_of,
     tell_of_trip,
 )
-from faultspan.pipeline._attaching import Surroundings, surroundings_of
+from faultspan.pipeline._attaching import Surroundings, before_the_next_fault, surroundings_of
 from faultspan.pipeline._locate import (
     NO_EVENT,
     group_records,
@@ -32,6 +32,7 @@ __all__ = [
     "Workers",
     "all_cores",
     "analyse",
+    "before_the_next_fault",
     "event_id",
     "failed_event",
     "find_estimates",

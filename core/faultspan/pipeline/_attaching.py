@@ -1,7 +1,8 @@
 """Finds the observations that bear on an event without having opened it."""
 
+import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from faultspan.common import seconds_to_ns
@@ -21,6 +22,14 @@ class Surroundings:
         before_ns, after_ns = map(seconds_to_ns, kind.reach_s)
         return [(first - before_ns, last + after_ns) for first, last in self.spans_ns]
 
+    def next_faults_ns(self, others: Iterable[Trigger]) -> dict[str, int]:
+        """When each line was struck next, by the triggers of other events."""
+        found: dict[str, int] = {}
+        for trigger in (t for t in others if not (t.is_quiet or t.closes)):
+            if self.spans_ns and (at_ns := trigger.instant_ns or 0) > self.spans_ns[-1][1]:
+                found |= {line: min(at_ns, found.get(line, at_ns)) for line, _ in trigger.positions}
+        return found
+
 
 def surroundings_of(grid: Grid, group: Group, triggers: Iterable[Trigger]) -> Surroundings:
     by_key = {trigger.key: trigger for trigger in triggers}
@@ -33,6 +42,22 @@ def surroundings_of(grid: Grid, group: Group, triggers: Iterable[Trigger]) -> Su
     return Surroundings(
         spans_ns, sorted({n for line in seen_on for n in lines_within(grid, line, 1)})
     )
+
+
+def before_the_next_fault(
+    grid: Grid, observations: Iterable[Observation], next_faults_ns: Mapping[str, int]
+) -> list[Observation]:
+    """Leaves out those that are about a later fault on their line."""
+
+    def is_later(each: Observation) -> bool:
+        at_ns = each.instant_ns(grid) + seconds_to_ns(each.reach_s[0])
+        return any(at_ns >= next_faults_ns.get(p[0], math.inf) for p in each.positions(grid))
+
+    return [
+        each
+        for each in observations
+        if not (each.is_of_the_latest_fault and not each.pinned_to and is_later(each))
+    ]
 
 
 class ObservationsInTime:

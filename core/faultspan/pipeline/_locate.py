@@ -20,7 +20,7 @@ from faultspan.observations import (
     read_observations,
 )
 from faultspan.pipeline._analyse import Inputs, analyse, event_id, failed_event
-from faultspan.pipeline._attaching import ObservationsInTime, surroundings_of
+from faultspan.pipeline._attaching import ObservationsInTime, before_the_next_fault, surroundings_of
 from faultspan.pipeline._processes import Progress, Workers
 from faultspan.preprocess import PreprocessedRecord, preprocess
 from faultspan.recordings import (
@@ -118,12 +118,18 @@ def _inputs_of_events(grid: Grid, read: Read, one_event: bool) -> list[Inputs]:
     def triggers_in(group: Group) -> list[Trigger]:
         return [by_key[member.recording, member.index] for shot in group.shots for member in shot]
 
+    def bearing_on(group: Group) -> list[Observation]:
+        surroundings = surroundings_of(grid, group, triggers_in(group))
+        near = others.around(surroundings)
+        later = triggers if any(each.is_of_the_latest_fault for each in near) else []
+        return before_the_next_fault(grid, near, surroundings.next_faults_ns(later))
+
     return [
         Inputs(
             group,
             {key: read.records[key] for key in group.recordings if key in read.records},
             [observations[key] for key in group.recordings if key in observations]
-            + (others.around(surroundings_of(grid, group, triggers_in(group))) if others else []),
+            + (bearing_on(group) if others else []),
         )
         for group in group_observations(
             grid, triggers, [[k for k, _ in by_key]] if one_event else []

@@ -18,6 +18,7 @@ SignKind = Literal[
     "closed",
     "said-out",  # by a person
     "said-back",
+    "said-over",  # the same word, moved past the signs of its own event, whose clock was ahead
 ]
 OutageClass = Literal["momentary", "unknown", "sustained"]  # the gravest last
 STARTS = ("tripped", "said-out")
@@ -86,7 +87,7 @@ def outage_from(start: Sign, signs: Iterable[Sign]) -> Outage:
             is_known_out = True
         for sign in together if time >= start.time else []:
             is_known_out |= sign.kind in ("locked-out", "said-out")
-            if sign.kind == "said-back":
+            if sign.kind == "said-back" or (sign.kind == "said-over" and sign.event == start.event):
                 return ended(sign.author or "", time, is_timed=True)
             if sign.kind == "reclosed" and (
                 sign.event == start.event or time > start.time + SETTLING
@@ -150,7 +151,7 @@ def circuit_state(signs: Iterable[Sign]) -> CircuitState:
         together, was_open = list(at_once), bool(open_ends)
         _switch(open_ends, together)
         if since and any(
-            sign.kind in ("said-back", "reclosed")
+            sign.kind in ("said-back", "said-over", "reclosed")
             or (time > since + SETTLING and _shows_service(sign, ordered))
             for sign in together
         ):

@@ -35,27 +35,40 @@ def load_seen(grid: Grid, records: Iterable[PreprocessedRecord]) -> LoadSeen:
     )
 
 
-def signs_of(event: Event | None, time: datetime, load: LoadSeen) -> list[tuple[Circuit, Sign]]:
-    """With no event, they are those of recordings that show no fault."""
+def signs_of(
+    event: Event | None, time: datetime, load: LoadSeen, circuits: int = 1
+) -> list[tuple[Circuit, Sign]]:
+    """With no event, they are those of recordings that show no fault.
+
+    `circuits` is how many the event's line has. Any may have tripped, if nothing tells which.
+    """
     signs = [(circuit, Sign(time, "loaded")) for circuit in load.at_the_end]
     if event is None:
         return signs
-    own = [(event.line, number) for number in event.circuits or [1]] if event.line else []
-    if event.kind == "fault":
+    numbers = event.circuits or range(1, circuits + 1)
+    own = [(event.line, number) for number in numbers] if event.line else []
+    if event.kind == "fault" and (event.circuits or circuits == 1):
         signs += [(c, Sign(time, "faulted")) for c in own if c not in load.dead_before]
     recorded = {*own, *((o.line, o.circuit) for o in event.operations)}
     logged = {(s.line or "", s.circuit) for s in event.sequence if s.kind == "logged-trip"}
     for circuit in sorted(recorded | logged):
         steps = [step for step in event.sequence if (step.line, step.circuit) == circuit]
         moments = list(_recorded_trip(event, steps, circuit in own)) if circuit in recorded else []
-        held_ms = max((ms for kind, ms in moments if kind == "reclosed"), default=None)
-        for step in steps:
-            # A log's clock may put the trip after the reclose that a recording shows.
-            is_same = held_ms is not None and step.time_ms < SETTLING.total_seconds() * 1e3
-            if step.kind == "logged-trip" and not is_same:
-                moments.append(("tripped", step.time_ms))
+        has_held = any(kind == "reclosed" for kind, _ in moments)
+        moments += [("tripped", ms) for ms in _logged_trips_ms(steps, has_held)]
         signs += [(circuit, Sign(time + timedelta(milliseconds=ms), k)) for k, ms in moments]
     return list(dict.fromkeys(signs))
+
+
+def _logged_trips_ms(steps: list[Step], has_held: bool) -> Iterator[float]:
+    """A log's clock may put the first trip after the reclose that a recording shows to hold."""
+    closed_again = set()
+    for step in steps:
+        is_first = step.node not in closed_again and step.time_ms < SETTLING.total_seconds() * 1e3
+        if step.kind == "logged-trip" and not (has_held and is_first):
+            yield step.time_ms
+        elif step.kind == "logged-closed":
+            closed_again.add(step.node)
 
 
 def _recorded_trip(

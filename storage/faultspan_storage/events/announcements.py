@@ -17,6 +17,7 @@ def gist(row: EventRow) -> dict[str, Any]:
     found = {
         name: getattr(row, name) for name in ("verdict", "line", "section", "medium", "distance_km")
     }
+    found["lines_out"] = row.lines_out or []
     others = [[c["line"], c["section"]] for c in (row.candidates or [])[1:]]
     return found | {"other_places": others} if others else found
 
@@ -30,7 +31,9 @@ def is_news(row: EventRow, channel: str) -> bool:
         return row.verdict is not None and (row.line is not None or row.outage is not None)
     now, told = gist(row), dict((row.announced or {})[channel])
     moved_km = abs((now.pop("distance_km") or 0) - (told.pop("distance_km") or 0))
-    return now != told or moved_km > _NOTABLE_MOVE_KM
+    lines_out = now.pop("lines_out")
+    newly_out = set(lines_out) - set(told.pop("lines_out", lines_out))
+    return now != told or bool(newly_out) or moved_km > _NOTABLE_MOVE_KM
 
 
 def kind_of_news(row: EventRow, channel: str) -> str:

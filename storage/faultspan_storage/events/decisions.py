@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from faultspan_storage._errors import ConflictError, NotFoundError
 from faultspan_storage._installation import Installation, serialise
 from faultspan_storage.events import standing
-from faultspan_storage.events.families import decisions_of, event_row
+from faultspan_storage.events.families import decisions_of, event_row, fault_on
 from faultspan_storage.tables import ChangeRow, DecisionRow, EventRow, now
 from faultspan_storage.work import jobs
 
@@ -44,9 +44,13 @@ class Deciding:
         places: list[dict[str, Any]] | None = None,
         recording_id: str | None = None,
     ) -> None:
+        """In a merge, it stays with the fault on the line that it names, or that was shown."""
+        line = places[0]["line"] if places else self.event.line
         self.session.add(
             DecisionRow(
-                event_id=self.event.id,
+                event_id=self.event.id
+                if recording_id
+                else fault_on(self.session, self.event, line),
                 kind=kind,
                 said=said,
                 places=places,

@@ -74,5 +74,23 @@ def corrections_in(decisions: list[DecisionRow]) -> dict[str, Any]:
     return {d.recording_id: d.said for d in decisions if d.recording_id and not d.taken_back_at}
 
 
+def planned_in(decisions: list[DecisionRow]) -> set[str]:
+    """The ids of the breakers' changes that were marked as planned."""
+    marks = (d for d in decisions if d.kind == "planned" and not d.taken_back_at)
+    return {key for mark in marks for key in mark.said["changes"]}
+
+
+def fault_on(session: Session, heir: EventRow, line: str | None) -> str:
+    """Of the faults that were merged into an event, the one on a line. By default, its own."""
+
+    def own_line(row: EventRow) -> str | None:
+        return next((on_line for _, _, on_line in row.own_members or [] if on_line), None)
+
+    merged = heirs_of(session, [heir.id]).keys() - {heir.id} if heir.own_members else set()
+    others = (session.get_one(EventRow, key) for key in sorted(merged))
+    is_there = (o.id for o in others if o.line == line and own_line(o) != own_line(heir))
+    return next(is_there, heir.id)
+
+
 def latest(decisions: list[DecisionRow], kind: str) -> DecisionRow | None:
     return next((d for d in reversed(decisions) if d.kind == kind and not d.taken_back_at), None)

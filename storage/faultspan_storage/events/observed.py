@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from datetime import timedelta
 from typing import Any
 
 from sqlalchemy import ColumnElement, func, or_, select
@@ -12,9 +13,9 @@ from sqlalchemy.orm import Session
 from faultspan.common import NS_PER_S, to_datetime, to_ns
 from faultspan.errors import InputError
 from faultspan.grid import Grid, trees
-from faultspan.identify import Group, Trigger
+from faultspan.identify import SAME_FAULT_S, Group, Trigger
 from faultspan.observations import KINDS, Observation, from_plain_observation
-from faultspan.pipeline import Surroundings, surroundings_of
+from faultspan.pipeline import Surroundings, before_the_next_fault, surroundings_of
 from faultspan_storage._installation import Installation, in_chunks
 from faultspan_storage.events import standing
 from faultspan_storage.events.families import heirs_of
@@ -83,11 +84,44 @@ def observations_around(
     ]
     family = list(heirs_of(session, [event_id]))
     rows = stored_rows(session, or_(ObservationRow.pinned_to.in_(family), *windows))
-    return [
+    near = [
         each
         for each in _fitting(site, rows, grid_id)
         if each.pinned_to in family or (not each.pinned_to and _bears_on(grid, each, surroundings))
     ]
+    late_ns = [e.instant_ns(grid) for e in near if e.is_of_the_latest_fault and not e.pinned_to]
+    if not late_ns:
+        return near
+    first_s = surroundings.spans_ns[-1][1] // NS_PER_S
+    last_s = round(max(late_ns) / NS_PER_S + SAME_FAULT_S)
+    in_between = (
+        select(RecordingRow)
+        .join(InstantRow, InstantRow.recording_id == RecordingRow.id)
+        .join(MemberRow, MemberRow.recording_id == RecordingRow.id)
+        .where(InstantRow.second.between(first_s, last_s), MemberRow.event_id != event_id)
+    )
+    later = list(triggers_by_key(session.scalars(in_between)).values())
+    next_faults_ns = surroundings.next_faults_ns(in_names_of(site, session, grid_id, later))
+    return before_the_next_fault(grid, near, next_faults_ns)
+
+
+def events_that_may_lose_reports(
+    site: Installation, session: Session, new: Iterable[Trigger]
+) -> set[str]:
+    """A fault that comes to light takes the late reports after it from the fault before."""
+    instants = sorted(to_datetime(trigger.instant_ns) for trigger in new if trigger.instant_ns)
+    rows: list[Mapping[Any, Any]] = []
+    for kind in (kind for kind in KINDS.values() if kind.is_of_the_latest_fault and instants):
+        before, after = (timedelta(seconds=seconds) for seconds in kind.reach_s)
+        query = select(ObservationRow.__table__).filter_by(kind=kind.kind, pinned_to=None)
+        is_near = ObservationRow.time.between(instants[0] - before, instants[-1] + after)
+        rows += [
+            dict(row)
+            for row in session.execute(query.where(is_near)).mappings()
+            if bisect_left(instants, row["time"] - after)
+            < bisect_right(instants, row["time"] + before)
+        ]
+    return _events_near(site, session, rows)
 
 
 def _bears_on(grid: Grid, observation: Observation, surroundings: Surroundings) -> bool:

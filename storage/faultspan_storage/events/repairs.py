@@ -12,6 +12,7 @@ from faultspan_storage._errors import ConflictError
 from faultspan_storage._fields import Words
 from faultspan_storage._installation import Installation
 from faultspan_storage.events.decisions import Deciding, deciding
+from faultspan_storage.events.families import planned_in
 from faultspan_storage.events.outages import sign_rows
 from faultspan_storage.events.revisions import stored_event
 from faultspan_storage.grids.versions import current_grid
@@ -87,7 +88,7 @@ def _concerned(
 
 
 def mark_planned(site: Installation, event_id: str, author: str) -> None:
-    """Its openings are then no trip, and with nothing else in it the event is withdrawn."""
+    """The openings that it has now are then no trip. With nothing else in it, it is withdrawn."""
     with deciding(site, event_id, author) as turn:
         event = stored_event(turn.session, event_id, turn.event.revision)
         shows_a_fault = any(c.kind == "summary" for c in event.observations) or (
@@ -95,8 +96,9 @@ def mark_planned(site: Installation, event_id: str, author: str) -> None:
         )
         if shows_a_fault or not any(step.kind == "logged-trip" for step in event.sequence):
             raise ConflictError(f"Event {event_id} shows a fault, so its trip was not planned.")
-        if all(decision.kind != "planned" for decision in turn.standing):
+        openings = {c.id for c in event.observations if c.kind == "breaker"}
+        if unmarked := openings - planned_in(turn.standing):
             action = "marked the opening as planned"
             turn.log(action)
-            turn.add("planned", {}, action)
+            turn.add("planned", {"changes": sorted(unmarked)}, action)
             turn.analyse_again(action)

@@ -65,6 +65,7 @@ class Answer:
     remarks: list[Remark] = field(default_factory=list)
     recorded_ns: int | None = None  # dates recordings that show no fault
     load: LoadSeen = field(default_factory=LoadSeen)
+    circuits: int = 1  # of the event's line
 
 
 def triggers_in(row: RecordingRow) -> list[Trigger]:
@@ -166,7 +167,7 @@ def _store(
 
 def _signs(row: EventRow, answer: Answer, renames: Renames | None) -> Signs:
     lines = renames.lines if renames else {}
-    signs = signs_of(answer.event, row.time, answer.load) if row.time else []
+    signs = signs_of(answer.event, row.time, answer.load, answer.circuits) if row.time else []
     return [((lines.get(line, line), circuit), sign) for (line, circuit), sign in signs]
 
 

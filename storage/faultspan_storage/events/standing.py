@@ -135,15 +135,21 @@ def _write_status(
 
 def _said(decisions: list[DecisionRow]) -> Signs:
     return [
-        (
-            (place["line"], place["circuit"]),
-            Sign(
-                datetime.fromisoformat(d.said["at"]),
-                "said-out" if d.said["line_is"] == "out" else "said-back",
-                author=d.author,
-            ),
-        )
-        for d in decisions
-        if d.kind == "line" and "at" in d.said
-        for place in d.places or []
+        ((place["line"], place["circuit"]), sign)
+        for decision in decisions
+        if decision.kind == "line" and "at" in decision.said
+        for sign in _word_on_the_line(decision)
+        for place in decision.places or []
+    ]
+
+
+def _word_on_the_line(decision: DecisionRow) -> list[Sign]:
+    at, author = datetime.fromisoformat(decision.said["at"]), decision.author
+    if decision.said["line_is"] == "out":
+        return [Sign(at, "said-out", author=author)]
+    if at <= decision.created_at:
+        return [Sign(at, "said-back", author=author)]
+    return [
+        Sign(decision.created_at, "said-back", author=author),
+        Sign(at, "said-over", author=author),
     ]

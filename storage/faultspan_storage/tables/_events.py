@@ -79,7 +79,7 @@ class EventRow(Base):
     next_author: Mapped[str | None]
     announced: Mapped[dict[str, Any] | None]  # the last answer sent, by channel
     merged_into: Mapped[str | None] = mapped_column(index=True)
-    # While it is part of a merge: the members that were its own, and whether each is on its line.
+    # While it is in a merge: its own members, each with its line if it is on that.
     own_members: Mapped[list[Any] | None]
     updated_at: Mapped[datetime] = mapped_column(default=now, index=True)
 

@@ -2,7 +2,7 @@
 
 import uuid
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from posixpath import basename
 from typing import IO
 
@@ -142,3 +142,12 @@ def own_imports_of(session: Session, hashes: list[str], author: str) -> list[str
 def waiting_name(name: str, kind: str | None = None) -> str:
     """What a file that waits for the rest of its recording is found by."""
     return f"{basename(stem(name))}.{kind or extension(name)}"
+
+
+def note_came_live(session: Session, recording_ids: Collection[str]) -> None:
+    """What was imported as history and is then sent live is live, as in the other order."""
+    imported = RecordingRow.id.in_(recording_ids) & ~RecordingRow.came_live
+    if keys := session.scalars(select(RecordingRow.id).where(imported)).all():
+        session.execute(update(RecordingRow).where(imported).values(came_live=True))
+        events = select(MemberRow.event_id).where(MemberRow.recording_id.in_(keys)).distinct()
+        jobs.enqueue(session, "analyse", session.scalars(events).all(), "live")

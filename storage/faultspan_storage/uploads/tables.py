@@ -1,12 +1,13 @@
 """Stores tables of observations in bulk. Only the rows that matter to an event start a chain."""
 
 from datetime import datetime
+from functools import cache
 from typing import Any
 
 from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
 
-from faultspan.common import NS_PER_S, to_datetime, to_ns, to_plain
+from faultspan.common import NS_PER_S, is_possible_time, to_datetime, to_ns, to_plain
 from faultspan.errors import InputError
 from faultspan.files import safe_name
 from faultspan.grid import Grid
@@ -25,6 +26,7 @@ from faultspan_storage.grids.versions import (
     zones_hash,
 )
 from faultspan_storage.tables import (
+    EventRow,
     FileRow,
     InstantRow,
     ObservationRow,
@@ -33,7 +35,7 @@ from faultspan_storage.tables import (
     UploadRow,
     now,
 )
-from faultspan_storage.uploads.intake import new_id, read_again
+from faultspan_storage.uploads.intake import new_id, note_came_live, read_again
 from faultspan_storage.work import jobs
 
 _TAKEN_OVER_AFTER_S = 300  # by a worker, should the process that received a table die
@@ -60,16 +62,22 @@ class TableReader:
         return grid_of(self._site, self._version_at(instant_ns))
 
     def read(self, name: str, data: bytes, received_at: datetime | None = None) -> ObservationTable:
-        return read_observations(name, data, self.grid_at, to_ns(received_at or now()))
+        received_ns = to_ns(received_at or now())
+        return read_observations(name, data, self.grid_at, received_ns, cache(self._is_an_event))
+
+    def _is_an_event(self, event_id: str) -> bool:
+        with self._site.read() as session:
+            return session.get(EventRow, event_id) is not None
 
     def row_of(self, observation: Observation) -> dict[str, Any]:
         stated = {name: value for name, value in as_plain(observation).items() if name != "source"}
         lat, lon = observation.point or (None, None)
+        is_dated = is_possible_time(observation.stated_ns, to_ns(now()))
         row = {
             "id": observation.id,
             "kind": observation.kind,
             "stated": stated,
-            "sign": observation.sign,
+            "sign": observation.sign if is_dated else None,
             "lat": lat,
             "lon": lon,
             "pinned_to": observation.pinned_to,
@@ -103,12 +111,15 @@ def receive_table(
     cause: str | None = None,
     party: str | None = None,
     needs_a_good_row: bool = False,
+    kind: type[Observation] = Observation,
 ) -> tuple[str, ObservationTable]:
     """As an upload of one file, whose rows are stored by the time that this returns."""
     reader, name, upload_id = TableReader(site, grid_id), safe_name(name)[-1000:], new_id()
     table = reader.read(name, data)
     if needs_a_good_row and table.problems and not table.rows:
         raise InputError(f"{name}, {table.problems[0]}")
+    if other := next((each for each in table.observations if not isinstance(each, kind)), None):
+        raise InputError(f"{name}: it holds {other.plural}, and {kind.plural} need {kind.needs}")
     with site.objects_lock():
         parts = {TABLE: site.objects.put(data)}
     key = recording_id(parts)
@@ -118,6 +129,7 @@ def receive_table(
         "lane": lane,
         "party": party,
         "digest_inputs": None,
+        "came_live": lane == "live",
     }
     with site.write() as session:
         session.add(UploadRow(id=upload_id, lane=lane, party=party, author=author))
@@ -132,7 +144,7 @@ def receive_table(
                 recording_id=key,
             )
         )
-        new = {"id": key, "name": name, "parts": parts, "came_live": lane == "live", **sent}
+        new = {"id": key, "name": name, "parts": parts, **sent}
         session.execute(
             upsert(session, RecordingRow)
             .values(new)
@@ -164,6 +176,8 @@ def store_table(
             changed = _store_rows(session, source, rows)
             opening = [each for each in chunk if each.opens_an_event]
             _queue_for_grouping(session, source, reader, opening, {row["id"] for row in changed})
+            if source.came_live and source.digest_inputs is None:
+                note_came_live(session, [each.id for each in opening])
             note_changed(site, session, changed, job.lane, job.batch, cause)
     with site.write() as session:
         if jobs.finish(session, job):

@@ -35,6 +35,7 @@ def upgrade() -> None:
     _move_strokes(tables)
     _note_how_recordings_came(tables)
     _move_decisions(tables)
+    _note_own_members(tables)
     op.drop_table("strokes")
     for name in ("in_service", "corrections", "operated", "choice"):
         op.drop_column("events", name)
@@ -243,6 +244,44 @@ def _move_decisions(tables: Any) -> None:
         _observations(tables, reports)
 
 
+def _note_own_members(tables: Any) -> None:
+    """Of the events in a merge, so that it can be undone: what each held before, by its answers."""
+    events, revisions, members = (tables[name] for name in ("events", "revisions", "members"))
+    bind, absorbed = op.get_bind(), defaultdict(list)
+    merged = sa.select(events.c.id, events.c.merged_into).where(events.c.merged_into.is_not(None))
+    heir_of: dict[str, str] = {row.id: row.merged_into for row in bind.execute(merged)}
+    for key, heir in heir_of.items():
+        while heir in heir_of:
+            heir = heir_of[heir]
+        absorbed[heir].append(key)
+
+    def answers(key: str) -> list[dict[str, str | None]]:
+        """The newest first: each recording, with the answer's line if it is on that."""
+        own = sa.select(revisions.c.result).where(revisions.c.event_id == key)
+        results = map(json.loads, bind.scalars(own.order_by(revisions.c.number.desc())))
+        return [
+            {
+                source["id"]: result["line"]
+                if result["line"] in dict(source["positions"])
+                else None
+                for source in result.get("evidence", {}).get("recordings", [])
+            }
+            for result in results
+        ]
+
+    for heir, others in absorbed.items():
+        listed = sa.select(members.c.recording_id, members.c.sighting)
+        held = bind.execute(listed.where(members.c.event_id == heir)).all()
+        history = {key: answers(key) for key in (heir, *others)}
+        for key, own in history.items():
+            theirs = {r for other in others if other != key for a in history[other][-1:] for r in a}
+            before = next((answer for answer in own if theirs.isdisjoint(answer)), {})
+            kept = [
+                [recording, n, before[recording]] for recording, n in held if recording in before
+            ]
+            bind.execute(sa.update(events).where(events.c.id == key).values(own_members=kept))
+
+
 def _made(kind: str, said: _Row, text: str, author: str, at: datetime, **more: Any) -> _Row:
     return {"kind": kind, "said": said, "text": text, "author": author, "created_at": at, **more}
 
@@ -272,7 +311,12 @@ def _status_and_patrols(tables: Any, event: _Row, log: list[_Row]) -> Iterator[_
         at = min(reported["created_at"], status_at) if reported else status_at
         yield _made("patrol", said, text, event["patrol_author"], at, places=[place])
     is_copied = any(e["status_at"] == event["status_at"] for e in absorbed)
-    is_by_patrol = event["status"] == "found" and not _last(log, "set its status to found")
+    has_more_than_a_note = event["patrol_km"] is not None or event["patrol_cause"]
+    is_by_patrol = (
+        event["status"] == "found"
+        and has_more_than_a_note
+        and not _last(log, "set its status to found")
+    )
     if event["status_by"] not in (None, _IMPORT) and not is_copied and not is_by_patrol:
         text = f"set its status to {event['status']}"
         yield _made("status", {"status": event["status"]}, text, event["status_by"], status_at)
