@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.grid import Grid, Place, coupled_lines, trees
 from faultspan.identify import (
     Group,
@@ -20,7 +21,6 @@ from faultspan.identify import (
 )
 from faultspan.network import (
     BEFORE,
-    GPS_SIGMA_S,
     Assumptions,
     Errors,
     MeasuredLine,
@@ -32,8 +32,6 @@ from faultspan.network import (
 )
 from faultspan.preprocess import PreprocessedRecord
 from faultspan.signals import Real
-
-_PATROL_SIGMA_KM = 0.05  # a patrol names a tower or a span
 
 
 @dataclass(frozen=True)
@@ -100,7 +98,7 @@ def _passing_wave(line: Screened) -> Iterator[Observation]:
     legs = line.tree.legs(one.node, other.node)
     errors = travel_errors_s(line.tree, [(leg.section, leg.section.length_km) for leg in legs])
     excess_s = travel_s(line.tree, legs) - abs(one.time_s - other.time_s)
-    floor_s = np.linalg.norm([one.front.sigma_s, other.front.sigma_s, 2 * GPS_SIGMA_S])
+    floor_s = np.linalg.norm([one.front.sigma_s, other.front.sigma_s, 2 * allowances.GPS_S])
     yield _single("passing waves", excess_s, float(floor_s), errors)
 
 
@@ -118,7 +116,10 @@ def _patrolled(grid: Grid, region: Region, suspect: Suspect, found: Place) -> It
     for place, errors in estimates:
         if place.section == found.section:
             yield _single(
-                "patrol findings", place.distance_km - found.distance_km, _PATROL_SIGMA_KM, errors
+                "patrol findings",
+                place.distance_km - found.distance_km,
+                allowances.PATROL_KM,
+                errors,
             )
 
 

@@ -26,7 +26,6 @@ from faultspan.grid._geography import (
 from faultspan.grid._load import grid_as_plain, grid_from_files, grid_from_plain, load_grid
 from faultspan.grid._renames import Renames, renames_between
 from faultspan.grid._schema import (
-    DEFAULT_RATIO_SIGMA,
     REACTOR_CURRENTS,
     Generator,
     Grid,
@@ -70,7 +69,6 @@ from faultspan.grid._units import KM_PER_MILE
 from faultspan.grid._writing import as_yaml, unused_name, write_grid
 
 __all__ = [
-    "DEFAULT_RATIO_SIGMA",
     "ESTIMATED_LENGTH_SHARE",
     "ESTIMATED_X0_SHARE",
     "ESTIMATED_X1_SHARE",

@@ -6,14 +6,15 @@ from collections.abc import Iterable, Sequence
 from statistics import median
 from typing import Any, Literal
 
+from faultspan import allowances
 from faultspan.grid._schema import Grid, Line
 from faultspan.grid._units import KM_PER_MILE
 
 Kind = Literal["overhead", "cable"]
 # 95% bounds, as shares of the value. Reactances per km lie this near the typical one, so a length
 # that is worked out from them is as uncertain.
-ESTIMATED_LENGTH_SHARE = ESTIMATED_X1_SHARE = 0.35
-ESTIMATED_X0_SHARE = 0.5
+ESTIMATED_LENGTH_SHARE = ESTIMATED_X1_SHARE = 1.96 * allowances.GUESSED_X1
+ESTIMATED_X0_SHARE = 1.96 * allowances.GUESSED_X0
 _BUNDLED_KV = 300.0  # from here up, bundles lower the reactance
 _HIGH_KV = 60.0
 

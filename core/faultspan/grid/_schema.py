@@ -16,6 +16,8 @@ from pydantic import (
     model_validator,
 )
 
+from faultspan import allowances
+
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
@@ -44,10 +46,6 @@ if TYPE_CHECKING:
 
 StatusRole = Literal["pickup", "trip", "send", "receive", "breaker", "reclose"]
 REACTOR_CURRENTS = ("ia_reactor", "ib_reactor", "ic_reactor")
-
-
-# A protection-class transformer errs by up to 3%, 95 times in 100.
-DEFAULT_RATIO_SIGMA = 0.03 / 1.96
 
 
 def _lower_case(value: Any) -> Any:
@@ -185,7 +183,7 @@ class Recorder(_Model):
     @property
     def ratio_sigma(self) -> float:
         percent = self.ratio_error_percent
-        return percent / 100 / 1.96 if percent else DEFAULT_RATIO_SIGMA
+        return percent / 100 / 1.96 if percent else float(allowances.RATIO)
 
     @field_validator("channels", "status", mode="before")
     @classmethod

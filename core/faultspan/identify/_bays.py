@@ -3,13 +3,13 @@ applied."""
 
 from dataclasses import dataclass, field, replace
 
+from faultspan import allowances
 from faultspan.grid import Grid, Recorder
 from faultspan.identify._clocks import Clock
 from faultspan.identify._triggers import SAME_SHOT_S, traces_of
 from faultspan.preprocess import PreprocessedRecord, Shot, Trace
 from faultspan.signals import Wavefront
 
-_MANUAL_FRONT_SIGMA_S = 0.3e-6
 _SAME_FRONT_S = 10e-6
 
 
@@ -79,5 +79,5 @@ def _with_front_at(trace: Trace, onset_s: float) -> Trace:
     echoes = front.echoes if abs(front.onset_s - onset_s) < _SAME_FRONT_S else []
     return replace(
         trace,
-        fronts=[replace(front, onset_s=onset_s, sigma_s=_MANUAL_FRONT_SIGMA_S, echoes=echoes)],
+        fronts=[replace(front, onset_s=onset_s, sigma_s=allowances.CHOSEN_FRONT_S, echoes=echoes)],
     )

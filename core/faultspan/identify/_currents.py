@@ -6,13 +6,13 @@ from statistics import geometric_mean
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.identify._bays import BayRecord
 from faultspan.identify._fault_type import type_of_change
 from faultspan.network import CurrentReading, Position
 from faultspan.preprocess import CURRENTS, VOLTAGES, Shot, change_from_before
 
 _SETTLING_CYCLES, _MOST_CYCLES, _LEAST_CYCLES = 0.5, 1.5, 0.75
-_SATURATED_SIGMA = 0.3  # a saturated CT gives too little, by a share that is not known
 
 
 @dataclass(frozen=True)
@@ -76,5 +76,5 @@ def _reading(bay: BayRecord, shot: Shot, position: Position) -> CurrentReading |
         geometric_mean(abs(change["ABC".index(phase)]) + 1e-9 for phase in as_ordered),
         float(abs(change.sum())),
         None if is_whole else 0.0,
-        math.hypot(bay.recorder.ratio_sigma, _SATURATED_SIGMA if is_saturated else 0),
+        math.hypot(bay.recorder.ratio_sigma, allowances.SATURATED_CT if is_saturated else 0),
     )

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.grid import Grid, Tree, lines_at_bus, trees
 from faultspan.identify._bays import BayRecord
 from faultspan.identify._passage import Passage
@@ -18,12 +19,10 @@ from faultspan.network import capacitances_nf_km, nominal_volts, tail
 from faultspan.preprocess import CURRENTS, VOLTAGES, Shot
 from faultspan.signals import Real, added, displaced_until, fit_phasors, sliding_phasors
 
-_CAPACITANCE_SIGMA = 0.3  # of a healthy feeder's own: switching moves it, and the grid's is rough
-_LOSS_SIGMA = 0.012  # of a healthy feeder's susceptance
 # What the faulted feeder gives the network, as shares of its whole susceptance: the expected value
 # and its standard deviation. A coil takes back all but the losses and its detuning.
 _NETWORK_SHARE = 1.0, 0.5
-_LOSSES_SHARE, _DETUNING_SIGMA = (0.05, 0.04), 0.2
+_LOSSES_SHARE = 0.05, 0.04
 _MOST_TRANSIENT_ODDS, _MOST_ADMITTANCE_ODDS = 60.0, 20.0  # a reversed CT would fool either
 _LOAD_LEAK_SHARE = 5e-4  # of the load current, which unequal CTs turn into a residual
 _ALIASED_SHARE = 0.04  # of the steepest step between two samples
@@ -126,7 +125,7 @@ def earth_fault_passages(grid: Grid, points: list[Residuals]) -> dict[str, list[
     )
     passages: dict[str, list[Passage]] = {}
     for point, own, (farad, noise_f) in zip(points, own_f, seen, strict=True):
-        sigma_f = math.hypot(_CAPACITANCE_SIGMA * own, noise_f)
+        sigma_f = math.hypot(allowances.FEEDER_CAPACITANCE * own, noise_f)
         by_transient = _odds(
             [_ratio((own - farad) / network_f, sigma_f / network_f, *_NETWORK_SHARE)],
             _MOST_TRANSIENT_ODDS,
@@ -171,7 +170,7 @@ def _admittance_odds(point: Residuals, own_f: float, network_f: float) -> float:
     network_s, own = omega * network_f, own_f / network_f
     excess = 1j * own - seen_s / network_s
     noise = point.noise_a / float(np.abs(u0_v[steady]).mean()) / network_s
-    angle_sigma = math.hypot(_LOSS_SIGMA, point.bay.recorder.ratio_sigma)
+    angle_sigma = math.hypot(allowances.FEEDER_LOSSES, point.bay.recorder.ratio_sigma)
     has_coil = point.tree.line.earthing == "resonant"
     ratios = [
         _ratio(
@@ -181,8 +180,8 @@ def _admittance_odds(point: Residuals, own_f: float, network_f: float) -> float:
         else 1.0,
         _ratio(
             excess.imag,
-            math.hypot(_CAPACITANCE_SIGMA * own, noise),
-            *((0, _DETUNING_SIGMA) if has_coil else _NETWORK_SHARE),
+            math.hypot(allowances.FEEDER_CAPACITANCE * own, noise),
+            *((0, allowances.COIL_DETUNING) if has_coil else _NETWORK_SHARE),
         ),
     ]
     return _odds(ratios, _MOST_ADMITTANCE_ODDS)

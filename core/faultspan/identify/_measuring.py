@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.common import Finding
 from faultspan.grid import Grid, Tree, trees
 from faultspan.identify._bays import BayRecord
@@ -30,7 +31,6 @@ from faultspan.signals import LEAST_RINGING_CYCLES
 
 _SLACK_CYCLES = 0.4  # a healthy line shows the fault's beginning and end less sharply
 _EARTH_SHARE = 0.05  # of the largest phase current
-_GOOD_MISFIT = 1.3
 
 _Checked = tuple[MeasuredLine, list[Finding]]
 
@@ -105,7 +105,11 @@ def _better(grid: Grid, by_samples: _Checked, steady: _Checked) -> _Checked:
         )
 
     fits = best_fit(by_samples[0])
-    if fits and fits[0].fit.misfit < _GOOD_MISFIT and not fits[0].rival.assumed.has_unlisted_banks:
+    if (
+        fits
+        and fits[0].fit.misfit < allowances.MISFIT_LIMIT
+        and not fits[0].rival.assumed.has_unlisted_banks
+    ):
         return by_samples
     sigmas_km = [
         min((e.fit.sigma_km for e in found), default=math.inf)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
+from faultspan import allowances
 from faultspan.common import Finding
 from faultspan.grid import Grid, Tree, trees
 from faultspan.identify._afar import lines_from_afar
@@ -30,8 +31,8 @@ from faultspan.identify._region_model import Region, Source, Suspect
 from faultspan.identify._reported import Reported
 from faultspan.identify._screening import Screened, screen_lines
 from faultspan.identify._sheath import sheath_peaks
-from faultspan.identify._suspects import BUSBAR_KM, Proof, judge_by_phasors
-from faultspan.identify._without_phasors import LEAST_ODDS_SHARE, TRIPPED_ODDS, with_reported
+from faultspan.identify._suspects import Proof, judge_by_phasors
+from faultspan.identify._without_phasors import LEAST_ODDS_SHARE, with_reported
 from faultspan.network import PhasorSet, zone_of
 from faultspan.preprocess import PreprocessedRecord
 
@@ -125,7 +126,7 @@ def _of_earth_fault(grid: Grid, region: Region, points: list[Residuals], count: 
     if count > _MOST_STRIKES_OF_A_STEADY_FAULT or region.shots > 1:
         message = f"The earth fault struck {count} times, as one in a cable's joint does."
         region = replace(region, findings=[*region.findings, Finding("intermittent", message)])
-    if suspects[0].odds < BUSBAR_KM:
+    if suspects[0].odds < allowances.BUSBAR_KM:
         message = (
             "Every recorded feeder is healthy, so the earth fault is on the bus or on a feeder "
             "that the grid does not list."
@@ -244,7 +245,7 @@ def _suspect(line: Screened) -> Suspect:
 def _with_lines_from_afar(grid: Grid, possible: list[Screened], keys: list[str]) -> list[Suspect]:
     """Every km is as likely as any other, unless its line tripped. Each bus counts once."""
     tripped = [
-        replace(_suspect(line), odds=TRIPPED_ODDS * line.tree.length_km)
+        replace(_suspect(line), odds=allowances.TRIPPED_ODDS * line.tree.length_km)
         for line in possible
         if line.judgement.proof == Proof.IN_REACH_AND_TRIPPED
     ]
@@ -254,7 +255,7 @@ def _with_lines_from_afar(grid: Grid, possible: list[Screened], keys: list[str])
         Suspect(
             tree.line.id,
             tree.length_km,
-            buses_km={end: BUSBAR_KM / sharing[end] for end in tree.ends},
+            buses_km={end: allowances.BUSBAR_KM / sharing[end] for end in tree.ends},
             is_from_afar=True,
         )
         for tree in lines

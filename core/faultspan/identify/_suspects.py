@@ -5,6 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.common import Finding
 from faultspan.grid import Grid, Tree
 from faultspan.identify._arrivals import could_be_one_wave
@@ -36,7 +37,6 @@ _MIN_FAULT_SHARE_OF_LOAD = 0.03
 _TELLING_SHARE = 0.1  # an end that feeds less says nothing about direction
 _END_SIGMAS = 2.0
 _FEEDER_SLACK_SHARE = 0.5  # of the distance to its end
-BUSBAR_KM = 3.0  # a busbar fails about as often as this much line
 # How the line's own breaker changes the odds that the fault is beyond it.
 _BEYOND_ODDS_IF_TRIPPED, _BEYOND_ODDS_IF_CLOSED = 0.1, 20.0
 _LEAST_ODDS = 0.03
@@ -162,7 +162,7 @@ def _judge_reach(grid: Grid, line: MeasuredLine, inward: list[str]) -> Judgement
         sigma_km * _STEP_SIGMAS * float(tail(((side_km - beyond_km) / sigma_km) ** 2).sum())
         for side_km in (-steps_km[steps_km < tree.length_km], steps_km)
     )
-    outside_km = odds * (BUSBAR_KM * at_bus + outside_km)
+    outside_km = odds * (allowances.BUSBAR_KM * at_bus + outside_km)
     if inside_km < _LEAST_ODDS * outside_km or not at_bus:
         return Judgement(Proof.NOTHING, toward=[best.nearer_node], away_from=inward)
     return Judgement(

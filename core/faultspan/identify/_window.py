@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.identify._bays import BayRecord
 from faultspan.preprocess import CURRENTS, Shot
 from faultspan.signals import (
@@ -29,7 +30,6 @@ _RINGING_GAIN = 4.0
 _MOST_RESIDUAL_SHARE = 0.03  # of the current; more is a fault that keeps changing
 _LEAST_RINGING_SHARE = 0.01  # of the current; less hardly moves its phasor
 _MIN_USABLE_SHARE = 0.4
-_REPAIR_DOUBT = 0.5  # of how far leaving out the spoiled samples moved a phasor
 
 
 @dataclass(frozen=True)
@@ -199,7 +199,7 @@ def measure(
             -1j * math.tau * frequency_hz * channels.time_s(shot.start_s + first / shot.rate_hz)
         )
         sigma[row] = math.hypot(
-            float(fit.sigma), sigma[row], _REPAIR_DOUBT * abs(repaired - phasors[row])
+            float(fit.sigma), sigma[row], allowances.LEFT_OUT_SAMPLES * abs(repaired - phasors[row])
         )
         phasors[row] = repaired
     return phasors, sigma

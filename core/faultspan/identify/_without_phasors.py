@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
+from faultspan import allowances
 from faultspan.common import Finding, is_possible_time, to_iso
 from faultspan.grid import KM_PER_MILE, Grid, lines_at_bus, lines_within, trees
 from faultspan.identify._currents import CurrentsAlone
@@ -10,9 +11,7 @@ from faultspan.identify._external import Outside
 from faultspan.identify._passage import reported_passages
 from faultspan.identify._region_model import Region, Suspect
 from faultspan.identify._reported import RelayDistance, Reported
-from faultspan.identify._suspects import BUSBAR_KM
 from faultspan.network import (
-    CURRENTS_FLOOR,
     CurrentFit,
     CurrentReading,
     NoFitError,
@@ -20,10 +19,6 @@ from faultspan.network import (
     fit_currents,
 )
 
-# The odds on each km of a line, against one that nobody watched.
-TRIPPED_ODDS = 30.0
-_SUMMARY_ODDS = 10.0  # a relay writes one when it trips, and some do when they only pick up
-_STAYED_CLOSED_ODDS = 0.05  # its breaker or its relay would have had to fail
 LEAST_ODDS_SHARE = 0.02  # of the likeliest line's
 _SURE_SHARE = 0.9
 _MOST_LINES_STUDIED = 12
@@ -109,13 +104,13 @@ def _distances_in_headers(grid: Grid, region: Region) -> list[RelayDistance]:
 
 def _line_odds(region: Region, own: CurrentsAlone, reported: Reported) -> dict[str, float]:
     """For each km of the lines that anything names. Those that tripped first come first."""
-    odds = {line: TRIPPED_ODDS for line, _, _ in own.tripped + reported.opened}
+    odds = {line: allowances.TRIPPED_ODDS for line, _, _ in own.tripped + reported.opened}
     for positions in reported.fault_seen_at:
         for line, _, _ in positions:
-            odds[line] = max(odds.get(line, 1.0), _SUMMARY_ODDS / len(positions))
+            odds[line] = max(odds.get(line, 1.0), allowances.SUMMARY_ODDS / len(positions))
     for position in own.seen_at:
         stayed_closed = position in own.stayed_closed
-        odds.setdefault(position[0], _STAYED_CLOSED_ODDS if stayed_closed else 1.0)
+        odds.setdefault(position[0], allowances.STAYED_CLOSED_ODDS if stayed_closed else 1.0)
     return {line: each for line, each in odds.items() if line not in region.cleared}
 
 
@@ -208,7 +203,9 @@ def _weighed(
     """Keeps the lines, and the buses, that the currents leave possible."""
     masses = {key: odds.get(key, 1.0) * fit.total_km for key, fit in fits.items()}
     bus_masses = {
-        bus: BUSBAR_KM * likelihood * (TRIPPED_ODDS**2 if bus == tripped_bus else 1.0)
+        bus: allowances.BUSBAR_KM
+        * likelihood
+        * (allowances.TRIPPED_ODDS**2 if bus == tripped_bus else 1.0)
         for fit in fits.values()
         for bus, likelihood in fit.at_buses.items()
     }
@@ -225,6 +222,6 @@ def _weighed(
         for end in fit.at_buses:
             if (mass := bus_masses.pop(end, 0.0)) > LEAST_ODDS_SHARE * whole:
                 at_end = fit.likelihood_near(tree.node_place(end))
-                buses_km[end] = mass / (each * (at_end + CURRENTS_FLOOR * mean))
+                buses_km[end] = mass / (each * (at_end + allowances.CURRENTS_FLOOR * mean))
         suspects.append(Suspect(key, each * tree.length_km, each > 1, buses_km=buses_km))
     return replace(region, suspects=suspects)

@@ -5,14 +5,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from faultspan import allowances
 from faultspan.grid import Grid, Leg, Tree, coupled_lines, trees
 from faultspan.identify import Region, Sectioning, Suspect
 from faultspan.locators._locator import Estimate, Family, NotApplicableError
 from faultspan.network import Conductors, Explanation, MeasuredLine, PhasorSet, Terminal, fit_fault
-
-# A whole network that fits this much worse than its errors allow has something wrong in it. That
-# may be a neighbour's data or wiring, so the fit is tried without the neighbours.
-_NEIGHBOURS_MISFIT = 2.5
 
 
 @dataclass(frozen=True)
@@ -78,7 +75,7 @@ class Evidence:
         sections = {key: found.sections for key, found in self.sectioning.lines.items()}
         found = fit_fault(self.grid, zone, self.phasor_set, suspects, sections)
         can_stand_alone = len(zone) > len(suspects) and not self.suspect.is_from_afar
-        if found and found[0].fit.misfit > _NEIGHBOURS_MISFIT and can_stand_alone:
+        if found and found[0].fit.misfit > allowances.MISFIT_LIMIT and can_stand_alone:
             alone = fit_fault(self.grid, list(suspects), self.phasor_set, suspects, sections)
             return alone if alone and alone[0].fit.misfit < found[0].fit.misfit / 2 else found
         return found

@@ -2,11 +2,12 @@
 
 import math
 
+from faultspan import allowances
 from faultspan.grid import trees
 from faultspan.locators._evidence import Evidence
 from faultspan.locators._likelihood import Likelihood, sampled_peaks, spread_of
 from faultspan.locators._locator import Estimate, NotApplicableError
-from faultspan.network import CURRENTS_FLOOR, CurrentFit, NoFitError, fit_currents
+from faultspan.network import CurrentFit, NoFitError, fit_currents
 
 
 def locate(evidence: Evidence) -> list[Estimate]:
@@ -30,7 +31,7 @@ def locate(evidence: Evidence) -> list[Estimate]:
             key,
             place,
             {"sources and fault resistance": math.hypot(spread_km, float(fit.widths_km.max()))},
-            Likelihood(list(fits), peaks, CURRENTS_FLOOR),
+            Likelihood(list(fits), peaks, allowances.CURRENTS_FLOOR),
             "currents",
             sources,
             from_node=sources[0][0] if len(dict(sources)) == 1 else None,

@@ -4,9 +4,10 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 
+from faultspan import allowances
 from faultspan.grid import Leg, LineType, Place, Tree, length_km
 from faultspan.locators._evidence import Evidence
-from faultspan.locators._least_squares import PHASOR_FLOOR, errors_km_of, sources_of
+from faultspan.locators._least_squares import errors_km_of, sources_of
 from faultspan.locators._likelihood import Likelihood, peaks_around
 from faultspan.locators._locator import Estimate, NotApplicableError
 
@@ -59,7 +60,7 @@ def formula_estimate(evidence: Evidence, place: Place, node: str | None = None) 
         tree.line.id,
         place,
         {kind: math.sqrt(square) for kind, square in squares.items()},
-        Likelihood([tree.line.id], peaks, PHASOR_FLOOR),
+        Likelihood([tree.line.id], peaks, allowances.PHASORS_FLOOR),
         "phasors",
         sources_of(evidence.terminals_at(node)),
         from_node=node,

@@ -12,6 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.grid import Place, Section, Tree
 from faultspan.methods import wave_single_ended
 from faultspan.network import (
@@ -35,8 +36,6 @@ _BUS_REFLECTION = -1.0  # a bus's capacitance and its other lines are a low impe
 _OPEN_BUS_CREDIT = 0.25  # for the opposite polarity, as a line that ends in a transformer gives
 _WRONG_POLARITY_CREDIT = -0.5
 _FIXED_ECHO_CREDIT = 0.2  # for an echo that two nodes explain without any fault
-_BUS_DELAY_SIGMA_S = 0.8e-6  # a bus's capacitance and its own length hold an echo back
-_ROUNDING_SIGMA = 1e-3  # of the delay: losses round a front, which then seems late
 _MAX_ECHO_HEIGHT = 1.2  # one bounce cannot gain, but for echoes that coincide
 _MAX_REPEAT_EXCESS = 2.0  # a higher echo than its bounces explain has another in it
 _MATCH_SIGMAS = 3.0
@@ -132,7 +131,7 @@ class Lattice:
         slowest_s = self._speed_sigma_s(
             [(section, section.length_km) for section in tree.line.sections]
         )
-        self._widest_s = _MATCH_SIGMAS * (2 * vaguest_s + 4 * slowest_s + _BUS_DELAY_SIGMA_S)
+        self._widest_s = _MATCH_SIGMAS * (2 * vaguest_s + 4 * slowest_s + allowances.BUS_DELAY_S)
 
     @property
     def is_ambiguous(self) -> bool:
@@ -197,7 +196,7 @@ class Lattice:
                     for e in echoes
                     if abs(e.delay_s - expected_s)
                     < _MATCH_SIGMAS
-                    * math.hypot(e.sigma_s, seed.sigma_s, speed_sigma_s, _BUS_DELAY_SIGMA_S / 2)
+                    * math.hypot(e.sigma_s, seed.sigma_s, speed_sigma_s, allowances.BUS_DELAY_S / 2)
                 ]
                 if near:
                     echo = max(near, key=lambda e: abs(e.height))
@@ -230,8 +229,8 @@ class Lattice:
         )
         timing = {
             f"echo timing|{arrival.recording}|{echo.delay_s:.9f}": [echo.sigma_s / 2],
-            f"echo delay|at {node}": [(_BUS_DELAY_SIGMA_S if node in tree.ends else 0) / 2],
-            "echo delay|rounding": [_ROUNDING_SIGMA * echo.delay_s / 2],
+            f"echo delay|at {node}": [(allowances.BUS_DELAY_S if node in tree.ends else 0) / 2],
+            "echo delay|rounding": [allowances.ECHO_ROUNDING * echo.delay_s / 2],
         }
         return Match(
             arrival,

@@ -5,6 +5,7 @@ It is `multi-terminal` on a tapped line, and `least-squares` on a line with two 
 
 import math
 
+from faultspan import allowances
 from faultspan.common import Finding
 from faultspan.grid import trees
 from faultspan.locators._evidence import Evidence
@@ -13,11 +14,6 @@ from faultspan.locators._locator import Estimate, NotApplicableError
 from faultspan.locators._real_lines import real_phasor_errors_km
 from faultspan.network import Explanation, Terminal, unlisted_equipment, wrong_ratios
 
-# Phasors are wrong altogether if a ratio, a phase or a line's length was entered wrongly, in a way
-# that the flows do not show.
-PHASOR_FLOOR = 0.01
-_MISFIT_ALARM = 2.5
-_MOST_MISFIT_FROM_AFAR = 1.6  # a fault behind a transformer fits no line, and is external
 _ADVICE = "Check the instruments' ratios and the line's data."
 
 
@@ -46,7 +42,7 @@ def _likelihood(evidence: Evidence) -> Likelihood:
         peaks += peaks_around(
             tree, found.place, sigma_km, "phasors", height, found.sections, found.bounds_km
         )
-    return Likelihood(list(evidence.fitted_lines), peaks, PHASOR_FLOOR)
+    return Likelihood(list(evidence.fitted_lines), peaks, allowances.PHASORS_FLOOR)
 
 
 def _estimate(evidence: Evidence) -> list[Estimate]:
@@ -57,11 +53,11 @@ def _estimate(evidence: Evidence) -> list[Estimate]:
     best, nodes = explanations[0], {t.node for t in evidence.phasor_set.terminals}
     if (
         evidence.suspect.is_from_afar
-        and evidence.explanations()[0].fit.misfit > _MOST_MISFIT_FROM_AFAR
+        and evidence.explanations()[0].fit.misfit > allowances.MISFIT_LIMIT
     ):
         raise NotApplicableError("no fault on a line of the grid explains the recordings")
     findings = unlisted_equipment(explanations) + wrong_ratios(explanations)
-    if best.fit.misfit > _MISFIT_ALARM:
+    if best.fit.misfit > allowances.MISFIT_LIMIT:
         message = (
             f"The phasors fit the line's data {best.fit.misfit:.0f} times worse than their "
             "errors explain, "

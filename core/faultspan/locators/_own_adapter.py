@@ -3,6 +3,7 @@
 import math
 from functools import partial
 
+from faultspan import allowances
 from faultspan.common import to_iso
 from faultspan.errors import InputError
 from faultspan.grid import place_on
@@ -14,7 +15,6 @@ from faultspan.locators._own import LineEnd, LineEvidence, Locator
 from faultspan.locators._pairings import sources_of_waves
 from faultspan.network import BEFORE, DURING, z0_ohm_km, z1_ohm_km
 
-_FLOOR = 0.05  # nothing is known of how often it is wrong altogether
 _MEASUREMENTS: dict[str, Measurement] = {
     "phasors": "phasors",
     "waves": "first arrivals",
@@ -88,7 +88,9 @@ def _estimates(locator: Locator, evidence: Evidence) -> list[Estimate]:
             place,
             {"as the method states": sigma_km},
             Likelihood(
-                [tree.line.id], peaks_around(tree, place, sigma_km, PHYSICS[measurement]), _FLOOR
+                [tree.line.id],
+                peaks_around(tree, place, sigma_km, PHYSICS[measurement]),
+                allowances.OWN_LOCATOR_FLOOR,
             ),
             measurement,
             sources,

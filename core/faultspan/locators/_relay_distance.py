@@ -2,6 +2,7 @@
 
 import math
 
+from faultspan import allowances
 from faultspan.grid import Place, Tree
 from faultspan.identify import RelayDistance
 from faultspan.locators._evidence import Evidence
@@ -9,10 +10,6 @@ from faultspan.locators._likelihood import Likelihood, Peak
 from faultspan.locators._locator import Estimate, NotApplicableError
 
 METHOD = "relay-distance"
-# A relay sees one end, and knows the line only by its settings: standard deviations as shares of
-# the line's length, and of the distance, over which the far end's infeed misleads it ever more.
-_LINE_SIGMA, _DISTANCE_SIGMA = 0.02, 0.07
-_FLOOR = 0.04  # its settings are in another unit, or of another line
 _MOST_OVERREACH = 0.25
 
 
@@ -29,9 +26,11 @@ def locate(evidence: Evidence) -> list[Estimate]:
 def _estimate(tree: Tree, stated: RelayDistance) -> Estimate | None:
     relay = tree.node_place(stated.node)
     reach_km = max(tree.apart_km(relay, tree.node_place(end)) for end in tree.ends)
-    if not -_LINE_SIGMA <= stated.distance_km / reach_km <= 1 + _MOST_OVERREACH:
+    if not -allowances.RELAY_LINE <= stated.distance_km / reach_km <= 1 + _MOST_OVERREACH:
         return None
-    sigma_km = math.hypot(_LINE_SIGMA * reach_km, _DISTANCE_SIGMA * stated.distance_km)
+    sigma_km = math.hypot(
+        allowances.RELAY_LINE * reach_km, allowances.RELAY_DISTANCE * stated.distance_km
+    )
     peaks = []
     for section in tree.sections:
         span_km = tree.span_km(section)
@@ -48,7 +47,7 @@ def _estimate(tree: Tree, stated: RelayDistance) -> Estimate | None:
         tree.line.id,
         Place(nearest.section, settled_km(nearest)),
         {"the relay's method and settings": sigma_km},
-        Likelihood([tree.line.id], peaks, _FLOOR),
+        Likelihood([tree.line.id], peaks, allowances.RELAY_FLOOR),
         "relay's distance",
         [(stated.node, stated.source)],
         from_node=stated.node,

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.grid import Place, SheathCurve, Tree
 from faultspan.locators._evidence import Evidence
 from faultspan.locators._likelihood import Likelihood, peaks_around, plateau
@@ -15,10 +16,6 @@ from faultspan.locators._locator import Estimate, NotApplicableError
 from faultspan.methods import sheath_current
 from faultspan.network import SheathPeak
 
-# How much a little resistance, the inception angle and the day's source strength move the peak.
-_ASSUMPTION_SIGMA = 0.05
-_NOT_SOLID_CHANCE = 0.4
-_FLOOR = 0.02  # the curve was made for another earthing of the sheath
 _CURVE_MARGIN = 0.02  # a peak this far outside the curve is still taken as its end
 
 
@@ -51,13 +48,17 @@ def _estimate(tree: Tree, section: str, curve: SheathCurve, peak: SheathPeak) ->
     km_per_share = abs(float(slope_km_ka)) * peak.peak_ka
     errors_km = {
         "instruments": peak.ratio_sigma * km_per_share,
-        "assumed solid fault": _ASSUMPTION_SIGMA * km_per_share,
+        "assumed solid fault": allowances.SHEATH_PEAK * km_per_share,
     }
     sigma_km = math.hypot(*errors_km.values())
     nearer_km = (start_km, place.distance_km) if slope_km_ka < 0 else (place.distance_km, end_km)
     # The plateau holds the stated chance, and stays below the peak.
-    height = _NOT_SOLID_CHANCE * sigma_km / max((nearer_km[1] - nearer_km[0]) / 2.5, sigma_km)
-    peaks = peaks_around(tree, place, sigma_km, "sheath", 1 - _NOT_SOLID_CHANCE)
+    height = (
+        allowances.SHEATH_NOT_SOLID_CHANCE
+        * sigma_km
+        / max((nearer_km[1] - nearer_km[0]) / 2.5, sigma_km)
+    )
+    peaks = peaks_around(tree, place, sigma_km, "sheath", 1 - allowances.SHEATH_NOT_SOLID_CHANCE)
     stretch_km = (
         nearer_km[0] - sigma_km * (slope_km_ka > 0),
         nearer_km[1] + sigma_km * (slope_km_ka < 0),
@@ -69,7 +70,7 @@ def _estimate(tree: Tree, section: str, curve: SheathCurve, peak: SheathPeak) ->
         tree.line.id,
         place,
         errors_km,
-        Likelihood([tree.line.id], peaks, _FLOOR),
+        Likelihood([tree.line.id], peaks, allowances.SHEATH_FLOOR),
         "sheath current",
         [(peak.node, "sheath")],
         from_node=peak.node,

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from faultspan import allowances
 from faultspan.locators._evidence import Evidence
 from faultspan.locators._likelihood import Likelihood, Peak, peaks_around, plateau
 from faultspan.locators._locator import Estimate
@@ -12,8 +13,6 @@ from faultspan.network import Origin, speed_km_s, tail
 
 # A recorder that says GPS may be some microseconds off, as through an antenna cable's delay.
 CLOCK_ERROR_S = 20e-6  # the most that is allowed for between two ends
-_CLOCK_ERROR_CHANCE = 0.02
-_FLOOR = 0.01  # a stray pulse was taken for the front, or a clock had lost its lock
 
 
 def locate(evidence: Evidence) -> list[Estimate]:
@@ -31,7 +30,7 @@ def locate(evidence: Evidence) -> list[Estimate]:
             tree.line.id,
             origin.place,
             real_wave_errors_km(tree, origin.place, origin.errors),
-            Likelihood([tree.line.id], peaks, _FLOOR),
+            Likelihood([tree.line.id], peaks, allowances.FIRST_ARRIVALS_FLOOR),
             "first arrivals",
             sources_of_waves([origin.first, origin.second]),
             remark=" ".join(filter(None, remarks)),
@@ -53,7 +52,7 @@ def _peaks(evidence: Evidence, origin: Origin, weight: float) -> list[Peak]:
     return [
         *peaks_around(tree, place, sigma_km, "waves", weight / sigma_km),
         *peaks_around(
-            tree, place, off_clock_km, "waves", weight * _CLOCK_ERROR_CHANCE / off_clock_km
+            tree, place, off_clock_km, "waves", weight * allowances.CLOCK_SLIP_CHANCE / off_clock_km
         ),
         *(
             replace(p, height=p.height * weight / sigma_km)

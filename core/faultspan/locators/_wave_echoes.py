@@ -3,21 +3,17 @@
 import math
 from dataclasses import dataclass, replace
 
+from faultspan import allowances
 from faultspan.grid import Place, Tree
 from faultspan.locators._evidence import Evidence
 from faultspan.locators._lattice import EchoFit, Lattice, Match, echo_details, refine
 from faultspan.locators._likelihood import Likelihood, peaks_around
 from faultspan.locators._locator import Estimate, NotApplicableError
 from faultspan.locators._pairings import origin_for, pairings_of, sources_of_waves, weighed_origins
-from faultspan.locators._real_lines import real_front_km, real_wave_errors_km
+from faultspan.locators._real_lines import real_wave_errors_km
 from faultspan.locators._wave_double_ended import CLOCK_ERROR_S
 from faultspan.network import Errors, Origin, sigma_km, speed_km_s, weighted_sum
 
-# The chance that no place that the echoes suggest is right. The fault's own echo may be too faint,
-# and the others a neighbouring line's.
-_FLOOR_BOTH_ENDS = 0.02
-_FLOOR_ONE_END = 0.04
-_FLOOR_WEAK = 0.6  # with one end among joints, and as the echoes fade to nothing
 _CLEAR_SCORE = 0.7  # one echo that is half as high as the first front
 _SCORE_POWER = 6  # a place with half the support is 64 times less likely
 _LEAST_WEIGHT = 1e-3  # of the best place's
@@ -83,7 +79,7 @@ def _added_peak(tree: Tree, heard: _Heard) -> tuple[Place, float]:
     both = refine(heard.fit.support, first)
     first_km2 = real_km2(*first)
     # The two also meet different couplers' errors, which halves that part.
-    both_km2 = real_km2(*both) - real_front_km(tree) ** 2 / 2
+    both_km2 = real_km2(*both) - allowances.FRONT_KM**2 / 2
     if both_km2 > _LEAST_GAIN * first_km2:  # it adds little, or the two do not quite agree
         return place, math.sqrt(real_km2(place, errors) + first_km2)
     added_km2 = 1 / (1 / both_km2 - 1 / first_km2)
@@ -100,12 +96,14 @@ def _likelihood(tree: Tree, places: list[_Heard]) -> Likelihood:
                 tree, place, width_km, "waves", heard.weight / best.weight / width_km
             )
     floor = (
-        _FLOOR_BOTH_ENDS if len({m.arrival.node for m in best.fit.support}) > 1 else _FLOOR_ONE_END
+        allowances.ECHOES_FLOOR
+        if len({m.arrival.node for m in best.fit.support}) > 1
+        else allowances.ONE_END_ECHOES_FLOOR
     )
     faintness = 1 if best.is_ambiguous else max(1 - best.fit.score / _CLEAR_SCORE, 0) ** 2
     if len(tree.sections) > 1:  # among joints, echoes that fit many places may well fit none
         faintness = max(faintness, 1 - best.weight / sum(heard.weight for heard in places))
-    return Likelihood([tree.line.id], peaks, max(floor, _FLOOR_WEAK * faintness))
+    return Likelihood([tree.line.id], peaks, max(floor, allowances.FAINT_ECHOES_FLOOR * faintness))
 
 
 def _estimate(evidence: Evidence, matches: list[Match], likelihood: Likelihood) -> Estimate:

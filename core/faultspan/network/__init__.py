@@ -9,7 +9,6 @@ from faultspan.network._assembly import Assumptions
 from faultspan.network._bewley import lattice_rays
 from faultspan.network._carry import carry, entering, mean_sequences, positive_sequence
 from faultspan.network._current_fit import (
-    CURRENTS_FLOOR,
     CurrentFit,
     CurrentReading,
     NoFitError,
@@ -47,7 +46,6 @@ from faultspan.network._search import fit_fault
 from faultspan.network._short_circuit import Position
 from faultspan.network._sources import assumed_source_ohm, is_dead_end, measured_source_ohm
 from faultspan.network._travel import (
-    GPS_SIGMA_S,
     lengths_and_speeds,
     reflection_at,
     speed_km_s,
@@ -63,9 +61,7 @@ from faultspan.network._zone import zone_of
 
 __all__ = [
     "BEFORE",
-    "CURRENTS_FLOOR",
     "DURING",
-    "GPS_SIGMA_S",
     "SHORTEST_COMPENSATED_KM",
     "Arrival",
     "Assumptions",

@@ -10,22 +10,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultspan.grid import DEFAULT_RATIO_SIGMA, Grid, Place, Tree, lines_within, trees
-from faultspan.network._explanation import TAIL_DEGREES
+from faultspan import allowances
+from faultspan.grid import Grid, Place, Tree, lines_within, trees
 from faultspan.network._line_constants import data_sigmas, nominal_volts
 from faultspan.network._short_circuit import Position, Response, Study
 from faultspan.signals import POSITIVE, ZERO, Complex, Real
 
-CURRENTS_FLOOR = 0.02  # the chance that the sources were switched quite otherwise, or a CT is wrong
 _PLACES_ALONG = 100  # on the longest way through a line
 _MOST_READINGS, _MOST_SOURCES = 6, 8
 # A fault's resistance is taken as log-normal: its median in ohms, and the spread of its logarithm.
 # To earth it includes a tower's footing or a tree. Between phases it is an arc.
 _EARTH_RESISTANCE, _ARC_RESISTANCE = (3.0, 1.4), (1.0, 1.0)
 _RESISTANCES_OHM = np.geomspace(0.05, 300, 40)
-_USUAL_VOLTAGE_PU, _VOLTAGE_SIGMA = 1.02, 0.035  # before the fault
-_READING_SIGMA = 0.015  # of a magnitude that was taken while the offset decayed
-_NOISE_A = 10.0  # with the charging current that the study leaves out
+_USUAL_VOLTAGE_PU = 1.02  # before the fault
 _USUAL_LOAD_A = 400.0
 _REACTIVE_LOAD_SHARE = 0.3
 _MOST_MISFIT = 8.0  # squared standard deviations for each current, at the best place
@@ -42,7 +39,7 @@ class CurrentReading:
     residual_a: float | None
     # The load that `phase_a` includes: 0 if it was taken off, and None if it is not known.
     load_a: float | None = 0.0
-    sigma: float = DEFAULT_RATIO_SIGMA  # as a share, of all its currents alike
+    sigma: float = allowances.RATIO  # as a share, of all its currents alike
 
     @property
     def largest_a(self) -> float:
@@ -211,25 +208,33 @@ def _likelihoods(
     cts, kinds, seen_a = (np.array(column) for column in zip(*seen, strict=True))
 
     def logarithms(currents: Complex) -> Real:
-        return np.asarray(np.log(np.hypot(np.abs(currents[..., cts, kinds]), _NOISE_A)))
+        return np.asarray(
+            np.log(np.hypot(np.abs(currents[..., cts, kinds]), allowances.CURRENT_NOISE_A))
+        )
 
     mean = logarithms(expected)
     errors = [logarithms(currents) - mean for currents in erring]
     errors.append(np.gradient(mean, axis=1) / 2)  # the resistance lies between those that are tried
     shared = np.stack(errors, axis=-1)
-    covariance = shared @ shared.swapaxes(-1, -2) + _VOLTAGE_SIGMA**2
+    covariance = shared @ shared.swapaxes(-1, -2) + allowances.VOLTAGE_BEFORE**2
     ct_sigmas = np.array([readings[ct].sigma for ct in cts])
     covariance += np.equal.outer(cts, cts) * ct_sigmas**2
     # Load is nearly in phase with the voltage, so it adds little to a current that lags.
     loads = [_USUAL_LOAD_A if r.load_a is None else r.load_a for r in readings]
     load_share = np.array(loads)[cts] * (kinds == 0) / seen_a
     in_phase = np.hypot(np.cos(np.angle(expected[..., cts, kinds])), _REACTIVE_LOAD_SHARE)
-    own = _READING_SIGMA**2 + (_NOISE_A / seen_a) ** 2 + (load_share * in_phase) ** 2
+    own = (
+        allowances.SUMMARY_CURRENT**2
+        + (allowances.CURRENT_NOISE_A / seen_a) ** 2
+        + (load_share * in_phase) ** 2
+    )
     covariance += np.eye(len(seen)) * (own + load_share**4)[..., None]
     lower = np.linalg.cholesky(covariance)
     standard = np.linalg.solve(lower, (np.log(seen_a) - mean)[..., None])[..., 0]
     chi_square = (standard**2).sum(axis=-1)
-    density = (1 + chi_square / TAIL_DEGREES) ** (-(TAIL_DEGREES + len(seen)) / 2)
+    density = (1 + chi_square / allowances.TAIL_DEGREES) ** (
+        -(allowances.TAIL_DEGREES + len(seen)) / 2
+    )
     density /= np.diagonal(lower, axis1=-2, axis2=-1).prod(axis=-1)
     median_ohm, spread = _EARTH_RESISTANCE if is_earthed else _ARC_RESISTANCE
     prior = np.exp(-((np.log(_RESISTANCES_OHM / median_ohm) / spread) ** 2) / 2)

@@ -4,13 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
+from faultspan import allowances
 from faultspan.grid import Place
 from faultspan.network._fit import Fit
 from faultspan.network._rivals import Rival
 from faultspan.signals import Real
-
-# Real errors have longer tails than normal ones: those of Student's t with this many degrees.
-TAIL_DEGREES = 10.0
 
 _Number = TypeVar("_Number", float, Real)
 
@@ -48,5 +46,7 @@ class Explanation:
 
 def tail(chi_square: _Number) -> _Number:
     """The likelihood of an error of so many squared standard deviations, against that of none."""
-    likelihood: _Number = (1 + chi_square / TAIL_DEGREES) ** (-(TAIL_DEGREES + 1) / 2)
+    likelihood: _Number = (1 + chi_square / allowances.TAIL_DEGREES) ** (
+        -(allowances.TAIL_DEGREES + 1) / 2
+    )
     return likelihood

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.grid import Generator, Tree
 from faultspan.network._element import Element, with_change
 from faultspan.network._measured import BEFORE, PhasorSet, Terminal
@@ -21,8 +22,6 @@ from faultspan.signals import (
     sequence_components,
 )
 
-_SPREAD_SIGMA = 0.4  # of the whole load, at a node that is expected to have all of it
-_MOTOR_SIGMA = 0.3  # motors and electronics answer a sag unlike a fixed impedance
 _EARTHED_SHARE = 0.4, 0.4  # of the load in a solidly earthed network, and its standard deviation
 _CHANGING_SHARE = 0.4  # of the current that no balanced impedance accounts for
 _USUAL_OUTPUT = 0.5  # of a listed generator's rating
@@ -120,10 +119,13 @@ class FeederLoad(Element):
     def admittance(self, errors: Real) -> Complex:
         active, reactive, generation, motors, fields, earthed = errors.T[..., None, None]
         spread = math.sqrt(self._share)
-        connection = self._connection + _SPREAD_SIGMA * spread * (active + 0.5j * reactive) * AERIAL
+        connection = (
+            self._connection
+            + allowances.FEEDER_LOAD_SPREAD * spread * (active + 0.5j * reactive) * AERIAL
+        )
         connection = connection + self._earthed * (_EARTHED_SHARE[0] + _EARTHED_SHARE[1] * earthed)
         steady = self._siemens * connection
-        changing = steady * (1 + _MOTOR_SIGMA * (motors + 1j * fields))
+        changing = steady * (1 + allowances.FEEDER_MOTORS * (motors + 1j * fields))
         changing = changing + self._generation * (self._share + spread * generation / 2) * AERIAL
         return with_change(steady + self._charging, changing + self._charging)
 

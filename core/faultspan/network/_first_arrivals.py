@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from itertools import combinations, product
 from statistics import fmean
 
+from faultspan import allowances
 from faultspan.grid import Place, Tree
 from faultspan.methods import wave_double_ended
 from faultspan.network._errors import Errors, weighted_sum
 from faultspan.network._measured import Arrival
 from faultspan.network._travel import (
-    GPS_SIGMA_S,
     lengths_and_speeds,
     speed_km_s,
     stretches_to,
@@ -74,7 +74,7 @@ def origin_of(tree: Tree, one: Arrival, other: Arrival) -> Origin:
     late = [
         {
             f"wavefront timing|{a.recording}": [narrowing * a.front.sigma_s],
-            f"clock|{a.recording}": [GPS_SIGMA_S],
+            f"clock|{a.recording}": [allowances.GPS_S],
         }
         for a in (first, second)
     ]

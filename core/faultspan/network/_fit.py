@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.grid import Place, Section, Tree
 from faultspan.network._errors import Errors, by_kind, sigma_km
 from faultspan.network._instruments import rows_through_ct
@@ -27,7 +28,6 @@ _MOST_ERROR_SIGMAS = 8.0  # keeps a hopeless trial from making the network singu
 _VAGUEST_SHARE = 10.0  # of the line's length: the standard deviation where nothing tells the place
 _START_SHARE_OF_VOLTS = 0.3  # the first step's place may be far off, and the voltages with it
 _LEAST_FREEDOM = 4.0  # fewer spare equations say too little about the errors' true size
-_RESISTANCE_SIGMA_OF_DROP = 0.05
 _NEGLIGIBLE_KM = 1e-7
 
 
@@ -133,7 +133,7 @@ def fit_branch(
     errors["line model|unsettled search"] = [move_km]
     resistance_ohm = _resistance_ohm(loops[0], conductors) if conductors else None
     if conductors:  # a fault gives out no power
-        drop_v = _RESISTANCE_SIGMA_OF_DROP * loops[0].amperes * abs(series_ohm(tree))
+        drop_v = allowances.NEGATIVE_RESISTANCE * loops[0].amperes * abs(series_ohm(tree))
         chi_square += (min(loops[0].volts.real, 0.0) / drop_v) ** 2
     return Fit(
         line=tree.line.id,

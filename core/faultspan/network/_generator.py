@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.grid import Generator
 from faultspan.network._element import Element, with_change
 from faultspan.signals import TO_PHASES, Complex, Real, phase_matrix
 
-_RUNNING_SHARE, _RUNNING_SIGMA = 0.75, 0.35  # it may be stopped, and its current decays
+_RUNNING_SHARE = 0.75  # it may be stopped, and its current decays
 _IMPEDANCE_ANGLE = 0.1 + 1j
 
 
@@ -19,7 +20,7 @@ class Generation(Element):
         self.parameters = [f"source|{name}|running"]
 
     def admittance(self, errors: Real) -> Complex:
-        running = _RUNNING_SHARE + _RUNNING_SIGMA * errors[:, 0]
+        running = _RUNNING_SHARE + allowances.GENERATOR_RUNNING * errors[:, 0]
         changing = phase_matrix(0, np.asarray(self._siemens * running, complex))
         return with_change(0 * changing, changing)
 

@@ -1,17 +1,17 @@
 """What lies behind a bus, where the model is cut off."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.grid import Source
 from faultspan.network._element import Element, with_change
 from faultspan.signals import TO_PHASES, Complex, Real, phase_matrix
 
 # Standard deviations of a source's admittance: of its logarithm, and of its angle in radians.
-LISTED_SOURCE = (0.12, math.radians(1.5))  # a planning model, on another day's switching
-ASSUMED_SOURCE = (1.0, math.radians(4))
+LISTED_SOURCE = allowances.LISTED_SOURCE, allowances.LISTED_SOURCE_RAD
+ASSUMED_SOURCE = allowances.ASSUMED_SOURCE, allowances.ASSUMED_SOURCE_RAD
 _TAIL_SIGMAS = 1.5
 _MOST_LOG = 9.0  # keeps the admittance finite
 _PREFAULT_UNBALANCE = 0.1  # of the load

@@ -1,6 +1,5 @@
 """The recorded phasors as rows of equations, with the errors of their instruments and clocks."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from faultspan import allowances
 from faultspan.grid import Tree
 from faultspan.network._assembly import Assumptions
 from faultspan.network._infeed import Scale
@@ -22,19 +22,6 @@ from faultspan.network._measured import BEFORE, DURING, PhasorSet, Terminal, cha
 from faultspan.network._network import Network, Rows
 from faultspan.network._shunt_reactor import RecordedReactor
 from faultspan.signals import Complex, Real
-
-_GPS_ANGLE_SIGMA_RAD = math.radians(0.3)  # mostly the devices' anti-alias filters
-_FREE_ANGLE_SIGMA_RAD = 0.5
-# Transformers err differently in a fault than at load, by this share of their class error. So the
-# pre-fault flow cannot calibrate them fully.
-_FAULT_LEVEL_SHARE = 0.6
-# Lines alongside that the grid does not tell of, and the station's earth potential rise, add to the
-# zero-sequence voltage: this share of the line's own zero-sequence drop. Where the grid vouches for
-# better instruments than the default, the site is taken to be better known in proportion.
-_INDUCED_SHARE_PER_RATIO_SIGMA = 3.5
-_NEIGHBOUR_SHARE = 0.3  # of the same drop, from a circuit on the same towers
-_WRONG_RATIO_SIGMA = 0.3  # a wrong tap, shorted turns or a second earth in the wiring
-_MODEL_FLOOR = 1e-3  # what the model leaves out, as a share of the line's drop and of its currents
 
 _BOTH_STATES = np.eye(6)
 _DURING_ALONE = _BOTH_STATES[3:]
@@ -90,7 +77,10 @@ class Instruments:
                     rows, conductors.ravel()
                 ] += take
             self.is_fault_voltage[rows] = group.is_voltage & take[:, 3:].any(axis=1)
-            overload = np.abs(group.phasors) * [[0], [_FAULT_LEVEL_SHARE * terminal.ratio_sigma]]
+            overload = np.abs(group.phasors) * [
+                [0],
+                [allowances.FAULT_LEVEL * terminal.ratio_sigma],
+            ]
             floor = np.repeat(self.floor_v if group.is_voltage else floor_a, 3)
             for variances, sigma in zip(
                 self.variances.values(), (group.sigma, overload, floor), strict=True
@@ -100,9 +90,9 @@ class Instruments:
             clock = self.clocks.setdefault(f"clock|{terminal.record_id}", np.zeros(count))
             is_reference = terminal.record_id == phasor_set.terminals[0].record_id
             clock[rows] = (
-                _GPS_ANGLE_SIGMA_RAD
+                allowances.GPS_ANGLE_RAD
                 if terminal.synchronised or is_reference
-                else _FREE_ANGLE_SIGMA_RAD
+                else allowances.FREE_ANGLE_RAD
             )
 
     def _add_errors(self, group: _Channels, take: Real, rows: slice, tree: Tree) -> None:
@@ -126,7 +116,7 @@ class Instruments:
             one_and_all = np.concatenate([(phasors * by_phase)[:, wrong[2], None], phasors], 1)
             add(
                 f"instruments|{terminal.instrument}|{group.name}|far off",
-                _WRONG_RATIO_SIGMA * one_and_all,
+                allowances.WRONG_RATIO * one_and_all,
             )
         if scale_sigma := terminal.scale_sigma[not group.is_voltage]:
             add(f"instruments|{terminal.instrument}|{group.name[0]} scale", scale_sigma * phasors)
@@ -135,9 +125,9 @@ class Instruments:
             add(f"instruments|{terminal.instrument}|V0", np.outer(unseen_v, [1, 1j]))
         if group.is_voltage and tree.line.earthing == "solid":
             earth_a = abs(change(terminal.i).sum()) / 3
-            share = _INDUCED_SHARE_PER_RATIO_SIGMA * terminal.ratio_sigma
+            share: float = allowances.INDUCED_VOLTAGE
             if self._assumed.has_unlisted_neighbour and terminal.line == self._assumed.line:
-                share, earth_a = _NEIGHBOUR_SHARE, self._largest_earth_a
+                share, earth_a = allowances.UNLISTED_NEIGHBOUR, self._largest_earth_a
             induced_v = share * earth_a * overhead_earth_ohm(tree) * take[:, 3:].sum(axis=1)
             add(f"induced voltage|{terminal.line}|{terminal.node}", np.outer(induced_v, [1, 1j]))
 
@@ -180,7 +170,7 @@ def scale_of(tree: Tree, phasor_set: PhasorSet) -> Scale:
     terminals = phasor_set.terminals
     fault_a = max(float(np.abs(t.i[DURING]).max()) for t in terminals)
     load_a = max(float(np.abs(t.i[BEFORE]).max()) for t in terminals)
-    load_a += charging_siemens(tree) * volts + _MODEL_FLOOR * fault_a
+    load_a += charging_siemens(tree) * volts + allowances.MODEL_FLOOR * fault_a
     return Scale(volts, load_a, fault_a, phasor_set.prefault == "clean")
 
 
@@ -192,4 +182,6 @@ def _model_floors(tree: Tree, phasor_set: PhasorSet, scale: Scale) -> tuple[Real
     drop_v = np.minimum(amperes * abs(series_ohm(tree)) / 2, volts)
     charging_a = charging_siemens(tree) * volts
     least_a = 5 * charging_a + 0.01 * scale.fault_a
-    return _MODEL_FLOOR * (drop_v + 0.02 * volts) / 2, _MODEL_FLOOR * (amperes + least_a) / 2
+    return allowances.MODEL_FLOOR * (drop_v + 0.02 * volts) / 2, allowances.MODEL_FLOOR * (
+        amperes + least_a
+    ) / 2

@@ -3,24 +3,22 @@
 import cmath
 import math
 
-from faultspan.grid import ESTIMATED_X0_SHARE, ESTIMATED_X1_SHARE, LineType, Section, Tree
+from faultspan import allowances
+from faultspan.grid import LineType, Section, Tree
 
-# One standard deviation of line data, as a share of the value. Earth resistivity makes the zero
-# sequence the least certain.
-DATA_SIGMA = {
-    "r1": 0.08,
-    "x1": 0.02,
-    "r0": 0.15,
-    "x0": 0.07,
-    "c1": 0.04,
-    "c0": 0.07,
-    "rm0": 0.15,
-    "xm0": 0.07,
+DATA_SIGMA: dict[str, float] = {
+    "r1": allowances.LINE_R1,
+    "x1": allowances.LINE_X1,
+    "r0": allowances.LINE_R0,
+    "x0": allowances.LINE_X0,
+    "c1": allowances.LINE_C1,
+    "c0": allowances.LINE_C0,
+    "rm0": allowances.LINE_R0,
+    "xm0": allowances.LINE_X0,
 }
-_GUESSED_CAPACITANCE_SIGMA = 0.2
 _ESTIMATED_SIGMA = {
-    "z1": {"r1": 0.5, "x1": ESTIMATED_X1_SHARE / 1.96},
-    "z0": {"r0": 0.5, "x0": ESTIMATED_X0_SHARE / 1.96},
+    "z1": {"r1": allowances.GUESSED_RESISTANCE, "x1": allowances.GUESSED_X1},
+    "z0": {"r0": allowances.GUESSED_RESISTANCE, "x0": allowances.GUESSED_X0},
 }
 # Where capacitance is not given, it follows from the inductance and a usual 1 / sqrt(LC).
 _USUAL_SPEED_KM_S = {"overhead": 293e3, "cable": 105e3}
@@ -38,7 +36,7 @@ def data_sigmas(line_type: LineType) -> dict[str, float]:
     guessed = [c for c in ("c1", "c0") if not getattr(line_type, f"{c}_nf_km")]
     stated = {"x1": line_type.x1_error_percent, "x0": line_type.x0_error_percent}
     known = {part: percent / 100 / 1.96 for part, percent in stated.items() if percent}
-    sigmas = DATA_SIGMA | dict.fromkeys(guessed, _GUESSED_CAPACITANCE_SIGMA)
+    sigmas = DATA_SIGMA | dict.fromkeys(guessed, allowances.GUESSED_CAPACITANCE)
     for impedance in line_type.estimated:
         sigmas |= _ESTIMATED_SIGMA[impedance]
     return sigmas | known

@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.grid import (
     Grid,
     Place,
@@ -38,18 +39,11 @@ _TRANSIENT_BANK_CHANCES = {
     BankState.BYPASSED: 0.15,
     BankState.OUT_OF_SERVICE: 0.05,
 }
-_UNLISTED_REACTOR_CHANCE = 0.05
-_UNLISTED_BANK_CHANCE = 0.05
-_UNLISTED_NEIGHBOUR_CHANCE = 0.1
-_UNLISTED_GENERATION_CHANCE = 0.1
-_HAD_BEGUN_CHANCE = 0.02
-_WRONG_RATIO_CHANCE = 0.01
 _MOST_INDEPENDENT_BANKS = 2  # more are taken to be all in one state
 SHORTEST_COMPENSATED_KM = 100.0
 _USUAL_COMPENSATION = 0.38  # of the line's reactance
 _MID_LINE_SHARE = 0.15  # a joint this near the middle is where a capacitor would stand
 _ALARM_SIGMAS = 2.5
-_POOR_MISFIT = 1.3  # which sound data exceed about once in fifty
 _MID_LINE = "mid-line"
 
 
@@ -66,7 +60,7 @@ def as_listed(line: MeasuredLine, conductors: Conductors | None) -> list[Rival]:
     if (siemens := net_load_siemens(line.tree, line.phasor_set)) is not None:
         # Few grids list all of a feeder's generation. One that exports surely has some.
         generating = replace(layouts[0].assumed, has_unlisted_generation=True)
-        rival = Rival(line.tree, generating, _UNLISTED_GENERATION_CHANCE)
+        rival = Rival(line.tree, generating, allowances.UNLISTED_GENERATION_CHANCE)
         layouts = [*layouts, rival] if siemens.real > 0 else [replace(rival, chance=1.0)]
     return [rival for layout in layouts for rival in _in_each_state(layout, line)]
 
@@ -77,11 +71,11 @@ def with_unlisted_equipment(
     tree = line.tree
     assumed = replace(_assumed(tree, conductors), has_unlisted_reactors=True)
     compensated = list(_with_banks(grid, tree))
-    layouts = [Rival(tree, assumed, _UNLISTED_REACTOR_CHANCE)] + [
+    layouts = [Rival(tree, assumed, allowances.UNLISTED_REACTOR_CHANCE)] + [
         Rival(
             other,
             replace(assumed, has_unlisted_banks=True),
-            _UNLISTED_BANK_CHANCE / len(compensated),
+            allowances.UNLISTED_CAPACITOR_CHANCE / len(compensated),
         )
         for other in compensated
     ]
@@ -91,10 +85,10 @@ def with_unlisted_equipment(
 def with_a_flaw(line: MeasuredLine, best: Rival, fit: Fit) -> list[Rival]:
     """If a model fits poorly: that model with a coupled line that is not listed, with a fault that
     had begun, or with a wrong ratio."""
-    if fit.misfit < _POOR_MISFIT:
+    if fit.misfit < allowances.MISFIT_LIMIT:
         return []
     beside = replace(best.assumed, has_unlisted_neighbour=True)
-    flawed = [Rival(best.tree, beside, best.chance * _UNLISTED_NEIGHBOUR_CHANCE)]
+    flawed = [Rival(best.tree, beside, best.chance * allowances.UNLISTED_NEIGHBOUR_CHANCE)]
     if line.phasor_set.prefault == "clean" and line.all_ends_recorded:
         flawed.append(as_begun(best))
     for end in line.complete:
@@ -105,7 +99,7 @@ def with_a_flaw(line: MeasuredLine, best: Rival, fit: Fit) -> list[Rival]:
                 Rival(
                     best.tree,
                     replace(best.assumed, wrong_ratios=wrong),
-                    best.chance * _WRONG_RATIO_CHANCE,
+                    best.chance * allowances.WRONG_RATIO_CHANCE,
                 )
             )
     return flawed
@@ -113,7 +107,9 @@ def with_a_flaw(line: MeasuredLine, best: Rival, fit: Fit) -> list[Rival]:
 
 def as_begun(rival: Rival) -> Rival:
     return Rival(
-        rival.tree, replace(rival.assumed, had_begun=True), rival.chance * _HAD_BEGUN_CHANCE
+        rival.tree,
+        replace(rival.assumed, had_begun=True),
+        rival.chance * allowances.HAD_BEGUN_CHANCE,
     )
 
 
@@ -142,7 +138,7 @@ def may_have_unlisted_equipment(line: MeasuredLine, misfit: float) -> bool:
     if not line.all_ends_recorded or line.phasor_set.prefault == "dead" or line.tree.is_feeder:
         return False
     tree, meeting = line.tree, line.meeting
-    if tree.length_km >= SHORTEST_COMPENSATED_KM and misfit > _POOR_MISFIT:
+    if tree.length_km >= SHORTEST_COMPENSATED_KM and misfit > allowances.MISFIT_LIMIT:
         return True
     if tree.length_km >= SHORTEST_COMPENSATED_KM and any(
         t.synchronised and not line.terminals[t.node].synchronised

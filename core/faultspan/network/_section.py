@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from faultspan import allowances
 from faultspan.grid import LineType
 from faultspan.network._element import Element, by_state, two_port
 from faultspan.network._line_constants import capacitances_nf_km, data_sigmas
 from faultspan.signals import TO_PHASES, Complex, Real
 
 # How unequal an untransposed line's self and mutual reactances are, as a share of x1.
-_ASYMMETRY_SIGMA = {"overhead": (0.012, 0.04), "cable": (0.01, 0.01)}
+_ASYMMETRY_SIGMA = {
+    "overhead": (allowances.UNEQUAL_SELF_X, allowances.UNEQUAL_MUTUAL_X),
+    "cable": (allowances.UNEQUAL_CABLE_X, allowances.UNEQUAL_CABLE_X),
+}
 _REMEMBERED_SECTIONS = 512
 
 ZERO_SEQUENCE = np.full((3, 3), 1 / 3)  # the projections on it, and on the other two

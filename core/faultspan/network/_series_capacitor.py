@@ -4,11 +4,10 @@ from enum import Enum
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.network._element import Element, by_state, two_port
 from faultspan.signals import Complex, Real
 
-_LISTED_SIGMA = 0.02  # of the reactance: the maker's tolerance, and the weather
-_GUESSED_SIGMA = 0.4
 _LOSS_SHARE = 1e-3  # keeps a bypassed bank's admittance finite
 
 
@@ -46,7 +45,10 @@ class CapacitorBank(Element):
     def __init__(
         self, name: str, x_ohm: float, state: BankState, faulted: list[bool], is_listed: bool = True
     ) -> None:
-        self._x_ohm, self._sigma = x_ohm, _LISTED_SIGMA if is_listed else _GUESSED_SIGMA
+        self._x_ohm, self._sigma = (
+            x_ohm,
+            allowances.LISTED_CAPACITOR if is_listed else allowances.GUESSED_CAPACITOR,
+        )
         self._was_in_service = state != BankState.OUT_OF_SERVICE
         self._phases = np.array([(_FAULTED_PHASE if f else _HEALTHY_PHASE)[state] for f in faulted])
         self.parameters = [f"series capacitor|{name}|size"] + [

@@ -2,15 +2,12 @@
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.network._element import Element, by_state
 from faultspan.signals import Complex, Real, phase_matrix
 
-_LISTED_SIGMA = (0.02, 0.06)  # of the coils' reactance, and of the neutral's
-# Reactors take up to about 40% of a line's charging at each end. A neutral reactor lets through
-# about half as much in the zero sequence.
-_UNLISTED_SIGMA_OF_CHARGING = 0.25
-_UNLISTED_ZERO_SHARE = 0.6
-_UNLISTED_ZERO_SIGMA_OF_CHARGING = 0.1
+_LISTED_SIGMA = np.array([allowances.LISTED_REACTOR, allowances.LISTED_NEUTRAL_REACTOR])
+_UNLISTED_ZERO_SHARE = 0.6  # that a neutral reactor lets through in the zero sequence
 
 
 class Reactor(Element):
@@ -48,11 +45,11 @@ class UnlistedReactor(Element):
 
     @property
     def sigma_siemens(self) -> float:
-        return _UNLISTED_SIGMA_OF_CHARGING * self._charging_siemens
+        return allowances.UNLISTED_REACTOR * self._charging_siemens
 
     def admittance(self, errors: Real) -> Complex:
         positive = self.sigma_siemens * errors[:, 0]
-        neutral = _UNLISTED_ZERO_SIGMA_OF_CHARGING * self._charging_siemens * errors[:, 1]
+        neutral = allowances.UNLISTED_NEUTRAL_REACTOR * self._charging_siemens * errors[:, 1]
         siemens = phase_matrix(
             *np.array([_UNLISTED_ZERO_SHARE * positive + neutral, positive], complex) / 1j
         )

@@ -12,9 +12,6 @@ import numpy as np
 from faultspan.network._section import MUTUAL_ASYMMETRIES
 from faultspan.signals import Complex, Real
 
-# Of the reactance. Where the grid vouches for better instruments than the default, the line is
-# taken to be better known in proportion.
-SHARE_PER_RATIO_SIGMA = 5.0
 _BARREL_SHARE = 1 / 3  # of the length, after which the phases change places
 
 

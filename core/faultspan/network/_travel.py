@@ -2,6 +2,7 @@
 
 import math
 
+from faultspan import allowances
 from faultspan.grid import ESTIMATED_LENGTH_SHARE, Leg, LineType, Place, Section, Tree
 from faultspan.network._errors import Errors, weighted_sum
 from faultspan.network._line_constants import capacitances_nf_km
@@ -10,12 +11,11 @@ from faultspan.network._line_constants import capacitances_nf_km
 _USUAL_OVERHEAD_KM_MS = 296.5
 _CABLE_SPEEDS_KM_MS = (70.0, 200.0)
 _SPEED_SIGMA = {
-    ("overhead", True): 0.002,
-    ("overhead", False): 0.005,
-    ("cable", True): 0.02,
-    ("cable", False): 0.2,
+    ("overhead", True): allowances.OVERHEAD_SPEED,
+    ("overhead", False): allowances.GUESSED_OVERHEAD_SPEED,
+    ("cable", True): allowances.CABLE_SPEED,
+    ("cable", False): allowances.GUESSED_CABLE_SPEED,
 }
-GPS_SIGMA_S = 0.15e-6  # the receiver, and unequal lengths of secondary wiring
 
 
 def wave_speed_km_ms(line_type: LineType, frequency_hz: float) -> float:

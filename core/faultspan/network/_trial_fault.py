@@ -1,27 +1,23 @@
 """A fault at a trial place, as currents into the ends of its section."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from faultspan import allowances
 from faultspan.grid import Section, Tree
 from faultspan.network._measured import BEFORE, DURING, Conductors
 from faultspan.network._model import Model
 from faultspan.network._network import Rows
 from faultspan.network._section import DistributedSection
-from faultspan.network._transposition import SHARE_PER_RATIO_SIGMA, unequal_reactances_ohm
+from faultspan.network._transposition import unequal_reactances_ohm
 from faultspan.signals import Complex, Real
 
 _STEP_KM = 1e-3
 _MOST_CURRENT_SHARE = 20.0  # of the largest recorded current: a fault may be far from any recorder
 _EARLY_CURRENT_SHARE = 0.05  # of the same: more would have triggered the recorders
 _UNSEEN_EARTH_SHARE = 0.02  # an earth current too small to show in the fault's type may be there
-# Arcs and tower footings are nearly pure resistance, so the fault takes no reactive power. Nor does
-# its loop between the phases, as far as the arcs are alike.
-_ANGLE_SIGMA_RAD = math.radians(1.5)
-_PHASE_LOOP_ANGLE_SIGMA_RAD = math.radians(12)
 
 
 @dataclass(frozen=True)
@@ -79,8 +75,6 @@ class TrialFault:
         )
         self.transposition = slice(self.currents.stop, self.currents.stop + 3 * tree.line.circuits)
         self.count = self.transposition.stop - model.count
-        terminals = model.phasor_set.on_line(tree.line.id).terminals or model.phasor_set.terminals
-        self._unequal_share = SHARE_PER_RATIO_SIGMA * max(t.ratio_sigma for t in terminals)
 
     def at(self, section: Section, km: float, errors: Real) -> FaultTerms:
         network, key = self._network, (self._tree.line.id, section.id)
@@ -102,7 +96,9 @@ class TrialFault:
             )
         line_type = self._tree.type_of(section)
         overhead_ohm = line_type.x1_ohm_km * section.length_km * (line_type.kind == "overhead")
-        unequal_ohm = unequal_reactances_ohm(self._unequal_share * overhead_ohm, m[0], is_own)
+        unequal_ohm = unequal_reactances_ohm(
+            allowances.PARTIAL_TRANSPOSITION * overhead_ohm, m[0], is_own
+        )
         unequal_shares = unequal_ohm @ item.element.series_siemens
         moved_a = (unequal_shares.mT @ drawn_a @ errors[self.currents.start :]).T
         currents_a[:, rows[DURING], -len(unequal_ohm) :] = np.concatenate([-moved_a, moved_a])
@@ -124,11 +120,11 @@ class TrialFault:
         if self._conductors is None:
             return []
         whole = np.eye(len(terms.drawn_a))
-        loops = [_loop(terms, whole, unknowns, volts, _ANGLE_SIGMA_RAD)]
+        loops = [_loop(terms, whole, unknowns, volts, allowances.FAULT_ANGLE_RAD)]
         if self._conductors.earthed and self._faulted.sum() > 1:
             faulted = terms.drawn_a.any(axis=1)
             between = np.diag(faulted) - np.outer(faulted, faulted) / faulted.sum()
-            loops.append(_loop(terms, between, unknowns, volts, _PHASE_LOOP_ANGLE_SIGMA_RAD))
+            loops.append(_loop(terms, between, unknowns, volts, allowances.PHASE_LOOP_ANGLE_RAD))
         return loops
 
 

@@ -11,6 +11,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.common import NS_PER_S, iso_to_ns
 from faultspan.crosscheck import Event, places_to_search
 from faultspan.errors import InputError
@@ -22,7 +23,6 @@ from faultspan.observations._cells import YES_OR_NO, quantity_in, stated_time, w
 from faultspan.observations._observation import Observation
 from faultspan.signals import Real
 
-_LIGHTNING_ODDS = 0.4  # that an overhead line's fault is lightning's, before any stroke is known
 _STORM_PER_KM2_S = 1e-3  # under an active cell: a flash on each km² in an hour, of three strokes
 _USUAL_SEMI_AXIS_KM = 0.5
 _MEDIAN_ELLIPSE_SIGMAS = 1.177  # networks state the ellipse that holds half of the strokes
@@ -30,7 +30,6 @@ _TAIL_DEGREES = 4.0  # their errors have long tails
 _SURVEYED_KM, _STRAIGHT_SHARE = 0.1, 0.02  # how far a line is from its route, or a straight one
 _FLASHOVER_KV_PER_KV, _SURGE_OHM = 5.0, 400.0  # a string's lightning withstand, and a conductor's
 _LIKELY = 0.5
-_LEAST_FLOOR = 0.04  # a flash may touch the ground in several places, and not all are reported
 _STEP_KM, _MOST_STEPS = 0.1, 400
 _FARTHEST_KM = 30.0
 _MOST_DOUBT_S = 5.0  # with a vaguer clock, any storm has a stroke that fits
@@ -162,7 +161,7 @@ class Stroke(Observation):
         per_km2 = (1 + chi_square / _TAIL_DEGREES) ** (-1 - _TAIL_DEGREES / 2)
         per_km2 /= math.tau * sigmas_km.prod(axis=1)
         odds = (
-            _LIGHTNING_ODDS
+            allowances.LIGHTNING_ODDS
             * self._flashover_chance(tree)
             / ((2 * doubt_s + cut_s) * _STORM_PER_KM2_S)
         )
@@ -197,7 +196,7 @@ class Stroke(Observation):
                     suspect.line,
                     place,
                     {"the stroke's ellipse and the route": math.hypot(spread_km, _SURVEYED_KM)},
-                    Likelihood([suspect.line], peaks, max(1 / (1 + mean), _LEAST_FLOOR)),
+                    Likelihood([suspect.line], peaks, max(1 / (1 + mean), allowances.STROKE_FLOOR)),
                     "lightning",
                     [("lightning", likeliest.id)],
                     method="lightning",

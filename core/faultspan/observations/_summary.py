@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from statistics import fmean, geometric_mean
 from typing import ClassVar, Self
 
+from faultspan import allowances
 from faultspan.common import NS_PER_S, Finding, iso_to_ns
 from faultspan.crosscheck import Event, Operation, RelayEstimate, Step
 from faultspan.errors import InputError
 from faultspan.files import Record, is_blank
 from faultspan.grid import (
-    DEFAULT_RATIO_SIGMA,
     KM_PER_MILE,
     Grid,
     Renames,
@@ -207,7 +207,7 @@ class RelaySummary(Observation):
                     "or `line` would tell."
                 )
                 reported.findings.append(Finding("summary-ambiguous", message, summary.source))
-            sigma = max((e.recorder.ratio_sigma for e in entries), default=DEFAULT_RATIO_SIGMA)
+            sigma = max((e.recorder.ratio_sigma for e in entries), default=allowances.RATIO)
             reported.readings.append(summary._reading(positions, fault_type, sigma))
             if summary.distance_km is not None:
                 reported.distances += [

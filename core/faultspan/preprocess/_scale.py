@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.common import Finding
 from faultspan.preprocess._matching import Binding
 from faultspan.preprocess._record import CURRENTS, LINE_VOLTAGES, VOLTAGES
@@ -27,7 +28,6 @@ _EVEN_PHASES = 0.8  # the smallest of three healthy voltages, against the larges
 _TELLING_SAG = 0.05
 # A fault that sags the voltage draws more amperes than the first, and fewer kA than the second.
 _LEAST_FAULT_CREST_A, _MOST_FAULT_CREST_KA = 200.0, 60.0
-_RMS_GUESS_SIGMA = 0.2  # so that 1 / √2 stays within the interval
 
 
 @dataclass(frozen=True)
@@ -158,7 +158,7 @@ def _mended(
             scale,
             factors=dict.fromkeys("vi", math.sqrt(2)),
             filtered=is_report,
-            current_sigma=0.0 if is_report else _RMS_GUESS_SIGMA,
+            current_sigma=0.0 if is_report else allowances.GUESSED_SCALE,
         )
         message = (
             "Its waveforms peak at the RMS value, as a relay's filtered report does. Voltages and "

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.signals._phasors import Real
 
 FRONT_LENGTH_S = 60e-6
@@ -31,11 +32,6 @@ _STILL_SHARE = 0.03  # of the edge's slope
 _TOE_OVER_NOISE = 4.0
 _PAUSE_SHARE = 0.15  # of the edge's slope
 _FILTER_TAIL = 1.5  # how far the smoothing itself reaches ahead, in its rises
-# Standard deviations of the onset: in samples, and as shares of the rise, the toe and the sequel.
-_SAMPLING_SIGMA = 0.08
-_ROUNDING_DOUBT = 0.25
-_TOE_DOUBT = 0.2
-_SEQUEL_DOUBT = 0.125
 
 
 @dataclass(frozen=True)
@@ -166,9 +162,9 @@ def _timed(slopes: _Slopes, top: int, rate_hz: float, is_clipped: bool) -> Front
     still = np.flatnonzero(slopes.size[: int(half_way) + 1] < still_level)
     toe = max(half_way - still[-1] - _FILTER_TAIL * filter_rise - 1, 0) if len(still) else rise
     sigma = math.hypot(
-        _SAMPLING_SIGMA,
-        _ROUNDING_DOUBT * max(rise - filter_rise, 0),
-        _TOE_DOUBT * toe,
+        allowances.FRONT_SAMPLING,
+        allowances.FRONT_RISE * max(rise - filter_rise, 0),
+        allowances.FRONT_TOE * toe,
         2 * rise * slopes.noise / height,
     )
     is_simple = False
@@ -179,7 +175,7 @@ def _timed(slopes: _Slopes, top: int, rate_hz: float, is_clipped: bool) -> Front
             onset - _creep_start(along, top, slopes, rate_hz) - _FILTER_TAIL * filter_rise, 0
         )
         sequel = _steeper_sequel(along[top : top + round(FRONT_LENGTH_S * rate_hz)], height)
-        sigma = math.hypot(sigma, _TOE_DOUBT * crept, _SEQUEL_DOUBT * sequel)
+        sigma = math.hypot(sigma, allowances.FRONT_TOE * crept, allowances.FRONT_SEQUEL * sequel)
         is_simple = not sequel and crept <= 2 * rise
     start = slopes.start
     return Front(start + onset, start + peak, sigma, slopes.smoothing, direction, height, is_simple)

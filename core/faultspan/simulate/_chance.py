@@ -25,18 +25,18 @@ _EQUIPMENT_SIGMA = {"x_ohm": 0.02, "mvar": 0.02, "neutral_x_ohm": 0.05, "x_perce
 _FLAT_TOWER_ASYMMETRY = 0.1
 _BARREL_SIGMA = 0.075
 _UNEVEN_IMPEDANCE_SIGMA = 0.008
-_UNEVEN_CONDUCTOR_SIGMA, _SAG_SIGMA = 0.002, 6e-4
+_UNEVEN_CONDUCTOR_SIGMA = 0.002
 _FAULT_LEVEL_SHARE = 0.6  # of an instrument's class error
 _INDUCED_SIGMA = 0.05  # of the line's zero-sequence reactance
 _WIRING_DELAY_SIGMA_S = 0.7e-6
 _STRAY_CHANCE = 0.1
 
 
-def with_instrument_errors(world: World, random: np.random.Generator) -> World:
+def with_instrument_errors(world: World, random: np.random.Generator, scale: float = 1.0) -> World:
     """Ratio and angle errors that fill each recorder's stated class, and clocks that are off."""
     flaws = {}
     for recorder in (recorder for line in world.grid.lines for recorder in line.recorders):
-        sigma = (recorder.ratio_error_percent or 3.0) / 100 / 1.96
+        sigma = scale * (recorder.ratio_error_percent or 3.0) / 100 / 1.96
         gains = {
             role: complex(random.normal(1, sigma), random.normal(0, sigma / 2)) for role in _ROLES
         }
@@ -48,13 +48,15 @@ def with_instrument_errors(world: World, random: np.random.Generator) -> World:
     return replace(world, flaws=flaws)
 
 
-def with_data_errors(world: World, random: np.random.Generator) -> World:
+def with_data_errors(world: World, random: np.random.Generator, scale: float = 1.0) -> World:
     """A world whose lines differ from what its grid file said, and are not transposed."""
     plain, untransposed = grid_as_plain(world.grid), {}
     for name, fields in plain["line_types"].items():
         sigmas = _DATA_SIGMA | {"wave_speed_km_ms": _SPEED_SIGMA[fields["kind"]]}
         fields |= {
-            key: fields[key] * random.normal(1, sigmas[key]) for key in sigmas if key in fields
+            key: fields[key] * random.normal(1, scale * sigmas[key])
+            for key in sigmas
+            if key in fields
         }
         untransposed[name] = random.uniform(0, _FLAT_TOWER_ASYMMETRY) * (
             fields["kind"] == "overhead"
@@ -63,21 +65,22 @@ def with_data_errors(world: World, random: np.random.Generator) -> World:
     sigmas = _DATA_SIGMA | _EQUIPMENT_SIGMA
     for fields in items + plain.get("couplings", []):
         fields |= {
-            key: fields[key] * random.normal(1, sigmas[key]) for key in sigmas if key in fields
+            key: fields[key] * random.normal(1, scale * sigmas[key])
+            for key in sigmas
+            if key in fields
         }
     return replace(world, grid=Grid.model_validate(plain), untransposed=untransposed)
 
 
-def with_real_flaws(world: World, random: np.random.Generator) -> World:
+def with_real_flaws(world: World, random: np.random.Generator, scale: float = 1.0) -> World:
     """What real lines and stations have beyond their data's and their instruments' stated errors.
 
-    The sizes are those seen on utilities' recordings with protection-class instruments. A site with
-    better instruments is taken to be better in proportion.
+    The sizes are those seen on utilities' recordings, times `scale`.
     """
     flaws, uneven = dict(world.flaws), {}
     for line in world.grid.lines:
         percent = max((r.ratio_error_percent or 3.0 for r in line.recorders), default=3.0)
-        scale, types = percent / 3.0, trees(world.grid)[line.id].types
+        types = trees(world.grid)[line.id].types
         overhead = [
             (types[s.type], s.length_km) for s in line.sections if types[s.type].kind == "overhead"
         ]
@@ -85,13 +88,13 @@ def with_real_flaws(world: World, random: np.random.Generator) -> World:
         ab, bc, ca = scale * bool(overhead) * random.normal(0, _BARREL_SIGMA, 3)
         uneven[line.id] = Unevenness(
             scale * random.normal(0, _UNEVEN_IMPEDANCE_SIGMA),
-            random.normal(0, np.hypot(scale * _UNEVEN_CONDUCTOR_SIGMA, _SAG_SIGMA)),
+            scale * random.normal(0, _UNEVEN_CONDUCTOR_SIGMA),
             (ab, bc, ca),
         )
         for recorder in line.recorders:
             name, sigma = (
                 f"{recorder.station}/{recorder.device}",
-                _FAULT_LEVEL_SHARE * percent / 196,
+                scale * _FAULT_LEVEL_SHARE * percent / 196,
             )
             own = flaws.get(name, Flaws())
             has_stray = random.random() < _STRAY_CHANCE
