@@ -42,9 +42,6 @@ WRONG_RATIO = Allowance(
 WRONG_RATIO_CHANCE = Allowance(
     0.01, "chance", "That one end's VTs or CTs have such a ratio", _JUDGED
 )
-REVERSED_CT_CHANCE = Allowance(
-    0.003, "chance", "That all three CTs of an end are reversed, and nothing has shown it", _JUDGED
-)
 SATURATED_CT = Allowance(0.3, "share", "A saturated CT gives too little current", _JUDGED)
 LEFT_OUT_SAMPLES = Allowance(
     0.5, "share of the correction", "A phasor is fitted without its spoiled samples", _SIMULATED
@@ -55,9 +52,7 @@ GUESSED_SCALE = Allowance(
 SUMMARY_CURRENT = Allowance(
     0.015, "share", "A magnitude was taken while the offset decayed", _SIMULATED
 )
-CURRENT_NOISE_A = Allowance(
-    10.0, "A", "Noise, and the charging current that a short-circuit study leaves out", _JUDGED
-)
+CURRENT_NOISE_A = Allowance(10.0, "A", "Noise, and the charging current before the fault", _JUDGED)
 GPS_ANGLE_RAD = Allowance(
     math.radians(0.3), "rad", "Devices on GPS have unlike anti-alias filters", _JUDGED
 )
@@ -117,8 +112,11 @@ PARTIAL_TRANSPOSITION = Allowance(
 INDUCED_VOLTAGE = Allowance(
     0.05,
     "share of the zero-sequence drop",
-    "Unlisted lines alongside, and the station's earth potential rise",
+    "Unlisted lines alongside, up to the fault",
     _REAL,
+)
+EARTH_POTENTIAL_OHM = Allowance(
+    0.6, "Ω", "The zero sequence raises the station's earth, which its VTs measure against", _JUDGED
 )
 UNLISTED_NEIGHBOUR = Allowance(
     0.3, "share of the zero-sequence drop", "An unlisted circuit on the same towers", _JUDGED
@@ -154,12 +152,21 @@ FORMULA_BOTH_ENDS = Allowance(0.02, "share of the line", "A two-ended formula, l
 LISTED_SOURCE = Allowance(
     0.12, "logarithm", "A planning model is of another day's switching", _JUDGED
 )
+LISTED_EARTHING = Allowance(
+    0.4,
+    "logarithm",
+    "Its zero sequence depends on which transformers are earthed that day",
+    _JUDGED,
+)
 LISTED_SOURCE_RAD = Allowance(math.radians(1.5), "rad", "The same, for the angle", _JUDGED)
 WRONG_SOURCE_CHANCE = Allowance(
     0.05,
     "chance",
-    "That a listed infeed is far off, as when an earthed transformer is out",
+    "That a listed infeed is far off, as when its main generator is out",
     _JUDGED,
+)
+UNLISTED_INFEED_CHANCE = Allowance(
+    0.3, "chance", "That a bus between listed infeeds has one too, which is not listed", _JUDGED
 )
 ASSUMED_SOURCE = Allowance(
     1.0, "logarithm", "An unlisted source is taken to be like the local one", _JUDGED
@@ -262,6 +269,19 @@ HAD_BEGUN_CHANCE = Allowance(
 BUSBAR_KM = Allowance(3.0, "km", "A busbar fails about as often as this much line", _JUDGED)
 BEYOND_A_BUS_KM = Allowance(
     30.0, "km", "So do the lines, feeders and transformers next to a bus, together", _JUDGED
+)
+LOST_CURRENT_ODDS = Allowance(
+    1e7,
+    "odds",
+    "For a line that loses current between its ends, as only a failed CT would mimic that",
+    _JUDGED,
+)
+WAVE_INSIDE_ODDS = Allowance(3000.0, "odds", "For one whose wave set out between its ends", _JUDGED)
+AHEAD_ODDS = Allowance(
+    100.0,
+    "odds",
+    "For what lies in the direction of the fault's current, or of a sheath's",
+    _JUDGED,
 )
 TRIPPED_ODDS = Allowance(
     30.0, "odds", "For a line whose breaker opened, against one that nobody watched", _JUDGED

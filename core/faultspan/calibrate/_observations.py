@@ -9,7 +9,6 @@ from faultspan import allowances
 from faultspan.grid import Grid, Place, coupled_lines, trees
 from faultspan.identify import (
     Group,
-    Proof,
     Region,
     Screened,
     Suspect,
@@ -56,7 +55,9 @@ def observe(
         return []
     found, suspects = [], {suspect.line: suspect for suspect in region.suspects}
     for line in screen_lines(grid, gather_bays(grid, group, records, {})[0][0]):
-        is_healthy = line.tree.line.id not in suspects and line.judgement.proof == Proof.CLEARED
+        is_healthy = line.tree.line.id not in suspects and (
+            line.own.is_ruled_out or any(f.code == "wave-passed" for f in line.own.findings)
+        )
         if line.measured and _is_sound(line.measured):
             found.append(_flow(grid, line.measured, is_healthy))
         if is_healthy:

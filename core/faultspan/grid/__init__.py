@@ -27,6 +27,7 @@ from faultspan.grid._load import grid_as_plain, grid_from_files, grid_from_plain
 from faultspan.grid._renames import Renames, renames_between
 from faultspan.grid._schema import (
     REACTOR_CURRENTS,
+    FaultResponse,
     Generator,
     Grid,
     Line,
@@ -75,6 +76,7 @@ __all__ = [
     "HIGHEST_FEEDER_KV",
     "KM_PER_MILE",
     "REACTOR_CURRENTS",
+    "FaultResponse",
     "Generator",
     "Grid",
     "Kind",

@@ -45,6 +45,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 StatusRole = Literal["pickup", "trip", "send", "receive", "breaker", "reclose"]
+# What an inverter feeds in a fault: a limited current of that sequence too, or none for a time.
+FaultResponse = Literal["positive-sequence", "negative-sequence", "ceases"]
 REACTOR_CURRENTS = ("ia_reactor", "ib_reactor", "ic_reactor")
 
 
@@ -79,7 +81,9 @@ class _Model(BaseModel):
         serialize_by_alias=True,
     )
 
-    @field_validator("clock", "earthing", mode="before", check_fields=False)
+    @field_validator(
+        "clock", "earthing", "plant", "fault_response", mode="before", check_fields=False
+    )
     @classmethod
     def _any_letter_case(cls, value: Any) -> Any:
         return _lower_case(value)
@@ -196,13 +200,46 @@ class Recorder(_Model):
         return listed or None
 
 
-class Source(_Model):
-    """The Thevenin impedances of a network that the grid does not list."""
+class _MayBeAPlant(_Model):
+    """Where `plant` is not given, the analysis weighs each kind."""
 
-    r1_ohm: NotNegative
-    x1_ohm: Positive
+    plant: Literal["machine", "inverter", "none"] | None = None
+    fault_response: FaultResponse | None = None
+
+    @model_validator(mode="after")
+    def _only_an_inverter_responds(self) -> Self:
+        if self.fault_response and self.plant != "inverter":
+            raise ValueError("has a fault_response, so it needs `plant: inverter`")
+        return self
+
+
+class Source(_MayBeAPlant):
+    """What the grid does not list: its Thevenin impedances, or the rating of its inverters."""
+
+    r1_ohm: NotNegative | None = None
+    x1_ohm: Positive | None = None
     r0_ohm: NotNegative | None = None
     x0_ohm: Positive | None = None
+    mva: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_a_size(self) -> Self:
+        if self.plant == "inverter" and self.mva is None:
+            raise ValueError("needs the inverters' mva")
+        if self.plant in (None, "machine") and (self.r1_ohm is None or self.x1_ohm is None):
+            raise ValueError("needs r1_ohm and x1_ohm")
+        return self
+
+    @property
+    def z1_ohm(self) -> complex | None:
+        """None where no impedance tells what it feeds."""
+        if self.plant in ("inverter", "none"):
+            return None
+        return complex(self.r1_ohm or 0, self.x1_ohm or 0)
+
+    @property
+    def z0_ohm(self) -> complex | None:
+        return complex(self.r0_ohm or 0, self.x0_ohm) if self.x0_ohm else None
 
 
 class SeriesCapacitor(_Model):
@@ -222,7 +259,7 @@ class ShuntReactor(_Model):
     neutral_x_ohm: NotNegative = 0.0
 
 
-class TappedTransformer(_Model):
+class TappedTransformer(_MayBeAPlant):
     kind: Literal["transformer"]
     node: Name
     mva: Positive

@@ -26,7 +26,6 @@ from faultspan.identify._section import (
     identify_section,
     region_function_deg,
 )
-from faultspan.identify._suspects import Proof
 from faultspan.identify._triggers import Trigger, traces_of, triggers_of
 from faultspan.identify._without_phasors import time_doubt_s
 
@@ -43,7 +42,6 @@ __all__ = [
     "Member",
     "Pairing",
     "Passage",
-    "Proof",
     "Region",
     "RelayDistance",
     "Reported",

@@ -2,7 +2,7 @@
 
 from faultspan.grid import Grid, lines_at_bus, trees
 from faultspan.identify._screening import Screened
-from faultspan.identify._suspects import Proof
+from faultspan.network import is_junction
 
 _MOST_BUSES_CROSSED = 2  # past the bus that the recordings point to
 
@@ -12,20 +12,25 @@ def lines_from_afar(grid: Grid, screened: list[Screened]) -> list[str]:
 
     The network then tells what a fault on each would make the recorders see.
     """
-    lines, judged = trees(grid), {line.tree.line.id: line.judgement for line in screened}
+    lines, judged = trees(grid), {line.tree.line.id: line.own for line in screened}
     seeing = [line for line in screened if line.measured and line.measured.complete]
     buses = {
         bus
         for line in seeing
-        for bus in line.judgement.toward or line.tree.ends
-        if bus not in line.judgement.away_from
+        for bus in line.own.toward or line.tree.ends
+        if bus not in line.own.away_from
     }
+    recorded = {t.node for line in seeing if line.measured for t in line.measured.complete}
     found: dict[str, None] = {}
     for _ in range(1 + _MOST_BUSES_CROSSED):
         for key in (key for bus in sorted(buses) for key in lines_at_bus(grid).get(bus, [])):
-            is_cleared = key in judged and judged[key].proof == Proof.CLEARED
+            is_cleared = key in judged and judged[key].is_ruled_out
             is_level = any(line.tree.line.kv == lines[key].line.kv for line in seeing)
-            if is_level and not is_cleared and all(end in grid.infeeds for end in lines[key].ends):
+            is_known = all(
+                end in grid.infeeds or (end in recorded and is_junction(grid, end))
+                for end in lines[key].ends
+            )
+            if is_level and is_known and not is_cleared:
                 found[key] = None
         buses = {end for key in found for end in lines[key].ends}
     return list(found) if any(key not in judged for key in found) else []

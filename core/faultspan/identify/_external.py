@@ -8,7 +8,6 @@ from faultspan.common import Finding
 from faultspan.grid import Grid, lines_at_bus
 from faultspan.identify._fault_type import conductors_beyond, type_name
 from faultspan.identify._screening import Screened
-from faultspan.identify._suspects import Proof
 from faultspan.network import (
     MeasuredLine,
     Terminal,
@@ -26,9 +25,9 @@ class Outside:
 
 def outside_fault(grid: Grid, lines: list[Screened]) -> Outside | None:
     """None if no line tells anything."""
-    toward = [bus for line in lines for bus in line.judgement.toward]
-    away = {bus for line in lines for bus in line.judgement.away_from}
-    if not toward and not any(line.judgement.proof == Proof.CLEARED for line in lines):
+    toward = [bus for line in lines for bus in line.own.toward]
+    away = {bus for line in lines for bus in line.own.away_from}
+    if not toward and not any(line.own.is_ruled_out for line in lines):
         return None
     terminals = [
         (t, line.measured) for line in lines if line.measured for t in line.measured.complete
@@ -55,9 +54,7 @@ def outside_fault(grid: Grid, lines: list[Screened]) -> Outside | None:
             )
     findings = [Finding("external", message)]
     if not terminals:
-        findings += [
-            f for line in lines if bus in line.judgement.toward for f in line.judgement.findings
-        ]
+        findings += [f for line in lines if bus in line.own.toward for f in line.own.findings]
         return Outside(bus, None, findings)
     strongest = max(terminals, key=lambda pair: pair[0].fault_amperes)
     return Outside(bus, _fault_type(*strongest), findings)
@@ -66,7 +63,7 @@ def outside_fault(grid: Grid, lines: list[Screened]) -> Outside | None:
 def _whereabouts(grid: Grid, lines: list[Screened], bus: str | None) -> str:
     if bus is None:
         return "The fault is on none of the lines that recorded it."
-    judged = {line.tree.line.id for line in lines if line.judgement.toward}
+    judged = {line.tree.line.id for line in lines if line.own.toward}
     unseen = [line for line in lines_at_bus(grid).get(bus, []) if line not in judged]
     which = (
         f", such as line {' or '.join(unseen)}, which has no usable recording."

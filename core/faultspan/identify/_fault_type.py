@@ -4,7 +4,7 @@ import numpy as np
 
 from faultspan.common import Finding
 from faultspan.identify._flows import balance, unknown_load_a
-from faultspan.identify._phase_selection import faulted_phases
+from faultspan.identify._phase_selection import faulted_phases, phases_by_angles
 from faultspan.identify._phasor_sets import take_phasors
 from faultspan.identify._polarity import repair_polarity
 from faultspan.identify._window import Channels, fault_span
@@ -13,14 +13,18 @@ from faultspan.network import (
     DURING,
     Conductors,
     MeasuredLine,
+    Sequences,
     Terminal,
     change,
+    is_limited,
     mean_sequences,
+    series_ohm,
 )
 from faultspan.signals import POSITIVE, ZERO, Complex, sequence_components
 
 _INVOLVED_SHARE = 0.12  # of the largest conductor's fault current
 _EARTHED_SHARE = 0.04  # zero sequence against positive
+_LIMITED_EARTH_SHARE = 0.1  # of a limited current, which is small against its CTs' errors
 _LEAST_EARTH_SHARE = 0.012  # of the fault current, with perfectly matched CTs
 _SOUND_VOLTAGE_SHARE = 0.1  # a phasor's error, against the voltage before the fault
 _SAME_CURRENT_SHARE = 0.97  # two circuits' CTs differ by this much
@@ -51,8 +55,10 @@ def faulted_conductors(line: MeasuredLine) -> Conductors:
             faulted.tolist(),
             bool(faulted.sum() == 1 or abs(lost_a.sum()) > threshold * np.abs(lost_a).max()),
         )
-    sound = [t for t in ends if not t.impaired]
     was_dead = line.phasor_set.prefault == "dead"
+    if not was_dead and line.tree.line.circuits == 1 and all(map(is_limited, ends)):
+        return _by_voltages(ends[0], series_ohm(line.tree) / 2, 1)
+    sound = [t for t in ends if not t.impaired]
     total = np.sum([t.i[DURING] if was_dead else change(t.i) for t in sound or ends], axis=0)
     sequences = mean_sequences(total.ravel())
     voltages_are_sound = all(
@@ -74,7 +80,26 @@ def faulted_conductors(line: MeasuredLine) -> Conductors:
 
 def conductors_beyond(terminal: Terminal, circuits: int = 1) -> Conductors:
     """Of a fault on another line, from the current that flows towards it."""
+    if is_limited(terminal):
+        return _by_voltages(terminal, 0, circuits)
     return _conductors_of(mean_sequences(change(terminal.i).ravel()), circuits)
+
+
+def _by_voltages(terminal: Terminal, ahead_ohm: complex, circuits: int) -> Conductors:
+    """A limited current does not show the fault. The sag at a point ahead does, as the rest of the
+    grid draws the fault's current through its own impedance."""
+    seen = Sequences(terminal)
+    sags_v = ahead_ohm * np.array(seen.di) - seen.dv
+    phases = phases_by_angles(sags_v)
+    zero_a, largest_a = abs(seen.di[ZERO]), float(np.abs(terminal.i[DURING]).max())
+    shows_earth = abs(sags_v[ZERO]) > _EARTHED_SHARE * abs(
+        sags_v[POSITIVE]
+    ) or zero_a > _LIMITED_EARTH_SHARE * largest_a > _LIMITED_EARTH_SHARE * abs(
+        seen.i[BEFORE, POSITIVE]
+    )
+    return Conductors(
+        [phases] + [[False] * 3] * (circuits - 1), sum(phases) == 1 or bool(shows_earth)
+    )
 
 
 def type_of_change(change_a: Complex, phases_exchanged: bool) -> str:

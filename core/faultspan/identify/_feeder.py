@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from faultspan.grid import Tree
-from faultspan.identify._flows import is_forward
+from faultspan.identify._direction import is_forward
 from faultspan.network import DURING, Conductors, MeasuredLine, Terminal, capacitances_nf_km, change
 
 _BEYOND_CHARGING = 1.0  # a healthy feeder carries its own charging current and no more

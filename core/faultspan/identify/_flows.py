@@ -1,6 +1,5 @@
 """What the currents at a line's ends say: whether they flow through the line, or into it."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,18 +9,14 @@ from faultspan.network import (
     BEFORE,
     DURING,
     MeasuredLine,
-    Terminal,
     change,
     charging_siemens,
     mean_sequences,
     nominal_volts,
-    positive_sequence,
     series_ohm,
 )
 from faultspan.signals import POSITIVE, Complex, sequence_components
 
-# Fault current lags the voltage by between 0 (all resistance) and 90 degrees (all reactance).
-_FAULT_CURRENT_LAG_RAD = math.radians(45)
 UNKNOWN_CHARGING_SHARE = 0.5  # of the charging current: unlisted reactors, and guessed capacitance
 
 
@@ -35,18 +30,16 @@ class Balance:
     voltage_share: float  # the ends' disagreement on the sag, against the line's own drop
 
 
-def is_forward(terminal: Terminal, line: MeasuredLine) -> bool:
-    """Whether the fault's current flows into the line here."""
-    if line.phasor_set.prefault == "dead":
-        return True
-    drawn = positive_sequence(change(terminal.i).ravel()) * np.exp(1j * _FAULT_CURRENT_LAG_RAD)
-    return bool((drawn * positive_sequence(terminal.v[BEFORE]).conjugate()).real > 0)
-
-
 def unknown_load_a(tree: Tree) -> float:
     """The rated current of the transformers that are tapped off the line."""
     mva = sum(item.mva for item in tree.line.equipment if isinstance(item, TappedTransformer))
     return mva * 1e6 / (3 * nominal_volts(tree))
+
+
+def unknown_generation_a(tree: Tree) -> float:
+    """The same, of those that the grid does not know to feed load alone."""
+    taps = (item for item in tree.line.equipment if isinstance(item, TappedTransformer))
+    return sum(tap.mva for tap in taps if tap.plant != "none") * 1e6 / (3 * nominal_volts(tree))
 
 
 def balance(line: MeasuredLine) -> Balance:

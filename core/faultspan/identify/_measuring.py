@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from faultspan import allowances
 from faultspan.common import Finding
 from faultspan.grid import Grid, Tree, trees
 from faultspan.identify._bays import BayRecord
@@ -105,11 +104,7 @@ def _better(grid: Grid, by_samples: _Checked, steady: _Checked) -> _Checked:
         )
 
     fits = best_fit(by_samples[0])
-    if (
-        fits
-        and fits[0].fit.misfit < allowances.MISFIT_LIMIT
-        and not fits[0].rival.assumed.has_unlisted_banks
-    ):
+    if fits and not fits[0].fit.is_poor and not fits[0].rival.assumed.has_unlisted_banks:
         return by_samples
     sigmas_km = [
         min((e.fit.sigma_km for e in found), default=math.inf)

@@ -6,7 +6,8 @@ import numpy as np
 
 from faultspan.common import Finding
 from faultspan.grid import length_km
-from faultspan.identify._flows import balance, is_forward
+from faultspan.identify._direction import is_forward
+from faultspan.identify._flows import balance
 from faultspan.identify._terminals import scaled
 from faultspan.network import (
     BEFORE,
@@ -14,6 +15,7 @@ from faultspan.network import (
     MeasuredLine,
     Terminal,
     charging_siemens,
+    is_limited,
     measured_source_ohm,
     series_ohm,
 )
@@ -76,7 +78,7 @@ def _cannot_be_behind(line: MeasuredLine, end: Terminal) -> bool:
     """A fault behind an end draws its current through the whole line, so the end's sag must be at
     least the line's own drop. A smaller sag is the source's, and the fault is ahead."""
     tree, legs = line.tree, line.tree.legs_to_fork(end.node)
-    if not end.tripped or end.impaired or is_forward(end, line):
+    if not end.tripped or end.impaired or is_limited(end) or is_forward(end, line):
         return False
     if tree.line.circuits > 1 or tree.capacitors or length_km(legs) > _UNCOMPENSATED_UP_TO_KM:
         return False

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from faultspan.common import Finding
-from faultspan.identify._flows import UNKNOWN_CHARGING_SHARE, unknown_load_a
+from faultspan.identify._flows import UNKNOWN_CHARGING_SHARE, unknown_generation_a, unknown_load_a
 from faultspan.network import (
     BEFORE,
     SHORTEST_COMPENSATED_KM,
@@ -76,7 +76,7 @@ def _prefault_mismatch(line: MeasuredLine) -> tuple[float, float]:
     load_a, line_ohm = loads_a.max(axis=0), series_ohm(tree)
     entering_w = sum((parts(t.v) * parts(t.i).conj()).real for t in ends)
     lost_a = (entering_w - line_ohm.real * np.square(loads_a).mean(axis=0)) / np.abs(volts)
-    unexplained_a = np.abs(lost_a - lost_a.clip(0, unknown_load_a(tree)))
+    unexplained_a = np.abs(lost_a - lost_a.clip(-unknown_generation_a(tree), unknown_load_a(tree)))
     charging_a = UNKNOWN_CHARGING_SHARE * charging_siemens(tree) * np.abs(volts)
     least_a = _LEAST_LOAD_SHARE * max(t.fault_amperes for t in ends) + charging_a
     # Reactive current through a capacitor or reactor that is not listed moves the voltage too.

@@ -1,15 +1,12 @@
 """Region identification: which lines may be faulted, or which bus, and what was measured there."""
 
-import math
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
 from faultspan import allowances
 from faultspan.common import Finding
-from faultspan.grid import Grid, Tree, trees
+from faultspan.grid import Grid, Tree
 from faultspan.identify._afar import lines_from_afar
-from faultspan.identify._arrivals import mismatched_ends
 from faultspan.identify._bays import BayRecord, Correction, bay_records, reclose_held
 from faultspan.identify._channels import channel_sets
 from faultspan.identify._clocks import align_clocks
@@ -27,12 +24,12 @@ from faultspan.identify._fault_type import evolution
 from faultspan.identify._grouping import Group
 from faultspan.identify._measuring import measured_line, with_neighbours
 from faultspan.identify._passage import section_odds
+from faultspan.identify._phasor_odds import odds_by_phasors
 from faultspan.identify._region_model import Region, Source, Suspect
 from faultspan.identify._reported import Reported
 from faultspan.identify._screening import Screened, screen_lines
-from faultspan.identify._sheath import sheath_peaks
-from faultspan.identify._suspects import Proof, judge_by_phasors
-from faultspan.identify._without_phasors import LEAST_ODDS_SHARE, with_reported
+from faultspan.identify._suspects import LEAST_ODDS_SHARE, suspects_among, with_lines_from_afar
+from faultspan.identify._without_phasors import with_reported
 from faultspan.network import PhasorSet, zone_of
 from faultspan.preprocess import PreprocessedRecord
 
@@ -41,14 +38,6 @@ _NATURES = {
     "inrush": "it shows a transformer's inrush, not a fault",
     "swing": "it shows a power swing, not a fault",
     "start-up": "it shows a start-up transient, not a fault",
-}
-# The odds on a line, by how strongly it is implicated.
-_ODDS = {
-    Proof.LONE_WAVE: 1.0,
-    Proof.SHEATH: 100.0,
-    Proof.IN_REACH: 300.0,
-    Proof.WAVES: 3000.0,
-    Proof.IN_REACH_AND_TRIPPED: 3000.0,
 }
 _MOST_STRIKES_OF_A_STEADY_FAULT = 2  # its inception and its clearing
 
@@ -83,13 +72,13 @@ def _by_recordings(grid: Grid, shots: list[list[BayRecord]], region: Region) -> 
     shots = [bays for bays, points in zip(shots, by_shot, strict=True) if not points]
     lines = screen_lines(grid, shots[0])
     findings = region.findings + [finding for line in lines for finding in line.findings]
-    cleared = [line.tree.line.id for line in lines if line.judgement.proof == Proof.CLEARED]
+    cleared = [line.tree.line.id for line in lines if line.own.is_ruled_out]
     region = replace(region, findings=list(dict.fromkeys(findings)), cleared=cleared)
-    best = max(lines, key=lambda line: (line.judgement.proof, line.judgement.weight))
-    if _shows_no_fault([bay for shot in shots for bay in shot], best):
+    if _shows_no_fault([bay for shot in shots for bay in shot], lines):
         return replace(region, kind="no-fault")
-    possible, outside = _still_possible(lines, best), outside_fault(grid, lines)
-    is_open = best.judgement.proof < Proof.WAVES or best.judgement.buses_km
+    weighed, outside = suspects_among(lines), outside_fault(grid, lines)
+    possible = [line for line, _ in weighed]
+    is_open = not weighed or weighed[0][1].buses_km or not weighed[0][1].is_proven
     if is_open and (unwatched := lines_from_afar(grid, lines)):
         nearest = max(
             lines,
@@ -98,11 +87,11 @@ def _by_recordings(grid: Grid, shots: list[list[BayRecord]], region: Region) -> 
                 line.fault_amperes,
             ),
         )
-        suspects = _with_lines_from_afar(grid, possible, unwatched)
+        suspects = with_lines_from_afar(grid, weighed, unwatched)
         return _on_lines(grid, replace(region, outside=outside), suspects, nearest.tree, shots)
     if possible:
         tree = next((line for line in possible if line.measured), possible[0]).tree
-        return _on_lines(grid, region, [_suspect(line) for line in possible], tree, shots)
+        return _on_lines(grid, region, [suspect for _, suspect in weighed], tree, shots)
     if outside is None:
         message = (
             "No recording shows which line is faulted. That takes phase voltages and currents at "
@@ -205,61 +194,14 @@ def gather_bays(
     )
 
 
-def _shows_no_fault(bays: list[BayRecord], best: Screened) -> bool:
+def _shows_no_fault(bays: list[BayRecord], lines: list[Screened]) -> bool:
     natures = {bay.shot.nature for bay in bays if bay.shot}
     if "fault" in natures or (
-        best.judgement.proof == Proof.CURRENT_BALANCE and "inrush" not in natures
+        any(line.own.loses_current for line in lines) and "inrush" not in natures
     ):
         return False
     # Switching launches waves too, so waves count only where no slow recording says otherwise.
     return bool(natures) or not any(bay.trace.fronts for bay in bays)
-
-
-def _still_possible(lines: list[Screened], best: Screened) -> list[Screened]:
-    """The likeliest first."""
-    if best.judgement.proof == Proof.CURRENT_BALANCE:
-        return [best]
-    if best.judgement.proof == Proof.LONE_WAVE:
-        # A wave at a bus came along one of its lines, so all that recorded must be in question.
-        if any(line.judgement.proof != Proof.LONE_WAVE for line in lines):
-            return []
-        lines = [line for line in lines if len(line.arrivals) == len(best.arrivals)]
-    least_odds = LEAST_ODDS_SHARE * _ODDS.get(best.judgement.proof, math.inf)
-    possible = [line for line in lines if _ODDS.get(line.judgement.proof, 0) >= least_odds]
-    return sorted(possible, key=lambda line: (-line.judgement.proof, -line.judgement.weight))
-
-
-def _suspect(line: Screened) -> Suspect:
-    judgement = line.judgement
-    return Suspect(
-        line.tree.line.id,
-        _ODDS.get(judgement.proof, 1.0),
-        judgement.proof > Proof.SHEATH,
-        line.pairings,
-        sheath_peaks(line.bays),
-        judgement.findings + mismatched_ends(line.tree, line.arrivals),
-        judgement.buses_km,
-    )
-
-
-def _with_lines_from_afar(grid: Grid, possible: list[Screened], keys: list[str]) -> list[Suspect]:
-    """Every km is as likely as any other, unless its line tripped. Each bus counts once."""
-    tripped = [
-        replace(_suspect(line), odds=allowances.TRIPPED_ODDS * line.tree.length_km)
-        for line in possible
-        if line.judgement.proof == Proof.IN_REACH_AND_TRIPPED
-    ]
-    lines = [trees(grid)[key] for key in keys if all(key != suspect.line for suspect in tripped)]
-    sharing = Counter(end for tree in lines for end in tree.ends)
-    return [replace(suspect, buses_km={}) for suspect in tripped] + [
-        Suspect(
-            tree.line.id,
-            tree.length_km,
-            buses_km={end: allowances.BUSBAR_KM / sharing[end] for end in tree.ends},
-            is_from_afar=True,
-        )
-        for tree in lines
-    ]
 
 
 def _on_lines(
@@ -297,7 +239,7 @@ def _measure_zone(
         lenders = [bay for bay in bays if bay.line not in zone]
         for channels in channel_sets([bay for bay in bays if bay.line == tree.line.id]):
             line, remarks = measured_line(grid, tree, channels, lenders, careful=True)
-            if line and (not phasor_sets or judge_by_phasors(grid, line).proof > Proof.NOTHING):
+            if line and (not phasor_sets or odds_by_phasors(grid, line).odds > 1):
                 findings += remarks + ([] if phasor_sets else evolution(line, channels))
                 phasor_sets.append(with_neighbours(grid, line.phasor_set, neighbours, bays))
     return phasor_sets, findings

@@ -1,28 +1,31 @@
-"""Measures every line that recorded a shot, quickly, and judges each."""
+"""Measures every line that recorded a shot, quickly, and weighs each."""
 
 from collections import defaultdict
 from dataclasses import dataclass
 
+from faultspan import allowances
 from faultspan.common import Finding
 from faultspan.grid import Grid, Tree, trees
 from faultspan.identify._arrivals import Pairing, pair_pulses
 from faultspan.identify._bays import BayRecord
 from faultspan.identify._channels import channel_sets
+from faultspan.identify._line_odds import LineOdds
 from faultspan.identify._measuring import measured_line
+from faultspan.identify._phasor_odds import odds_by_phasors
 from faultspan.identify._sheath import sheath_peaks
-from faultspan.identify._suspects import Judgement, Proof, judge_by_phasors, judge_by_waves
+from faultspan.identify._wave_odds import odds_by_waves
 from faultspan.network import Arrival, MeasuredLine
 
 
 @dataclass(frozen=True)
 class Screened:
-    """One line in one shot, quickly measured and judged."""
+    """One line in one shot, quickly measured and weighed."""
 
     tree: Tree
     bays: list[BayRecord]
     measured: MeasuredLine | None
     pairings: list[Pairing]
-    judgement: Judgement
+    own: LineOdds  # by its own recordings alone
     findings: list[Finding]
 
     @property
@@ -56,7 +59,7 @@ def screen_lines(grid: Grid, bays: list[BayRecord]) -> list[Screened]:
 
     screened: list[Screened] = []
     for line in sorted(by_line, key=lambda line: (unrecorded_ends(line), line)):
-        is_found = any(other.judgement.proof == Proof.CURRENT_BALANCE for other in screened)
+        is_found = any(other.own.loses_current for other in screened)
         screened.append(_screen(grid, trees(grid)[line], by_line[line], bays, span_s, is_found))
     return sorted(screened, key=lambda line: line.tree.line.id)
 
@@ -69,19 +72,16 @@ def _screen(
     span_s: tuple[float, float] | None,
     found_elsewhere: bool,
 ) -> Screened:
-    measured, findings, judgement = None, list[Finding](), Judgement(Proof.NOTHING)
+    measured, findings, odds = None, list[Finding](), LineOdds()
     if sets := channel_sets(own):
         measured, findings = measured_line(grid, tree, sets[0], everyone, careful=False)
     if measured:
-        judgement = judge_by_phasors(grid, measured, found_elsewhere)
+        odds = odds_by_phasors(grid, measured, found_elsewhere)
     pairings = pair_pulses(tree, own, span_s)
-    by_waves = judge_by_waves(tree, pairings[0].arrivals if pairings else [])
-    if judgement.proof != Proof.CLEARED:
-        passed = by_waves.proof == Proof.CLEARED and judgement.proof < Proof.IN_REACH_AND_TRIPPED
-        stronger = by_waves.proof > judgement.proof and not (
-            by_waves.proof == Proof.LONE_WAVE and judgement.away_from
+    if pairings and not odds.is_ruled_out:
+        odds *= odds_by_waves(tree, pairings[0].arrivals)
+    if sheath_peaks(own):
+        odds *= LineOdds(
+            allowances.AHEAD_ODDS, fed_a=1e3 * max(p.peak_ka for p in sheath_peaks(own))
         )
-        judgement = by_waves if passed or stronger else judgement
-    if Proof.NOTHING <= judgement.proof < Proof.SHEATH and sheath_peaks(own):
-        judgement = Judgement(Proof.SHEATH, max(peak.peak_ka for peak in sheath_peaks(own)))
-    return Screened(tree, own, measured, pairings, judgement, findings)
+    return Screened(tree, own, measured, pairings, odds, findings)

@@ -11,6 +11,7 @@ from faultspan.identify._external import Outside
 from faultspan.identify._passage import reported_passages
 from faultspan.identify._region_model import Region, Suspect
 from faultspan.identify._reported import RelayDistance, Reported
+from faultspan.identify._suspects import LEAST_ODDS_SHARE
 from faultspan.network import (
     CurrentFit,
     CurrentReading,
@@ -19,7 +20,6 @@ from faultspan.network import (
     fit_currents,
 )
 
-LEAST_ODDS_SHARE = 0.02  # of the likeliest line's
 _SURE_SHARE = 0.9
 _MOST_LINES_STUDIED = 12
 _GPS_INCEPTION_S, _FREE_CLOCK_S = 0.02, 3.0

@@ -132,9 +132,7 @@ def _remote_source(evidence: Evidence, end: Terminal, sequence: int) -> tuple[co
     given = tree.line.sources.get(far_node)
     if len(lines_at_bus(grid).get(far_node, [])) == 1:
         given = given or grid.infeeds.get(far_node)
-    if given and sequence == POSITIVE:
-        return complex(given.r1_ohm, given.x1_ohm), "from the grid file"
-    if given and given.x0_ohm:
-        return complex(given.r0_ohm or 0, given.x0_ohm), "from the grid file"
+    if given and (z_ohm := given.z1_ohm if sequence == POSITIVE else given.z0_ohm):
+        return z_ohm, "from the grid file"
     own = replace(evidence.phasor_set, terminals=[end])
     return assumed_source_ohm(tree, own, sequence), "assumed to be like the local one"

@@ -17,6 +17,7 @@ from faultspan.network._current_fit import (
 from faultspan.network._errors import Errors, by_kind, covariance, sigma_km, weighted_sum
 from faultspan.network._explanation import Explanation, tail
 from faultspan.network._first_arrivals import Origin, origins
+from faultspan.network._limited import Sequences, is_limited
 from faultspan.network._line_constants import (
     capacitances_nf_km,
     charging_siemens,
@@ -44,7 +45,13 @@ from faultspan.network._model import Model
 from faultspan.network._rivals import SHORTEST_COMPENSATED_KM
 from faultspan.network._search import fit_fault
 from faultspan.network._short_circuit import Position
-from faultspan.network._sources import assumed_source_ohm, is_dead_end, measured_source_ohm
+from faultspan.network._sources import (
+    assumed_source_ohm,
+    is_dead_end,
+    is_junction,
+    listed_source,
+    measured_source_ohm,
+)
 from faultspan.network._travel import (
     lengths_and_speeds,
     reflection_at,
@@ -77,6 +84,7 @@ __all__ = [
     "PhasorSet",
     "Position",
     "ReactorCurrents",
+    "Sequences",
     "SheathPeak",
     "Terminal",
     "Waveforms",
@@ -92,8 +100,11 @@ __all__ = [
     "fit_currents",
     "fit_fault",
     "is_dead_end",
+    "is_junction",
+    "is_limited",
     "lattice_rays",
     "lengths_and_speeds",
+    "listed_source",
     "mean_sequences",
     "measured_source_ohm",
     "nominal_volts",

@@ -12,21 +12,24 @@ from faultspan.grid import (
     Tree,
     couplings_of,
 )
+from faultspan.network._assumptions import Assumptions, PlantKind
 from faultspan.network._coupled_sections import Mutual, coupled_sections
 from faultspan.network._element import Element
 from faultspan.network._feeder_load import FeederLoad, net_load_siemens, node_loads, unbalance_a
 from faultspan.network._feeder_path import FeederPath
 from faultspan.network._generator import Generation
 from faultspan.network._infeed import Scale
-from faultspan.network._line_constants import charging_siemens
+from faultspan.network._inverter import Inverter, Plant
+from faultspan.network._line_constants import charging_siemens, nominal_volts
 from faultspan.network._measured import PhasorSet
 from faultspan.network._section import DistributedSection, line_section
 from faultspan.network._series_capacitor import BankState, CapacitorBank
 from faultspan.network._shunt_reactor import Reactor, RecordedReactor, UnlistedReactor
-from faultspan.network._sources import behind_bus, is_dead_end
+from faultspan.network._sources import behind_bus, is_dead_end, stated_plant
 from faultspan.network._transformer import Transformer
 
 _UNKNOWN_LOAD_SHARE = 0.15  # of a feeder's load: what flows at a node but for its impedance
+_MACHINE_X_PERCENT = 20.0
 _LONG_LINE_KM = 150  # longer lines often have reactors inside their CTs
 
 
@@ -47,37 +50,36 @@ class Placed:
     circuits: list[tuple[str, str]] = field(default_factory=list)
     # Of other equipment: its line, node and circuit.
     at: tuple[str, str, int] | None = None
+    is_behind: str | None = None  # the bus, if the model is cut off with it there
 
 
-@dataclass(frozen=True)
-class Assumptions:
-    """One guess at what the grid does not say about the faulted line."""
-
-    line: str = ""
-    faulted: tuple[bool, ...] = (True, True, True)  # by phase
-    banks: tuple[BankState, ...] = ()  # one for each of its capacitors
-    has_unlisted_banks: bool = False
-    has_unlisted_reactors: bool = False
-    has_unlisted_neighbour: bool = False  # another line beside it induces a zero-sequence voltage
-    has_unlisted_generation: bool = False  # on a feeder
-    had_begun: bool = False  # the fault drew a small current before the trigger, as through a tree
-    # The node, "V" or "I", and the phase of an instrument whose ratio may be far off. It may be so
-    # in all three phases alike.
-    wrong_ratios: tuple[str, str, int] | None = None
-
-
-def shunt_equipment(tree: Tree, node: str) -> list[Element]:
-    """What the grid lists at a node, for one circuit."""
+def shunt_equipment(tree: Tree, node: str, plant: PlantKind | None = None) -> list[Element]:
+    """What the grid lists at a node, for one circuit. `plant` is what is supposed behind a tap."""
     line, found = tree.line, list[Element]()
     for number, item in enumerate(line.equipment):
         name = f"{line.id} {number}"
         if item.node == node and isinstance(item, ShuntReactor):
             found.append(Reactor(name, line.kv, item.mvar, item.neutral_x_ohm))
         elif item.node == node and isinstance(item, TappedTransformer):
-            found.append(Transformer(name, line.kv, item))
+            has_load = plant is None and item.plant in (None, "none")
+            found.append(Transformer(name, line.kv, item, has_load))
         elif item.node == node and isinstance(item, Generator):
-            found.append(Generation(name, line.kv, item))
+            found.append(Generation(name, line.kv, item.mva, item.x_percent))
     return found
+
+
+def _tapped_plants(
+    tree: Tree, node: str, kind: PlantKind | None, scale: Scale
+) -> Iterator[Element]:
+    line = tree.line
+    for number, item in enumerate(line.equipment):
+        if item.node == node and isinstance(item, TappedTransformer):
+            name, own = f"{line.id} {number}", stated_plant(item, kind)
+            if own == "machine":
+                yield Generation(name, line.kv, item.mva, item.x_percent + _MACHINE_X_PERCENT)
+            elif own:
+                rated_a = item.mva * 1e6 / (3 * nominal_volts(tree))
+                yield Inverter(name, Plant(rated_a, own, zero_siemens=0), scale)
 
 
 def section_element(tree: Tree, section: Section) -> DistributedSection:
@@ -102,7 +104,11 @@ def assemble(
             if not (loads and is_dead_end(grid, tree, end, phasor_set)):
                 buses.setdefault((end, tree.line.kv), []).append(tree)
     return placed + [
-        Placed(behind_bus(grid, bus[0], lines, phasor_set, scale), [Port(bus)])
+        Placed(
+            behind_bus(grid, bus[0], lines, phasor_set, assumed, scale),
+            [Port(bus)],
+            is_behind=bus[0],
+        )
         for bus, lines in buses.items()
     ]
 
@@ -193,9 +199,13 @@ def _shunts(
     for node in dict.fromkeys(
         [*tree.ends, *(item.node for item in line.equipment), *sorted(recorded)]
     ):
+        plant = dict(assumed.plants).get(node)
         elements = [
             element
-            for element in shunt_equipment(tree, node)
+            for element in (
+                *shunt_equipment(tree, node, plant),
+                *_tapped_plants(tree, node, plant, scale),
+            )
             if (node not in recorded if isinstance(element, Reactor) else circuit == 1)
         ]
         if node in recorded:

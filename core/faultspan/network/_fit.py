@@ -51,6 +51,11 @@ class Fit:
         """How many times worse the data agree than their stated errors allow."""
         return math.sqrt(self.chi_square / max(self.freedom, _LEAST_FREEDOM))
 
+    @property
+    def is_poor(self) -> bool:
+        """Whether something is wrong that the model does not allow for."""
+        return self.misfit > allowances.MISFIT_LIMIT
+
     @cached_property
     def sigma_km(self) -> float:
         """Data that agree worse than their errors allow have larger errors than were stated."""
@@ -96,8 +101,9 @@ def fit_branch(
     unknowns, volts = _first_guess(model, fault, _section_at(tree, branch, km), km)
     own, last_move_km = slice(model.count, None), 0.0
     for step in range(_MOST_STEPS):
-        equations = model.equations(unknowns, volts)
-        terms = fault.at(_section_at(tree, branch, km), km, unknowns)
+        section = _section_at(tree, branch, km)
+        equations = model.as_far_as(model.equations(unknowns, volts), tree, Place(section.id, km))
+        terms = fault.at(section, km, unknowns)
         loops = fault.loops(terms, unknowns[own], volts)
         rows = _rows(model, equations, terms, loops, unknowns, volts)
         spread = rows.columns @ rows.columns.T + np.eye(len(rows.target))

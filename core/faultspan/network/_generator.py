@@ -1,9 +1,8 @@
-"""A generator on a feeder. It feeds a fault from beyond, and makes it seem further away."""
+"""A generator on a feeder or a tap. It feeds a fault from beyond, and makes it seem further away."""
 
 import numpy as np
 
 from faultspan import allowances
-from faultspan.grid import Generator
 from faultspan.network._element import Element, with_change
 from faultspan.signals import TO_PHASES, Complex, Real, phase_matrix
 
@@ -14,9 +13,9 @@ _IMPEDANCE_ANGLE = 0.1 + 1j
 class Generation(Element):
     """Its output is unknown, and changes by its admittance times ΔV. It is not earthed."""
 
-    def __init__(self, name: str, kv: float, given: Generator) -> None:
-        self._siemens = given.mva / kv**2 / (_IMPEDANCE_ANGLE * given.x_percent / 100)
-        self._rated_a = given.mva * 1e3 / (3**0.5 * kv)
+    def __init__(self, name: str, kv: float, mva: float, x_percent: float) -> None:
+        self._siemens = mva / kv**2 / (_IMPEDANCE_ANGLE * x_percent / 100)
+        self._rated_a = mva * 1e3 / (3**0.5 * kv)
         self.parameters = [f"source|{name}|running"]
 
     def admittance(self, errors: Real) -> Complex:

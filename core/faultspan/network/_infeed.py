@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from faultspan import allowances
-from faultspan.grid import Source
 from faultspan.network._element import Element, with_change
 from faultspan.signals import TO_PHASES, Complex, Real, phase_matrix
 
-# Standard deviations of a source's admittance: of its logarithm, and of its angle in radians.
-LISTED_SOURCE = allowances.LISTED_SOURCE, allowances.LISTED_SOURCE_RAD
-ASSUMED_SOURCE = allowances.ASSUMED_SOURCE, allowances.ASSUMED_SOURCE_RAD
+# Standard deviations of a source's admittance: of its logarithm in the zero and the positive
+# sequence, and of its angle in radians.
+LISTED_SOURCE = allowances.LISTED_EARTHING, allowances.LISTED_SOURCE, allowances.LISTED_SOURCE_RAD
+ASSUMED_SOURCE = allowances.ASSUMED_SOURCE, allowances.ASSUMED_SOURCE, allowances.ASSUMED_SOURCE_RAD
 _TAIL_SIGMAS = 1.5
 _MOST_LOG = 9.0  # keeps the admittance finite
 _PREFAULT_UNBALANCE = 0.1  # of the load
@@ -40,7 +40,7 @@ class Infeed(Element):
         z1_ohm: complex,
         z0_ohm: complex | None,
         scale: Scale,
-        sigma: tuple[float, float],
+        sigma: tuple[float, float, float],
         is_recorded: bool,
     ) -> None:
         self._z_ohm, self._knows_zero = np.array([z0_ohm or z1_ohm, z1_ohm]), z0_ohm is not None
@@ -50,15 +50,8 @@ class Infeed(Element):
             f"source|{bus}|{part} {sequence}" for part in ("size", "angle") for sequence in "01"
         ]
 
-    @staticmethod
-    def listed(bus: str, given: Source, scale: Scale, is_recorded: bool) -> "Infeed":
-        z0_ohm = complex(given.r0_ohm or 0, given.x0_ohm) if given.x0_ohm else None
-        return Infeed(
-            bus, complex(given.r1_ohm, given.x1_ohm), z0_ohm, scale, LISTED_SOURCE, is_recorded
-        )
-
     def admittance(self, errors: Real) -> Complex:
-        size, angle = self._sigma
+        size, angle = np.array(self._sigma[:2]), self._sigma[2]
         # Now and then a source is far from what is expected, so large errors are stretched.
         errors = errors * np.sqrt(1 + errors**2 / _TAIL_SIGMAS**2)
         siemens = (
@@ -66,15 +59,17 @@ class Infeed(Element):
             / self._z_ohm
         )
         # A recorded bus holds the voltage before the fault. At any other, only its load is bounded.
-        holding = np.eye(3, dtype=complex) * self._is_recorded * _holding_siemens(self._scale)
+        holding = np.eye(3, dtype=complex) * self._is_recorded * holding_siemens(self._scale)
         return with_change(holding, phase_matrix(siemens[:, 0], siemens[:, 1]))
 
     def unknown_currents(self) -> Complex:
         scale = self._scale
-        steady = _free_a(scale) * np.eye(3) if self._is_recorded else _load_currents(scale)
+        steady = (
+            free_a(scale) * np.eye(3) if self._is_recorded else load_currents(scale, scale.load_a)
+        )
         changing_a = np.full(3, _LOAD_CHANGE_SHARE * scale.load_a)
         if not self._knows_zero:
-            changing_a[0] = _free_a(scale)
+            changing_a[0] = free_a(scale)
         return _steady_and_changing(steady, TO_PHASES * changing_a)
 
 
@@ -86,12 +81,12 @@ class Boundary(Element):
 
     def admittance(self, errors: Real) -> Complex:
         # Any admittance would do, as the unknown currents make up the rest.
-        return np.diag(np.full(6, _holding_siemens(self._scale), complex))[None].repeat(
+        return np.diag(np.full(6, holding_siemens(self._scale), complex))[None].repeat(
             len(errors), 0
         )
 
     def unknown_currents(self) -> Complex:
-        return np.diag(np.full(6, _free_a(self._scale), complex))
+        return np.diag(np.full(6, free_a(self._scale), complex))
 
 
 class Load(Element):
@@ -107,20 +102,22 @@ class Load(Element):
         return np.zeros((len(errors), 6, 6), complex)
 
     def unknown_currents(self) -> Complex:
-        return _steady_and_changing(_load_currents(self._scale), TO_PHASES * self._changing_a)
+        return _steady_and_changing(
+            load_currents(self._scale, self._scale.load_a), TO_PHASES * self._changing_a
+        )
 
 
-def _holding_siemens(scale: Scale) -> float:
+def holding_siemens(scale: Scale) -> float:
     return (scale.fault_a + scale.load_a) / scale.volts
 
 
-def _free_a(scale: Scale) -> float:
+def free_a(scale: Scale) -> float:
     return 5 * (scale.fault_a + scale.load_a)
 
 
-def _load_currents(scale: Scale) -> Complex:
+def load_currents(scale: Scale, size_a: float) -> Complex:
     unbalance = _PREFAULT_UNBALANCE if scale.was_balanced else 1.0
-    return np.asarray(3 * scale.load_a * TO_PHASES * [unbalance, 1, unbalance])
+    return np.asarray(3 * size_a * TO_PHASES * [unbalance, 1, unbalance])
 
 
 def _steady_and_changing(steady: Complex | Real, changing: Complex) -> Complex:

@@ -1,5 +1,6 @@
 """The recorded phasors as rows of equations, with the errors of their instruments and clocks."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from faultspan import allowances
 from faultspan.grid import Tree
-from faultspan.network._assembly import Assumptions
+from faultspan.network._assumptions import Assumptions
 from faultspan.network._infeed import Scale
 from faultspan.network._line_constants import (
     charging_siemens,
@@ -68,6 +69,8 @@ class Instruments:
         }
         self.errors: dict[str, Complex] = {}  # that rows share; a column for each real unknown
         self.clocks: dict[str, Real] = {}  # how far one standard deviation turns each row
+        # Those of them that grow with the way to the fault: the node, and the station's own part.
+        self.induced: dict[str, tuple[str, float]] = {}
         self.floor_v, floor_a = _model_floors(zone[0], phasor_set, scale)
         for group, take, (start, stop) in zip(groups, takes, pairwise(bounds), strict=True):
             rows, terminal = slice(start, stop), group.terminal
@@ -128,8 +131,12 @@ class Instruments:
             share: float = allowances.INDUCED_VOLTAGE
             if self._assumed.has_unlisted_neighbour and terminal.line == self._assumed.line:
                 share, earth_a = allowances.UNLISTED_NEIGHBOUR, self._largest_earth_a
-            induced_v = share * earth_a * overhead_earth_ohm(tree) * take[:, 3:].sum(axis=1)
-            add(f"induced voltage|{terminal.line}|{terminal.node}", np.outer(induced_v, [1, 1j]))
+            line_ohm, name = share * overhead_earth_ohm(tree), f"{terminal.line}|{terminal.node}"
+            station_ohm = min(allowances.EARTH_POTENTIAL_OHM, line_ohm)
+            induced_v = earth_a * math.hypot(line_ohm, station_ohm) * take[:, 3:].sum(axis=1)
+            add(f"induced voltage|{name}", np.outer(induced_v, [1, 1j]))
+            if line_ohm and terminal.line == self._assumed.line:
+                self.induced[f"induced voltage|{name}"] = terminal.node, station_ohm / line_ohm
 
 
 def rows_through_ct(network: Network, terminal: Terminal, circuit: int) -> list[Rows]:

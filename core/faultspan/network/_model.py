@@ -1,13 +1,15 @@
 """A network with its recorded phasors, as linear equations in everything that is unknown."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
 
-from faultspan.grid import Grid, Tree
-from faultspan.network._assembly import Assumptions, assemble
+from faultspan.grid import Grid, Place, Tree
+from faultspan.network._assembly import assemble
+from faultspan.network._assumptions import Assumptions
 from faultspan.network._instruments import Instruments, scale_of
 from faultspan.network._measured import PhasorSet
 from faultspan.network._network import Network
@@ -39,7 +41,7 @@ class Model:
     def __init__(
         self, grid: Grid, zone: list[Tree], phasor_set: PhasorSet, assumed: Assumptions
     ) -> None:
-        self.assumed = assumed
+        self.zone, self.assumed = zone, assumed
         self.phasor_set, self.scale = phasor_set, scale_of(zone[0], phasor_set)
         self.network = Network(assemble(grid, zone, phasor_set, assumed, self.scale))
         self.instruments = Instruments(self.network, zone, phasor_set, self.scale, assumed)
@@ -85,6 +87,14 @@ class Model:
     @cached_property
     def nominal_equations(self) -> Equations:
         return self.equations(np.zeros(self.count), np.zeros(self.network.size, complex))
+
+    def as_far_as(self, equations: Equations, tree: Tree, place: Place) -> Equations:
+        """For a fault at this place, as a voltage is induced only along the way to it."""
+        scales = np.ones(self.count)
+        for name, (node, own) in self.instruments.induced.items():
+            way = min(tree.apart_km(tree.node_place(node), place) / tree.length_km, 1.0)
+            scales[self.layout[name]] = math.hypot(way, own) / math.hypot(1, own)
+        return replace(equations, columns=equations.columns * scales)
 
     def healthy_flow(self) -> tuple[Real, Real, dict[str, Real]]:
         """With no fault in the network: the rows that should vanish, their noise, and how each

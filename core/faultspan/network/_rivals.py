@@ -17,7 +17,7 @@ from faultspan.grid import (
     Tree,
     couplings_of,
 )
-from faultspan.network._assembly import Assumptions
+from faultspan.network._assumptions import Assumptions
 from faultspan.network._carry import positive_sequence
 from faultspan.network._feeder_load import net_load_siemens
 from faultspan.network._fit import Fit
@@ -85,7 +85,7 @@ def with_unlisted_equipment(
 def with_a_flaw(line: MeasuredLine, best: Rival, fit: Fit) -> list[Rival]:
     """If a model fits poorly: that model with a coupled line that is not listed, with a fault that
     had begun, or with a wrong ratio."""
-    if fit.misfit < allowances.MISFIT_LIMIT:
+    if not fit.is_poor:
         return []
     beside = replace(best.assumed, has_unlisted_neighbour=True)
     flawed = [Rival(best.tree, beside, best.chance * allowances.UNLISTED_NEIGHBOUR_CHANCE)]
@@ -130,7 +130,7 @@ def _in_each_state(layout: Rival, line: MeasuredLine) -> Iterator[Rival]:
         yield Rival(layout.tree, replace(layout.assumed, banks=banks), chance)
 
 
-def may_have_unlisted_equipment(line: MeasuredLine, misfit: float) -> bool:
+def may_have_unlisted_equipment(line: MeasuredLine, fit: Fit) -> bool:
     """Whether the flow before the fault has reactive current, or an angle, that is unexplained.
 
     A light load hides a capacitor, so on a long line a poor fit to the fault is reason enough.
@@ -138,7 +138,7 @@ def may_have_unlisted_equipment(line: MeasuredLine, misfit: float) -> bool:
     if not line.all_ends_recorded or line.phasor_set.prefault == "dead" or line.tree.is_feeder:
         return False
     tree, meeting = line.tree, line.meeting
-    if tree.length_km >= SHORTEST_COMPENSATED_KM and misfit > allowances.MISFIT_LIMIT:
+    if tree.length_km >= SHORTEST_COMPENSATED_KM and fit.is_poor:
         return True
     if tree.length_km >= SHORTEST_COMPENSATED_KM and any(
         t.synchronised and not line.terminals[t.node].synchronised

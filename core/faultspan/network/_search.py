@@ -1,7 +1,7 @@
 """Fits a fault to every branch of a line, in every rival model, and weighs the fits."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from itertools import groupby
@@ -15,6 +15,7 @@ from faultspan.network._fit import Fit, fit_branch
 from faultspan.network._measured import Conductors, PhasorSet
 from faultspan.network._measured_line import MeasuredLine
 from faultspan.network._model import Model
+from faultspan.network._rival_sources import with_other_responses, with_other_sources
 from faultspan.network._rivals import (
     Rival,
     as_begun,
@@ -25,6 +26,8 @@ from faultspan.network._rivals import (
 )
 
 _LEAST_WEIGHT = 1e-4  # of the best fit's
+_WORTH_REFINING = 12.0  # of a rival's cost over the best's: it is then 400 times less likely
+_Found = tuple[Fit, Rival]
 
 
 def fit_fault(
@@ -34,19 +37,22 @@ def fit_fault(
     suspects: Mapping[str, Conductors | None],
     sections: Mapping[str, Collection[str]] | None = None,
     start: Place | None = None,
+    weighs_sources: bool = True,
 ) -> list[Explanation]:
     """The places on the suspect lines that explain the phasors, the likeliest first.
 
-    `sections` limits the search on each line, and `start` says where to begin it.
+    `sections` limits the search on each line, and `start` says where to begin it. Unless it
+    `weighs_sources`, they are taken as listed, or else as machines.
     """
-    lines, found = trees(grid), list[tuple[Fit, Rival]]()
+    lines, found = trees(grid), list[_Found]()
     phasor_set = replace(phasor_set, terminals=[t for t in phasor_set.terminals if t.line in zone])
     allowed = {
         key: frozenset(sections[key] if sections else lines[key].sections) for key in suspects
     }
     for key, conductors in suspects.items():
         for tree, seen in _to_fit(lines[key], phasor_set, allowed[key], conductors):
-            search = _Search(grid, [tree if line == key else lines[line] for line in zone], seen)
+            members = [tree if line == key else lines[line] for line in zone]
+            search = _Search(grid, members, seen, weighs_sources)
             # A path's pieces stand for several sections each, of which some may be possible.
             among = None if isinstance(tree, FeederPath) else allowed[key]
             found += search.in_every_model(MeasuredLine(tree, seen), conductors, among, start)
@@ -73,7 +79,10 @@ def _to_fit(
 class _Search:
     """The fits on one line of a zone."""
 
-    def __init__(self, grid: Grid, zone: list[Tree], phasor_set: PhasorSet) -> None:
+    def __init__(
+        self, grid: Grid, zone: list[Tree], phasor_set: PhasorSet, weighs_sources: bool
+    ) -> None:
+        self._weighs_sources = weighs_sources
         self._grid, self._zone = grid, {tree.line.id: tree for tree in zone}
         self._on_one_clock = cache(lambda trust_gps: aligned(self._zone, phasor_set, trust_gps))
 
@@ -83,8 +92,8 @@ class _Search:
         conductors: Conductors | None,
         sections: Collection[str] | None,
         start: Place | None,
-    ) -> list[tuple[Fit, Rival]]:
-        def fits_of(rivals: list[Rival], start: Place | None) -> list[tuple[Fit, Rival]]:
+    ) -> list[_Found]:
+        def fits_of(rivals: list[Rival], start: Place | None) -> list[_Found]:
             return [
                 (fit, rival)
                 for rival in rivals
@@ -93,14 +102,29 @@ class _Search:
 
         if not (own := fits_of(as_listed(line, conductors), start)):
             return []
-        fit, rival = min(own, key=lambda pair: _cost(*pair))
+        fit, rival = _best(own)
+        if self._weighs_sources:
+            is_watched = bool(line.complete)
+            own += fits_of(with_other_sources(self._grid, rival, fit, is_watched), fit.place)
+            own += self._with_each_response(own, fits_of)
+            fit, rival = _best(own)
         flawed = fits_of(with_a_flaw(line, rival, fit), fit.place)
-        if may_have_unlisted_equipment(line, fit.misfit):
+        if may_have_unlisted_equipment(line, fit):
             more = with_unlisted_equipment(self._grid, line, conductors)
             if any(r.assumed.had_begun and _cost(f, r) < _cost(fit, rival) for f, r in flawed):
                 more += [as_begun(other) for other in more]
             own += fits_of(more, start)
         return own + flawed
+
+    def _with_each_response(
+        self, found: list[_Found], fits_of: Callable[[list[Rival], Place], list[_Found]]
+    ) -> list[_Found]:
+        most_cost, more = _cost(*_best(found)) + _WORTH_REFINING, list[_Found]()
+        for _, alike in groupby(found, key=lambda pair: id(pair[1])):
+            fit, rival = _best(list(alike))
+            if _cost(fit, rival) < most_cost:
+                more += fits_of(with_other_responses(self._grid, rival, fit), fit.place)
+        return more
 
     def _fits(
         self,
@@ -120,6 +144,10 @@ class _Search:
                 yield from _distinct(
                     [fit_branch(model, tree, branch, conductors, km) for km in starts_km]
                 )
+
+
+def _best(found: list[_Found]) -> _Found:
+    return min(found, key=lambda pair: _cost(*pair))
 
 
 def _bounds_km(tree: Tree, sections: list[Section]) -> tuple[float, float]:
@@ -153,7 +181,7 @@ def _cost(fit: Fit, rival: Rival, inflation: float = 1.0) -> float:
     return fit.chi_square / inflation + 2 * (fit.log_spread - math.log(rival.chance))
 
 
-def _weighed(lines: Mapping[str, Tree], found: list[tuple[Fit, Rival]]) -> list[Explanation]:
+def _weighed(lines: Mapping[str, Tree], found: list[_Found]) -> list[Explanation]:
     if not found:
         return []
     # If even the best model fits badly, the errors are larger than stated for all of them.

@@ -1,10 +1,11 @@
 """A short-circuit study of the grid: the sequence networks, from line data and infeeds alone.
 
-A fault at the share m of a section draws 1 - m of its current from the section's start and m from
-its end, and sees m (1 - m) of the section's impedance besides. That holds beside a coupled section
-too. Charging and load are left out, as they are small against a fault's current.
+With θ a section's propagation angle, a fault at the share m of it draws sinh((1 - m) θ) / sinh θ of
+its current from the start, and sinh(m θ) / sinh θ from the end. On a short line those are 1 - m and
+m, which holds beside a coupled section too. Load is left out.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.grid import (
     Generator,
     Grid,
@@ -24,8 +26,7 @@ from faultspan.grid import (
     lines_at_bus,
     trees,
 )
-from faultspan.network._infeed import ASSUMED_SOURCE, LISTED_SOURCE
-from faultspan.network._line_constants import series_ohm, z0_ohm_km, z1_ohm_km
+from faultspan.network._line_constants import capacitances_nf_km, series_ohm, z0_ohm_km, z1_ohm_km
 from faultspan.signals import POSITIVE, ZERO, Complex, Real
 
 _LEAKAGE_SIEMENS = 1e-9  # at every node, so that an unearthed network has a solution
@@ -83,7 +84,7 @@ class SequenceNetwork:
         self._trees, self._tree = {tree.line.id: tree for tree in lines}, lines[0]
         self._nodes: dict[_Node, int] = {}
         self._branches: dict[tuple[str, str, int], int] = {}  # by line, section and circuit
-        joined, ohms = list[list[int]](), list[complex]()
+        joined, ohms, charging = list[list[int]](), list[complex](), list[complex]()
         per_km = z0_ohm_km if sequence == ZERO else z1_ohm_km
         for tree in lines:
             factor, capacitors = scaled if tree is self._tree else 1.0, dict(tree.capacitors)
@@ -91,11 +92,19 @@ class SequenceNetwork:
                 ends = section.from_node, section.to_node
                 series_x_ohm = sum(capacitors.pop(n).x_ohm for n in ends if n in capacitors)
                 own_ohm = factor * per_km(tree.type_of(section)) * section.length_km
+                nf_km = capacitances_nf_km(tree.type_of(section), tree.frequency_hz)[
+                    sequence == ZERO
+                ]
+                siemens = 1e-9j * math.tau * tree.frequency_hz * nf_km * section.length_km
                 for circuit in range(1, tree.line.circuits + 1):
+                    charging.append(siemens)
                     self._branches[tree.line.id, section.id, circuit] = len(ohms)
                     joined.append([self._node(tree, node, circuit) for node in ends])
                     ohms.append(own_ohm - 1j * series_x_ohm)
-        self._joined, self._ohms = np.array(joined), np.array(ohms)
+        self._joined, self._angles = np.array(joined), np.sqrt(np.multiply(ohms, charging))
+        # Each section is its exact pi.
+        self._ohms = np.array(ohms) * np.sinh(self._angles) / self._angles
+        self._end_siemens = np.array(charging) * np.tanh(self._angles / 2) / self._angles
         count = len(ohms)
         incidence = sparse.csr_array(
             (np.tile([1.0, -1.0], count), (np.repeat(np.arange(count), 2), self._joined.ravel()))
@@ -129,6 +138,7 @@ class SequenceNetwork:
 
     def _shunt_siemens(self, sources: Mapping[str, BusSource], sequence: int) -> Complex:
         siemens = np.full(len(self._nodes), _LEAKAGE_SIEMENS, complex)
+        np.add.at(siemens, self._joined, self._end_siemens[:, None])
         for bus, source in sources.items():
             siemens[self._nodes[bus]] += source.siemens[sequence]
         for tree in self._trees.values():
@@ -180,26 +190,30 @@ class SequenceNetwork:
         spans_km: Real = np.array([tree.span_km(place.section) for place in places])
         along_km = np.array([place.distance_km for place in places]) - spans_km[:, 0]
         m = along_km / (spans_km[:, 1] - spans_km[:, 0])
+        angles = self._angles[branch]
+        of_start, of_end = np.sinh([(1 - m) * angles, m * angles]) / np.sinh(angles)
         starts, ends = self._joined[branch].T
         bus_nodes = [self._nodes[bus] for bus in buses]
 
         def at_places(by_node: Complex) -> Complex:
-            on_line = (1 - m) * by_node[:, starts] + m * by_node[:, ends]
+            on_line = of_start * by_node[:, starts] + of_end * by_node[:, ends]
             return np.concatenate([on_line, by_node[:, bus_nodes]], axis=1)
 
         summed = np.zeros((len(cts), len(self._nodes)), complex)
-        direct = np.zeros((len(cts), len(places) + len(buses)))
+        direct = np.zeros((len(cts), len(places) + len(buses)), complex)
         for row, position in enumerate(cts):
             for number, is_at_start in self._measured_branches(position):
                 summed[row] += self._currents[[number]].toarray()[0] * (1 if is_at_start else -1)
-                direct[row, : len(places)] += (branch == number) * (1 - m if is_at_start else m)
+                summed[row, self._joined[number, int(not is_at_start)]] += self._end_siemens[number]
+                drawn = of_start if is_at_start else of_end
+                direct[row, : len(places)] += (branch == number) * drawn
         shares = -self._solve(summed.T.copy()).T  # the bus impedance matrix is symmetric
         transfer_ohm = self._columns(bus_nodes).T
         at_start, at_end, between = self._own_ohms[:, branch]
         on_line_ohm = (
-            (1 - m) ** 2 * at_start
-            + m**2 * at_end
-            + m * (1 - m) * (2 * between + self._ohms[branch])
+            of_start**2 * at_start
+            + of_end**2 * at_end
+            + of_start * of_end * (2 * between + self._ohms[branch])
         )
         source_ohm = transfer_ohm[range(len(buses)), bus_nodes]
         return Response(
@@ -237,7 +251,7 @@ class Study:
         if not given:  # a line's own `sources` stand for all else, other lines included
             lines, given = [tree], dict(tree.line.sources)
         self.lines = {each.line.id for each in lines}
-        self.sources = {bus: _listed(source) for bus, source in given.items()}
+        self.sources = {bus: _listed(source, tree) for bus, source in given.items()}
         for each in lines if given else []:
             for end in each.ends if not each.is_feeder else []:
                 is_last = len(lines) == 1 or len(lines_at_bus(grid)[end]) == 1
@@ -276,12 +290,18 @@ def _feeding_lines(grid: Grid, tree: Tree) -> list[Tree]:
     return reached
 
 
-def _listed(source: Source) -> BusSource:
-    z1_ohm, size = complex(source.r1_ohm, source.x1_ohm), LISTED_SOURCE[0]
-    z0_ohm = complex(source.r0_ohm or 0, source.x0_ohm) if source.x0_ohm else None
+def _listed(source: Source, tree: Tree) -> BusSource:
+    """Inverters feed about their rating, at an angle of their own. Load feeds next to nothing."""
+    z1_ohm, z0_ohm = source.z1_ohm, source.z0_ohm
+    siemens = 1 / z1_ohm if z1_ohm else -1j * (source.mva or 0) / tree.line.kv**2
+    listed, assumed = allowances.LISTED_SOURCE, allowances.ASSUMED_SOURCE
     return BusSource(
-        {POSITIVE: 1 / z1_ohm, ZERO: 1 / (z0_ohm or z1_ohm)},
-        {POSITIVE: size, ZERO: size if z0_ohm else ASSUMED_SOURCE[0]},
+        {POSITIVE: siemens, ZERO: 1 / (z0_ohm or z1_ohm or series_ohm(tree))},
+        {
+            POSITIVE: listed if z1_ohm else assumed,
+            ZERO: allowances.LISTED_EARTHING if z0_ohm else assumed,
+        },
+        is_listed=bool(z1_ohm),
     )
 
 
@@ -290,6 +310,6 @@ def _assumed(tree: Tree) -> BusSource:
     sequences = POSITIVE, ZERO
     return BusSource(
         dict.fromkeys(sequences, 1 / series_ohm(tree)),
-        dict.fromkeys(sequences, ASSUMED_SOURCE[0]),
+        dict.fromkeys(sequences, allowances.ASSUMED_SOURCE),
         is_listed=False,
     )

@@ -13,8 +13,9 @@ _LEAKAGE_ANGLE = 0.03 + 1j
 class Transformer(Element):
     """Its load is a fixed impedance, and an earthed star is a path for the zero sequence."""
 
-    def __init__(self, name: str, kv: float, given: TappedTransformer) -> None:
-        self._rated_siemens = given.mva / kv**2
+    def __init__(self, name: str, kv: float, given: TappedTransformer, has_load: bool) -> None:
+        """One that has no load has a plant behind it, which is an element of its own."""
+        self._rated_siemens, self._has_load = given.mva / kv**2, has_load
         leakage_pu = _LEAKAGE_ANGLE * given.x_percent / 100
         self._zero_siemens = given.earthed * self._rated_siemens / leakage_pu
         parts = ("active load", "reactive load", "active change", "reactive change", "earthing")
@@ -28,8 +29,7 @@ class Transformer(Element):
             - 1j * allowances.TAPPED_REACTIVE_LOAD * reactive
         )
         zero_siemens = self._zero_siemens * (1 + allowances.TAPPED_EARTHING * earthing)
-        steady = phase_matrix(zero_siemens, load * self._rated_siemens)
-        motors = (
-            allowances.TAPPED_MOTORS * self._rated_siemens * (active_change + 1j * reactive_change)
-        )
+        load_siemens = self._has_load * self._rated_siemens
+        steady = phase_matrix(zero_siemens, load * load_siemens)
+        motors = allowances.TAPPED_MOTORS * load_siemens * (active_change + 1j * reactive_change)
         return with_change(steady, steady + phase_matrix(0, motors))

@@ -38,7 +38,7 @@ def wrong_ratios(explanations: list[Explanation]) -> list[Finding]:
     if (
         not best.rival.assumed.wrong_ratios
         or sum(e.weight for e in alike) < _CERTAIN_SHARE * total
-        or best.fit.misfit > 1
+        or best.fit.is_poor
     ):
         return []
     node, kind, _ = best.rival.assumed.wrong_ratios

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from faultspan.grid import Grid, coupled_lines, lines_at_bus, trees
+from faultspan.network._sources import is_junction
 
 MOST_BUSES_CROSSED = 3
 _MOST_LINES = 30
@@ -16,13 +17,14 @@ def zone_of(grid: Grid, suspects: list[str], recorded: Collection[tuple[str, str
     """
     lines = trees(grid)
     zone = dict.fromkeys(suspects)
+    unwatched = set(suspects) - {line for line, _ in recorded}
     if any((line, end) not in recorded for line in suspects for end in lines[line].ends):
         for _ in range(MOST_BUSES_CROSSED):
             beyond = dict.fromkeys(
                 other
                 for line in zone
                 for end in lines[line].ends
-                if end in grid.infeeds
+                if end in grid.infeeds or (line in unwatched and is_junction(grid, end))
                 for other in lines_at_bus(grid)[end]
                 if lines[other].line.kv == lines[line].line.kv
             )

@@ -7,7 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from faultspan.signals import Real, displaced_until, fit_phasors, moving_mean, sliding_phasors
+from faultspan.signals import (
+    Real,
+    displaced_until,
+    fit_phasors,
+    moving_mean,
+    phasors_only,
+    sliding_phasors,
+)
 
 _ONSET_OVER_NOISE = 6.0
 _ONSET_SHARE_OF_PEAK = 0.04  # a smaller change is not what the recorder was triggered for
@@ -23,6 +30,9 @@ _OPEN_POLE_SHARE = 0.02  # of the pole's peak fault current; allows for a CT's d
 _FLOWING_SHARE, _FLOWING_OVER_NOISE = 0.04, 3.0  # of its load, and times all else in it
 _STANDING_UNBALANCE = 0.1  # no healthy line's currents are more unbalanced than this
 _IDLE_SHARE = 0.05  # of the current in the fault
+_QUICKEST_CLEARING_CYCLES = 1.25  # of a relay and a breaker together
+_MOST_LIMITED_OF_LOAD, _CEASED_SHARE = 4.0, 0.25  # of an inverter's current, against its output
+_CEASING_VOLTAGE, _DEAD_VOLTAGE = 0.9, 0.3  # of that before the fault
 _MAX_DISTURBANCES = 12
 
 
@@ -80,6 +90,12 @@ def find_disturbances(
             onset = early
     while len(found) < _MAX_DISTURBANCES and onset is not None and onset <= len(change) - cycle:
         whole = _follow(moving, poles, onset, per_cycle)
+        if groups[-1] is not currents and (
+            ceased := _while_ceased(groups[-1], currents, whole, per_cycle)
+        ):
+            found.append(ceased)
+            onset = _next_onset(change, threshold, floors[best], ceased.end + cycle, cycle, True)
+            continue
         if displaced := _displacement(groups[-1], currents, whole, per_cycle):
             found.append(displaced)
             # It may have turned into a short circuit, or else its end is still dying away.
@@ -105,6 +121,44 @@ def find_disturbances(
         )
         onset = _next_onset(change, threshold, floors[best], whole.end + cycle, cycle, True)
     return found
+
+
+def _while_ceased(
+    voltages: Real, currents: Real | None, followed: Disturbance, per_cycle: float
+) -> Disturbance | None:
+    """Inverters may cease in a sag, sooner than any breaker opens. The voltage then shows the fault.
+
+    The line has tripped if the voltage does not come back.
+    """
+    onset, cycle = followed.onset, round(per_cycle)
+    settled = onset + round(_QUICKEST_CLEARING_CYCLES * cycle)
+    if (
+        currents is None
+        or len(voltages) + len(currents) < 6
+        or not (followed.tripped and cycle < onset and followed.end < settled)
+        or voltages.shape[1] < settled + 2 * cycle
+    ):
+        return None
+
+    def sizes(group: Real, start: int) -> Real:
+        return np.abs(phasors_only(group[:, start : start + cycle], per_cycle))
+
+    live_v, load_a = sizes(voltages, onset - cycle).mean(), sizes(currents, onset - cycle).mean()
+    crest_a = np.abs(currents[:, onset:settled]).max()
+    during_v = sizes(voltages, settled)
+    if (
+        crest_a > _MOST_LIMITED_OF_LOAD * math.sqrt(2) * load_a
+        or sizes(currents, settled).max() > _CEASED_SHARE * load_a
+        or sizes(voltages, onset + cycle // 8).min() > _CEASING_VOLTAGE * live_v
+        or during_v.min() > _CEASING_VOLTAGE * live_v
+    ):
+        return None
+    calm = settled + cycle // 2  # from where a cycle's change no longer holds the inception
+    steps = np.flatnonzero(cycle_change(voltages, per_cycle)[calm:] > _STEP_SHARE_OF_PEAK * live_v)
+    if not len(steps):
+        return Disturbance(onset, voltages.shape[1], False, False)
+    is_dead = sizes(voltages, voltages.shape[1] - cycle).max() < _DEAD_VOLTAGE * live_v
+    return Disturbance(onset, calm + int(steps[0]), bool(is_dead), True)
 
 
 def _displacement(

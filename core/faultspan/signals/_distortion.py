@@ -1,5 +1,7 @@
 """Tells an instrument's distortion from the network's: CT saturation, clipping, CVT transients."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +13,9 @@ _SATURATED_DISTORTION = 0.04  # residual over fundamental, in one cycle
 _SEVERE_DISTORTION = 0.1
 _MIN_OVERCURRENT = 2.5  # times the load's peak
 _BEYOND_THE_NETWORK = 2.5  # times the distortion of the voltage's integral
+_FAULTED_SHARE = 0.4  # of the largest current of any phase, at any time
+_LEAST_SOUND_SHARE = 0.4  # of a cycle, to fit the true current to
+_LEAST_MISSING_SHARE, _MISSING_OVER_REST = 0.25, 4.0  # of the crest, and times what else is left
 _FAULTED_SAG_SHARE = 0.5  # of the largest change of any phase's voltage
 _LEAST_SATURATING_A = 400.0  # five times the rating of a very small line CT
 _HARMONIC_GAIN = 1.5
@@ -47,9 +52,11 @@ def saturated_samples(
         network, fit.residual_rms[3:] / (size[3:] + 0.1 * size[3:].max(axis=0) + 1e-30)
     )
     distortion = fit.residual_rms[:3] / (size[:3] + 1e-30)
-    carries_fault = (size[:3] > 0.4 * size[:3].max(axis=0)) & (size[:3] > _MIN_OVERCURRENT * load)
+    carries_fault = (size[:3] > _FAULTED_SHARE * size[:3].max()) & (
+        size[:3] > _MIN_OVERCURRENT * load
+    )
     # A weak infeed's healthy phases carry earth current too, but their voltage hardly changes.
-    carries_fault &= size[3:] > _FAULTED_SAG_SHARE * size[3:].max(axis=0)
+    carries_fault &= size[3:] > _FAULTED_SAG_SHARE * size[3:].max()
     carries_fault &= size[:3] > _LEAST_SATURATING_A
     spoiled = carries_fault & (
         distortion > np.maximum(_SATURATED_DISTORTION, _BEYOND_THE_NETWORK * network)
@@ -67,18 +74,40 @@ def saturated_samples(
         # A step in the current, as when the far end opens, spoils one cycle of windows at most.
         recurs = np.ptp(starts[spoiled[phase]]) >= min(cycle, np.ptp(starts))
         if recurs or (spoiled[phase] & (distortion[phase] > _SEVERE_DISTORTION)).any():
-            masks[int(phase)] = _near_flux_limit(currents[phase], onset, end, cycle)
+            mask, sign = _near_flux_limit(currents[phase], onset, end, cycle)
+            own = starts[spoiled[phase]]
+            if any(_core_takes_it(sign * currents[phase], mask, at, per_cycle) for at in own):
+                masks[int(phase)] = mask
     return masks
 
 
-def _near_flux_limit(current: Real, onset: int, end: int, cycle: int) -> Mask:
-    """The integral of the recorded current is the core's flux, up to a constant."""
+def _near_flux_limit(current: Real, onset: int, end: int, cycle: int) -> tuple[Mask, float]:
+    """And that limit's sign. The recorded current's integral is the flux, up to a constant."""
     flux = np.cumsum(current[onset:end] - current[max(onset - cycle, 0) : onset].mean())
-    flux *= np.sign(flux[np.abs(flux).argmax()])
-    swing = np.ptp(flux[-cycle:])
+    sign = float(np.sign(flux[np.abs(flux).argmax()]))
+    flux *= sign
     mask = np.zeros(len(current), dtype=np.bool_)
-    mask[onset:end] = flux > flux.max() - _NEAR_FLUX_LIMIT * swing
-    return mask
+    mask[onset:end] = flux > flux.max() - _NEAR_FLUX_LIMIT * np.ptp(flux[-cycle:])
+    return mask, sign
+
+
+def _core_takes_it(current: Real, near_limit: Mask, start: int, per_cycle: float) -> bool:
+    """Whether, in one cycle, current goes missing near the flux's positive limit and only there.
+
+    A harmonic, a change of the network or an inverter's limit bends the rest of the cycle too.
+    """
+    taken = slice(start, start + round(per_cycle))
+    values, is_near = current[taken], near_limit[taken]
+    if not 0 < is_near.mean() <= 1 - _LEAST_SOUND_SHARE:
+        return False
+    angle = math.tau * np.arange(len(values)) / per_cycle
+    terms = np.array([np.cos(angle), np.sin(angle), np.ones(len(angle))]).T
+    sizes = np.linalg.lstsq(terms[~is_near], values[~is_near])[0]
+    missing = terms @ sizes - values
+    least = max(
+        _LEAST_MISSING_SHARE * math.hypot(*sizes[:2]), _MISSING_OVER_REST * missing[~is_near].std()
+    )
+    return bool(missing[is_near].max() > least)
 
 
 def clipped_samples(values: Real, per_cycle: float) -> Mask | None:

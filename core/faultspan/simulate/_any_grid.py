@@ -121,9 +121,9 @@ def _infeed(
 ) -> Infeed:
     z1_ohm = (0.08 + 1j) * tree.line.kv / math.sqrt(3) / _SHORT_CIRCUIT_KA
     if source:
-        z1_ohm = complex(source.r1_ohm, source.x1_ohm)
-        if source.x0_ohm:
-            return Infeed(z1_ohm, complex(source.r0_ohm or 0, source.x0_ohm), angle_deg)
+        z1_ohm = source.z1_ohm or z1_ohm
+        if source.z0_ohm:
+            return Infeed(z1_ohm, source.z0_ohm, angle_deg)
     farad = sum(
         capacitances_f_km(t.type_of(s))[0] * s.length_km for t in near for s in t.line.sections
     )

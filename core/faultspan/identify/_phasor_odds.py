@@ -1,0 +1,149 @@
+"""What a line's phasors say: does it lose current, and if not all its ends tell, is it in reach?"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from faultspan import allowances
+from faultspan.grid import Grid
+from faultspan.identify._direction import is_forward
+from faultspan.identify._fault_type import faulted_conductors
+from faultspan.identify._feeder import feeder_sections, feeding_points
+from faultspan.identify._flows import balance, unknown_load_a
+from faultspan.identify._line_odds import LineOdds
+from faultspan.network import (
+    BEFORE,
+    DURING,
+    Explanation,
+    MeasuredLine,
+    change,
+    charging_siemens,
+    fit_fault,
+    is_dead_end,
+    series_ohm,
+    tail,
+)
+from faultspan.signals import Complex
+
+_LOST_SHARE = 0.35  # of the ends' fault currents, as a line differential relay is set
+# On the change in charging current, which reactors upset, and ringing more so.
+_CHARGING_MARGIN, _TRANSIENT_CHARGING_MARGIN = 2.0, 4.0
+_MOST_ARC_OHM = 30.0
+_MIN_FAULT_SHARE_OF_LOAD = 0.03
+_TELLING_SHARE = 0.1  # an end that feeds less says nothing about direction
+_FEEDER_SLACK_SHARE = 0.5  # of the distance to its end
+_STEP_SIGMAS = 0.05
+
+
+def odds_by_phasors(grid: Grid, line: MeasuredLine, is_found_elsewhere: bool = False) -> LineOdds:
+    """`is_found_elsewhere` spares the fit, where another line has been seen to lose current."""
+    tree, ends = line.tree, line.complete
+    if not ends:
+        if (feeding := feeding_points(line)) is None:
+            return LineOdds()
+        return _losing(max(feeding.values())) if feeding else LineOdds(0, toward=[tree.root])
+    # An end with a dead CT may be missing the very current that the fault draws.
+    seeing = [t for t in ends if not t.has_dead_current]
+    largest_a = max(t.fault_amperes for t in seeing or ends)
+    telling = [t for t in seeing or ends if t.fault_amperes >= _TELLING_SHARE * largest_a]
+    inward = [t.node for t in telling if is_forward(t, line)]
+    outward = [t.node for t in telling if t.node not in inward]
+    load_a = max(float(np.abs(t.i[BEFORE]).max()) for t in ends)
+    charging_a = charging_siemens(tree) * max(float(np.abs(t.v).max()) for t in ends)
+    if largest_a < _MIN_FAULT_SHARE_OF_LOAD * load_a or (
+        line.phasor_set.prefault == "dead" and largest_a < 2 * charging_a
+    ):
+        return LineOdds(0)
+    if len(seeing) == len(tree.ends) and inward and (lost_a := _lost_a(line, bool(outward))):
+        return _losing(lost_a)
+    if outward or len(seeing) == len(tree.ends):
+        return LineOdds(0, toward=outward, away_from=inward)
+    odds = LineOdds() if is_found_elsewhere else _by_reach(grid, line, inward)
+    return replace(odds, away_from=inward, fed_a=largest_a)
+
+
+def _losing(lost_a: float) -> LineOdds:
+    odds = allowances.LOST_CURRENT_ODDS
+    return LineOdds(odds, fed_a=lost_a, loses_current=True, shows_the_line=True)
+
+
+def _lost_a(line: MeasuredLine, flows_out: bool) -> float:
+    """The fault current that leaves the line between its ends; zero if something else explains it."""
+    tree, ends, sums = line.tree, line.complete, balance(line)
+    lost_a = float(np.abs(sums.lost_a).max())
+    sag_v = max(float(np.abs(change(t.v)).max()) for t in ends)
+    margin = _TRANSIENT_CHARGING_MARGIN if line.phasor_set.is_transient else _CHARGING_MARGIN
+    explained_a = unknown_load_a(tree) + margin * charging_siemens(tree) * sag_v
+    # A saturated CT loses current too, but cannot make it flow in at every end.
+    may_be_a_ct = any(t.impaired or any(t.scale_sigma) for t in ends)
+    if flows_out and (may_be_a_ct or _is_load(line, sums.lost_a)):
+        return 0.0
+    return lost_a if sums.lost_share > _LOST_SHARE and lost_a > explained_a else 0.0
+
+
+def _is_load(line: MeasuredLine, lost_a: Complex) -> bool:
+    """Whether the line loses current in all three phases through more ohms than any arc has."""
+    least_a = float(np.abs(lost_a).max(axis=0).min())
+    ohm = float(np.abs(line.meeting.v[DURING]).min()) / (least_a + 1e-9)
+    is_balanced = least_a > np.abs(lost_a).max() / 2
+    return bool(is_balanced and ohm > abs(series_ohm(line.tree)) / 2 + _MOST_ARC_OHM)
+
+
+def _by_reach(grid: Grid, line: MeasuredLine, inward: list[str]) -> LineOdds:
+    """The fault is ahead of every recorded end: on the line, or beyond an end that is missing."""
+    tree, ends, key = line.tree, line.complete, line.tree.line.id
+    conductors = faulted_conductors(line)
+    sections = {key: feeder_sections(line, conductors)} if tree.is_feeder else None
+    explanations = fit_fault(grid, [key], line.phasor_set, {key: conductors}, sections)
+    breaker: float = 1.0
+    if any(t.tripped for t in ends):
+        breaker = allowances.TRIPPED_ODDS
+    elif all(t.cleared_by_others for t in ends):
+        breaker = allowances.STAYED_CLOSED_ODDS
+    if not explanations:  # the published methods may still find a place
+        return LineOdds(allowances.AHEAD_ODDS * breaker, shows_the_line=True)
+    best = explanations[0]
+    # What no fault ahead explains is some other disturbance, unless the line was switched for it.
+    is_switched = breaker > 1 or line.phasor_set.prefault == "dead"
+    explained = 1.0 if is_switched else tail(best.fit.misfit**2)
+    ahead = allowances.AHEAD_ODDS * explained
+    node = best.nearer_node
+    is_open_end = node in tree.ends and node not in inward
+    if is_open_end and not _ends_there(grid, line, node):
+        return _against_the_far_bus(explanations, tree.length_km, ahead, breaker)
+    # Only transformers lie beyond a feeder's end, and a fault behind one seems far off.
+    slack_km = is_open_end * _FEEDER_SLACK_SHARE * best.bounds_km[1]
+    within = tail((max(best.beyond_km - slack_km, 0) / best.fit.sigma_km) ** 2)
+    if not is_open_end and is_switched:  # just behind its own end, where a ratio's error puts it
+        within = 1.0
+    # A fuse may have cleared it, so a feeder's breaker that stayed closed says nothing.
+    return LineOdds(ahead * within * max(breaker, 1.0), shows_the_line=True)
+
+
+def _ends_there(grid: Grid, line: MeasuredLine, node: str) -> bool:
+    tree = line.tree
+    return tree.is_feeder and (
+        tree.line.earthing != "solid" or is_dead_end(grid, tree, node, line.phasor_set)
+    )
+
+
+def _against_the_far_bus(
+    explanations: list[Explanation], line_km: float, ahead: float, breaker: float
+) -> LineOdds:
+    """The likelihood along the line, against that on the far bus and on what lies beyond it."""
+    best = explanations[0]
+    sigma_km, beyond_km, bus = best.fit.sigma_km, best.beyond_km, best.nearer_node
+    at_bus = tail((beyond_km / sigma_km) ** 2)
+    steps_km = sigma_km * _STEP_SIGMAS * (np.arange(1000) + 0.5)
+    inside_km, outside_km = (
+        sigma_km * _STEP_SIGMAS * float(tail(((side_km - beyond_km) / sigma_km) ** 2).sum())
+        for side_km in (-steps_km[steps_km < line_km], steps_km)
+    )
+    outside_km += allowances.BUSBAR_KM * at_bus
+    inside = inside_km / (inside_km + outside_km) if at_bus else 0.0
+    return LineOdds(
+        ahead * breaker * inside,
+        toward=[bus] if breaker * inside_km < outside_km or not at_bus else [],
+        buses_km={bus: outside_km / breaker / at_bus} if at_bus else {},
+        shows_the_line=True,
+    )
