@@ -9,7 +9,7 @@ import faultspan
 from benchmarks.measure import on_all_cores
 from faultspan.common import NS_PER_S
 from faultspan.crosscheck import Event
-from faultspan.pipeline import analyse, group_records
+from faultspan.pipeline import Inputs, analyse, group_records
 from faultspan.preprocess import Header, bindings_of, preprocess
 from faultspan.recordings import read_recordings
 
@@ -103,7 +103,9 @@ def _trial(job):
                 for key in recordings
                 if nodes[key] == end
             }
-            events = [analyse(grid, g, records) for g in group_records(grid, records, one_event)]
+            events = [
+                analyse(grid, Inputs(g, records)) for g in group_records(grid, records, one_event)
+            ]
             outcomes.append((number, *_outcome(events, fault)))
             if outcomes[-1][3]:
                 print(f"  Confirmed and wrong: {suite.name} {fault['line']} at {end}: {name}")

@@ -211,6 +211,12 @@ GUESSED_CAPACITOR = Allowance(
 UNLISTED_CAPACITOR_CHANCE = Allowance(
     0.05, "chance", "That a line of 100 km has one. It grows with the length", _JUDGED
 )
+CAPACITOR_WITHOUT_RINGING = Allowance(
+    0.3,
+    "chance",
+    "That its currents show no ringing, as when its varistor conducts or it is bypassed",
+    _SIMULATED,
+)
 LISTED_REACTOR = Allowance(0.02, "share", "A reactor's tolerance", _JUDGED)
 LISTED_NEUTRAL_REACTOR = Allowance(0.06, "share", "The same, for its neutral", _JUDGED)
 UNLISTED_REACTOR = Allowance(

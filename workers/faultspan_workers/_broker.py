@@ -7,6 +7,7 @@ from celery import Celery, chain
 from celery.schedules import crontab
 from kombu.exceptions import KombuError
 
+from faultspan.pipeline import FIRST_STAGE, LATER_STAGES
 from faultspan_storage import Due, Installation, Settings
 
 # A lane's first queue holds the later links of chains, so that what has begun ends before more
@@ -17,7 +18,7 @@ QUEUES = {
     "deliveries": ["upkeep", "deliveries"],
 }
 BROKER_OUTAGES = (KombuError, redis.RedisError, ConnectionError)
-_EVENT_CHAIN = ["identify_region", "identify_section", "locate", "cross_check"]
+_EVENT_CHAIN = [FIRST_STAGE, *(stage.name for stage in LATER_STAGES)]
 # The tasks that do each kind of job, in order. A new recording is preprocessed before it is grouped
 # into the event that runs the rest.
 _TASKS = {"analyse": _EVENT_CHAIN, "reprocess": ["preprocess", *_EVENT_CHAIN]}

@@ -11,11 +11,8 @@ from typing import Any, Protocol, cast
 import redis
 
 from faultspan.common import from_json, to_json
-from faultspan.crosscheck import cross_check, quiet_recordings
-from faultspan.identify import Region, Sectioning, identify_section
-from faultspan.locators import Outcome
-from faultspan.pipeline import find_estimates, find_region, tell_of_trip
-from faultspan.protection import Observed, observe
+from faultspan.crosscheck import Event
+from faultspan.pipeline import LATER_STAGES, Brief, Stage, first_stage
 from faultspan_storage import Installation
 from faultspan_storage.events.revisions import Answer
 from faultspan_storage.grids.versions import grid_of
@@ -26,14 +23,7 @@ from faultspan_workers._reprocessing import store_drafts
 from faultspan_workers._telemetry import logging_about
 
 _KEPT_S = 3600
-_KINDS: dict[str, type[Any]] = {
-    "basis": Basis,
-    "region": Region,
-    "observed": Observed,
-    "sectioning": Sectioning,
-    "outcome": Outcome,
-    "answer": Answer,
-}
+_PARTS = (Basis, Answer, *{kind for stage in LATER_STAGES for kind in stage.needs})
 
 
 class Shelf(Protocol):
@@ -59,27 +49,21 @@ class BrokerShelf:
         self.broker.delete(*names)
 
 
-def _name(job: jobs.Job, part: str) -> str:
-    return f"faultspan:stage:{job.kind}:{job.key}:{job.version}:{part}"
+def _name(job: jobs.Job, kind: type) -> str:
+    return f"faultspan:stage:{job.kind}:{job.key}:{job.version}:{kind.__name__.lower()}"
 
 
-def _hand_on(shelf: Shelf, job: jobs.Job, **parts: object) -> None:
-    shelf.put({_name(job, part): to_json(value) for part, value in parts.items()})
+def _hand_on(shelf: Shelf, job: jobs.Job, *parts: object) -> None:
+    shelf.put({_name(job, type(part)): to_json(part) for part in parts})
 
 
 def _handed_on(
-    shelf: Shelf, due: list[jobs.Job], *parts: str
+    shelf: Shelf, due: list[jobs.Job], *kinds: type
 ) -> Iterator[tuple[jobs.Job, list[Any]]]:
     for job in due:
-        found = shelf.get([_name(job, part) for part in parts])
+        found = shelf.get([_name(job, kind) for kind in kinds])
         if all(found):
-            yield (
-                job,
-                [
-                    from_json(_KINDS[part], data or b"")
-                    for part, data in zip(parts, found, strict=True)
-                ],
-            )
+            yield job, [from_json(k, data or b"") for k, data in zip(kinds, found, strict=True)]
 
 
 def renew_records(site: Installation, due: list[jobs.Job]) -> None:
@@ -89,53 +73,38 @@ def renew_records(site: Installation, due: list[jobs.Job]) -> None:
         pass
 
 
-def run_region(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
+def run_first_stage(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
     by_event = {event_of(job): job for job in due}
     for case in load_cases(site, list(by_event)):
         job, basis = by_event.pop(case.row.id), Basis.of(case)
         with logging_about(event=case.row.id):
             if answer := shortcut(case):
-                _hand_on(shelf, job, basis=basis, answer=answer)
-                continue
-            region = find_region(case.grid, case.given)
-        if region.kind == "no-fault":
-            _hand_on(
-                shelf, job, basis=basis, answer=basis.answer(case.grid, quiet_recordings(region))
-            )
-        else:
-            observed = observe(case.grid, region, case.given.records)
-            _hand_on(shelf, job, basis=basis, region=region, observed=observed)
+                _hand_on(shelf, job, basis, answer)
+            elif isinstance(found := first_stage(case.grid, case.given), list):
+                _hand_on(shelf, job, basis, basis.answer(case.grid, found))
+            else:
+                _hand_on(shelf, job, basis, *found.values())
     if by_event:  # they were merged away or deleted
         with site.write(durable=False) as session:
             for job in by_event.values():
                 jobs.finish(session, job)
 
 
-def run_section(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
-    for job, (basis, region) in _handed_on(shelf, due, "basis", "region"):
-        _hand_on(shelf, job, sectioning=identify_section(grid_of(site, basis.grid_id), region))
-
-
-def run_locate(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
-    for job, (basis, region, sectioning) in _handed_on(shelf, due, "basis", "region", "sectioning"):
-        with logging_about(event=event_of(job)):
-            grid = grid_of(site, basis.grid_id)
-            outcome = find_estimates(grid, region, sectioning, basis.observations)
-        _hand_on(shelf, job, outcome=outcome)
-
-
-def run_cross_check(site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
+def run_later_stage(stage: Stage, site: Installation, shelf: Shelf, due: list[jobs.Job]) -> None:
+    """The one that gives the event stores it, and the answers that needed no stage too."""
     answers = {}
-    parts = "basis", "observed", "region", "sectioning", "outcome"
-    for job, (basis, observed, region, sectioning, outcome) in _handed_on(shelf, due, *parts):
+    for job, (basis, *needed) in _handed_on(shelf, due, Basis, *stage.needs):
         grid = grid_of(site, basis.grid_id)
-        event = cross_check(grid, event_of(job), region, sectioning, outcome, basis.choice)
-        event = tell_of_trip(grid, event, observed, basis.observations, basis.headers)
-        answers[job] = basis, basis.answer(grid, event)
-    for job, (basis, answer) in _handed_on(
-        shelf, [job for job in due if job not in answers], "basis", "answer"
-    ):
-        answers[job] = basis, answer
+        brief = Brief(event_of(job), basis.observations, basis.headers, basis.choice)
+        with logging_about(event=brief.event_id):
+            found = stage.run(grid, brief, *needed)
+        if stage.gives is Event:
+            answers[job] = basis, basis.answer(grid, found)
+        else:
+            _hand_on(shelf, job, found)
+    if stage.gives is Event:
+        others = [job for job in due if job not in answers]
+        answers |= {job: (basis, a) for job, (basis, a) in _handed_on(shelf, others, Basis, Answer)}
     if answers:
         (store_drafts if due[0].kind == "reprocess" else conclude)(site, answers)
-        shelf.drop([_name(job, part) for job in answers for part in _KINDS])
+        shelf.drop([_name(job, kind) for job in answers for kind in _PARTS])

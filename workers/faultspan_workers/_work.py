@@ -1,7 +1,9 @@
 """What each task does, by its name. None of it knows of Celery."""
 
 from collections.abc import Callable
+from functools import partial
 
+from faultspan.pipeline import FIRST_STAGE, LATER_STAGES
 from faultspan_storage import Installation
 from faultspan_storage.work import jobs
 from faultspan_workers import (
@@ -36,10 +38,8 @@ WORK: dict[str, Work] = {
     "unpack": _each(_unpacking.unpack),
     "preprocess": _preprocess,
     "group": _each(_grouping.group),
-    "identify_region": _stages.run_region,
-    "identify_section": _stages.run_section,
-    "locate": _stages.run_locate,
-    "cross_check": _stages.run_cross_check,
+    FIRST_STAGE: _stages.run_first_stage,
+    **{stage.name: partial(_stages.run_later_stage, stage) for stage in LATER_STAGES},
     "announce": _each(_announcing.announce),
     "publish": _each(_reprocessing.publish),
     "calibrate": _each(_calibrating.calibrate),

@@ -27,14 +27,14 @@ class _Stretch:
     probability: float
 
 
-def candidates_of(posterior: Posterior) -> list[Candidate]:
+def candidates_of(posterior: Posterior, coverage: float = _COVERAGE) -> list[Candidate]:
     """The likeliest first."""
     density, widths_km = (
         np.concatenate(list(part.values())) for part in (posterior.density, posterior.widths_km)
     )
     order = np.argsort(-density)
     level = (
-        _TIE * density[order[np.searchsorted(np.cumsum((density * widths_km)[order]), _COVERAGE)]]
+        _TIE * density[order[np.searchsorted(np.cumsum((density * widths_km)[order]), coverage)]]
     )
     stretches = [s for key in posterior.km for s in _stretches_above(posterior, key, level)]
     held = sum(stretch.probability for stretch in stretches)
@@ -63,9 +63,7 @@ def _bus_candidates(posterior: Posterior) -> list[Candidate]:
     for (line, node), km in posterior.buses_km.items():
         end = posterior.trees[line].node_place(node)
         if (line, end.section) in posterior.km:
-            odds = km * float(
-                posterior.density_at((line, end.section), np.array([end.distance_km]))[0]
-            )
+            odds = km * posterior.density_beyond((line, end.section), end.distance_km)
             odds += found[node].probability if node in found else 0
             found[node] = Candidate(
                 line, end.section, end.distance_km, (end.distance_km,) * 2, odds, bus=node

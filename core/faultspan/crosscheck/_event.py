@@ -18,7 +18,7 @@ from faultspan.crosscheck._result import (
     QuietRecording,
     RelayEstimate,
 )
-from faultspan.crosscheck._verdict import Conclusion, conclude
+from faultspan.crosscheck._verdict import Conclusion, conclude, is_vague
 from faultspan.crosscheck._words import summary
 from faultspan.grid import (
     KM_PER_MILE,
@@ -67,8 +67,10 @@ def cross_check(
         evidence=evidence_of(region, [], None, {}),
         kind="trip" if region.is_trip and not outcome.estimates else "fault",
     )
-    if region.suspects and outcome.estimates:
-        conclusion = conclude(_possible(grid, region, sectioning), outcome.estimates)
+    sound = [estimate for estimate in outcome.estimates if not estimate.failed_assumption]
+    if region.suspects and sound:
+        possible = possible_places(grid, region, sectioning)
+        conclusion = conclude(possible, sound)
         conclusion = with_choice(with_estimated_lengths(grid, conclusion), choice)
         first = conclusion.candidates[0]
         suspect = next(s for s in region.suspects if s.line == first.line)
@@ -79,11 +81,17 @@ def cross_check(
             event = _located(grid, event, suspect, conclusion, outcome.estimates)
             relays = _relay_estimates(trees(grid)[first.line], region)
             event = replace(
-                event, circuits=sectioning.lines[first.line].circuits, relay_estimates=relays
+                event,
+                circuits=sectioning.lines[first.line].circuits,
+                relay_estimates=relays,
+                is_vague=is_vague(conclusion.candidates, possible),
             )
     elif outside := region.outside:
         event = replace(
-            event, fault_type=outside.fault_type, findings=event.findings + outside.findings
+            event,
+            fault_type=outside.fault_type,
+            findings=event.findings + outside.findings,
+            on_busbar=outside.on_busbar,
         )
         event = _external(grid, event, outside.bus, "every recorded line is healthy")
     elif region.suspects:
@@ -144,7 +152,7 @@ def _at_bus(grid: Grid, event: Event, bus: str, candidates: list[Candidate]) -> 
     return _external(grid, event, bus, "the bus fits the recordings best")
 
 
-def _possible(grid: Grid, region: Region, sectioning: Sectioning) -> Possible:
+def possible_places(grid: Grid, region: Region, sectioning: Sectioning) -> Possible:
     lines, odds = trees(grid), dict[SectionKey, float]()
     for suspect in region.suspects:
         sections = [

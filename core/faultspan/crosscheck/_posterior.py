@@ -59,6 +59,14 @@ class Posterior:
     def density_at(self, key: SectionKey, km: Real) -> Real:
         return self._product(key, self._bells(key, km)) / self._total
 
+    def density_beyond(self, key: SectionKey, end_km: float) -> float:
+        """That a km would have which lies beyond this end of its line."""
+        density, bells = self._odds[key] / self._total, self._bells(key, np.array([end_km]))
+        for (each, power), scale, bell in zip(self._factors, self._scales, bells, strict=True):
+            if key[0] in each.lines:
+                density *= (each.beyond or scale * float(bell[0]) + each.floor) ** power
+        return density
+
     @property
     def unexplained(self) -> float:
         """The probability that all the evidence is wrong."""

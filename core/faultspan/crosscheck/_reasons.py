@@ -14,9 +14,11 @@ def use_of(
     estimate: Estimate, estimates: list[Estimate], conclusion: Conclusion
 ) -> tuple[bool, str]:
     """Whether the answer rests on it, and why."""
+    if estimate.failed_assumption:
+        return False, estimate.failed_assumption
     if any(estimate is opinion.estimate for opinion in conclusion.dissenting):
         return False, "It is further from the answer than its errors explain."
-    if (fuller := superseding(estimate, estimates)) is None:
+    if (fuller := superseding(estimate, [e for e in estimates if not e.failed_assumption])) is None:
         return True, "Its likelihood is one of those that were multiplied."
     if any(estimate is other for other in conclusion.confirming):
         return True, "Confirms the answer independently."

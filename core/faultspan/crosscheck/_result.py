@@ -181,6 +181,8 @@ class Event:
     observations: list[Citation] = field(default_factory=list)
     rests_on: str = ""
     to_fetch: list[AwaitedRecording] = field(default_factory=list)
+    is_vague: bool = False  # its candidates leave most of its line to patrol
+    on_busbar: bool = False  # of `bus`, and not on something beyond it
 
     def __repr__(self) -> str:
         return f"<Event {self.id} at {self.time or 'an unknown time'}: {self.summary}>"

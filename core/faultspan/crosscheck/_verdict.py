@@ -13,6 +13,7 @@ from faultspan.locators import Estimate, description_of
 _NARROW_SHARE, _NARROW_KM = 0.1, 2.0
 # Evidence that leaves more of the line than this would agree with almost any answer.
 _TELLING_SHARE = 0.4
+_VAGUE_SHARE = 2 / 3
 _CLEAR_CHOICE = 0.6  # the probability that evidence must give a place, to have chosen it alone
 
 
@@ -39,10 +40,9 @@ class Conclusion:
 
 
 def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
+    """Of estimates whose assumptions hold."""
     counted = [e for e in estimates if superseding(e, estimates) is None]
-    candidates = candidates_of(
-        Posterior(possible, [(e.likelihood, power_of(e, counted)) for e in counted])
-    )
+    candidates = candidates_of(posterior_of(possible, counted))
     first = next((candidate for candidate in candidates if not candidate.bus), candidates[0])
     tree = possible.trees[first.line]
 
@@ -64,6 +64,7 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
         for o in opinions
         if meets([c for c in o.candidates if c.probability > _CLEAR_CHOICE], [first])
         and o.estimate.physics != "passage"  # it chooses a branch, and checks no distance
+        and not o.estimate.is_rough
         and patrol_km(o.candidates) <= _TELLING_SHARE * tree.length_km
     ]
     pairs = [
@@ -86,6 +87,8 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
         return replace(
             result, verdict="disputed", reason=f"{says[0]}, but {', and '.join(says[1:])}"
         )
+    if is_vague(candidates, possible):
+        return replace(result, reason="the evidence gives little more than the line")
     if len(candidates) > 1:
         return replace(result, reason=f"the evidence fits {len(candidates)} places")
     if not pairs:
@@ -94,6 +97,9 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
         return replace(
             result, reason="independent evidence agrees, but leaves a long stretch to patrol"
         )
+    if slipping := _unchecked_clock(possible, counted, first):
+        reason = f"the other evidence agrees with {label(slipping)}, but would not show its clock to be wrong"
+        return replace(result, reason=reason)
     one, other = pairs[0]
     reason = f"{one.label} and {other.label} agree, on independent evidence"
     return replace(
@@ -101,8 +107,34 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
     )
 
 
+def posterior_of(possible: Possible, counted: list[Estimate]) -> Posterior:
+    return Posterior(possible, [(e.likelihood, power_of(e, counted)) for e in counted])
+
+
+def _unchecked_clock(
+    possible: Possible, counted: list[Estimate], first: Candidate
+) -> Estimate | None:
+    """Evidence that cannot tell a place from the one that a slipped clock gives confirms neither."""
+    length_km = possible.trees[first.line].reach_km(first.section)
+    for estimate in (e for e in counted if e.slip_km and e.line == first.line):
+        others = [other for other in counted if other is not estimate]
+        slipped_km = [first.distance_km + side * estimate.slip_km for side in (-1, 1)]
+        slipped = [replace(first, interval_km=(km, km)) for km in slipped_km if 0 < km < length_km]
+        left_open = candidates_of(posterior_of(replace(possible, buses_km={}), others))
+        if any(_overlap(possible, one, other) for one, other in product(slipped, left_open)):
+            return estimate
+    return None
+
+
 def is_narrow(candidates: list[Candidate], line_km: float) -> bool:
     return patrol_km(candidates) <= max(_NARROW_SHARE * line_km, _NARROW_KM)
+
+
+def is_vague(candidates: list[Candidate], possible: Possible) -> bool:
+    """Whether they leave most of the first one's line to patrol."""
+    line = candidates[0].line
+    own = [candidate for candidate in candidates if candidate.line == line]
+    return patrol_km(own) > _VAGUE_SHARE * possible.trees[line].length_km
 
 
 def superseding(estimate: Estimate, estimates: list[Estimate]) -> Estimate | None:

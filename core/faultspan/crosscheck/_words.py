@@ -91,7 +91,8 @@ def summary(event: Event, miles: bool = False) -> str:
     fault = "Trip" if event.kind == "trip" else fault
     why = f"{event.verdict.capitalize()}: {event.reason}."
     if event.verdict == "external":
-        where = f"at or beyond bus {event.bus}" if event.bus else "outside the recorded lines"
+        where = f"on the busbar at {event.bus}" if event.bus else "outside the recorded lines"
+        where += ", or beyond it" if event.bus and not event.on_busbar else ""
         rivals = "; then ".join(
             candidate_text(c, miles) for c in event.candidates[1 : 1 + _MOST_NAMED]
         )
@@ -104,6 +105,11 @@ def summary(event: Event, miles: bool = False) -> str:
         )
     if stretch := next((f.message for f in event.findings if f.code == "stretch-only"), None):
         return f"{fault} on line {event.line}. {stretch} {_search(event, miles)} {why}"
+    if event.is_vague:
+        best = f"It is likeliest near {length(event.distance_km, miles)} from {first_node(event)}."
+        vague = "The evidence gives little more than the line."
+        why = why if event.verdict == "disputed" else ""
+        return f"{fault} on line {event.line}. {vague} {_search(event, miles)} {best} {why}".strip()
     named = distances_from_ends(event)
     named = named[:1] if len(named) > _MOST_NAMED else named
     ends = " and ".join(f"{length(km, miles)} from {end}" for end, km in named)

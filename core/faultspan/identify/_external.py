@@ -1,5 +1,6 @@
 """Where a fault is that lies on none of the recorded lines."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,12 +16,15 @@ from faultspan.network import (
     positive_sequence,
 )
 
+_COLLAPSED_SHARE = 0.2  # of the voltage; a transformer or some km of line would leave more
+
 
 @dataclass(frozen=True)
 class Outside:
     bus: str | None
     fault_type: str | None
     findings: list[Finding]
+    on_busbar: bool = False  # and not on something beyond it
 
 
 def outside_fault(grid: Grid, lines: list[Screened]) -> Outside | None:
@@ -41,7 +45,8 @@ def outside_fault(grid: Grid, lines: list[Screened]) -> Outside | None:
         key=lambda bus: (bus not in away, sag.get(bus, np.inf), toward.count(bus)),
         default=None,
     )
-    message = _whereabouts(grid, lines, bus)
+    on_busbar = bus is not None and _is_on_busbar(grid, lines, bus)
+    message = _whereabouts(grid, lines, bus, on_busbar)
     # Ends that agree on a through-fault vouch for each other's polarity; a lone one cannot.
     pointing = [(t, measured) for t, measured in terminals if t.node == bus and bus not in away]
     if len(pointing) == 1:
@@ -57,10 +62,28 @@ def outside_fault(grid: Grid, lines: list[Screened]) -> Outside | None:
         findings += [f for line in lines if bus in line.own.toward for f in line.own.findings]
         return Outside(bus, None, findings)
     strongest = max(terminals, key=lambda pair: pair[0].fault_amperes)
-    return Outside(bus, _fault_type(*strongest), findings)
+    return Outside(bus, _fault_type(*strongest), findings, on_busbar)
 
 
-def _whereabouts(grid: Grid, lines: list[Screened], bus: str | None) -> str:
+def _is_on_busbar(grid: Grid, lines: list[Screened], bus: str) -> bool:
+    """Every line of the bus feeds it. They all opened there, or the voltage there collapsed."""
+    feeding = {line.tree.line.id: line for line in lines if bus in line.own.toward}
+    ends = [t for line in feeding.values() if line.measured for t in line.measured.complete]
+    at_bus = [terminal for terminal in ends if terminal.node == bus]
+    if not at_bus or not feeding.keys() >= set(lines_at_bus(grid)[bus]):
+        return False
+    before_v, during_v = at_bus[0].v
+    loops_v = np.abs([*during_v, *(during_v - np.roll(during_v, 1)) / math.sqrt(3)])
+    has_collapsed = loops_v.min() < _COLLAPSED_SHARE * np.abs(before_v).max()
+    return bool(has_collapsed) or (len(at_bus) > 1 and all(t.tripped for t in at_bus))
+
+
+def _whereabouts(grid: Grid, lines: list[Screened], bus: str | None, on_busbar: bool) -> str:
+    if on_busbar:
+        return (
+            f"Every line of bus {bus} carries the fault towards it. It is on that busbar, or in a "
+            "bay or a transformer next to it."
+        )
     if bus is None:
         return "The fault is on none of the lines that recorded it."
     judged = {line.tree.line.id for line in lines if line.own.toward}

@@ -18,10 +18,10 @@ from faultspan.identify._ratios import check_ratios
 from faultspan.identify._window import Channels, Window, fault_span, steadiness
 from faultspan.network import (
     BEFORE,
-    SHORTEST_COMPENSATED_KM,
     Explanation,
     MeasuredLine,
     PhasorSet,
+    capacitor_chance,
     fit_fault,
     z0_ohm_km,
     z1_ohm_km,
@@ -73,8 +73,7 @@ def _ways_to_measure(tree: Tree, channels: list[Channels]) -> list[list[Channels
     """A line that is compensated, or is long enough to be, may have no steady phasors."""
     frequency_hz = common_frequency_hz(channels)
     span = fault_span(channels, frequency_hz)
-    is_long = tree.length_km >= SHORTEST_COMPENSATED_KM and not tree.is_feeder
-    if span is None or not (tree.capacitors or is_long):
+    if span is None or not (tree.capacitors or capacitor_chance(tree)):
         return [channels]
     given = tree.type_of(max(tree.line.sections, key=lambda section: section.length_km))
     angles_rad = cmath.phase(z0_ohm_km(given)), cmath.phase(z1_ohm_km(given))

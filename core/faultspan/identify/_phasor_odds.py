@@ -33,6 +33,7 @@ _MIN_FAULT_SHARE_OF_LOAD = 0.03
 _TELLING_SHARE = 0.1  # an end that feeds less says nothing about direction
 _FEEDER_SLACK_SHARE = 0.5  # of the distance to its end
 _STEP_SIGMAS = 0.05
+_OUT_OF_QUESTION_SIGMAS = 5.0
 
 
 def odds_by_phasors(grid: Grid, line: MeasuredLine, is_found_elsewhere: bool = False) -> LineOdds:
@@ -96,7 +97,8 @@ def _by_reach(grid: Grid, line: MeasuredLine, inward: list[str]) -> LineOdds:
     sections = {key: feeder_sections(line, conductors)} if tree.is_feeder else None
     explanations = fit_fault(grid, [key], line.phasor_set, {key: conductors}, sections)
     breaker: float = 1.0
-    if any(t.tripped for t in ends):
+    # A line that draws fault current as it is closed is as surely faulted as one that trips.
+    if any(t.tripped for t in ends) or line.phasor_set.prefault == "dead":
         breaker = allowances.TRIPPED_ODDS
     elif all(t.cleared_by_others for t in ends):
         breaker = allowances.STAYED_CLOSED_ODDS
@@ -104,20 +106,29 @@ def _by_reach(grid: Grid, line: MeasuredLine, inward: list[str]) -> LineOdds:
         return LineOdds(allowances.AHEAD_ODDS * breaker, shows_the_line=True)
     best = explanations[0]
     # What no fault ahead explains is some other disturbance, unless the line was switched for it.
-    is_switched = breaker > 1 or line.phasor_set.prefault == "dead"
+    is_switched = breaker > 1
     explained = 1.0 if is_switched else tail(best.fit.misfit**2)
     ahead = allowances.AHEAD_ODDS * explained
     node = best.nearer_node
-    is_open_end = node in tree.ends and node not in inward
-    if is_open_end and not _ends_there(grid, line, node):
-        return _against_the_far_bus(explanations, tree.length_km, ahead, breaker)
-    # Only transformers lie beyond a feeder's end, and a fault behind one seems far off.
-    slack_km = is_open_end * _FEEDER_SLACK_SHARE * best.bounds_km[1]
-    within = tail((max(best.beyond_km - slack_km, 0) / best.fit.sigma_km) ** 2)
-    if not is_open_end and is_switched:  # just behind its own end, where a ratio's error puts it
-        within = 1.0
-    # A fuse may have cleared it, so a feeder's breaker that stayed closed says nothing.
-    return LineOdds(ahead * within * max(breaker, 1.0), shows_the_line=True)
+    is_far = node in tree.ends and node not in inward
+    open_ends = [end for end in tree.ends if end not in inward and not _ends_there(grid, line, end)]
+    # Behind a recorded end is where a ratio's error puts a close fault. Past a feeder's end lie only
+    # transformers, and a fault behind one seems far off.
+    slack_km = is_far * _FEEDER_SLACK_SHARE * best.bounds_km[1]
+    if node not in open_ends and (is_far or not is_switched):
+        ahead *= tail((max(best.beyond_km - slack_km, 0) / best.fit.sigma_km) ** 2)
+    if tree.is_feeder and node not in open_ends:  # a fuse may have cleared it
+        return LineOdds(ahead * max(breaker, 1.0), shows_the_line=True)
+    if not open_ends:
+        return LineOdds(ahead * breaker, shows_the_line=True)
+    bus = node if node in open_ends else min(open_ends, key=lambda end: _apart_km(best, end))
+    beyond_km = best.beyond_km if bus == node else -_apart_km(best, bus)
+    return _against_the_far_bus(bus, beyond_km, best.fit.sigma_km, tree.length_km, ahead, breaker)
+
+
+def _apart_km(found: Explanation, node: str) -> float:
+    tree = found.rival.tree
+    return tree.apart_km(found.fit.place, tree.node_place(node))
 
 
 def _ends_there(grid: Grid, line: MeasuredLine, node: str) -> bool:
@@ -128,11 +139,11 @@ def _ends_there(grid: Grid, line: MeasuredLine, node: str) -> bool:
 
 
 def _against_the_far_bus(
-    explanations: list[Explanation], line_km: float, ahead: float, breaker: float
+    bus: str, beyond_km: float, sigma_km: float, line_km: float, ahead: float, breaker: float
 ) -> LineOdds:
     """The likelihood along the line, against that on the far bus and on what lies beyond it."""
-    best = explanations[0]
-    sigma_km, beyond_km, bus = best.fit.sigma_km, best.beyond_km, best.nearer_node
+    if beyond_km < -_OUT_OF_QUESTION_SIGMAS * sigma_km:
+        return LineOdds(ahead * breaker, shows_the_line=True)
     at_bus = tail((beyond_km / sigma_km) ** 2)
     steps_km = sigma_km * _STEP_SIGMAS * (np.arange(1000) + 0.5)
     inside_km, outside_km = (

@@ -80,6 +80,7 @@ def take_phasors(
             for parts in at_node.values()
         ],
         is_transient=any(c.mimic_rad for c in channels),
+        rings=any(c.rings for c in channels),
         phases_exchanged=all(c.bay.trace.rotation_reversed for c in own),
         windows_s={
             c.bay.record.id: (window[0] + c.bay.clock.origin_s, window[1] + c.bay.clock.origin_s)

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from faultspan.common import Finding
-from faultspan.grid import length_km
 from faultspan.identify._direction import is_forward
 from faultspan.identify._flows import balance
 from faultspan.identify._terminals import scaled
@@ -14,6 +13,7 @@ from faultspan.network import (
     DURING,
     MeasuredLine,
     Terminal,
+    capacitor_chance,
     charging_siemens,
     is_limited,
     measured_source_ohm,
@@ -26,7 +26,6 @@ _CLEARLY_BETTER = 0.12
 _PREFAULT_NOISE_SHARE = 0.02
 _MOST_PREFAULT_SHARE = 0.5  # a line that loses more of its load is not explained by any polarity
 _LEAST_REVERSE_SHARE = 0.6  # of the line's impedance; allows for wrong ratios and line data
-_UNCOMPENSATED_UP_TO_KM = 150  # a longer line may have series capacitors that shorten it in ohms
 
 
 def repair_polarity(line: MeasuredLine) -> tuple[MeasuredLine, list[Finding]]:
@@ -80,7 +79,8 @@ def _cannot_be_behind(line: MeasuredLine, end: Terminal) -> bool:
     tree, legs = line.tree, line.tree.legs_to_fork(end.node)
     if not end.tripped or end.impaired or is_limited(end) or is_forward(end, line):
         return False
-    if tree.line.circuits > 1 or tree.capacitors or length_km(legs) > _UNCOMPENSATED_UP_TO_KM:
+    # A series capacitor shortens a line in ohms.
+    if tree.line.circuits > 1 or tree.capacitors or capacitor_chance(tree):
         return False
     line_ohm = series_ohm(tree, [leg.section for leg in legs])
     return abs(measured_source_ohm(end)[POSITIVE]) < _LEAST_REVERSE_SHARE * abs(line_ohm)

@@ -9,9 +9,9 @@ from faultspan.common import Finding
 from faultspan.identify._flows import UNKNOWN_CHARGING_SHARE, unknown_generation_a, unknown_load_a
 from faultspan.network import (
     BEFORE,
-    SHORTEST_COMPENSATED_KM,
     MeasuredLine,
     charging_siemens,
+    is_long,
     nominal_volts,
     series_ohm,
 )
@@ -83,7 +83,7 @@ def _prefault_mismatch(line: MeasuredLine) -> tuple[float, float]:
     reactive_a = np.max(
         [np.abs((parts(t.i) * np.exp(-1j * np.angle(parts(t.v)))).imag) for t in ends], axis=0
     )
-    may_be_compensated = tree.length_km >= SHORTEST_COMPENSATED_KM
+    may_be_compensated = is_long(tree)
     unknown_v = (
         abs(line_ohm) / 2 * (may_be_compensated * (reactive_a + charging_a) + unknown_load_a(tree))
     )

@@ -78,7 +78,8 @@ def _by_recordings(grid: Grid, shots: list[list[BayRecord]], region: Region) -> 
         return replace(region, kind="no-fault")
     weighed, outside = suspects_among(lines), outside_fault(grid, lines)
     possible = [line for line, _ in weighed]
-    is_open = not weighed or weighed[0][1].buses_km or not weighed[0][1].is_proven
+    # A line that nobody watches is as likely as any other that lies in the fault's direction.
+    is_open = all(s.odds <= allowances.AHEAD_ODDS or s.buses_km for _, s in weighed[:1])
     if is_open and (unwatched := lines_from_afar(grid, lines)):
         nearest = max(
             lines,

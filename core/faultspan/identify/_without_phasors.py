@@ -168,7 +168,9 @@ def _by_currents(
         fits = fit_currents(grid, lines[:_MOST_LINES_STUDIED], region.readings, on_lines.fault_type)
     except NoFitError:
         if at_bus and not region.is_trip:
-            return _at_bus(on_lines, at_bus, "Every line that tripped did so at bus {} alone.")
+            return _at_bus(
+                on_lines, at_bus, "Every line that tripped did so at bus {} alone.", True
+            )
         likeliest = [key for key in named if odds[key] == odds[named[0]]]
         # A breaker that opened puts its line out, whatever else did.
         is_proven = odds[named[0]] > 1 and (not likeliest[1:] or open_ends[named[0]] > 0)
@@ -187,9 +189,9 @@ def _bus_that_tripped(grid: Grid, tripped: list[Position]) -> str | None:
     return bus if len(lines) > 1 and lines >= set(lines_at_bus(grid).get(bus, [])) else None
 
 
-def _at_bus(region: Region, bus: str, why: str) -> Region:
+def _at_bus(region: Region, bus: str, why: str, has_tripped: bool) -> Region:
     message = f"{why.format(bus)} The fault is on that busbar, or on a transformer or feeder there."
-    outside = Outside(bus, region.fault_type, [Finding("external", message)])
+    outside = Outside(bus, region.fault_type, [Finding("external", message)], has_tripped)
     return replace(region, kind="external", suspects=[], outside=outside)
 
 
@@ -212,7 +214,7 @@ def _weighed(
     whole = sum(masses.values()) + sum(bus_masses.values())
     bus = max(bus_masses, key=bus_masses.__getitem__)
     if bus_masses[bus] > _SURE_SHARE * whole:
-        return _at_bus(region, bus, "The currents all flow towards bus {}.")
+        return _at_bus(region, bus, "The currents all flow towards bus {}.", bus == tripped_bus)
     kept = [key for key in masses if masses[key] >= LEAST_ODDS_SHARE * max(masses.values())]
     mean = sum(fits[key].total_km for key in kept) / sum(trees(grid)[key].length_km for key in kept)
     suspects = []

@@ -29,5 +29,5 @@ def locate(evidence: Evidence) -> list[Estimate]:
         constants = wave_constants(type_at(tree, legs, km), tree.frequency_hz)
         return double_circuit_unsynchronised(v_near, i_near, v_far, i_far, *constants, 0)
 
-    km = solve_along(legs, evidence.on_own_line()[0].place.distance_km, remaining_km)
+    km = solve_along(legs, evidence.rough_place.distance_km, remaining_km)
     return [formula_estimate(evidence, tree.place_along(legs, km))]

@@ -5,11 +5,28 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from faultspan import allowances
-from faultspan.grid import Grid, Leg, Tree, coupled_lines, trees
+from faultspan.grid import (
+    Grid,
+    Leg,
+    Place,
+    TappedTransformer,
+    Tree,
+    coupled_lines,
+    length_km,
+    trees,
+)
 from faultspan.identify import Region, Sectioning, Suspect
 from faultspan.locators._locator import Estimate, Family, NotApplicableError
-from faultspan.network import Conductors, Explanation, MeasuredLine, PhasorSet, Terminal, fit_fault
+from faultspan.network import (
+    Conductors,
+    Explanation,
+    MeasuredLine,
+    PhasorSet,
+    Terminal,
+    fit_fault,
+    is_limited,
+    listed_source,
+)
 
 
 @dataclass(frozen=True)
@@ -51,14 +68,41 @@ class Evidence:
             node = None
         key = (self.set_number, node, node and self.suspect.line)
         if key not in self.shared:
+            self.shared[key] = []  # if the fit fails, that is told once, and the others go on
             self.shared[key] = self._fit_one_end(node) if node else self._fit_all()
         explanations: list[Explanation] = self.shared[key]
         return explanations
 
     def on_own_line(self, node: str | None = None) -> list[Explanation]:
-        if own := [e for e in self.explanations(node) if e.fit.line == self.suspect.line]:
-            return own
+        """There are none if the fit failed."""
+        return [e for e in self.explanations(node) if e.fit.line == self.suspect.line]
+
+    @property
+    def best_fit(self) -> Explanation:
+        if own := self.on_own_line():
+            return own[0]
         raise NotApplicableError("no place on this line fits the phasors")
+
+    @property
+    def rough_place(self) -> Place:
+        """Where a method's search begins: at the fit's place, or else half-way along the line."""
+        legs = self.tree.legs_to_fork(self.tree.root)
+        own = self.on_own_line()
+        return own[0].place if own else self.tree.place_along(legs, length_km(legs) / 2)
+
+    @cached_property
+    def limited_sources(self) -> list[str]:
+        """The ends and taps that feed no machine's current: as recorded, as listed, or as fitted."""
+        tree, own = self.tree, self.on_own_line()
+        nodes = [end.node for end in self.line.complete if is_limited(end)]
+        listed = {end: listed_source(self.grid, end, [tree]) for end in tree.ends}
+        taps = [item for item in tree.line.equipment if isinstance(item, TappedTransformer)]
+        stated = [*listed.items(), *((tap.node, tap) for tap in taps)]
+        nodes += [node for node, given in stated if given and given.plant == "inverter"]
+        supposed = [e for e in own if e.rival.assumed.inverters]
+        if sum(e.weight for e in supposed) > sum(e.weight for e in own) / 2:
+            nodes += supposed[0].rival.assumed.inverters
+        return list(dict.fromkeys(nodes))
 
     @property
     def fitted_lines(self) -> dict[str, Conductors | None]:
@@ -75,7 +119,8 @@ class Evidence:
         sections = {key: found.sections for key, found in self.sectioning.lines.items()}
         found = fit_fault(self.grid, zone, self.phasor_set, suspects, sections)
         can_stand_alone = len(zone) > len(suspects) and not self.suspect.is_from_afar
-        if found and found[0].fit.misfit > allowances.MISFIT_LIMIT and can_stand_alone:
+        # The trouble may be a neighbour's data or wiring, so the fit is tried without them.
+        if found and found[0].fit.is_poor and can_stand_alone:
             alone = fit_fault(self.grid, list(suspects), self.phasor_set, suspects, sections)
             return alone if alone and alone[0].fit.misfit < found[0].fit.misfit / 2 else found
         return found
@@ -86,9 +131,12 @@ class Evidence:
             replace(self.phasor_set, terminals=self.terminals_at(node)),
         )
         zone = [key, *sorted(coupled_lines(self.grid, key))]
-        return fit_fault(
-            self.grid, zone, phasor_set, {key: self.conductors}, start=self.on_own_line()[0].place
-        )
+        if not self.on_own_line():
+            return []
+        conductors, start = {key: self.conductors}, self.rough_place
+        # The other ends have shown whether the sources are machines, and what the line has.
+        is_known = self.line.all_ends_recorded and not self.limited_sources
+        return fit_fault(self.grid, zone, phasor_set, conductors, None, start, as_listed=is_known)
 
     def both_ends(self) -> list[Leg]:
         """The route from the first end to the other, for methods that need phasors at both."""

@@ -45,10 +45,18 @@ def formula_estimate(evidence: Evidence, place: Place, node: str | None = None) 
     """For a method that uses the phasors at one node, or else all.
 
     Its error is its RMS distance from the places that the network fits to the same phasors. That
-    holds the errors of instruments and line data, and what its own assumptions cost.
+    holds the errors of instruments and line data, and what its own assumptions cost. Where the fit
+    has failed, the error is the usual one of such methods.
     """
     tree, explanations = evidence.tree, evidence.on_own_line(node)[:_MOST_PLACES]
     total, squares = sum(e.weight for e in explanations), defaultdict[str, float](float)
+    if not total:
+        share = (
+            allowances.FORMULA_ONE_END
+            if node or not evidence.line.all_ends_recorded
+            else allowances.FORMULA_BOTH_ENDS
+        )
+        explanations, squares["the method's assumptions"] = [], (share * tree.length_km) ** 2
     for found in explanations:
         own = errors_km_of(evidence, found) | {
             "the method's assumptions": tree.apart_km(place, found.place)
@@ -64,4 +72,5 @@ def formula_estimate(evidence: Evidence, place: Place, node: str | None = None) 
         "phasors",
         sources_of(evidence.terminals_at(node)),
         from_node=node,
+        is_rough=not total,
     )

@@ -40,7 +40,7 @@ def _points(evidence: Evidence, relative: bool) -> list[Terminal]:
 
 def _estimate(evidence: Evidence, relative: bool) -> Estimate:
     tree, points = evidence.tree, _points(evidence, relative)
-    fit = evidence.on_own_line()[0].fit
+    fit = evidence.best_fit.fit
     section = tree.sections[fit.place.section]
     to_fault = tree.path_to(section.to_node)
     ways = {p.node: tree.path_to(p.node) for p in points}

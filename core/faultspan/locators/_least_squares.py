@@ -49,22 +49,25 @@ def _estimate(evidence: Evidence) -> list[Estimate]:
     own = evidence.line.phasor_set.terminals
     if evidence.suspect.line not in evidence.fitted_lines:
         raise NotApplicableError("needs phase voltages and currents at one end at least")
-    explanations = evidence.on_own_line()
-    best, nodes = explanations[0], {t.node for t in evidence.phasor_set.terminals}
-    if (
-        evidence.suspect.is_from_afar
-        and evidence.explanations()[0].fit.misfit > allowances.MISFIT_LIMIT
-    ):
+    best, explanations = evidence.best_fit, evidence.on_own_line()
+    nodes = {t.node for t in evidence.phasor_set.terminals}
+    if evidence.suspect.is_from_afar and evidence.explanations()[0].fit.is_poor:
         raise NotApplicableError("no fault on a line of the grid explains the recordings")
     findings = unlisted_equipment(explanations) + wrong_ratios(explanations)
-    if best.fit.misfit > allowances.MISFIT_LIMIT:
+    if best.fit.is_poor:
         message = (
-            f"The phasors fit the line's data {best.fit.misfit:.0f} times worse than their "
+            f"The phasors fit the line's data {best.fit.misfit:.1f} times worse than their "
             "errors explain, "
             "so intervals were widened. Check the impedances, and for reactors or series "
             "capacitors."
         )
         findings.append(Finding("model-misfit", message))
+    if limited := evidence.limited_sources:
+        message = (
+            f"At {' and '.join(limited)}, the line is fed as by inverters, or by no source at all. "
+            "The answer allows for that."
+        )
+        findings.append(Finding("limited-source", message))
     if not own:
         message = (
             f"No recorder watches line {best.fit.line}. The fault was located from afar, by the "

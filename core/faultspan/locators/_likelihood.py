@@ -45,6 +45,8 @@ class Likelihood:
     lines: list[str]
     peaks: list[Peak]
     floor: float  # the chance that this evidence is wrong altogether
+    # Were the fault beyond an end, against the mean along its lines. None if it is that end's own.
+    beyond: float | None = None
 
 
 def plateau(

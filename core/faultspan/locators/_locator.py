@@ -59,6 +59,9 @@ class Estimate:
     advice: str = ""  # what to have checked if it turns out to be wrong
     findings: list[Finding] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
+    failed_assumption: str = ""  # it is then shown, and does not count
+    is_rough: bool = False  # its error is only the usual one of its kind, so it confirms nothing
+    slip_km: float = 0.0  # how far it moves if its clock has slipped, which it cannot tell itself
 
     @property
     def physics(self) -> Physics:

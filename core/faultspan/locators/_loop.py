@@ -106,10 +106,14 @@ def loop_at(evidence: Evidence, end: Terminal, km: float) -> Loop:
 
 def loop_distance_km(evidence: Evidence, end: Terminal, method: Callable[[Loop], float]) -> float:
     """From an end, by a method that gives the fault's distance from the loop's point."""
-    tree, fitted = evidence.tree, evidence.on_own_line()[0].place
+    tree, fitted = evidence.tree, evidence.rough_place
     legs, start_km = tree.legs_to_fork(end.node), tree.apart_km(tree.node_place(end.node), fitted)
     tap = None if legs[-1].exit in tree.ends else legs[-1].exit
-    if not tap or any(leg.section.id == fitted.section for leg in legs):
+    if (
+        not tap
+        or not evidence.on_own_line()
+        or any(leg.section.id == fitted.section for leg in legs)
+    ):
         km = solve_along(legs, start_km, lambda km: method(loop_at(evidence, end, km)))
         if not tap or km < (1 + _TAP_MARGIN) * length_km(legs):
             return km

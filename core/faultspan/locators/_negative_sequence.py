@@ -42,7 +42,7 @@ def locate(evidence: Evidence) -> list[Estimate]:
             v_near, i_near, v_far, i_far, z1_ohm_km(type_at(tree, legs, km)), 0
         )
 
-    km = solve_along(legs, evidence.on_own_line()[0].place.distance_km, remaining_km)
+    km = solve_along(legs, evidence.rough_place.distance_km, remaining_km)
     plotted_km = sorted(
         {*np.linspace(0, tree.length_km, _PROFILE_POINTS).tolist(), *tree.node_km.values()}
     )

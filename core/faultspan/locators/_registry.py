@@ -26,6 +26,7 @@ from faultspan.locators import (
     _wave_double_ended,
     _wave_echoes,
 )
+from faultspan.locators._assumptions import failed_assumption
 from faultspan.locators._evidence import Evidence, ListedMethod
 from faultspan.locators._locator import Estimate, NotApplicableError
 from faultspan.locators._own import Locator, installed_locators
@@ -125,5 +126,11 @@ def _run(locator: ListedMethod, evidence: Evidence) -> tuple[list[Estimate], str
     shot = evidence.phasor_set.shot if locator.family == "phasors" else 1
     finite = [e for e in estimates if math.isfinite(e.place.distance_km + e.sigma_km)]
     return [
-        replace(e, method=locator.method, shot=shot) for e in finite
+        replace(
+            e,
+            method=locator.method,
+            shot=shot,
+            failed_assumption=failed_assumption(locator.method, e, evidence),
+        )
+        for e in finite
     ], "its equation has no finite solution"

@@ -4,15 +4,13 @@ import math
 from dataclasses import replace
 
 from faultspan import allowances
+from faultspan.grid import Tree
 from faultspan.locators._evidence import Evidence
 from faultspan.locators._likelihood import Likelihood, Peak, peaks_around, plateau
 from faultspan.locators._locator import Estimate
 from faultspan.locators._pairings import sources_of_waves, weighed_origins
 from faultspan.locators._real_lines import real_wave_errors_km
 from faultspan.network import Origin, speed_km_s, tail
-
-# A recorder that says GPS may be some microseconds off, as through an antenna cable's delay.
-CLOCK_ERROR_S = 20e-6  # the most that is allowed for between two ends
 
 
 def locate(evidence: Evidence) -> list[Estimate]:
@@ -34,6 +32,7 @@ def locate(evidence: Evidence) -> list[Estimate]:
             "first arrivals",
             sources_of_waves([origin.first, origin.second]),
             remark=" ".join(filter(None, remarks)),
+            slip_km=_slip_km(tree, origin),
             advice=(
                 f"Each km is {us_per_km:.1f} µs between the wave recorders at "
                 f"{origin.first.node} and {origin.second.node}. Check their clocks, and the "
@@ -43,12 +42,14 @@ def locate(evidence: Evidence) -> list[Estimate]:
     ]
 
 
+def _slip_km(tree: Tree, origin: Origin) -> float:
+    return allowances.CLOCK_SLIP_S / 2 * speed_km_s(tree, tree.sections[origin.place.section])
+
+
 def _peaks(evidence: Evidence, origin: Origin, weight: float) -> list[Peak]:
     tree, place = evidence.tree, origin.place
     sigma_km = math.hypot(*real_wave_errors_km(tree, place, origin.errors).values())
-    off_clock_km = math.hypot(
-        sigma_km, CLOCK_ERROR_S / 4 * speed_km_s(tree, tree.sections[place.section])
-    )
+    off_clock_km = math.hypot(sigma_km, _slip_km(tree, origin))
     return [
         *peaks_around(tree, place, sigma_km, "waves", weight / sigma_km),
         *peaks_around(

@@ -11,7 +11,6 @@ from faultspan.locators._likelihood import Likelihood, peaks_around
 from faultspan.locators._locator import Estimate, NotApplicableError
 from faultspan.locators._pairings import origin_for, pairings_of, sources_of_waves, weighed_origins
 from faultspan.locators._real_lines import real_wave_errors_km
-from faultspan.locators._wave_double_ended import CLOCK_ERROR_S
 from faultspan.network import Errors, Origin, sigma_km, speed_km_s, weighted_sum
 
 _CLEAR_SCORE = 0.7  # one echo that is half as high as the first front
@@ -19,6 +18,7 @@ _SCORE_POWER = 6  # a place with half the support is 64 times less likely
 _LEAST_WEIGHT = 1e-3  # of the best place's
 _LEAST_PAIRING_WEIGHT = 0.05
 _SAME_PLACE_SIGMAS = 3.0
+_MOST_CLOCK_ERROR_S = 20e-6  # that the combined method allows for between two ends
 _LEAST_GAIN = 0.8
 _AGREEMENT_BONUS = 2.0  # for a place that needs no clock error
 
@@ -103,7 +103,10 @@ def _likelihood(tree: Tree, places: list[_Heard]) -> Likelihood:
     faintness = 1 if best.is_ambiguous else max(1 - best.fit.score / _CLEAR_SCORE, 0) ** 2
     if len(tree.sections) > 1:  # among joints, echoes that fit many places may well fit none
         faintness = max(faintness, 1 - best.weight / sum(heard.weight for heard in places))
-    return Likelihood([tree.line.id], peaks, max(floor, allowances.FAINT_ECHOES_FLOOR * faintness))
+    floor = max(floor, allowances.FAINT_ECHOES_FLOOR * faintness)
+    # A fault on the next line sends an echo too. Only one on this line sends one off each side.
+    is_borne_out = len({match.node for match in best.fit.support}) > 1
+    return Likelihood([tree.line.id], peaks, floor, floor if is_borne_out else 1.0)
 
 
 def _estimate(evidence: Evidence, matches: list[Match], likelihood: Likelihood) -> Estimate:
@@ -138,7 +141,7 @@ def locate_combined(evidence: Evidence) -> list[Estimate]:
     """The first arrivals only say where to look. The distance comes from the echoes."""
     tree, origin = evidence.tree, weighed_origins(evidence)[0][0]
     most_km = _SAME_PLACE_SIGMAS * sigma_km(origin.errors)
-    most_km += CLOCK_ERROR_S / 2 * speed_km_s(tree, tree.sections[origin.place.section])
+    most_km += _MOST_CLOCK_ERROR_S / 2 * speed_km_s(tree, tree.sections[origin.place.section])
     near = [
         heard
         for heard in _places_heard(evidence)

@@ -8,6 +8,7 @@ saw.
 from faultspan.network._assembly import Assumptions
 from faultspan.network._bewley import lattice_rays
 from faultspan.network._carry import carry, entering, mean_sequences, positive_sequence
+from faultspan.network._compensation import capacitor_chance, is_long
 from faultspan.network._current_fit import (
     CurrentFit,
     CurrentReading,
@@ -42,7 +43,6 @@ from faultspan.network._measured import (
 )
 from faultspan.network._measured_line import MeasuredLine
 from faultspan.network._model import Model
-from faultspan.network._rivals import SHORTEST_COMPENSATED_KM
 from faultspan.network._search import fit_fault
 from faultspan.network._short_circuit import Position
 from faultspan.network._sources import (
@@ -69,7 +69,6 @@ from faultspan.network._zone import zone_of
 __all__ = [
     "BEFORE",
     "DURING",
-    "SHORTEST_COMPENSATED_KM",
     "Arrival",
     "Assumptions",
     "Conductors",
@@ -91,6 +90,7 @@ __all__ = [
     "assumed_source_ohm",
     "by_kind",
     "capacitances_nf_km",
+    "capacitor_chance",
     "carry",
     "change",
     "charging_siemens",
@@ -102,6 +102,7 @@ __all__ = [
     "is_dead_end",
     "is_junction",
     "is_limited",
+    "is_long",
     "lattice_rays",
     "lengths_and_speeds",
     "listed_source",

@@ -13,6 +13,7 @@ from faultspan.grid import (
     couplings_of,
 )
 from faultspan.network._assumptions import Assumptions, PlantKind
+from faultspan.network._compensation import is_long
 from faultspan.network._coupled_sections import Mutual, coupled_sections
 from faultspan.network._element import Element
 from faultspan.network._feeder_load import FeederLoad, net_load_siemens, node_loads, unbalance_a
@@ -30,7 +31,6 @@ from faultspan.network._transformer import Transformer
 
 _UNKNOWN_LOAD_SHARE = 0.15  # of a feeder's load: what flows at a node but for its impedance
 _MACHINE_X_PERCENT = 20.0
-_LONG_LINE_KM = 150  # longer lines often have reactors inside their CTs
 
 
 @dataclass(frozen=True)
@@ -193,9 +193,7 @@ def _shunts(
     line = tree.line
     recorded = {t.node for t in phasor_set.terminals for r in t.reactors if r.circuit == circuit}
     has_reactors = recorded or any(isinstance(item, ShuntReactor) for item in line.equipment)
-    may_have_more = assumed.has_unlisted_reactors or (
-        tree.length_km > _LONG_LINE_KM and not (has_reactors or tree.is_feeder)
-    )
+    may_have_more = assumed.has_unlisted_reactors or (is_long(tree) and not has_reactors)
     for node in dict.fromkeys(
         [*tree.ends, *(item.node for item in line.equipment), *sorted(recorded)]
     ):

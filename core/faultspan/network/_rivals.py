@@ -19,6 +19,7 @@ from faultspan.grid import (
 )
 from faultspan.network._assumptions import Assumptions
 from faultspan.network._carry import positive_sequence
+from faultspan.network._compensation import capacitor_chance, is_long
 from faultspan.network._feeder_load import net_load_siemens
 from faultspan.network._fit import Fit
 from faultspan.network._line_constants import DATA_SIGMA, charging_siemens, data_sigmas, series_ohm
@@ -40,7 +41,6 @@ _TRANSIENT_BANK_CHANCES = {
     BankState.OUT_OF_SERVICE: 0.05,
 }
 _MOST_INDEPENDENT_BANKS = 2  # more are taken to be all in one state
-SHORTEST_COMPENSATED_KM = 100.0
 _USUAL_COMPENSATION = 0.38  # of the line's reactance
 _MID_LINE_SHARE = 0.15  # a joint this near the middle is where a capacitor would stand
 _ALARM_SIGMAS = 2.5
@@ -54,7 +54,7 @@ class Rival:
     chance: float
 
 
-def as_listed(line: MeasuredLine, conductors: Conductors | None) -> list[Rival]:
+def listed_models(line: MeasuredLine, conductors: Conductors | None) -> list[Rival]:
     """The line as the grid has it, with its capacitors in each of their states."""
     layouts = [Rival(line.tree, _assumed(line.tree, conductors), 1.0)]
     if (siemens := net_load_siemens(line.tree, line.phasor_set)) is not None:
@@ -70,13 +70,12 @@ def with_unlisted_equipment(
 ) -> list[Rival]:
     tree = line.tree
     assumed = replace(_assumed(tree, conductors), has_unlisted_reactors=True)
-    compensated = list(_with_banks(grid, tree))
-    layouts = [Rival(tree, assumed, allowances.UNLISTED_REACTOR_CHANCE)] + [
-        Rival(
-            other,
-            replace(assumed, has_unlisted_banks=True),
-            allowances.UNLISTED_CAPACITOR_CHANCE / len(compensated),
-        )
+    compensated, chance = list(_with_banks(grid, tree)), capacitor_chance(tree)
+    if not (line.phasor_set.rings or line.phasor_set.is_transient):
+        chance *= allowances.CAPACITOR_WITHOUT_RINGING
+    layouts = [Rival(tree, assumed, allowances.UNLISTED_REACTOR_CHANCE)] * line.all_ends_recorded
+    layouts += [
+        Rival(other, replace(assumed, has_unlisted_banks=True), chance / len(compensated))
         for other in compensated
     ]
     return [rival for layout in layouts for rival in _in_each_state(layout, line)]
@@ -135,12 +134,16 @@ def may_have_unlisted_equipment(line: MeasuredLine, fit: Fit) -> bool:
 
     A light load hides a capacitor, so on a long line a poor fit to the fault is reason enough.
     """
-    if not line.all_ends_recorded or line.phasor_set.prefault == "dead" or line.tree.is_feeder:
+    if line.phasor_set.prefault == "dead" or line.tree.is_feeder:
         return False
+    if not line.all_ends_recorded:  # nothing then tells a capacitor from a shorter distance
+        return bool(line.complete)
     tree, meeting = line.tree, line.meeting
-    if tree.length_km >= SHORTEST_COMPENSATED_KM and fit.is_poor:
+    if line.phasor_set.rings or line.phasor_set.is_transient:
         return True
-    if tree.length_km >= SHORTEST_COMPENSATED_KM and any(
+    if is_long(tree) and fit.is_poor:
+        return True
+    if is_long(tree) and any(
         t.synchronised and not line.terminals[t.node].synchronised
         for t in line.phasor_set.terminals
     ):
@@ -162,15 +165,14 @@ def may_have_unlisted_equipment(line: MeasuredLine, fit: Fit) -> bool:
         (DATA_SIGMA["x1"] * max(loads_a) + sigma_a) * abs(series_ohm(tree)),
     )
     reactive_a = abs((lost_a / volts).imag * volts)
-    is_long = tree.length_km >= SHORTEST_COMPENSATED_KM
     return reactive_a > _ALARM_SIGMAS * sigma_a or (
-        is_long and mismatch_v > 2 * _ALARM_SIGMAS * sigma_v
+        is_long(tree) and mismatch_v > 2 * _ALARM_SIGMAS * sigma_v
     )
 
 
 def _with_banks(grid: Grid, tree: Tree) -> Iterator[Tree]:
     """The usual layouts of a compensated line: a bank at either end, at both, or in the middle."""
-    if tree.capacitors or tree.is_branched or tree.length_km < SHORTEST_COMPENSATED_KM:
+    if tree.capacitors or tree.is_branched or not capacitor_chance(tree):
         return
     x_ohm = _USUAL_COMPENSATION * series_ohm(tree).imag
     layouts = [(tree.line.sections, nodes) for nodes in (tree.ends[:1], tree.ends[1:], tree.ends)]

@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from itertools import groupby
+
+import numpy as np
 
 from faultspan.grid import Grid, Place, Section, Tree, branches, trees
 from faultspan.network._alignment import aligned
@@ -19,7 +22,7 @@ from faultspan.network._rival_sources import with_other_responses, with_other_so
 from faultspan.network._rivals import (
     Rival,
     as_begun,
-    as_listed,
+    listed_models,
     may_have_unlisted_equipment,
     with_a_flaw,
     with_unlisted_equipment,
@@ -37,12 +40,12 @@ def fit_fault(
     suspects: Mapping[str, Conductors | None],
     sections: Mapping[str, Collection[str]] | None = None,
     start: Place | None = None,
-    weighs_sources: bool = True,
+    as_listed: bool = False,
 ) -> list[Explanation]:
     """The places on the suspect lines that explain the phasors, the likeliest first.
 
-    `sections` limits the search on each line, and `start` says where to begin it. Unless it
-    `weighs_sources`, they are taken as listed, or else as machines.
+    `sections` limits the search on each line, and `start` says where to begin it. With `as_listed`,
+    no other sources or equipment are tried.
     """
     lines, found = trees(grid), list[_Found]()
     phasor_set = replace(phasor_set, terminals=[t for t in phasor_set.terminals if t.line in zone])
@@ -52,7 +55,7 @@ def fit_fault(
     for key, conductors in suspects.items():
         for tree, seen in _to_fit(lines[key], phasor_set, allowed[key], conductors):
             members = [tree if line == key else lines[line] for line in zone]
-            search = _Search(grid, members, seen, weighs_sources)
+            search = _Search(grid, members, seen, not as_listed)
             # A path's pieces stand for several sections each, of which some may be possible.
             among = None if isinstance(tree, FeederPath) else allowed[key]
             found += search.in_every_model(MeasuredLine(tree, seen), conductors, among, start)
@@ -80,9 +83,9 @@ class _Search:
     """The fits on one line of a zone."""
 
     def __init__(
-        self, grid: Grid, zone: list[Tree], phasor_set: PhasorSet, weighs_sources: bool
+        self, grid: Grid, zone: list[Tree], phasor_set: PhasorSet, has_doubts: bool
     ) -> None:
-        self._weighs_sources = weighs_sources
+        self._has_doubts = has_doubts
         self._grid, self._zone = grid, {tree.line.id: tree for tree in zone}
         self._on_one_clock = cache(lambda trust_gps: aligned(self._zone, phasor_set, trust_gps))
 
@@ -100,16 +103,16 @@ class _Search:
                 for fit in self._fits(line, rival, conductors, sections, start)
             ]
 
-        if not (own := fits_of(as_listed(line, conductors), start)):
+        if not (own := fits_of(listed_models(line, conductors), start)):
             return []
         fit, rival = _best(own)
-        if self._weighs_sources:
+        if self._has_doubts:
             is_watched = bool(line.complete)
             own += fits_of(with_other_sources(self._grid, rival, fit, is_watched), fit.place)
             own += self._with_each_response(own, fits_of)
             fit, rival = _best(own)
         flawed = fits_of(with_a_flaw(line, rival, fit), fit.place)
-        if may_have_unlisted_equipment(line, fit):
+        if self._has_doubts and may_have_unlisted_equipment(line, fit):
             more = with_unlisted_equipment(self._grid, line, conductors)
             if any(r.assumed.had_begun and _cost(f, r) < _cost(fit, rival) for f, r in flawed):
                 more += [as_begun(other) for other in more]
@@ -141,9 +144,12 @@ class _Search:
         for branch in branches(tree, line.terminals):
             if any(section.id not in ruled_out for section in branch):
                 starts_km = _starts_km(tree, branch, line, start)
-                yield from _distinct(
-                    [fit_branch(model, tree, branch, conductors, km) for km in starts_km]
-                )
+                with suppress(
+                    np.linalg.LinAlgError
+                ):  # a model that has no solution explains nothing
+                    yield from _distinct(
+                        [fit_branch(model, tree, branch, conductors, km) for km in starts_km]
+                    )
 
 
 def _best(found: list[_Found]) -> _Found:

@@ -2,13 +2,16 @@
 
 from faultspan.pipeline._analyse import (
     ANALYSIS_VERSION,
+    FIRST_STAGE,
+    LATER_STAGES,
     PREPROCESSING_VERSION,
+    Brief,
     Inputs,
+    Stage,
     analyse,
     event_id,
     failed_event,
-    find_estimates,
-    find_region,
+    first_stage,
     headers_of,
     tell_of_trip,
 )
@@ -24,10 +27,14 @@ from faultspan.pipeline._processes import Progress, Workers, all_cores
 
 __all__ = [
     "ANALYSIS_VERSION",
+    "FIRST_STAGE",
+    "LATER_STAGES",
     "NO_EVENT",
     "PREPROCESSING_VERSION",
+    "Brief",
     "Inputs",
     "Progress",
+    "Stage",
     "Surroundings",
     "Workers",
     "all_cores",
@@ -35,8 +42,7 @@ __all__ = [
     "before_the_next_fault",
     "event_id",
     "failed_event",
-    "find_estimates",
-    "find_region",
+    "first_stage",
     "group_records",
     "headers_of",
     "locate",

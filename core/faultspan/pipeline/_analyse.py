@@ -1,8 +1,9 @@
 """From one event's observations to its answer."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from faultspan.common import Finding
 from faultspan.crosscheck import Choice, Event, QuietRecording, cross_check, quiet_recordings
@@ -23,8 +24,8 @@ from faultspan.protection import Observed, describe, observe
 from faultspan.recordings import content_hash
 
 # Raise the first whenever answers may change, and the second too whenever preprocessed records may.
-ANALYSIS_VERSION = 6
-PREPROCESSING_VERSION = 6
+ANALYSIS_VERSION = 7
+PREPROCESSING_VERSION = 7
 
 
 def event_id(group: Group) -> str:
@@ -50,18 +51,6 @@ def find_region(grid: Grid, inputs: Inputs) -> Region:
     return identify_region(grid, inputs.group, inputs.records, inputs.corrections, reported)
 
 
-def find_estimates(
-    grid: Grid,
-    region: Region,
-    sectioning: Sectioning,
-    observations: Sequence[Observation],
-    locators: Sequence[Locator] = (),
-) -> Outcome:
-    outcome = run_locators(grid, region, sectioning, locators)
-    further = [e for kind, own in by_kind(observations) for e in kind.estimates(grid, own, region)]
-    return replace(outcome, estimates=outcome.estimates + further)
-
-
 def tell_of_trip(
     grid: Grid,
     event: Event,
@@ -77,18 +66,81 @@ def headers_of(records: Mapping[str, PreprocessedRecord]) -> dict[str, Header]:
     return {key: record.header for key, record in records.items()}
 
 
+@dataclass(frozen=True)
+class Brief:
+    """What the stages after the first need of an event, when its waveforms are no longer at hand."""
+
+    event_id: str
+    observations: Sequence[Observation]
+    headers: Mapping[str, Header]
+    choice: Choice | None = None
+    locators: Sequence[Locator] = ()
+
+
+@dataclass(frozen=True)
+class Stage:
+    """It is called with the grid, the brief, and what it needs of the earlier stages' results."""
+
+    name: str  # which its Celery task has too
+    needs: tuple[type, ...]
+    gives: type
+    run: Callable[..., Any]
+
+
+def first_stage(grid: Grid, inputs: Inputs) -> dict[type, Any] | list[QuietRecording]:
+    """All that needs the waveforms, by its type; or the recordings, if they show no fault."""
+    region = find_region(grid, inputs)
+    if region.kind == "no-fault":
+        return quiet_recordings(region)
+    return {Region: region, Observed: observe(grid, region, inputs.records)}
+
+
+def _sections(grid: Grid, _: Brief, region: Region) -> Sectioning:
+    return identify_section(grid, region)
+
+
+def _estimates(grid: Grid, brief: Brief, region: Region, sectioning: Sectioning) -> Outcome:
+    outcome = run_locators(grid, region, sectioning, brief.locators)
+    kinds = by_kind(brief.observations)
+    further = [estimate for kind, own in kinds for estimate in kind.estimates(grid, own, region)]
+    return replace(outcome, estimates=outcome.estimates + further)
+
+
+def _event(
+    grid: Grid,
+    brief: Brief,
+    region: Region,
+    sectioning: Sectioning,
+    outcome: Outcome,
+    observed: Observed,
+) -> Event:
+    event = cross_check(grid, brief.event_id, region, sectioning, outcome, brief.choice)
+    return tell_of_trip(grid, event, observed, brief.observations, brief.headers)
+
+
+# Both `locate` and an event's chain of tasks take their order from here.
+FIRST_STAGE = "identify_region"
+LATER_STAGES = (
+    Stage("identify_section", (Region,), Sectioning, _sections),
+    Stage("locate", (Region, Sectioning), Outcome, _estimates),
+    Stage("cross_check", (Region, Sectioning, Outcome, Observed), Event, _event),
+)
+
+
 def analyse(
     grid: Grid, inputs: Inputs, choice: Choice | None = None, locators: Sequence[Locator] = ()
 ) -> Event | list[QuietRecording]:
     """One group's event, or its recordings if there is no fault in them."""
-    region = find_region(grid, inputs)
-    if region.kind == "no-fault":
-        return quiet_recordings(region)
-    sectioning = identify_section(grid, region)
-    outcome = find_estimates(grid, region, sectioning, inputs.observations, locators)
-    event = cross_check(grid, event_id(inputs.group), region, sectioning, outcome, choice)
-    observed = observe(grid, region, inputs.records)
-    return tell_of_trip(grid, event, observed, inputs.observations, headers_of(inputs.records))
+    found = first_stage(grid, inputs)
+    if isinstance(found, list):
+        return found
+    brief = Brief(
+        event_id(inputs.group), inputs.observations, headers_of(inputs.records), choice, locators
+    )
+    for stage in LATER_STAGES:
+        found[stage.gives] = stage.run(grid, brief, *(found[kind] for kind in stage.needs))
+    event: Event = found[Event]
+    return event
 
 
 def failed_event(key: str, time: str | None, names: list[str], cause: str) -> Event:

@@ -19,7 +19,7 @@ from faultspan.simulate._record import capture_fault, record, save
 from faultspan.simulate._region import regional_world
 from faultspan.simulate._summaries import summary_of
 from faultspan.simulate._transient import run_fault
-from faultspan.simulate._world import Fault, Flaws, Infeed, StrayPulse, World
+from faultspan.simulate._world import Fault, Flaws, Infeed, InverterPlant, StrayPulse, World
 from faultspan.simulate._year import Incident, demo_incidents
 
 __all__ = [
@@ -29,6 +29,7 @@ __all__ = [
     "Flaws",
     "Incident",
     "Infeed",
+    "InverterPlant",
     "StrayPulse",
     "World",
     "capture_fault",

@@ -29,6 +29,7 @@ _UNEVEN_CONDUCTOR_SIGMA = 0.002
 _FAULT_LEVEL_SHARE = 0.6  # of an instrument's class error
 _INDUCED_SIGMA = 0.05  # of the line's zero-sequence reactance
 _WIRING_DELAY_SIGMA_S = 0.7e-6
+_EARTH_RISE_OHM = 0.6
 _STRAY_CHANCE = 0.1
 
 
@@ -106,6 +107,9 @@ def with_real_flaws(world: World, random: np.random.Generator, scale: float = 1.
                 clock_offset_s=own.clock_offset_s + scale * random.normal(0, _WIRING_DELAY_SIGMA_S),
                 fault_gains={role: 1 + complex(*random.normal(0, sigma, 2)) for role in _ROLES},
                 induced_ohm=scale * earth_ohm * complex(*random.normal(0, _INDUCED_SIGMA, 2)),
+                earth_rise_ohm=scale
+                * min(_EARTH_RISE_OHM, _INDUCED_SIGMA * earth_ohm)
+                * complex(*random.normal(0, 1, 2)),
                 coupler_hz=random.uniform(100e3, 250e3),
                 stray=stray if has_stray else None,
             )

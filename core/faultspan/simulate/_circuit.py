@@ -22,7 +22,7 @@ from faultspan.grid import (
     lines_within,
     trees,
 )
-from faultspan.simulate._world import Fault, Unevenness, World, moved_km
+from faultspan.simulate._world import Fault, InverterPlant, Unevenness, World, moved_km
 
 Rows = NDArray[np.intp]
 Matrix = NDArray[Any]
@@ -32,6 +32,7 @@ _LONGEST_PI_KM = {"overhead": 30.0, "cable": 6.0}
 _USUAL_C1_NF_KM = {"overhead": 9.0, "cable": 200.0}
 _REACTOR_QUALITY = 300.0
 _IDLE_LOAD_SHARE = 0.003  # of a transformer's rating: its magnetising current
+_FILTER_PU = 0.02
 _NO_PATH_OHM = 1e7
 _LEAK_SIEMENS = 1e-9  # gives every node a path to earth
 
@@ -80,6 +81,7 @@ class Circuit:
         self.breakers: dict[tuple[str, str], Rows] = {}
         self.reactors: dict[tuple[str, str], Rows] = {}  # their currents, up from earth
         self.banks: list[Bank] = []
+        self.plants: list[tuple[InverterPlant, float, Rows]] = []  # each with its kV and its nodes
         self.fault_nodes = self._new(0)
         self._spans: dict[tuple[str, str], tuple[Rows, Rows]] = {}  # each section's two ends
         for line in connected_lines(world, fault.line):
@@ -127,6 +129,10 @@ class Circuit:
                 angles = np.radians(infeed.angle_deg - np.array([0, 120, 240]))
                 crest_v = infeed.voltage_pu * kv * 1e3 * math.sqrt(2 / 3)
                 self._emfs.append((rows, crest_v * np.exp(1j * angles)))
+            if plant := self._world.plants.get(name):
+                earthing_ohm = (0.03 + 1j) * plant.x_percent / 100 * kv**2 / plant.mva
+                self._branch(None, nodes, balanced(earthing_ohm, _NO_PATH_OHM))
+                self._add_plant(plant, kv, nodes)
             if load_mva := self._world.loads_mva.get(name):
                 unearthed_star = self._nodes(1).repeat(3)
                 self._branch(unearthed_star, nodes, np.eye(3) * kv**2 / load_mva.conjugate())
@@ -202,6 +208,13 @@ class Circuit:
         load_ohm = line.kv**2 / self._world.loads_mva.get(transformer.node, idle_mva).conjugate()
         zero_ohm = leakage_ohm if transformer.earthed else _NO_PATH_OHM
         self._branch(None, nodes, balanced(zero_ohm, leakage_ohm + load_ohm))
+        if plant := self._world.plants.get(transformer.node):
+            self._add_plant(plant, line.kv, nodes)
+
+    def _add_plant(self, plant: InverterPlant, kv: float, nodes: Rows) -> None:
+        """Its current is stepped in with the circuit. This is its filter, which damps ringing."""
+        self._g.append((nodes, nodes, balanced(0, _FILTER_PU * plant.mva / kv**2)))
+        self.plants.append((plant, kv, nodes))
 
     def _corridors(self) -> list[list[tuple[str, str]]]:
         """The sections, with those that run side by side together."""

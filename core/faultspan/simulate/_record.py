@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from faultspan.common import NS_PER_S, seconds_to_ns, to_datetime
-from faultspan.grid import REACTOR_CURRENTS, Recorder, coupled_lines
+from faultspan.grid import REACTOR_CURRENTS, Place, Recorder, coupled_lines, trees
 from faultspan.recordings import Capture, comtrade_pair
 from faultspan.simulate._circuit import Circuit, Matrix, connected_lines
 from faultspan.simulate._instruments import measured, through_coupler, with_induced_voltage
@@ -63,7 +63,7 @@ def capture_fault(world: World, fault: Fault, seed: int = 0) -> list[Capture]:
         later_ns = fault.time_ns + seconds_to_ns(fault.reclose_after_s)
         shots.append((later_ns, run_fault(world, circuit, fault, reclosing=True)))
     captures = [
-        _slow_capture(world, circuit, transient, device, time_ns, random)
+        _slow_capture(world, circuit, transient, device, fault, time_ns, random)
         for time_ns, transient in shots
         for device in slow
         if _triggers(world, circuit, transient, device, fault)
@@ -72,7 +72,8 @@ def capture_fault(world: World, fault: Fault, seed: int = 0) -> list[Capture]:
         back, later_ns = _back_in_service(shots[0][1]), seconds_to_ns(fault.held_after_s)
         own = [device for device in slow if device[0][0] == fault.line]
         captures += [
-            _slow_capture(world, circuit, back, d, fault.time_ns + later_ns, random) for d in own
+            _slow_capture(world, circuit, back, d, fault, fault.time_ns + later_ns, random)
+            for d in own
         ]
     fast = [d for d in fast if _triggers(world, circuit, shots[0][1], d, fault) and not fault.grows]
     return captures + _wave_captures(world, circuit, shots[0][1], fast, fault, random)
@@ -132,6 +133,7 @@ def _slow_capture(
     circuit: Circuit,
     transient: Transient,
     device: _Device,
+    fault: Fault,
     time_ns: int,
     random: np.random.Generator,
 ) -> Capture:
@@ -141,7 +143,13 @@ def _slow_capture(
     analog, status = {}, []
     for line, recorder in device:
         primary = _primary(circuit, transient.states, line, recorder)
-        primary = with_induced_voltage(primary, flaws.induced_ohm)
+        tree, way = trees(world.grid)[line], 1.0
+        if line == fault.line:
+            apart_km = tree.apart_km(
+                tree.node_place(recorder.node), Place(fault.section, fault.distance_km)
+            )
+            way = apart_km / tree.length_km
+        primary = with_induced_voltage(primary, way * flaws.induced_ohm + flaws.earth_rise_ohm)
         if flaws.rotates_acb:
             primary |= {
                 q + ours: primary[q + theirs] for q in "vi" for ours, theirs in ("bc", "cb")
@@ -155,7 +163,8 @@ def _slow_capture(
             analog[name] = (name, "V" if role[0] == "v" else "A", values)
         if (poles := circuit.breakers.get((line, recorder.node))) is not None:
             count = len(transient.states)
-            opened = max(transient.opened_at.get(int(pole), count) for pole in poles)
+            own = poles.reshape(-1, 3)[recorder.circuit - 1]
+            opened = max(transient.opened_at.get(int(pole), count) for pole in own)
             status.append((f"52A {line}/{recorder.circuit}", np.arange(0, count, stride) < opened))
     frequency_hz = world.grid.frequency_hz
     trigger_ns = time_ns + seconds_to_ns(flaws.clock_offset_s)

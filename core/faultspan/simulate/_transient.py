@@ -7,6 +7,7 @@ import numpy as np
 
 from faultspan.grid import trees
 from faultspan.simulate._circuit import Circuit, Matrix, Rows, fault_siemens
+from faultspan.simulate._inverters import InverterControl
 from faultspan.simulate._protection import BankProtection
 from faultspan.simulate._world import Fault, World
 
@@ -14,6 +15,7 @@ STEPS_PER_CYCLE = 256
 CYCLES_BEFORE = 5
 _CYCLES_AFTER = 3
 _STRIKE_STEPS = STEPS_PER_CYCLE // 10
+_LOAD_FLOW_STEPS = 12
 _GROWTH = 6.0  # a growing fault's first resistance over its last
 
 
@@ -32,8 +34,9 @@ def run_fault(world: World, circuit: Circuit, fault: Fault, reclosing: bool = Fa
     onset = CYCLES_BEFORE * STEPS_PER_CYCLE
     parting = onset + round(fault.cycles * STEPS_PER_CYCLE)
     count = parting + _CYCLES_AFTER * STEPS_PER_CYCLE
+    own = sorted({n // 3 for n in fault.conductors})  # the circuits that the fault is on
     tripping = [
-        rows
+        rows if fault.bus else rows.reshape(-1, 3)[own].ravel()
         for (line, end), rows in circuit.breakers.items()
         if (end == fault.bus if fault.bus else line == fault.line)
     ]
@@ -54,7 +57,8 @@ def run_fault(world: World, circuit: Circuit, fault: Fault, reclosing: bool = Fa
     turn = np.exp(1j * circuit.omega * step_s)
     derivative = (1.5 - 2 / turn + 0.5 / turn**2) / step_s
     siemens = faults.get(0)
-    steady = np.linalg.solve(derivative * circuit.e + conductances(siemens), circuit.emf)
+    inverters = [InverterControl(*each) for each in circuit.plants]
+    steady = _steady(circuit, derivative * circuit.e + conductances(siemens), inverters, reclosing)
     phase = _inception_turn(circuit, fault, steady, reclosing)
     turns = phase * turn ** (np.arange(count) - onset)
     first = 2 if fault.grows else onset
@@ -81,7 +85,26 @@ def run_fault(world: World, circuit: Circuit, fault: Fault, reclosing: bool = Fa
             held = inverse @ protection.knee_currents()
         states[step] = memory @ (2 * states[step - 1] - 0.5 * states[step - 2])
         states[step] += (driven * turns[step]).real + held
+        for inverter in inverters if not reclosing else []:
+            if step >= STEPS_PER_CYCLE:
+                last = slice(step - STEPS_PER_CYCLE, step)
+                inverter.follow(states[last, inverter.nodes], turns[last], step > parting)
+            states[step] += inverse[:, inverter.nodes] @ (inverter.amperes * turns[step]).real
     return Transient(states, steady * phase, opened_at)
+
+
+def _steady(
+    circuit: Circuit, admittance: Matrix, inverters: list[InverterControl], is_dead: bool
+) -> Matrix:
+    """Inverters give their power at whatever voltage that makes."""
+    steady = np.linalg.solve(admittance, circuit.emf)
+    for _ in range(_LOAD_FLOW_STEPS if inverters and not is_dead else 0):
+        sources = circuit.emf.copy()
+        for inverter in inverters:
+            inverter.settle(steady[inverter.nodes])
+            sources[inverter.nodes] += inverter.amperes
+        steady = np.linalg.solve(admittance, sources)
+    return steady
 
 
 def _fault_stages(fault: Fault, count: int, onset: int, parting: int) -> dict[int, Matrix]:

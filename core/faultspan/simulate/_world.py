@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from faultspan.grid import Grid
+from faultspan.grid import FaultResponse, Grid
 
 
 @dataclass(frozen=True)
@@ -12,6 +12,17 @@ class Infeed:
     z0_ohm: complex
     angle_deg: float = 0.0
     voltage_pu: float = 1.0
+
+
+@dataclass(frozen=True)
+class InverterPlant:
+    """Grid-following inverters behind a transformer. At a bus, its star is earthed."""
+
+    mva: float
+    output: float = 0.7  # as a share of the rating
+    response: FaultResponse = "positive-sequence"
+    limit_pu: float = 1.2
+    x_percent: float = 12.0
 
 
 @dataclass(frozen=True)
@@ -32,8 +43,10 @@ class Flaws:
     has_cvt: bool = False
     silent: bool = False
     fault_gains: dict[str, complex] = field(default_factory=dict)  # further, on what the fault adds
-    # Adds to its voltages this times its zero-sequence current, as a neighbouring line would.
+    # These times its zero-sequence current add to its voltages: what lines alongside induce over
+    # the whole of its own, and the rise of the station's earth.
     induced_ohm: complex = 0
+    earth_rise_ohm: complex = 0
     # Of a wave recorder: where its coupler rings, and a discharge in the station before the front.
     coupler_hz: float | None = None
     stray: StrayPulse | None = None
@@ -67,6 +80,9 @@ class World:
     noise_share: float = 2e-4  # of the rated voltage, and of a kiloampere
     # Along feeders: at the end of each section, by line and section.
     section_loads_mva: dict[tuple[str, str], complex] = field(default_factory=dict)
+    plants: dict[str, InverterPlant] = field(
+        default_factory=dict
+    )  # by bus, or a transformer's node
 
 
 @dataclass(frozen=True)
