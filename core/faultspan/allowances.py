@@ -179,7 +179,7 @@ INVERTER_CHANCE = Allowance(
     0.15, "chance", "That a source is a plant of inverters, where the grid does not say", _JUDGED
 )
 INVERTER_CURRENT = Allowance(
-    0.8,
+    0.6,
     "share of the rating",
     "An inverter's control sets its current's angle, within its limit",
     _JUDGED,
@@ -189,7 +189,7 @@ INVERTER_NEGATIVE = Allowance(
 )
 INVERTER_NEGATIVE_RAD = Allowance(math.radians(8), "rad", "The same, for the angle", _JUDGED)
 INVERTER_LEAKAGE = Allowance(
-    0.04,
+    0.02,
     "share of the rating",
     "Its filters and its control pass some of a current that it holds at zero",
     _JUDGED,
@@ -219,6 +219,9 @@ CAPACITOR_WITHOUT_RINGING = Allowance(
 )
 LISTED_REACTOR = Allowance(0.02, "share", "A reactor's tolerance", _JUDGED)
 LISTED_NEUTRAL_REACTOR = Allowance(0.06, "share", "The same, for its neutral", _JUDGED)
+IN_SERVICE_WITHOUT_RINGING = Allowance(
+    0.1, "chance", "The same, against that, for one that stays wholly in service", _SIMULATED
+)
 UNLISTED_REACTOR = Allowance(
     0.25, "share of the charging", "Reactors take up to about 40% of it at each end", _JUDGED
 )

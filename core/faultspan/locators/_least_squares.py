@@ -14,6 +14,7 @@ from faultspan.locators._locator import Estimate, NotApplicableError
 from faultspan.locators._real_lines import real_phasor_errors_km
 from faultspan.network import Explanation, Terminal, unlisted_equipment, wrong_ratios
 
+_PLAUSIBLE_SHARE = 0.01  # of the best model's weight
 _ADVICE = "Check the instruments' ratios and the line's data."
 
 
@@ -54,7 +55,7 @@ def _estimate(evidence: Evidence) -> list[Estimate]:
     if evidence.suspect.is_from_afar and evidence.explanations()[0].fit.is_poor:
         raise NotApplicableError("no fault on a line of the grid explains the recordings")
     findings = unlisted_equipment(explanations) + wrong_ratios(explanations)
-    if best.fit.is_poor:
+    if all(e.fit.is_poor for e in explanations if e.weight >= _PLAUSIBLE_SHARE * best.weight):
         message = (
             f"The phasors fit the line's data {best.fit.misfit:.1f} times worse than their "
             "errors explain, "

@@ -79,7 +79,7 @@ def _tapped_plants(
                 yield Generation(name, line.kv, item.mva, item.x_percent + _MACHINE_X_PERCENT)
             elif own:
                 rated_a = item.mva * 1e6 / (3 * nominal_volts(tree))
-                yield Inverter(name, Plant(rated_a, own, zero_siemens=0), scale)
+                yield Inverter(name, Plant(rated_a, own, zero_siemens=0, is_tapped=True), scale)
 
 
 def section_element(tree: Tree, section: Section) -> DistributedSection:

@@ -64,9 +64,7 @@ class Infeed(Element):
 
     def unknown_currents(self) -> Complex:
         scale = self._scale
-        steady = (
-            free_a(scale) * np.eye(3) if self._is_recorded else load_currents(scale, scale.load_a)
-        )
+        steady = free_a(scale) * np.eye(3) if self._is_recorded else load_currents(scale)
         changing_a = np.full(3, _LOAD_CHANGE_SHARE * scale.load_a)
         if not self._knows_zero:
             changing_a[0] = free_a(scale)
@@ -102,9 +100,7 @@ class Load(Element):
         return np.zeros((len(errors), 6, 6), complex)
 
     def unknown_currents(self) -> Complex:
-        return _steady_and_changing(
-            load_currents(self._scale, self._scale.load_a), TO_PHASES * self._changing_a
-        )
+        return _steady_and_changing(load_currents(self._scale), TO_PHASES * self._changing_a)
 
 
 def holding_siemens(scale: Scale) -> float:
@@ -115,9 +111,9 @@ def free_a(scale: Scale) -> float:
     return 5 * (scale.fault_a + scale.load_a)
 
 
-def load_currents(scale: Scale, size_a: float) -> Complex:
+def load_currents(scale: Scale) -> Complex:
     unbalance = _PREFAULT_UNBALANCE if scale.was_balanced else 1.0
-    return np.asarray(3 * size_a * TO_PHASES * [unbalance, 1, unbalance])
+    return np.asarray(3 * scale.load_a * TO_PHASES * [unbalance, 1, unbalance])
 
 
 def _steady_and_changing(steady: Complex | Real, changing: Complex) -> Complex:

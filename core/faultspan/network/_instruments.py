@@ -13,6 +13,7 @@ from faultspan import allowances
 from faultspan.grid import Tree
 from faultspan.network._assumptions import Assumptions
 from faultspan.network._infeed import Scale
+from faultspan.network._limited import is_limited
 from faultspan.network._line_constants import (
     charging_siemens,
     nominal_volts,
@@ -24,6 +25,7 @@ from faultspan.network._network import Network, Rows
 from faultspan.network._shunt_reactor import RecordedReactor
 from faultspan.signals import Complex, Real
 
+_UNSEEN_SHARE = 0.25  # of the current that the sag would drive through the line
 _BOTH_STATES = np.eye(6)
 _DURING_ALONE = _BOTH_STATES[3:]
 _RESIDUAL_CHANGE = np.array([[-1, -1, -1, 1, 1, 1]]) / 3  # which leaves out a standing unbalance
@@ -178,6 +180,9 @@ def scale_of(tree: Tree, phasor_set: PhasorSet) -> Scale:
     fault_a = max(float(np.abs(t.i[DURING]).max()) for t in terminals)
     load_a = max(float(np.abs(t.i[BEFORE]).max()) for t in terminals)
     load_a += charging_siemens(tree) * volts + allowances.MODEL_FLOOR * fault_a
+    if all(map(is_limited, terminals)):  # the rest of the grid then feeds far more than was seen
+        sag_v = max(float(np.abs(change(t.v)).max()) for t in terminals)
+        fault_a = max(fault_a, _UNSEEN_SHARE * sag_v / abs(series_ohm(tree)))
     return Scale(volts, load_a, fault_a, phasor_set.prefault == "clean")
 
 

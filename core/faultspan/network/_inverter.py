@@ -23,6 +23,7 @@ class Plant:
     rated_a: float
     response: FaultResponse
     zero_siemens: complex | None  # of its transformer's earthed star; None if that is not known
+    is_tapped: bool = False
 
 
 def likely_rating_a(scale: Scale) -> float:
@@ -58,13 +59,18 @@ class Inverter(Element):
 
     def unknown_currents(self) -> Complex:
         plant, currents = self._plant, np.zeros((6, 6), complex)
-        currents[:3, :3] = load_currents(self._scale, plant.rated_a)
         during_a = np.full(3, allowances.INVERTER_LEAKAGE * plant.rated_a)
+        if self._is_recorded:
+            currents[:3, :3] = free_a(self._scale) * np.eye(3)
+        elif plant.is_tapped:  # the line's ends do not show its output
+            currents[:3, POSITIVE] = (
+                allowances.INVERTER_CURRENT * plant.rated_a * TO_PHASES[:, POSITIVE]
+            )
+        else:
+            currents[:3, :3] = load_currents(self._scale)
         if plant.response != "ceases":
             during_a[POSITIVE] = allowances.INVERTER_CURRENT * plant.rated_a
         if plant.zero_siemens is None:
             during_a[ZERO] = free_a(self._scale)
-        if self._is_recorded:
-            currents[:3, :3] = free_a(self._scale) * np.eye(3)
         currents[3:, 3:] = TO_PHASES * during_a
         return currents

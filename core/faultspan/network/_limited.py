@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from faultspan.network._measured import BEFORE, Terminal
-from faultspan.signals import NEGATIVE, POSITIVE, Complex, sequence_components
+from faultspan.signals import NEGATIVE, POSITIVE, ZERO, Complex, sequence_components
 
 _TELLING_SAG = 0.08  # an inverter rides through less with its current unchanged
 _UNBALANCED_SHARE = 0.25  # of the sag, in the negative sequence
 # A machine's two impedances differ by a third at most, which is a seventh of their sum.
-_UNLIKE_SHARE = 0.3
+_UNLIKE_SHARE = 0.2
+_WEAK_INFEED = 1.5  # with so much more zero sequence, it is little but an earthed transformer
 _INDUCTIVE_RAD = (math.radians(45), math.radians(115))
 _MOST_LIMITED_OF_NATURAL_LOAD, _SURGE_OHM = 15.0, 400.0  # no plant's line carries so much
 _MOST_LIMITED_A = 1000.0  # nor a feeder's
@@ -54,6 +55,8 @@ def is_limited(terminal: Terminal) -> bool:
     has_sagged = abs(seen.v[BEFORE, POSITIVE] + dv[POSITIVE]) < before_v
     if not has_sagged or abs(dv[POSITIVE]) < _TELLING_SAG * before_v or abs(di[POSITIVE]) > most_a:
         return False
+    if abs(di[ZERO]) > _WEAK_INFEED * (abs(di[POSITIVE]) + abs(di[NEGATIVE])):
+        return True
     if abs(dv[NEGATIVE]) > _UNBALANCED_SHARE * abs(dv[POSITIVE]):
         one, other = di[POSITIVE] * dv[NEGATIVE], di[NEGATIVE] * dv[POSITIVE]
         if abs(one - other) > _UNLIKE_SHARE * (abs(one) + abs(other)):

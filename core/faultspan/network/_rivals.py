@@ -125,6 +125,8 @@ def _in_each_state(layout: Rival, line: MeasuredLine) -> Iterator[Rival]:
     are_alike = is_unlisted or count > _MOST_INDEPENDENT_BANKS
     for chosen in product(states, repeat=1 if are_alike else count):
         chance = layout.chance * math.prod(chances[state] for state in chosen)
+        if is_unlisted and BankState.IN_SERVICE in chosen and not line.phasor_set.rings:
+            chance *= allowances.IN_SERVICE_WITHOUT_RINGING
         banks = chosen * count if are_alike else chosen
         yield Rival(layout.tree, replace(layout.assumed, banks=banks), chance)
 

@@ -203,7 +203,7 @@ def _weighed(lines: Mapping[str, Tree], found: list[_Found]) -> list[Explanation
                 [leg.section.id for leg in route],
             )
         bounds_km = _bounds_km(rival.tree, fit.branch)
-        explanations.append(
-            Explanation(fit, rival, place, sections, bounds_km, tail(cost - min(costs)))
-        )
+        # A poor fit's peak is widened, which must not add to its share.
+        height = tail(cost - min(costs)) * math.sqrt(inflation) / max(fit.misfit, 1.0)
+        explanations.append(Explanation(fit, rival, place, sections, bounds_km, height))
     return explanations
