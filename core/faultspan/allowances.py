@@ -205,11 +205,23 @@ UNLISTED_GENERATION_CHANCE = Allowance(
 LISTED_CAPACITOR = Allowance(
     0.02, "share", "A series capacitor's tolerance, and the weather", _JUDGED
 )
+TRANSIENT_CHARGE = Allowance(
+    0.08,
+    "share",
+    "In a transient, a bank's charge is worked out from the current at an end",
+    _SIMULATED,
+)
 GUESSED_CAPACITOR = Allowance(
     0.4, "logarithm", "An unlisted one is taken to be of a usual size", _JUDGED
 )
 UNLISTED_CAPACITOR_CHANCE = Allowance(
     0.05, "chance", "That a line of 100 km has one. It grows with the length", _JUDGED
+)
+RINGING_ODDS = Allowance(
+    10.0,
+    "odds",
+    "For such a capacitor, where the currents swing below the power frequency",
+    _JUDGED,
 )
 CAPACITOR_WITHOUT_RINGING = Allowance(
     0.3,

@@ -3,14 +3,22 @@
 import cmath
 import math
 
-from faultspan.network import BEFORE, DURING, MeasuredLine, Sequences, Terminal, is_limited
+from faultspan.network import (
+    BEFORE,
+    CEASED_SHARE,
+    DURING,
+    MeasuredLine,
+    Sequences,
+    Terminal,
+    is_limited,
+)
 from faultspan.signals import NEGATIVE, POSITIVE, ZERO
 
 # Fault current lags the voltage by between 0 (all resistance) and 90 degrees (all reactance).
 _LAG = cmath.rect(1, math.radians(45))
 _TELLING_SHARE = 0.2  # of the largest sequence's change of current
 _TELLING_VOLTAGE = 0.02  # of the voltage before the fault
-_CEASED_SHARE = 0.25  # of the current before the fault
+_TELLING_SAG = 0.1
 _DEEP_SAG = 0.5  # below this voltage, a load's current is as small as that of a plant that ceased
 _MORE_THAN_LOAD = 2.0  # times the admittance before the fault
 
@@ -26,7 +34,11 @@ def is_forward(terminal: Terminal, line: MeasuredLine) -> bool:
             return vote > 0
         if (by_flow := _by_flow(seen)) is not None:
             return by_flow
-    return _flows_with(seen.v[BEFORE, POSITIVE], seen.di[POSITIVE])
+    # The sag follows the source's impedance even where a series capacitor turns the current round.
+    before_v, sag_v = seen.v[BEFORE, POSITIVE], -seen.dv[POSITIVE]
+    return _flows_with(
+        sag_v if abs(sag_v) > _TELLING_SAG * abs(before_v) else before_v, seen.di[POSITIVE]
+    )
 
 
 def _flows_with(volts: complex, amperes: complex) -> bool:
@@ -48,7 +60,7 @@ def _by_flow(seen: Sequences) -> bool | None:
     """By the positive sequence's whole current. None where that could be a load's."""
     (before_v, during_v), (before_a, during_a) = seen.v[:, POSITIVE], seen.i[:, POSITIVE]
     exported, left = (before_v * before_a.conjugate()).real > 0, abs(during_v / before_v)
-    if abs(seen.i[DURING, 1:]).sum() < _CEASED_SHARE * abs(before_a):
+    if abs(seen.i[DURING, 1:]).sum() < CEASED_SHARE * abs(before_a):
         # The plant that ceased lies on the side that the power came from.
         may_be_a_load = left < _DEEP_SAG and seen.terminal.cleared_by_others
         return None if may_be_a_load else bool(exported)

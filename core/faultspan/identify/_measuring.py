@@ -49,7 +49,7 @@ def measured_line(
                 timed = _on_one_clock(tree, way, window) if way[0].mimic_rad else way
                 found.append(_checked(tree, take_phasors(tree, timed, window, careful)))
         if found:
-            return _better(grid, *found) if found[1:] else found[0]
+            return _better(grid, found[0], found[1], way[0].rings) if found[1:] else found[0]
     return None, []
 
 
@@ -84,14 +84,13 @@ def _ways_to_measure(tree: Tree, channels: list[Channels]) -> list[list[Channels
         is_short = (span[1] - span[0]) * frequency_hz < LEAST_RINGING_CYCLES
         return by_samples or [channels] if is_short else [with_ringing]
     kind = steadiness(channels, span, frequency_hz)
-    return (
-        [channels]
-        if kind == "steady"
-        else [*by_samples, with_ringing if kind == "ringing" else channels]
-    )
+    if kind == "steady":
+        return [channels]
+    ways = [*by_samples, with_ringing if kind == "ringing" else channels]
+    return [[replace(c, swings=True) for c in way] for way in ways]
 
 
-def _better(grid: Grid, by_samples: _Checked, steady: _Checked) -> _Checked:
+def _better(grid: Grid, by_samples: _Checked, steady: _Checked, has_ringing: bool) -> _Checked:
     """The samples obey the line's own equation exactly, unless a capacitor stands within it."""
 
     def best_fit(line: MeasuredLine) -> list[Explanation]:
@@ -103,7 +102,8 @@ def _better(grid: Grid, by_samples: _Checked, steady: _Checked) -> _Checked:
         )
 
     fits = best_fit(by_samples[0])
-    if fits and not fits[0].fit.is_poor and not fits[0].rival.assumed.has_unlisted_banks:
+    is_sound = bool(fits) and not fits[0].fit.is_poor
+    if is_sound and not (fits[0].rival.assumed.has_unlisted_banks and has_ringing):
         return by_samples
     sigmas_km = [
         min((e.fit.sigma_km for e in found), default=math.inf)

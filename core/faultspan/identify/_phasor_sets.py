@@ -10,6 +10,7 @@ from faultspan.identify._terminals import Measured, terminal_of
 from faultspan.identify._window import (
     Channels,
     Window,
+    charge_shares,
     fault_span,
     measure,
     middle_window,
@@ -80,7 +81,12 @@ def take_phasors(
             for parts in at_node.values()
         ],
         is_transient=any(c.mimic_rad for c in channels),
-        rings=any(c.rings for c in channels),
+        charge_shares={
+            c.bay.recorder.node: charge_shares(c, window, frequency_hz)
+            for c in own
+            if c.mimic_rad and len(c.roles) >= 6 and c.bay.recorder.circuit == 1
+        },
+        swings=any(c.swings for c in channels),
         phases_exchanged=all(c.bay.trace.rotation_reversed for c in own),
         windows_s={
             c.bay.record.id: (window[0] + c.bay.clock.origin_s, window[1] + c.bay.clock.origin_s)

@@ -13,6 +13,7 @@ from faultspan.signals import (
     LEAST_RINGING_CYCLES,
     Complex,
     Real,
+    charge_phasors,
     fit_phasors,
     moving_mean,
     transient_phasors,
@@ -40,7 +41,8 @@ class Channels:
     shot: Shot
     roles: list[str]
     samples: Real
-    rings: bool = False  # below the power frequency, as behind a series capacitor
+    swings: bool = False  # its currents were seen to, so the line may have a series capacitor
+    rings: bool = False  # they are fitted with an oscillation below the power frequency
     # With no steady phasor to be had: the line's impedance angles, for `transient_phasors`.
     mimic_rad: tuple[float, float] | None = None
 
@@ -160,6 +162,19 @@ def phasors_in(
     )
     times_s = channels.time_s(shot.start_s) + firsts / shot.rate_hz
     return fit.phasors * np.exp(-1j * math.tau * frequency_hz * times_s), fit.sigma
+
+
+def charge_shares(channels: Channels, window: Window, frequency_hz: float) -> Complex:
+    """By phase: how many times its reactance a series capacitor seems, to transient phasors."""
+    per_cycle, first = (
+        channels.shot.rate_hz / frequency_hz,
+        max(channels.first_sample(window[0]), 0),
+    )
+    inside = slice(first, first + round((window[1] - window[0]) * channels.shot.rate_hz))
+    volts, amperes = channels.samples[:3, inside], channels.samples[3:6]
+    assert channels.mimic_rad
+    phasors = transient_phasors(volts, amperes[:, inside], per_cycle, channels.mimic_rad)[0]
+    return charge_phasors(amperes, inside, per_cycle) / (phasors[3:] + 1e-9)
 
 
 def measure(

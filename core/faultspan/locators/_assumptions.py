@@ -1,4 +1,4 @@
-"""Where a published method's assumption about the sources does not hold."""
+"""Where a published method's assumption about the line or its sources does not hold."""
 
 from faultspan.locators._evidence import Evidence
 from faultspan.locators._locator import Estimate
@@ -12,11 +12,13 @@ _FROM_BOTH_ENDS = ("two-ended-negative-sequence", "hybrid-phasor", "double-circu
 
 
 def failed_assumption(method: str, estimate: Estimate, evidence: Evidence) -> str:
-    """A sentence, or nothing if it holds. `modified-takagi` needs only the transformers' earthing."""
+    """A sentence, or nothing if it holds."""
     if estimate.is_rough and evidence.tree.capacitors:
         return "It takes the series capacitor to be in service, and no fit shows that it was."
-    if method not in (*_BY_SUPERPOSITION, *_BY_OWN_CURRENT, *_FROM_BOTH_ENDS):
+    if method not in (*_BY_SUPERPOSITION, *_BY_OWN_CURRENT, *_FROM_BOTH_ENDS, "modified-takagi"):
         return ""
+    if evidence.share_of(lambda assumed: assumed.has_unlisted_banks) > 1 / 2:
+        return "It knows nothing of the series capacitor that the fit shows."
     limited = evidence.limited_sources
     if method in _BY_SUPERPOSITION and limited:
         return f"It assumes machines, but the current from {limited[0]} is limited."

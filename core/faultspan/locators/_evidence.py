@@ -18,6 +18,7 @@ from faultspan.grid import (
 from faultspan.identify import Region, Sectioning, Suspect
 from faultspan.locators._locator import Estimate, Family, NotApplicableError
 from faultspan.network import (
+    Assumptions,
     Conductors,
     Explanation,
     MeasuredLine,
@@ -90,6 +91,13 @@ class Evidence:
         own = self.on_own_line()
         return own[0].place if own else self.tree.place_along(legs, length_km(legs) / 2)
 
+    def share_of(self, holds: Callable[[Assumptions], bool]) -> float:
+        """The probability of the fit's models of this line for which something holds."""
+        own = self.on_own_line()
+        return sum(e.weight for e in own if holds(e.rival.assumed)) / (
+            sum(e.weight for e in own) or 1.0
+        )
+
     @cached_property
     def limited_sources(self) -> list[str]:
         """The ends and taps that feed no machine's current: as recorded, as listed, or as fitted."""
@@ -99,9 +107,8 @@ class Evidence:
         taps = [item for item in tree.line.equipment if isinstance(item, TappedTransformer)]
         stated = [*listed.items(), *((tap.node, tap) for tap in taps)]
         nodes += [node for node, given in stated if given and given.plant == "inverter"]
-        supposed = [e for e in own if e.rival.assumed.inverters]
-        if sum(e.weight for e in supposed) > sum(e.weight for e in own) / 2:
-            nodes += supposed[0].rival.assumed.inverters
+        if self.share_of(lambda assumed: bool(assumed.inverters)) > 1 / 2:
+            nodes += next(e.rival.assumed.inverters for e in own if e.rival.assumed.inverters)
         return list(dict.fromkeys(nodes))
 
     @property

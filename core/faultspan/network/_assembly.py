@@ -94,7 +94,7 @@ def assemble(
     for tree in zone:
         own = assumed if tree.line.id == assumed.line else Assumptions()
         for circuit in range(1, tree.line.circuits + 1):
-            placed += _capacitors(tree, circuit, own)
+            placed += _capacitors(tree, circuit, own, phasor_set)
             placed += _shunts(tree, circuit, phasor_set.on_line(tree.line.id), own, scale)
     buses: dict[tuple[str, float], list[Tree]] = {}
     for tree in zone:
@@ -175,13 +175,17 @@ def _sections(grid: Grid, zone: list[Tree]) -> Iterator[Placed]:
         yield Placed(element, ports, [(t.line.id, s.id) for t, s, _ in circuits])
 
 
-def _capacitors(tree: Tree, circuit: int, assumed: Assumptions) -> Iterator[Placed]:
+def _capacitors(
+    tree: Tree, circuit: int, assumed: Assumptions, phasor_set: PhasorSet
+) -> Iterator[Placed]:
     # The state that allows for the most serves on a line that is not the faulted one.
     states = assumed.banks or (BankState.VARISTOR,) * len(tree.capacitors)
-    for (node, given), state in zip(tree.capacitors.items(), states, strict=True):
+    feeds = assumed.bank_feeds or (None,) * len(states)
+    for (node, given), state, feed in zip(tree.capacitors.items(), states, feeds, strict=True):
+        shares = phasor_set.charge_shares.get(feed or "")
         name, is_listed = f"{tree.line.id} {node} {circuit}", not assumed.has_unlisted_banks
         yield Placed(
-            CapacitorBank(name, given.x_ohm, state, list(assumed.faulted), is_listed),
+            CapacitorBank(name, given.x_ohm, state, list(assumed.faulted), is_listed, shares),
             [_port(tree, node, circuit, side, passes_ct=True) for side in ("near", "far")],
             at=(tree.line.id, node, circuit),
         )

@@ -16,6 +16,7 @@ class Assumptions:
     line: str = ""
     faulted: tuple[bool, ...] = (True, True, True)  # by phase
     banks: tuple[BankState, ...] = ()  # one for each of its capacitors
+    bank_feeds: tuple[str | None, ...] = ()  # the end whose transient current passes each
     has_unlisted_banks: bool = False
     has_unlisted_reactors: bool = False
     has_unlisted_neighbour: bool = False  # another line beside it induces a zero-sequence voltage

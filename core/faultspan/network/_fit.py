@@ -15,6 +15,7 @@ from faultspan import allowances
 from faultspan.grid import Place, Section, Tree
 from faultspan.network._errors import Errors, by_kind, sigma_km
 from faultspan.network._instruments import rows_through_ct
+from faultspan.network._limited import feeds_nothing
 from faultspan.network._line_constants import series_ohm
 from faultspan.network._measured import DURING, Conductors, Terminal
 from faultspan.network._model import Equations, Model, as_real
@@ -137,6 +138,8 @@ def fit_branch(
     layout = model.layout | {"line model|transposition": fault.transposition}
     errors = _errors(model, layout, rows, weighted_slope / information, 1 / information)
     errors["line model|unsettled search"] = [move_km]
+    if all(map(feeds_nothing, model.phasor_set.terminals)):
+        errors["missing end|no current"] = [_VAGUEST_SHARE * tree.length_km]
     resistance_ohm = _resistance_ohm(loops[0], conductors) if conductors else None
     if conductors:  # a fault gives out no power
         drop_v = allowances.NEGATIVE_RESISTANCE * loops[0].amperes * abs(series_ohm(tree))

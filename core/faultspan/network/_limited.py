@@ -5,9 +5,12 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from faultspan.network._measured import BEFORE, Terminal
 from faultspan.signals import NEGATIVE, POSITIVE, ZERO, Complex, sequence_components
 
+CEASED_SHARE = 0.25  # of the current before the fault
 _TELLING_SAG = 0.08  # an inverter rides through less with its current unchanged
 _UNBALANCED_SHARE = 0.25  # of the sag, in the negative sequence
 # A machine's two impedances differ by a third at most, which is a seventh of their sum.
@@ -39,6 +42,12 @@ class Sequences:
     @cached_property
     def di(self) -> list[complex]:
         return list((self.i[1] - self.i[0]).tolist())
+
+
+def feeds_nothing(terminal: Terminal) -> bool:
+    """Whether its current ceased in the fault. It then sees the fault's voltage, and no distance."""
+    before_a, during_a = np.abs(terminal.i).max(axis=(1, 2))
+    return bool(during_a < CEASED_SHARE * before_a) and is_limited(terminal)
 
 
 def is_limited(terminal: Terminal) -> bool:

@@ -106,7 +106,9 @@ class PhasorSet:
     is_transient: bool = False  # the fault had no steady state, so only lines obey these phasors
     # The window in each recording, in seconds from its first sample.
     windows_s: dict[str, tuple[float, float]] = field(default_factory=dict)
-    rings: bool = False  # below the power frequency, as a series capacitor makes a line do
+    # Of transient phasors, by node and phase: how many times its reactance a capacitor seems to be.
+    charge_shares: dict[str, Array] = field(default_factory=dict)
+    swings: bool = False  # below the power frequency, as a series capacitor makes a line do
 
     def on_line(self, line_id: str) -> "PhasorSet":
         return replace(self, terminals=[t for t in self.terminals if t.line == line_id])

@@ -36,7 +36,8 @@ _BANK_CHANCES = {
     BankState.OUT_OF_SERVICE: 0.05,
 }
 _TRANSIENT_BANK_CHANCES = {
-    BankState.RINGING: 0.8,
+    BankState.IN_SERVICE: 0.3,
+    BankState.RINGING: 0.5,  # its varistor conducts too
     BankState.BYPASSED: 0.15,
     BankState.OUT_OF_SERVICE: 0.05,
 }
@@ -71,8 +72,9 @@ def with_unlisted_equipment(
     tree = line.tree
     assumed = replace(_assumed(tree, conductors), has_unlisted_reactors=True)
     compensated, chance = list(_with_banks(grid, tree)), capacitor_chance(tree)
-    if not (line.phasor_set.rings or line.phasor_set.is_transient):
-        chance *= allowances.CAPACITOR_WITHOUT_RINGING
+    chance *= (
+        allowances.RINGING_ODDS if line.phasor_set.swings else allowances.CAPACITOR_WITHOUT_RINGING
+    )
     layouts = [Rival(tree, assumed, allowances.UNLISTED_REACTOR_CHANCE)] * line.all_ends_recorded
     layouts += [
         Rival(other, replace(assumed, has_unlisted_banks=True), chance / len(compensated))
@@ -122,13 +124,30 @@ def _in_each_state(layout: Rival, line: MeasuredLine) -> Iterator[Rival]:
     # An unlisted bank that is out of service is the line as it is listed.
     chances = _TRANSIENT_BANK_CHANCES if line.phasor_set.is_transient else _BANK_CHANCES
     states = [s for s in chances if not (is_unlisted and s == BankState.OUT_OF_SERVICE)]
-    are_alike = is_unlisted or count > _MOST_INDEPENDENT_BANKS
+    are_alike = count > _MOST_INDEPENDENT_BANKS
     for chosen in product(states, repeat=1 if are_alike else count):
         chance = layout.chance * math.prod(chances[state] for state in chosen)
-        if is_unlisted and BankState.IN_SERVICE in chosen and not line.phasor_set.rings:
+        if is_unlisted and BankState.IN_SERVICE in chosen and not line.phasor_set.swings:
             chance *= allowances.IN_SERVICE_WITHOUT_RINGING
         banks = chosen * count if are_alike else chosen
-        yield Rival(layout.tree, replace(layout.assumed, banks=banks), chance)
+        every_feed = list(
+            product(
+                *(
+                    _feeds(line, layout.tree, *pair)
+                    for pair in zip(layout.tree.capacitors, banks, strict=True)
+                )
+            )
+        )
+        for feeds in every_feed:
+            assumed = replace(layout.assumed, banks=banks, bank_feeds=feeds)
+            yield Rival(layout.tree, assumed, chance)
+
+
+def _feeds(line: MeasuredLine, tree: Tree, node: str, state: BankState) -> list[str | None]:
+    """The ends whose recorded current may pass a bank. For one along the line, it is either."""
+    known = [end for end in tree.ends if end in line.phasor_set.charge_shares]
+    own = [end for end in known if node == end or node not in tree.ends]
+    return [*own] if own and state in (BankState.IN_SERVICE, BankState.RINGING) else [None]
 
 
 def may_have_unlisted_equipment(line: MeasuredLine, fit: Fit) -> bool:
@@ -141,7 +160,7 @@ def may_have_unlisted_equipment(line: MeasuredLine, fit: Fit) -> bool:
     if not line.all_ends_recorded:  # nothing then tells a capacitor from a shorter distance
         return bool(line.complete)
     tree, meeting = line.tree, line.meeting
-    if line.phasor_set.rings or line.phasor_set.is_transient:
+    if line.phasor_set.swings:
         return True
     if is_long(tree) and fit.is_poor:
         return True

@@ -43,8 +43,16 @@ _HEALTHY_PHASE = {
 
 class CapacitorBank(Element):
     def __init__(
-        self, name: str, x_ohm: float, state: BankState, faulted: list[bool], is_listed: bool = True
+        self,
+        name: str,
+        x_ohm: float,
+        state: BankState,
+        faulted: list[bool],
+        is_listed: bool = True,
+        charge_shares: Complex | None = None,
     ) -> None:
+        """`charge_shares` say how a transient current's charge differs from a steady one's."""
+        self._charge_shares = charge_shares
         self._x_ohm, self._sigma = (
             x_ohm,
             allowances.LISTED_CAPACITOR if is_listed else allowances.GUESSED_CAPACITOR,
@@ -60,6 +68,9 @@ class CapacitorBank(Element):
 
     def admittance(self, errors: Real) -> Complex:
         r, r_sigma, x, x_sigma = self._phases.T
+        if self._charge_shares is not None:
+            x = x * self._charge_shares
+            r_sigma, x_sigma = np.maximum([r_sigma, x_sigma], allowances.TRANSIENT_CHARGE)
         during = r + r_sigma * errors[:, 1:4] - 1j * (x + x_sigma * errors[:, 4:])
         before = np.full_like(during, -1j * self._was_in_service)
         z_ohm = self.reactance_ohm(errors)[:, None] * (np.array([before, during]) + _LOSS_SHARE)

@@ -18,6 +18,7 @@ from faultspan.signals import POSITIVE, ZERO, sequence_components
 
 # A source that nobody measured is taken as like the local one, within these bounds.
 _SOURCE_ANGLES_RAD = (math.radians(70), math.radians(88))
+_USUAL_SOURCE_RAD = math.radians(82)
 _SOURCE_SHARES_OF_LINE = (0.05, 20.0)
 _TELLING_ZERO_SHARE = 0.05  # of the positive sequence's change
 _TELLING_DIFFERENCE_SHARE = 0.1  # of a circuit's fault current
@@ -134,7 +135,9 @@ def assumed_source_ohm(tree: Tree, phasor_set: PhasorSet, sequence: int = POSITI
     line_ohm = abs(series_ohm(tree))
     complete = [t for t in phasor_set.terminals if t.is_complete and not is_limited(t)]
     local = max(complete, key=lambda t: t.fault_amperes, default=None)
-    local_ohm = measured_source_ohm(local)[sequence] if local else 1j * line_ohm
+    local_ohm = (
+        measured_source_ohm(local)[sequence] if local else cmath.rect(line_ohm, _USUAL_SOURCE_RAD)
+    )
     least_ohm, most_ohm = (share * line_ohm for share in _SOURCE_SHARES_OF_LINE)
     angle_rad = min(max(cmath.phase(local_ohm), _SOURCE_ANGLES_RAD[0]), _SOURCE_ANGLES_RAD[1])
     return cmath.rect(min(max(abs(local_ohm), least_ohm), most_ohm), angle_rad)

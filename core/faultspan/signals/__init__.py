@@ -32,7 +32,7 @@ from faultspan.signals._sequences import (
     phase_matrix,
     sequence_components,
 )
-from faultspan.signals._transients import transient_phasors
+from faultspan.signals._transients import charge_phasors, transient_phasors
 
 __all__ = [
     "FRONT_LENGTH_S",
@@ -48,6 +48,7 @@ __all__ = [
     "Real",
     "Wavefront",
     "added",
+    "charge_phasors",
     "clipped_samples",
     "current_gaps",
     "cycle_phasors",

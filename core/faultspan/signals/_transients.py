@@ -11,6 +11,27 @@ _LEAKAGE = 0.01  # of what is not at the power frequency
 _MIMIC_SHARE = 0.08  # of its correction: a line is not quite one resistance and one inductance
 
 
+def _filter(count: int, per_cycle: float) -> tuple[Real, Real, Real]:
+    """A sinusoid's two terms, a taper, and what takes samples to the sizes of those terms."""
+    turns = math.tau * np.arange(count) / per_cycle
+    basis, weight = np.array([np.cos(turns), -np.sin(turns)]), np.hanning(count)
+    return basis, weight, np.linalg.solve(basis * weight @ basis.T, basis * weight)
+
+
+def charge_phasors(currents: Real, window: slice, per_cycle: float) -> Complex:
+    """The voltage across a capacitor of 1 Ω, through the filter of `transient_phasors`, times j.
+
+    A steady current gives its own phasor. The samples must begin with a steady cycle, from which
+    the capacitor's charge is followed into the window.
+    """
+    cycle = round(per_cycle)
+    steps = currents - currents[:, :cycle].mean(axis=1, keepdims=True)
+    volts = (np.cumsum(steps, axis=1) - steps / 2) * 2 * math.tan(math.pi / per_cycle)
+    volts = (volts - volts[:, :cycle].mean(axis=1, keepdims=True))[:, window]
+    solver = _filter(volts.shape[1], per_cycle)[2]
+    return np.asarray(1j * (volts @ solver.T @ [1, 1j]) / math.sqrt(2))
+
+
 def transient_phasors(
     voltages: Real, currents: Real, per_cycle: float, angles_rad: tuple[float, float]
 ) -> tuple[Complex, Real]:
@@ -30,10 +51,7 @@ def transient_phasors(
         per_cycle: The sampling rate over the power frequency.
         angles_rad: The line's impedance angle in the zero sequence, and in the positive.
     """
-    count = voltages.shape[1]
-    turns = math.tau * np.arange(count) / per_cycle
-    basis, weight = np.array([np.cos(turns), -np.sin(turns)]), np.hanning(count)
-    solver = np.linalg.solve(basis * weight @ basis.T, basis * weight)
+    basis, weight, solver = _filter(voltages.shape[1], per_cycle)
 
     def filtered(samples: Real) -> Complex:
         return np.asarray(samples @ solver.T @ [1, 1j] / math.sqrt(2))
