@@ -1,15 +1,22 @@
 """How often the intervals hold, and what calibration gains, on simulated faults."""
 
 import math
+import tempfile
 from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+import faultspan
 from benchmarks.measure import on_all_cores, show
-from faultspan import Grid
+from faultspan import Grid, stages
 from faultspan.calibrate._from_files import calibrate
 from faultspan.calibrate._proposals import adopted
 from faultspan.crosscheck import patrol_km
+from faultspan.crosscheck._candidates import candidates_of
+from faultspan.crosscheck._event import possible_places
+from faultspan.crosscheck._verdict import conclude, posterior_of
 from faultspan.grid._tree import Place, trees
 from faultspan.simulate import (
     random_fault,
@@ -39,6 +46,20 @@ from support.faults import (
     world_of,
 )
 from support.feeders import feeder_world, with_random_loads
+from support.plants import plant_world, tapped_plant_world
+
+_SEED = 2026
+_LEVELS = (0.5, 0.8, 0.95)
+_SCALES = (1, 1.5, 2)
+
+
+class _Trial(NamedTuple):
+    kind: int
+    error_km: float
+    patrol_km: float
+    held: list[bool]  # at each level
+    is_confirmed: bool
+    chances: list[tuple[float, bool]]  # each candidate's probability, and whether it holds
 
 
 def _one_end(world, station):
@@ -77,6 +98,21 @@ _KINDS = {
     "Coupled lines, one end": ("Upper", lambda: without(coupled_world(), "East/Upper")),
     "One end, in a mesh with infeeds": ("AB", mesh_world),
     "No recorder on the line": ("BD", mesh_world),
+    "Series capacitors at both ends, unlisted": (
+        "Long",
+        lambda: long_world(capacitor("West", 18), capacitor("East", 18)),
+    ),
+    "Series capacitor, unlisted, one end": (
+        "Long",
+        lambda: _one_end(long_world(capacitor("West")), "West"),
+    ),
+    "Inverters, both ends": ("Spur", plant_world),
+    "Inverters, from the grid's end": ("Spur", lambda: _one_end(plant_world("ceases"), "West")),
+    "Inverters, from the plant's end": (
+        "Spur",
+        lambda: _one_end(plant_world("negative-sequence"), "Solar"),
+    ),
+    "Inverters on a tap": ("Tapped", tapped_plant_world),
 }
 
 
@@ -93,53 +129,88 @@ def _error_km(grid, event, fault):
     )
 
 
-def _trial(number):
-    """Each fault has its own errors of line data, instruments and clocks."""
-    random, kind = np.random.default_rng(number), number % len(_KINDS)
+def _holds(grid, candidate, fault):
+    low_km, high_km = candidate.interval_km
+    is_on_its_way = _error_km(grid, candidate, fault) <= high_km - low_km
+    return is_on_its_way and low_km <= fault.distance_km <= high_km
+
+
+def _analysed(grid, files):
+    """The event, and the probability of every place, from which its candidates were read."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = sorted(save(files, Path(folder)).glob("*.cfg"))
+        records = [stages.preprocess(grid, faultspan.read(path)) for path in paths]
+    group = max(stages.group(grid, records), key=lambda group: len(group.recordings))
+    region = stages.identify_region(grid, group, records)
+    sectioning = stages.identify_section(grid, region)
+    outcome = stages.run_locators(grid, region, sectioning)
+    event = stages.cross_check(grid, group, region, sectioning, outcome)
+    if not event.candidates:
+        return event, None
+    possible = possible_places(grid, region, sectioning)
+    sound = [estimate for estimate in outcome.estimates if not estimate.failed_assumption]
+    return event, posterior_of(possible, conclude(possible, sound).counted)
+
+
+def _trial(job):
+    """Each fault has its own errors of line data, instruments and clocks, `scale` times the usual."""
+    number, scale = job
+    random, kind = np.random.default_rng([_SEED, number]), number % len(_KINDS)
     name, (line, make_world) = list(_KINDS.items())[kind]
-    stated = make_world()
-    world = with_real_flaws(
-        with_instrument_errors(with_data_errors(stated, random), random), random
-    )
+    world = stated = make_world()
+    for with_errors in (with_data_errors, with_instrument_errors, with_real_flaws):
+        world = with_errors(world, random, scale)
     world = with_random_loads(world, random) if line == "Hills" else world
     fault = random_fault(world, random, line)
     grid = unlisted(stated.grid) if "unlisted" in name else stated.grid
-    events = locate_files(
-        grid, record(replace(world, flaws=world.flaws | stated.flaws), fault)
-    ).events
-    event = max(events, key=lambda e: len(e.recordings), default=None)
-    if event is None or not event.candidates:
-        return kind, math.inf, math.inf, False, False
-    holds = any(
-        c.interval_km[0] <= fault.distance_km <= c.interval_km[1]
-        and _error_km(grid, c, fault) <= patrol_km([c])
-        for c in event.candidates
-    )
-    return (
+    files = record(replace(world, flaws=world.flaws | stated.flaws), fault)
+    event, posterior = _analysed(grid, files)
+    levels = [candidates_of(posterior, level) if posterior else [] for level in _LEVELS]
+    return _Trial(
         kind,
         _error_km(grid, event, fault),
-        patrol_km(event.candidates),
-        holds,
+        patrol_km(event.candidates) or math.inf,
+        [any(_holds(grid, c, fault) for c in candidates) for candidates in levels],
         event.verdict == "confirmed",
+        [(c.probability, _holds(grid, c, fault)) for c in event.candidates],
     )
+
+
+def _row(name, trials):
+    held = np.array([trial.held for trial in trials])
+    confirmed = np.array([trial.is_confirmed for trial in trials])
+    cells = [
+        name,
+        len(trials),
+        *(f"{share:.0%}" for share in held.mean(axis=0)),
+        f"{np.median([trial.patrol_km for trial in trials]):.1f} km",
+        f"{np.median([trial.error_km for trial in trials]):.2f} km",
+        f"{confirmed.sum()}",
+        f"{(confirmed & ~held[:, -1]).sum()}",
+    ]
+    print("|", " | ".join(map(str, cells)), "|")
 
 
 def coverage(_, options):
-    table = np.array(on_all_cores(_trial, range(options.events)), dtype=float)
-    print(
-        "| Evidence | Faults | Not located | A candidate holds | Median patrol | Median error | "
-        "Confirmed | Confirmed, and holds |"
-    )
-    for kind, name in [*enumerate(_KINDS), (None, "All")]:
-        _, error_km, width_km, holds, confirmed = (
-            table if kind is None else table[table[:, 0] == kind]
-        ).T
-        sure = f"{holds[confirmed > 0].mean():.1%}" if confirmed.any() else ""
-        figures = (
-            f"{holds.mean():.1%} | {np.median(width_km) * 1e3:.0f} m | "
-            f"{np.median(error_km) * 1e3:.0f} m | {confirmed.mean():.0%}"
-        )
-        print(f"| {name} | {len(holds)} | {np.isinf(error_km).sum()} | {figures} | {sure} |")
+    """On seeds that no test uses, and that no allowance was set on."""
+    by_scale = {
+        scale: on_all_cores(_trial, [(number, scale) for number in range(options.events)])
+        for scale in _SCALES
+    }
+    print("| Evidence | Faults | 50% | 80% | 95% | Patrol | Error | Confirmed | Of those, missed |")
+    for kind, name in enumerate(_KINDS):
+        _row(name, [trial for trial in by_scale[1] if trial.kind == kind])
+    for scale, trials in by_scale.items():
+        _row(f"All, with errors {scale} times the usual", trials)
+    print("| Probability |", " | ".join(f"Errors {scale} times" for scale in _SCALES), "|")
+    for tenth in range(10):
+        cells = []
+        for trials in by_scale.values():
+            held = [
+                is_held for t in trials for p, is_held in t.chances if min(int(10 * p), 9) == tenth
+            ]
+            cells.append(f"{np.mean(held):.0%} of {len(held)}" if held else "none")
+        print(f"| {10 * tenth}% to {10 * tenth + 10}% |", " | ".join(cells), "|")
 
 
 def calibration(folder, _):

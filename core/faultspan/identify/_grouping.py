@@ -43,6 +43,7 @@ _DEAD_AGAINST_LIVE_COST = 3.0
 _MOST_TRAIT_COST = 6.0  # so that one bad channel does not decide
 _MOST_DURATION_COST = 2.0  # ends clear at different times
 _TWINS_COST = 0.1
+_TWINS_SHARE = 0.05  # by which two relays on one line may differ in the current
 _SAME_DEVICE_COST = 1.0
 _SAME_FAULT_COST = 3.0  # what it takes to overrule GPS
 _ALIKE_COST = 4.0  # what it takes to bridge a time zone, or many seconds
@@ -117,6 +118,29 @@ def _adopted(grid: Grid, triggers: list[Trigger], party_of: _Parties) -> _Partie
     return adopted
 
 
+class _ClockOffsets:
+    """How far apart two devices' clocks are, by the links made so far. That does not jump."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[str, str], list[tuple[Trigger, Trigger]]] = defaultdict(list)
+
+    def note(self, one: Trigger, other: Trigger) -> None:
+        self._known[one.device, other.device].append((one, other))
+        self._known[other.device, one.device].append((other, one))
+
+    def would_jump(self, one: Trigger, other: Trigger) -> bool:
+        """Links that share a trigger are of one shot, or of twin relays, and say nothing here."""
+        for ours, theirs in self._known[one.device, other.device]:
+            later_s = [
+                ((a.instant_ns or 0) - (b.instant_ns or 0)) / NS_PER_S
+                for a, b in ((one, ours), (other, theirs))
+            ]
+            is_near = SAME_SHOT_S < min(map(abs, later_s)) < MAX_GAP_S
+            if is_near and abs(later_s[0] - later_s[1]) > _USUAL_FREE_CLOCK_S:
+                return True
+        return False
+
+
 def _clusters(
     grid: Grid, triggers: list[Trigger], party_of: _Parties | None = None
 ) -> list[_Cluster]:
@@ -129,15 +153,22 @@ def _clusters(
             if (cost := _link_cost(grid, one, other, shift_ns, penalty)) is not None
         ]
     )
+    by_key, offsets = {s.key: s for s in triggers}, _ClockOffsets()
     for _, one_key, other_key, shift_ns in sorted(links):
         ours, theirs = cluster_of[one_key], cluster_of[other_key]
+        pair = by_key[one_key], by_key[other_key]
+        if ours is theirs:
+            offsets.note(*pair)
         if ours is theirs or (
             party_of and len({party_of.get(s.key) for s, _ in ours + theirs} - {None}) > 1
         ):
             continue
         shifts = {s.key: shift for s, shift in ours + theirs}
         moved = [(s, shift - shifts[other_key] + shifts[one_key] + shift_ns) for s, shift in theirs]
-        if not any(_contradict(*a, *b) for a in ours for b in moved):
+        if not offsets.would_jump(*pair) and not any(
+            _contradict(*a, *b) for a in ours for b in moved
+        ):
+            offsets.note(*pair)
             ours.extend(moved)
             cluster_of |= {s.key: ours for s, _ in moved}
     distinct = {id(cluster): cluster for cluster in cluster_of.values()}
@@ -298,6 +329,8 @@ def _link_cost(
             return None
         cost += _LOST_LOCK_COST
     is_far = gap_s > _UNVERIFIED_FREE_CLOCK_S
+    if (is_far or (both_on_gps and gap_s > SAME_SHOT_S)) and one.is_elsewhere_than(other):
+        return None
     if unlike is None:
         if is_far or (shift_ns and not same_line):
             return None
@@ -319,6 +352,8 @@ def _contradict(one: Trigger, one_shift_ns: int, other: Trigger, other_shift_ns:
         # One device has one clock. Twin relays can share a header, and then see the very same
         # waveform.
         twins = not both_on_gps and unlike is not None and sum(unlike) < _TWINS_COST
+        twins &= math.isclose(one.amperes or 0, other.amperes or 0, rel_tol=_TWINS_SHARE)
+        twins &= _gap_s(one, other, other_shift_ns - one_shift_ns) <= _UNVERIFIED_FREE_CLOCK_S
         # Files that begin at one instant, as a simulation's do, may still show different faults.
         differ = unlike is not None and sum(unlike) > _SAME_DEVICE_COST
         return one_shift_ns != other_shift_ns or differ or (apart and not twins)
@@ -368,6 +403,8 @@ def _same_reclose(first: _Cluster, shot: _Cluster, cluster: _Cluster) -> bool:
 def _follows(event: list[_Cluster], cluster: _Cluster) -> bool:
     """Whether a breaker closed onto the event's line, or its own recordings run on into this."""
     before = [s for shot in event for s, _ in shot if not s.is_quiet]
+    if _is_another_fault([s for s, _ in event[0]], [s for s, _ in cluster]):
+        return False
     positions = {position for s in before for position in s.positions}
     if any(s.was_dead and positions & set(s.positions) for s, _ in cluster):
         return True
@@ -379,6 +416,12 @@ def _follows(event: list[_Cluster], cluster: _Cluster) -> bool:
         return True
     same_recording = [(a, b) for a in before for b, _ in cluster if a.recording == b.recording]
     return bool(same_recording) and all(_could_recur(a, b) for a, b in same_recording)
+
+
+def _is_another_fault(first: list[Trigger], later: list[Trigger]) -> bool:
+    """A reclose may find the fault in more phases, but not in other phases and somewhere else."""
+    pairs = [(a, b) for a in first for b in later if a.reaches and b.reaches]
+    return bool(pairs) and all(a.phases != b.phases and a.is_elsewhere_than(b) for a, b in pairs)
 
 
 def _strikes_again(earlier: Trigger, later: Trigger) -> bool:

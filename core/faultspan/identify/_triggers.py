@@ -7,8 +7,9 @@ from itertools import compress
 import numpy as np
 
 from faultspan.common import seconds_to_ns
-from faultspan.grid import Grid
+from faultspan.grid import Grid, trees
 from faultspan.identify._phase_selection import faulted_phases
+from faultspan.identify._reach import Reach, reach_of
 from faultspan.preprocess import (
     Binding,
     Fingerprint,
@@ -18,7 +19,7 @@ from faultspan.preprocess import (
     bindings_of,
     folded,
 )
-from faultspan.signals import Wavefront
+from faultspan.signals import Wavefront, sequence_components
 
 SAME_SHOT_S = 0.1  # disturbances that begin this close together are one
 # An earlier burst at least this strong is the fault, and the later its sequel.
@@ -49,10 +50,15 @@ class Trigger:
     reported_within_s: float | None = None
     reported_a: float | None = None  # a summary's largest current, or zero if it gives none
     phases: str = ""  # that are faulted, in the order of the alphabet; empty if that is not known
+    reaches: list[Reach] = field(default_factory=list)
+    amperes: float | None = None  # the most that the fault added to a phase, early on
 
     @property
     def key(self) -> tuple[str, int]:
         return self.recording, self.index
+
+    def is_elsewhere_than(self, other: "Trigger") -> bool:
+        return any(a.is_apart_from(b) for a in self.reaches for b in other.reaches)
 
     def at(self, positions: Iterable[tuple[str, str]]) -> "Trigger":
         """The same trigger, with its lines and nodes under other names."""
@@ -78,12 +84,32 @@ def leading_front(fronts: list[Wavefront]) -> Wavefront:
     return next(front for front in fronts if front.strength >= _RIVAL_BURST_SHARE * strongest)
 
 
-def _phases(shot: Shot | None, is_exchanged: bool) -> str:
-    traits = shot.fingerprint if shot and shot.nature == "fault" else Fingerprint()
-    if traits.unbalance is None or traits.displaces_neutral:
-        return ""
-    faulted = faulted_phases(np.array([0, 1, complex(*traits.unbalance)]))
-    return "".join(sorted(compress("ACB" if is_exchanged else "ABC", faulted)))
+def _faulted(shot: Shot | None) -> list[bool] | None:
+    """By phase, where that is known."""
+    if shot is None or shot.nature != "fault" or shot.fingerprint.displaces_neutral:
+        return None
+    if shot.fingerprint.unbalance:
+        return faulted_phases(np.array([0, 1, complex(*shot.fingerprint.unbalance)]))
+    early = shot.first_phasors
+    return None if early is None else faulted_phases(sequence_components(early[1]))
+
+
+def _amperes(shot: Shot | None) -> float | None:
+    early = shot.first_phasors if shot else None
+    return None if early is None else float(np.abs(early[2]).max())
+
+
+def _reaches(grid: Grid, bound: list[tuple[Binding, Trace]], of: Shot | None) -> list[Reach]:
+    """On each line that the recording shows to have tripped for this disturbance."""
+    found = (
+        reach_of(trees(grid)[binding.line], binding.recorder.node, shot.first_phasors, faulted)
+        for binding, trace in bound
+        for shot in trace.shots
+        if of and shot.tripped and abs(shot.inception_s - of.inception_s) < SAME_SHOT_S
+        if shot.first_phasors is not None and trace.gives_phasors and not shot.unusable
+        if (faulted := _faulted(shot))
+    )
+    return [reach for reach in found if reach]
 
 
 def triggers_of(grid: Grid, record: PreprocessedRecord) -> list[Trigger]:
@@ -94,6 +120,8 @@ def triggers_of(grid: Grid, record: PreprocessedRecord) -> list[Trigger]:
     positions = sorted({(binding.line, binding.recorder.node) for binding, _ in bound})
 
     closes = any(s.kind in ("closed", "energised") for trace in traces for s in trace.switchings)
+
+    order = "ACB" if any(trace.rotation_reversed for trace in traces) else "ABC"
 
     def trigger(
         index: int,
@@ -123,7 +151,9 @@ def triggers_of(grid: Grid, record: PreprocessedRecord) -> list[Trigger]:
             tripped=shot is not None and shot.tripped,
             closes=closes and shot is not None and shot.nature != "fault",
             fingerprint=shot.fingerprint if shot else Fingerprint(),
-            phases=_phases(shot, any(trace.rotation_reversed for trace in traces)),
+            phases="".join(sorted(compress(order, _faulted(shot) or []))),
+            reaches=_reaches(grid, bound, shot),
+            amperes=_amperes(shot),
         )
 
     shots = [shot for trace in traces for shot in trace.shots]

@@ -17,8 +17,8 @@ def failed_assumption(method: str, estimate: Estimate, evidence: Evidence) -> st
         return "It takes the series capacitor to be in service, and no fit shows that it was."
     if method not in (*_BY_SUPERPOSITION, *_BY_OWN_CURRENT, *_FROM_BOTH_ENDS, "modified-takagi"):
         return ""
-    if evidence.share_of(lambda assumed: assumed.has_unlisted_banks) > 1 / 2:
-        return "It knows nothing of the series capacitor that the fit shows."
+    if evidence.phasor_set.swings or evidence.share_of(lambda a: a.has_unlisted_banks) > 1 / 2:
+        return "It knows nothing of the series capacitor that the recordings point to."
     limited = evidence.limited_sources
     if method in _BY_SUPERPOSITION and limited:
         return f"It assumes machines, but the current from {limited[0]} is limited."

@@ -5,7 +5,7 @@ joins them, and `fit_fault` finds the places at which a fault would make each re
 saw.
 """
 
-from faultspan.network._assembly import Assumptions
+from faultspan.network._assumptions import Assumptions
 from faultspan.network._bewley import lattice_rays
 from faultspan.network._carry import carry, entering, mean_sequences, positive_sequence
 from faultspan.network._compensation import capacitor_chance, is_long

@@ -181,20 +181,27 @@ def _has_second_harmonic(group: Real, onset: int, cycle: int) -> bool:
     )
 
 
-def fingerprint(
+def first_cycle(
     voltages: Real | None, currents: Real | None, onset: int, end: int, per_cycle: float
-) -> Fingerprint:
-    """From the fault's first cycle, which all devices see alike even if it evolves."""
+) -> _Window | None:
+    """Of the fault, which all devices see alike even if it evolves. It needs three phases."""
     cycle = round(per_cycle)
     first = onset + min(cycle // 4, max(end - onset - cycle, 0))
     last = min(first + cycle, end)
+    groups = [group for group in (voltages, currents) if group is not None and len(group) == 3]
+    if not groups or last - first < 0.75 * cycle:
+        return None
+    return _window(groups, onset, first, last, per_cycle)
+
+
+def fingerprint(
+    voltages: Real | None, currents: Real | None, phasors_of: _Window, onset: int, per_cycle: float
+) -> Fingerprint:
     unbalance, sag, point_on_wave_rad = None, None, None
     for group in (currents, voltages):
-        if group is None or len(group) < 3 or last - first < 0.75 * cycle:
+        if group is None or len(group) < 3:
             continue
-        before, change = (
-            TO_SEQUENCES @ part for part in change_from_before(group, onset, first, last, per_cycle)
-        )
+        before, change = (TO_SEQUENCES @ part for part in phasors_of(group))
         if group is voltages and abs(before[1]) > 0:
             sag, point_on_wave_rad = float(abs(change[1] / before[1])), float(np.angle(before[1]))
             if displaced_until(group, onset, per_cycle):

@@ -69,6 +69,8 @@ class Shot:
     fingerprint: Fingerprint = Fingerprint()
     # When the network changed though the fault did not grow, as when the far end trips first.
     changed_s: float | None = None
+    # The voltages and then the currents early in the fault, and what it added to those currents.
+    first_phasors: Array | None = None
 
     def index(self, time_s: float) -> int:
         return round((time_s - self.start_s) * self.rate_hz)

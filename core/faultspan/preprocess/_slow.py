@@ -8,7 +8,7 @@ import numpy as np
 
 from faultspan.common import Finding
 from faultspan.preprocess._disturbances import Disturbance, find_disturbances
-from faultspan.preprocess._nature import change_from_before, classify, fingerprint
+from faultspan.preprocess._nature import change_from_before, classify, fingerprint, first_cycle
 from faultspan.preprocess._record import CURRENTS, VOLTAGES, Nature, Shot, Switching, Trace
 from faultspan.preprocess._signals import Signals
 from faultspan.preprocess._switching import switchings
@@ -204,15 +204,21 @@ def _shot(
     )
     if disturbance.already_faulted:
         return replace(shot, prefault="faulted"), findings
-    if _was_dead(voltages, currents, onset, end, cycle):
-        return replace(shot, prefault="dead"), findings
-    if filtered:
-        return shot, findings
+    was_dead = _was_dead(voltages, currents, onset, end, cycle)
+    shot = replace(shot, prefault="dead") if was_dead else shot
     # A guessed channel would make the fault look like another.
     dead = {role[0] for role in wiring.dead_channels}
-    sound = [None if kind in dead else group for kind, group in (("v", voltages), ("i", currents))]
+    voltages, currents = None if "v" in dead else voltages, None if "i" in dead else currents
+    if filtered or not (phasors_of := first_cycle(voltages, currents, onset, end, per_cycle)):
+        return shot, findings
+    if voltages is not None and currents is not None and len(voltages) + len(currents) == 6:
+        (before_v, change_v), (before_a, change_a) = phasors_of(voltages), phasors_of(currents)
+        early = np.array([before_v + change_v, before_a + change_a, change_a])
+        shot = replace(shot, first_phasors=early)
+    if was_dead:
+        return shot, findings
     return replace(
-        shot, fingerprint=fingerprint(sound[0], sound[1], onset, end, per_cycle)
+        shot, fingerprint=fingerprint(voltages, currents, phasors_of, onset, per_cycle)
     ), findings
 
 

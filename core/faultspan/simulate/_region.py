@@ -11,7 +11,7 @@ import yaml
 
 from faultspan.grid import Grid, Point, chainage_km, grid_as_plain
 from faultspan.simulate._demo import demo_world, towers_along
-from faultspan.simulate._world import Infeed, World
+from faultspan.simulate._world import Infeed, InverterPlant, World
 
 _BENDS = 7
 _SHORT_CIRCUIT_MVA = {400: (9000, 20_000), 220: (2500, 6000), 132: (1200, 2500)}
@@ -90,5 +90,9 @@ def regional_world() -> World:
                 infeeds.setdefault(bus, Infeed(z1_ohm, 1.2 * z1_ohm, random.uniform(-16, -4)))
     for line in (line for line in plain["lines"] if line["id"] in region["with_sources"]):
         line["sources"] = {bus: _as_listed(infeeds[bus]) for bus in line["id"].split("-")}
+    plants = {bus: InverterPlant(mva) for bus, mva in region["plants"].items()}
+    infeeds = {bus: infeed for bus, infeed in infeeds.items() if bus not in plants}
     waves = small.wave_devices | {f"{name} TW" for name in region["with_waves"]}
-    return replace(small, grid=Grid.model_validate(plain), infeeds=infeeds, wave_devices=waves)
+    return replace(
+        small, grid=Grid.model_validate(plain), infeeds=infeeds, wave_devices=waves, plants=plants
+    )

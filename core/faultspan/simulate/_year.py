@@ -24,6 +24,7 @@ _CAUSES = {
 _PATROLLED_SHARE, _HELD_SHARE = 0.45, 0.75
 # Lines with a flaw for the agreement page to find, and enough faults to find it by.
 _LATE_WAVES, _WRONG_RATIO = "Gorge-Stonewell", "Larkhill-Redcliff"
+_TO_A_PLANT = "Heath-Sunfield"
 _STORM = (
     "Abbey-Lighthouse",
     "Lighthouse-Beacon",
@@ -89,6 +90,7 @@ def demo_incidents(now_ns: int) -> tuple[list[Incident], list[Incident]]:
         Incident(*on_line("Thornby-Millbrook", True, distance_km=km), "bird or animal")
         for km in (31.2, 31.5, 31.5, 31.9)
     ]
+    past += [Incident(*on_line(_TO_A_PLANT, True), cause(1)) for _ in range(3)]
     days = random.permutation(np.linspace(2, 360, len(past))) + random.uniform(0, 1, len(past))
     storm = [Incident(*on_line(line, n % 3 != 0)) for n, line in enumerate(_STORM)]
     # The waveforms of the last three have not been fetched yet.

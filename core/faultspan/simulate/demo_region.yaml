@@ -30,6 +30,7 @@ stations:
   Beacon: [43.22, -8.25]
   Walls: [43.02, -7.58]
   Heath: [42.70, -8.02]
+  Sunfield: [42.46, -7.88]
   Vineyard: [42.62, -7.38]
   Northpoint: [43.42, -7.72]
   Eelpool: [43.35, -7.12]
@@ -55,8 +56,9 @@ chains:
   132:
   - [Fairhaven, Abbey, Lighthouse, Beacon, Northpoint, Eelpool, Highcross, Vineyard, Heath, Fairhaven]
   - [Beacon, Walls, Highcross]
-  - [Walls, Heath]
+  - [Walls, Heath, Sunfield]
   - [Cornfield, College, Barley, Stork, Weirside, Cornfield]
+plants: {Sunfield: 120}  # of inverters, with their MVA
 series_compensated: [Middleton-Gorge]
 with_waves: [Greyford-Ironbridge, Kingsweir-Middleton, Gorge-Stonewell, Larkhill-Redcliff, Capewatch-Rivermouth]
 recorded_at_one_end: [Eelpool-Highcross, Barley-Stork, Walls-Heath, Quarry-Thornby, Abbey-Lighthouse]
