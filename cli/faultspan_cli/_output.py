@@ -115,7 +115,7 @@ def _print_result(result: "Result", miles: bool) -> None:
     )
     from faultspan.protection import RECLOSES, operation_text
 
-    def place(c: Candidate) -> list[object]:
+    def place(c: Candidate, is_vague: bool) -> list[object]:
         if c.bus:
             return [f"bus {c.bus}", None, None, None, f"{c.probability:.0%}"]
         return [
@@ -123,12 +123,12 @@ def _print_result(result: "Result", miles: bool) -> None:
             c.section,
             length(c.distance_km, miles),
             interval(c.interval_km, miles),
-            f"{c.probability:.0%}",
+            "the line only" if is_vague else f"{c.probability:.0%}",
         ]
 
     rows = []
     for event in result.events:
-        first, *others = [place(c) for c in places_to_search(event)] or [
+        first, *others = [place(c, event.is_vague) for c in places_to_search(event)] or [
             [event.line or event.bus, event.section, None, None, None]
         ]
         rows.append(

@@ -288,9 +288,13 @@ HAD_BEGUN_CHANCE = Allowance(
     0.02, "chance", "That it drew current before the trigger, as through a tree", _JUDGED
 )
 BUSBAR_KM = Allowance(3.0, "km", "A busbar fails about as often as this much line", _JUDGED)
-BEYOND_A_BUS_KM = Allowance(
-    30.0, "km", "So do the lines, feeders and transformers next to a bus, together", _JUDGED
+BEHIND_A_WAVE = Allowance(
+    0.6,
+    "odds",
+    "That one end's wave came from the lines behind that end, against from its own",
+    _JUDGED,
 )
+BEYOND_A_WAVE = Allowance(0.3, "odds", "The same, for the lines beyond another end", _JUDGED)
 LOST_CURRENT_ODDS = Allowance(
     1e7,
     "odds",
@@ -306,6 +310,9 @@ AHEAD_ODDS = Allowance(
 )
 TRIPPED_ODDS = Allowance(
     30.0, "odds", "For a line whose breaker opened, against one that nobody watched", _JUDGED
+)
+OVERREACH_CHANCE = Allowance(
+    0.1, "chance", "That a line trips for a fault on its far bus, or just beyond", _JUDGED
 )
 SUMMARY_ODDS = Allowance(
     10.0, "odds", "For one whose relay wrote a summary, which some do on a pickup", _JUDGED

@@ -145,16 +145,18 @@ def _against_the_far_bus(
     if beyond_km < -_OUT_OF_QUESTION_SIGMAS * sigma_km:
         return LineOdds(ahead * breaker, shows_the_line=True)
     at_bus = tail((beyond_km / sigma_km) ** 2)
-    steps_km = sigma_km * _STEP_SIGMAS * (np.arange(1000) + 0.5)
+    step_km, next_lines_km = _STEP_SIGMAS * min(sigma_km, line_km), max(beyond_km, 0) + line_km
+    steps_km = step_km * (np.arange(1000) + 0.5)
     inside_km, outside_km = (
-        sigma_km * _STEP_SIGMAS * float(tail(((side_km - beyond_km) / sigma_km) ** 2).sum())
-        for side_km in (-steps_km[steps_km < line_km], steps_km)
+        step_km * float(tail(((side_km - beyond_km) / sigma_km) ** 2).sum())
+        for side_km in (-steps_km[steps_km < line_km], steps_km[steps_km < next_lines_km])
     )
     outside_km += allowances.BUSBAR_KM * at_bus
     inside = inside_km / (inside_km + outside_km) if at_bus else 0.0
+    outside_km *= max(1 / breaker, allowances.OVERREACH_CHANCE)
     return LineOdds(
         ahead * breaker * inside,
-        toward=[bus] if breaker * inside_km < outside_km or not at_bus else [],
-        buses_km={bus: outside_km / breaker / at_bus} if at_bus else {},
+        toward=[bus] if inside_km < outside_km or not at_bus else [],
+        buses_km={bus: outside_km / at_bus} if at_bus else {},
         shows_the_line=True,
     )

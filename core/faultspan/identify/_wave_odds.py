@@ -18,8 +18,10 @@ def odds_by_waves(tree: Tree, arrivals: list[Arrival]) -> LineOdds:
     found = [o for o in origins(tree, arrivals) if could_be_one_wave(tree, o.first, o.second)]
     if not found:
         # A wave that is not timed against another may have come from beyond either end.
-        beyond_km = dict.fromkeys(tree.ends, float(allowances.BEYOND_A_BUS_KM))
-        return LineOdds(buses_km=beyond_km if arrivals else {})
+        heard = {arrival.node for arrival in arrivals}
+        odds = dict.fromkeys(tree.ends, allowances.BEYOND_A_WAVE)
+        odds |= dict.fromkeys(heard if len(heard) == 1 else (), allowances.BEHIND_A_WAVE)
+        return LineOdds(buses_km={end: each * tree.length_km for end, each in odds.items()})
     origin = found[0]
     depth_km = -origin.beyond_km(tree)
     margin_km = _END_SIGMAS * sigma_km(origin.errors) + _END_MARGIN_KM

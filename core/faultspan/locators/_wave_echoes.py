@@ -104,9 +104,11 @@ def _likelihood(tree: Tree, places: list[_Heard]) -> Likelihood:
     if len(tree.sections) > 1:  # among joints, echoes that fit many places may well fit none
         faintness = max(faintness, 1 - best.weight / sum(heard.weight for heard in places))
     floor = max(floor, allowances.FAINT_ECHOES_FLOOR * faintness)
-    # A fault on the next line sends an echo too. Only one on this line sends one off each side.
+    # A fault on the next line sends echoes too, and some fit a place by chance. One on this line
+    # sends an echo off each side of it, and that place then stands out.
     is_borne_out = len({match.node for match in best.fit.support}) > 1
-    return Likelihood([tree.line.id], peaks, floor, floor if is_borne_out else 1.0)
+    conviction = is_borne_out * (best.weight / sum(heard.weight for heard in places)) ** 2
+    return Likelihood([tree.line.id], peaks, floor, max(1 - conviction, floor))
 
 
 def _estimate(evidence: Evidence, matches: list[Match], likelihood: Likelihood) -> Estimate:

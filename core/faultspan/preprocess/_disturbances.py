@@ -30,7 +30,7 @@ _OPEN_POLE_SHARE = 0.02  # of the pole's peak fault current; allows for a CT's d
 _FLOWING_SHARE, _FLOWING_OVER_NOISE = 0.04, 3.0  # of its load, and times all else in it
 _STANDING_UNBALANCE = 0.1  # no healthy line's currents are more unbalanced than this
 _IDLE_SHARE = 0.05  # of the current in the fault
-_QUICKEST_CLEARING_CYCLES = 1.25  # of a relay and a breaker together
+_QUICKEST_CLEARING_CYCLES = 1.75  # of a relay and a breaker together
 _MOST_LIMITED_OF_LOAD, _CEASED_SHARE = 4.0, 0.25  # of an inverter's current, against its output
 _CEASING_VOLTAGE, _DEAD_VOLTAGE = 0.9, 0.3  # of that before the fault
 _MAX_DISTURBANCES = 12
@@ -46,6 +46,7 @@ class Disturbance:
     ended: bool
     already_faulted: bool = False
     changed: int | None = None  # where the network first changed, though the current did not grow
+    ceased: bool = False  # inverters stopped the current, and no breaker
 
 
 def find_disturbances(
@@ -131,11 +132,15 @@ def _while_ceased(
     The line has tripped if the voltage does not come back.
     """
     onset, cycle = followed.onset, round(per_cycle)
-    settled = onset + round(_QUICKEST_CLEARING_CYCLES * cycle)
+    settled = max(onset + cycle, followed.end) + cycle // 4
     if (
         currents is None
         or len(voltages) + len(currents) < 6
-        or not (followed.tripped and cycle < onset and followed.end < settled)
+        or not (
+            followed.tripped
+            and cycle < onset
+            and followed.end < onset + _QUICKEST_CLEARING_CYCLES * cycle
+        )
         or voltages.shape[1] < settled + 2 * cycle
     ):
         return None
@@ -156,9 +161,9 @@ def _while_ceased(
     calm = settled + cycle // 2  # from where a cycle's change no longer holds the inception
     steps = np.flatnonzero(cycle_change(voltages, per_cycle)[calm:] > _STEP_SHARE_OF_PEAK * live_v)
     if not len(steps):
-        return Disturbance(onset, voltages.shape[1], False, False)
+        return Disturbance(onset, voltages.shape[1], False, False, ceased=True)
     is_dead = sizes(voltages, voltages.shape[1] - cycle).max() < _DEAD_VOLTAGE * live_v
-    return Disturbance(onset, calm + int(steps[0]), bool(is_dead), True)
+    return Disturbance(onset, calm + int(steps[0]), bool(is_dead), True, ceased=True)
 
 
 def _displacement(

@@ -53,13 +53,16 @@ def slow_trace(signals: Signals, nominal_hz: float, filtered: bool) -> Trace:
             wiring, samples={role: values[own] for role, values in wiring.samples.items()}
         )
         missing = {role: mask[stretch] for role, mask in signals.missing.items()}
+        ceased_s = []
         for disturbance, nature in _disturbances(part.samples, rate_hz, nominal_hz):
             shot, remarks = _shot(part, missing, disturbance, rate_hz, nominal_hz, filtered)
             shots.append(_later(replace(shot, nature=nature), stretch.start / rate_hz))
             findings += remarks if nature == "fault" else []
+            ceased_s += [(shots[-1].inception_s, shots[-1].clearing_s)] * disturbance.ceased
         if shots:
             per_cycle = rate_hz / shots[0].frequency_hz
-            switched += switchings(part, stretch.start / rate_hz, rate_hz, per_cycle, switched)
+            found = switchings(part, stretch.start / rate_hz, rate_hz, per_cycle, switched)
+            switched += [s for s in found if not any(a <= s.time_s < b for a, b in ceased_s)]
     # A recording that starts within a fault is unbalanced for that.
     misfits = (
         wiring.misfits

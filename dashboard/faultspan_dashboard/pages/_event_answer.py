@@ -38,7 +38,7 @@ _MOST_CANDIDATES = 12
 
 
 def _figures(event: Event) -> Iterator[Any]:
-    for end, km in distances_from_ends(event):
+    for end, km in distances_from_ends(event) if not event.is_vague else []:
         yield stat(length(km), f"from {end}")
     if event.candidates[1:]:
         yield stat(

@@ -104,7 +104,7 @@ def fault_card(layout: Layout, event: EventBrief, miles: bool) -> FaultCard:
         origin = candidates[0].first_node if candidates else None
         where = length(event.distance_km, miles) + f" from {origin}" * bool(origin)
     else:
-        where = f"At or beyond bus {event.bus}" if event.bus else "Not located"
+        where = f"On the busbar at {event.bus}, or beyond it" if event.bus else "Not located"
         where = "Tripped, and nothing says why" if event.kind == "trip" else where
     status = STATUSES[event.status]
     if event.status_by and event.status_at:

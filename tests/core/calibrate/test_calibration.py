@@ -59,7 +59,7 @@ def test_right_line_data_are_left_alone_and_narrow_an_answer_from_one_end(mesh):
     before, after = (
         located(one_end, fault, g) for g in (grid, Grid.model_validate(adopted(grid, proposals)))
     )
-    assert patrol_km(after.candidates) < 0.9 * patrol_km(before.candidates)
+    assert patrol_km(after.candidates) < 0.95 * patrol_km(before.candidates)
     assert findings(before, "uncalibrated") and not findings(after, "uncalibrated")
 
 

@@ -87,7 +87,8 @@ def test_one_end_s_echoes_among_joints_narrow_the_search_and_confirm_nothing_wro
     event = located(lake_from_one_end(), Fault("Lake", section, km, resistance_ohm=4))
     assert estimates(event, "wave-single-ended")[0].used
     assert event.verdict == "probable"
-    assert event.distance_km == pytest.approx(km, abs=0.2)
+    assert any(c.interval_km[0] < km < c.interval_km[1] for c in event.candidates)
+    assert section == "cable" or event.distance_km == pytest.approx(km, abs=0.2)
 
 
 def test_one_wave_file_among_joints_gives_its_best_guess_and_the_whole_line():

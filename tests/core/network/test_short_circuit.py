@@ -1,5 +1,6 @@
 """The short-circuit study, against the textbook's closed forms."""
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -21,8 +22,9 @@ def ohms(by_sequence, unit="ohm", per=1):
     return {f"{name}_{unit}": value for name, value in parts.items()}
 
 
-def response(sequence, share, circuits=1, far_ohm=FAR_OHM):
+def response(sequence, share, circuits=1, far_ohm=FAR_OHM, nf_km=1e-7):
     mutual = {"rm0_ohm_km": 0.2, "xm0_ohm_km": 0.6} if circuits == 2 else {}
+    mutual |= {"c1_nf_km": nf_km, "c0_nf_km": nf_km}
     section = {"id": "s", "from": "M", "to": "N", "type": "t", "length_km": 100}
     grid = Grid.model_validate(
         {
@@ -48,6 +50,24 @@ def test_two_sources_feed_a_fault_in_parallel(sequence, m):
     found = response(sequence, m)
     assert found.thevenin_ohm[0] == pytest.approx(in_parallel(near, far), rel=1e-5)
     assert found.shares[:, 0] == pytest.approx([far / (near + far), near / (near + far)], rel=1e-5)
+
+
+@given(SEQUENCES, SHARES)
+def test_a_long_line_obeys_the_telegraph_equations(sequence, m):
+    siemens = 2j * np.pi * 50 * 200e-9 * 100
+    angle, surge_ohm = np.sqrt(LINE_OHM[sequence] * siemens), np.sqrt(LINE_OHM[sequence] / siemens)
+
+    def towards(source_ohm, share):
+        """The impedance from the fault, and the source's share of the current that goes that way."""
+        cosh, sinh = np.cosh(share * angle), np.sinh(share * angle)
+        gain = cosh + source_ohm / surge_ohm * sinh
+        return (source_ohm * cosh + surge_ohm * sinh) / gain, 1 / gain
+
+    (near, at_m), (far, at_n) = towards(NEAR_OHM[sequence], m), towards(FAR_OHM[sequence], 1 - m)
+    found = response(sequence, m, nf_km=200)
+    assert found.thevenin_ohm[0] == pytest.approx(in_parallel(near, far), rel=1e-5)
+    expected = np.array([at_m * far, at_n * near]) / (near + far)
+    assert found.shares[:, 0] == pytest.approx(expected, rel=1e-5)
 
 
 @given(SEQUENCES, SHARES)
