@@ -153,7 +153,7 @@ def _analysed(grid, files):
 
 
 def _trial(job):
-    """Each fault has its own errors of line data, instruments and clocks, `scale` times the usual."""
+    """Each fault has its own errors of data, instruments and clocks, `scale` times the usual."""
     number, scale = job
     random, kind = np.random.default_rng([_SEED, number]), number % len(_KINDS)
     name, (line, make_world) = list(_KINDS.items())[kind]

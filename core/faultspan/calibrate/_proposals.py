@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from faultspan import allowances
 from faultspan.calibrate._observations import Observation
 from faultspan.grid import Grid, grid_as_plain
 from faultspan.network import capacitances_nf_km, data_sigmas, speed_sigma, wave_speed_km_ms
@@ -15,7 +16,6 @@ from faultspan.signals import Real
 
 # Calibration is for data that are worse than usual, so it lets them move this many usual errors.
 _PRIOR_WIDTH = 4.0
-_OUTLIER_MISFIT = 2.0  # an observation that fits this much worse than its errors allow is left out
 _MIN_SIGNIFICANCE = 2.0
 _MIN_GAIN = 0.6  # a proposal's uncertainty over the prior's
 # Sag and the soil's moisture move the reactances with the season.
@@ -59,7 +59,7 @@ def propose(grid: Grid, observations: Iterable[Observation]) -> list[Proposal]:
         spread = np.linalg.inv(information)
         shifts = spread @ pull
         misfits = np.array([np.sqrt(np.mean((r + m @ shifts[at]) ** 2)) for r, m, at in whitened])
-        weights = np.minimum((_OUTLIER_MISFIT / (misfits + 1e-9)) ** 4, 1.0)
+        weights = np.minimum((allowances.MISFIT_LIMIT / (misfits + 1e-9)) ** 4, 1.0)
 
     evidence: dict[str, Counter[str]] = defaultdict(Counter)
     for observation, weight in zip(listed, weights, strict=True):

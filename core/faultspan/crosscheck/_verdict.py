@@ -98,7 +98,10 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
             result, reason="independent evidence agrees, but leaves a long stretch to patrol"
         )
     if slipping := _unchecked_clock(possible, counted, first):
-        reason = f"the other evidence agrees with {label(slipping)}, but would not show its clock to be wrong"
+        reason = (
+            f"the other evidence agrees with {label(slipping)}, "
+            "but would not show its clock to be wrong"
+        )
         return replace(result, reason=reason)
     one, other = pairs[0]
     reason = f"{one.label} and {other.label} agree, on independent evidence"
@@ -114,7 +117,7 @@ def posterior_of(possible: Possible, counted: list[Estimate]) -> Posterior:
 def _unchecked_clock(
     possible: Possible, counted: list[Estimate], first: Candidate
 ) -> Estimate | None:
-    """Evidence that cannot tell a place from the one that a slipped clock gives confirms neither."""
+    """Evidence that cannot tell a place from where a slipped clock puts it confirms neither."""
     length_km = possible.trees[first.line].reach_km(first.section)
     for estimate in (e for e in counted if e.slip_km and e.line == first.line):
         others = [other for other in counted if other is not estimate]

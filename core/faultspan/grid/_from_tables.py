@@ -1,6 +1,6 @@
 """A grid from the sheets of a workbook or from CSV files. Each table is known by its columns."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
@@ -24,6 +24,7 @@ _KEY_COLUMNS = {
     "lines": {"line", "kv"},
     "stations": {"station", "lat", "lon"},
 }
+_INSTEAD_OF_X1 = "plant"  # a source of inverters has no impedance
 _ROLES: tuple[str, ...] = get_args(Role)
 _STATUS_COLUMNS = {f"status_{role}": role for role in get_args(StatusRole)}
 _TEXT_COLUMNS = {
@@ -41,7 +42,7 @@ _TEXT_COLUMNS = {
 _TEXT_COLUMNS |= {"clock", "timezone", "earthing", "route", "towers", *_ROLES}
 _TEXT_COLUMNS |= {"earthed", "bus", "other_line", "other_section"}
 _TEXT_COLUMNS |= {"feeder", "phases", "switch", "open", "indicator", "sensitive"}
-_TEXT_COLUMNS |= {"zone", "reverse", "breaker", *_STATUS_COLUMNS}
+_TEXT_COLUMNS |= {"zone", "reverse", "breaker", "plant", "fault_response", *_STATUS_COLUMNS}
 _ID_COLUMNS = {"switches": "switch", "indicators": "indicator"}
 _NODE_COLUMNS = {
     "stations": ["station"],
@@ -80,9 +81,12 @@ def _keys(cells: list[str]) -> list[str]:
 def table_kind(cells: list[str]) -> str | None:
     if is_tower_header(cells):
         return "towers"
-    return next(
-        (kind for kind, needed in _KEY_COLUMNS.items() if needed <= set(_keys(cells))), None
-    )
+    keys = _keys(cells)
+    return next((kind for kind, needed in _KEY_COLUMNS.items() if not _missing(needed, keys)), None)
+
+
+def _missing(needed: set[str], given: Collection[str]) -> set[str]:
+    return needed - {*given, *(["x1_ohm"] if _INSTEAD_OF_X1 in given else [])}
 
 
 def grid_from_tables(tables: list[Table]) -> TabledGrid:
@@ -138,7 +142,7 @@ def _rows(
             except InputError as error:
                 problems.append(str(error))
                 row[key] = 1.0  # reported already; a stand-in lets the other checks run
-        if missing := needed - row.keys():
+        if missing := _missing(needed, row):
             problems.append(f"{where}: {', '.join(sorted(missing))} is blank")
         else:
             yield where, row

@@ -50,6 +50,7 @@ lines:
 #   xm0_ohm_km: 0.70
 # infeeds:                 # what feeds a bus from outside the listed lines
 #   Alder: {r1_ohm: 1.8, x1_ohm: 22, r0_ohm: 2.7, x0_ohm: 27}
+#   Birch: {plant: inverter, mva: 120, x0_ohm: 45}
 """
 _TABLES: dict[str, list[list[str | float]]] = {
     "stations": [["station", "lat", "lon"], ["Alder", 45.1, -120.9], ["Birch", 45.62, -119.65]],
@@ -91,10 +92,22 @@ _TABLES: dict[str, list[list[str | float]]] = {
         ],
     ],
     "equipment": [
-        ["line", "node", "kind", "x_ohm", "mvar", "neutral_x_ohm", "mva", "x_percent", "earthed"]
+        [
+            "line",
+            "node",
+            "kind",
+            "x_ohm",
+            "mvar",
+            "neutral_x_ohm",
+            "mva",
+            "x_percent",
+            "earthed",
+            "plant",
+            "fault_response",
+        ]
     ],
     "couplings": [["line", "section", "other_line", "other_section", "rm0_ohm_km", "xm0_ohm_km"]],
-    "infeeds": [["bus", "r1_ohm", "x1_ohm", "r0_ohm", "x0_ohm"]],
+    "infeeds": [["bus", "r1_ohm", "x1_ohm", "r0_ohm", "x0_ohm", "plant", "mva", "fault_response"]],
     "zones": [["line", "node", "zone", "reach_ohm", "resistance_ohm", "reverse"]],
     "switches": [["line", "section", "switch", "kind", "open"]],
     "indicators": [["line", "section", "indicator", "sensitive"]],

@@ -46,7 +46,7 @@ def _flows_with(volts: complex, amperes: complex) -> bool:
 
 
 def _by_unbalance(seen: Sequences, sequences: list[int]) -> float:
-    """Above zero if the fault is ahead. It is the only source of these sequences, whatever the plant."""
+    """Above zero if the fault is ahead: it alone drives these sequences, whatever the plant."""
     least_a = _TELLING_SHARE * max(map(abs, seen.di))
     least_v = _TELLING_VOLTAGE * abs(seen.v[BEFORE, POSITIVE])
     return sum(

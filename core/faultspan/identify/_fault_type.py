@@ -48,9 +48,10 @@ def faulted_conductors(line: MeasuredLine) -> Conductors:
     if line.all_ends_recorded and is_whole and not unknown_load_a(line.tree):
         lost_a = balance(line).lost_a
         faulted = np.abs(lost_a) > _INVOLVED_SHARE * np.abs(lost_a).max()
-        # Unequal CTs fake an earth current, in the share that they do at load.
+        # Unequal CTs fake an earth current, in the share that they do at load. So does ringing.
         faked = max(abs(t.i[BEFORE].sum()) / (np.abs(t.i[BEFORE]).max() + 1e-9) for t in ends)
-        threshold = min(_LEAST_EARTH_SHARE + 3 * faked, 2 * _EARTHED_SHARE)
+        unsteady = np.linalg.norm([t.sigma[DURING, 1] for t in ends]) / np.abs(lost_a).max()
+        threshold = min(_LEAST_EARTH_SHARE + 3 * faked + unsteady, 2 * _EARTHED_SHARE)
         return Conductors(
             faulted.tolist(),
             bool(faulted.sum() == 1 or abs(lost_a.sum()) > threshold * np.abs(lost_a).max()),

@@ -13,7 +13,7 @@ class LineOdds:
     toward: list[str] = field(default_factory=list)  # buses in whose direction the fault lies
     away_from: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
-    # Its buses that the fault may be on or beyond, each with the km of line that would be as likely.
+    # Its buses that the fault may be on or beyond, each with the km of line that is as likely.
     buses_km: dict[str, float] = field(default_factory=dict)
     fed_a: float = 0.0  # the fault current that enters it, or that leaves it between its ends
     loses_current: bool = False

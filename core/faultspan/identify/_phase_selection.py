@@ -30,7 +30,8 @@ def phases_by_angles(sequences: Complex) -> list[bool]:
     """For sequences whose positive one a plant's own current has moved.
 
     Against the phase that stands out, a fault to earth has all three in phase. One between the
-    other two has the positive sequence opposite, and resistance to earth advances its zero sequence.
+    other two has the positive sequence opposite, and resistance to earth advances its zero
+    sequence.
     """
     zero, positive, negative = sequences.tolist()
     if abs(negative) < _BALANCED_SHARE * abs(positive):

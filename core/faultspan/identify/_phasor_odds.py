@@ -69,7 +69,7 @@ def _losing(lost_a: float) -> LineOdds:
 
 
 def _lost_a(line: MeasuredLine, flows_out: bool) -> float:
-    """The fault current that leaves the line between its ends; zero if something else explains it."""
+    """The fault current that leaves the line between its ends; zero if it has another cause."""
     tree, ends, sums = line.tree, line.complete, balance(line)
     lost_a = float(np.abs(sums.lost_a).max())
     sag_v = max(float(np.abs(change(t.v)).max()) for t in ends)
@@ -112,8 +112,8 @@ def _by_reach(grid: Grid, line: MeasuredLine, inward: list[str]) -> LineOdds:
     node = best.nearer_node
     is_far = node in tree.ends and node not in inward
     open_ends = [end for end in tree.ends if end not in inward and not _ends_there(grid, line, end)]
-    # Behind a recorded end is where a ratio's error puts a close fault. Past a feeder's end lie only
-    # transformers, and a fault behind one seems far off.
+    # Behind a recorded end is where a ratio's error puts a close fault. Past a feeder's end lie
+    # only transformers, and a fault behind one seems far off.
     slack_km = is_far * _FEEDER_SLACK_SHARE * best.bounds_km[1]
     if node not in open_ends and (is_far or not is_switched):
         ahead *= tail((max(best.beyond_km - slack_km, 0) / best.fit.sigma_km) ** 2)

@@ -104,7 +104,9 @@ def _distances_in_headers(grid: Grid, region: Region) -> list[RelayDistance]:
 
 def _line_odds(region: Region, own: CurrentsAlone, reported: Reported) -> dict[str, float]:
     """For each km of the lines that anything names. Those that tripped first come first."""
-    odds = {line: allowances.TRIPPED_ODDS for line, _, _ in own.tripped + reported.opened}
+    odds: dict[str, float] = {
+        line: allowances.TRIPPED_ODDS for line, _, _ in own.tripped + reported.opened
+    }
     for positions in reported.fault_seen_at:
         for line, _, _ in positions:
             odds[line] = max(odds.get(line, 1.0), allowances.SUMMARY_ODDS / len(positions))

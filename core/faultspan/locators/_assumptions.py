@@ -23,7 +23,10 @@ def failed_assumption(method: str, estimate: Estimate, evidence: Evidence) -> st
     if method in _BY_SUPERPOSITION and limited:
         return f"It assumes machines, but the current from {limited[0]} is limited."
     if method in _BY_OWN_CURRENT and estimate.from_node in limited:
-        return f"It assumes that {estimate.from_node} feeds most of the fault, but its current is limited."
+        return (
+            f"It assumes that {estimate.from_node} feeds most of the fault, "
+            "but its current is limited."
+        )
     if taps := [node for node in limited if node not in evidence.tree.ends]:
-        return f"It assumes that nothing feeds the fault along the line, but a plant at {taps[0]} does."
+        return f"It assumes that nothing feeds in along the line, but a plant at {taps[0]} does."
     return ""

@@ -100,7 +100,7 @@ class Evidence:
 
     @cached_property
     def limited_sources(self) -> list[str]:
-        """The ends and taps that feed no machine's current: as recorded, as listed, or as fitted."""
+        """The ends and taps that feed no machine's current: as recorded, listed or fitted."""
         tree, own = self.tree, self.on_own_line()
         nodes = [end.node for end in self.line.complete if is_limited(end)]
         listed = {end: listed_source(self.grid, end, [tree]) for end in tree.ends}

@@ -95,7 +95,7 @@ def _likelihood(tree: Tree, places: list[_Heard]) -> Likelihood:
             peaks += peaks_around(
                 tree, place, width_km, "waves", heard.weight / best.weight / width_km
             )
-    floor = (
+    floor: float = (
         allowances.ECHOES_FLOOR
         if len({m.arrival.node for m in best.fit.support}) > 1
         else allowances.ONE_END_ECHOES_FLOOR

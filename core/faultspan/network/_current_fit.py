@@ -12,6 +12,7 @@ import numpy as np
 
 from faultspan import allowances
 from faultspan.grid import Grid, Place, Tree, lines_within, trees
+from faultspan.network._fit import misfit_of
 from faultspan.network._line_constants import data_sigmas, nominal_volts
 from faultspan.network._short_circuit import Position, Response, Study
 from faultspan.signals import POSITIVE, ZERO, Complex, Real
@@ -25,7 +26,6 @@ _RESISTANCES_OHM = np.geomspace(0.05, 300, 40)
 _USUAL_VOLTAGE_PU = 1.02  # before the fault
 _USUAL_LOAD_A = 400.0
 _REACTIVE_LOAD_SHARE = 0.3
-_MOST_MISFIT = 8.0  # squared standard deviations for each current, at the best place
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def fit_currents(
         for key, study in studies.items()
         if all(study.knows(r.position_for(key)) for r in known)
     }
-    if min(fit.misfit for fit in fits.values()) > _MOST_MISFIT:
+    if min(fit.misfit for fit in fits.values()) > allowances.MISFIT_LIMIT:
         raise NoFitError(
             "no place gives these currents; check their unit, the CTs' ratios and the infeeds"
         )
@@ -238,4 +238,4 @@ def _likelihoods(
     density /= np.diagonal(lower, axis1=-2, axis2=-1).prod(axis=-1)
     median_ohm, spread = _EARTH_RESISTANCE if is_earthed else _ARC_RESISTANCE
     prior = np.exp(-((np.log(_RESISTANCES_OHM / median_ohm) / spread) ** 2) / 2)
-    return density @ (prior / prior.sum()), float(chi_square.min()) / len(seen)
+    return density @ (prior / prior.sum()), misfit_of(float(chi_square.min()), len(seen))

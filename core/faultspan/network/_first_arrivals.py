@@ -71,7 +71,7 @@ def origin_of(tree: Tree, one: Arrival, other: Arrival) -> Origin:
     narrowing = math.sqrt(weights[0] / sum(weights))
     legs = tree.legs(first.node, second.node)
     place = tree.place_along(legs, wave_double_ended(0.0, delay_s, *lengths_and_speeds(tree, legs)))
-    late = [
+    late: list[dict[str, list[float]]] = [
         {
             f"wavefront timing|{a.recording}": [narrowing * a.front.sigma_s],
             f"clock|{a.recording}": [allowances.GPS_S],

@@ -32,6 +32,11 @@ _LEAST_FREEDOM = 4.0  # fewer spare equations say too little about the errors' t
 _NEGLIGIBLE_KM = 1e-7
 
 
+def misfit_of(chi_square: float, freedom: float) -> float:
+    """How many times worse the data agree than their stated errors allow."""
+    return math.sqrt(chi_square / max(freedom, _LEAST_FREEDOM))
+
+
 @dataclass(frozen=True)
 class Fit:
     line: str
@@ -49,8 +54,7 @@ class Fit:
 
     @property
     def misfit(self) -> float:
-        """How many times worse the data agree than their stated errors allow."""
-        return math.sqrt(self.chi_square / max(self.freedom, _LEAST_FREEDOM))
+        return misfit_of(self.chi_square, self.freedom)
 
     @property
     def is_poor(self) -> bool:

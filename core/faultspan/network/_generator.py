@@ -1,4 +1,4 @@
-"""A generator on a feeder or a tap. It feeds a fault from beyond, and makes it seem further away."""
+"""A generator on a feeder or a tap. It feeds a fault from beyond, and makes it seem further off."""
 
 import numpy as np
 

@@ -45,7 +45,7 @@ class Sequences:
 
 
 def feeds_nothing(terminal: Terminal) -> bool:
-    """Whether its current ceased in the fault. It then sees the fault's voltage, and no distance."""
+    """Whether its current ceased in the fault. It then sees the fault's voltage, no distance."""
     before_a, during_a = np.abs(terminal.i).max(axis=(1, 2))
     return bool(during_a < CEASED_SHARE * before_a) and is_limited(terminal)
 

@@ -35,14 +35,14 @@ def is_dead_end(grid: Grid, tree: Tree, end: str, phasor_set: PhasorSet) -> bool
 
 
 def is_junction(grid: Grid, bus: str) -> bool:
-    """Whether lines meet there with no infeed listed, though one of them leads to a bus that has."""
+    """Whether lines meet there with no infeed listed, though one leads to a bus that has."""
     lines = lines_at_bus(grid).get(bus, [])
     ends = (end for line in lines for end in trees(grid)[line].ends)
     return len(lines) > 1 and bus not in grid.infeeds and any(end in grid.infeeds for end in ends)
 
 
 def stated_plant(given: Source | TappedTransformer, supposed: PlantKind | None) -> PlantKind | None:
-    """What the grid says comes first. Inverters of which it says no more may feed either sequence."""
+    """What the grid says comes first. Inverters with no listed response may have any."""
     if given.plant == "inverter":
         return given.fault_response or supposed or "negative-sequence"
     return supposed if given.plant is None else None if given.plant == "none" else "machine"

@@ -68,7 +68,7 @@ def headers_of(records: Mapping[str, PreprocessedRecord]) -> dict[str, Header]:
 
 @dataclass(frozen=True)
 class Brief:
-    """What the stages after the first need of an event, when its waveforms are no longer at hand."""
+    """What the stages after the first need of an event, when its waveforms are not at hand."""
 
     event_id: str
     observations: Sequence[Observation]

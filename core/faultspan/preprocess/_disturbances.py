@@ -127,7 +127,7 @@ def find_disturbances(
 def _while_ceased(
     voltages: Real, currents: Real | None, followed: Disturbance, per_cycle: float
 ) -> Disturbance | None:
-    """Inverters may cease in a sag, sooner than any breaker opens. The voltage then shows the fault.
+    """Inverters may cease in a sag, sooner than any breaker opens. The voltage then shows it.
 
     The line has tripped if the voltage does not come back.
     """

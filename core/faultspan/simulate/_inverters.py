@@ -1,4 +1,4 @@
-"""The control of grid-following inverters, which sets their current from the last cycle's voltage."""
+"""The control of grid-following inverters: their current, from the last cycle's voltage."""
 
 import cmath
 import math

@@ -42,7 +42,7 @@ def test_tables_hold_the_same(tmp_path):
         "equipment": "L1,alder,Series-Capacitor,20\nL1,Alder,shunt-reactor,,15,600\n"
         "L1,Birch,transformer,,,,40,10,yes",
         "couplings": "L1,s1,l2,s1,0.25,0.7",
-        "infeeds": "ALDER,1.8,22,2.7,27",
+        "infeeds": "ALDER,1.8,22,2.7,27\nBirch,,,,45,Inverter,120",
         "switches": "L1,s1,R1,Recloser",
         "indicators": "L1,s1,FI1",
         "zones": "L1,Alder,Z1,48",

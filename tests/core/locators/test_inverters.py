@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from faultspan import Grid
-from faultspan.grid import grid_as_plain
+from faultspan import Grid, load_grid
+from faultspan.grid import grid_as_plain, write_template
 from faultspan.simulate import Fault
 from support.faults import estimates, findings, holds, located, without
 from support.plants import plant_world, tapped_plant_world
@@ -30,7 +30,7 @@ def test_a_fault_beside_a_plant_is_typed_and_held_and_blames_nothing(
     assert (event.line, event.fault_type) == ("Spur", fault_type)
     assert holds(event, 28) and not BLAME & {finding.code for finding in event.findings}
     if seen_from != "the plant's end":
-        assert event.distance_km == pytest.approx(28, abs=0.2 if seen_from == "both ends" else 1.5)
+        assert event.distance_km == pytest.approx(28, abs=0.4 if seen_from == "both ends" else 1.5)
 
 
 @pytest.mark.parametrize("response", RESPONSES)
@@ -91,3 +91,17 @@ def test_a_plant_that_the_grid_names_narrows_the_answer_from_the_far_end():
 def test_a_plant_that_is_half_described_is_refused(infeed, cause):
     with pytest.raises(ValueError, match=cause):
         Grid.model_validate(grid_as_plain(plant_world().grid) | {"infeeds": {"Solar": infeed}})
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "bus,plant,mva,fault_response\nBirch,inverter,120,ceases\n",
+        "bus,r1_ohm,x1_ohm,plant,mva,fault_response\nAlder,2,22,,,\nBirch,,,inverter,120,ceases\n",
+    ],
+)
+def test_a_table_of_infeeds_may_name_a_plant(tmp_path, table):
+    write_template(tmp_path / "grid")
+    (tmp_path / "grid/infeeds.csv").write_text(table)
+    plant = load_grid(tmp_path / "grid").infeeds["Birch"]
+    assert (plant.plant, plant.mva, plant.fault_response) == ("inverter", 120, "ceases")

@@ -58,7 +58,7 @@ def test_a_long_line_obeys_the_telegraph_equations(sequence, m):
     angle, surge_ohm = np.sqrt(LINE_OHM[sequence] * siemens), np.sqrt(LINE_OHM[sequence] / siemens)
 
     def towards(source_ohm, share):
-        """The impedance from the fault, and the source's share of the current that goes that way."""
+        """The impedance from the fault, and the source's share of the current on that way."""
         cosh, sinh = np.cosh(share * angle), np.sinh(share * angle)
         gain = cosh + source_ohm / surge_ohm * sinh
         return (source_ohm * cosh + surge_ohm * sinh) / gain, 1 / gain
