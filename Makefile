@@ -15,6 +15,7 @@ quick: install
 
 docs: install
 	$(BIN)/python infra/command_reference.py > docs/commands.md
+	$(BIN)/python infra/allowance_reference.py > docs/allowances.md
 	$(BIN)/mkdocs build --quiet
 
 # The tests of servers mostly wait, so there is one more process than two cores would suggest.

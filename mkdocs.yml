@@ -30,4 +30,5 @@ nav:
   - recordings.md
   - observations.md
   - results.md
+  - allowances.md
   - glossary.md

@@ -215,7 +215,7 @@ GUESSED_CAPACITOR = Allowance(
     0.4, "logarithm", "An unlisted one is taken to be of a usual size", _JUDGED
 )
 UNLISTED_CAPACITOR_CHANCE = Allowance(
-    0.05, "chance", "That a line of 100 km has one. It grows with the length", _JUDGED
+    0.05, "chance", "That a line of 100 km has one. It grows with the square of the length", _JUDGED
 )
 RINGING_ODDS = Allowance(
     10.0,
@@ -229,11 +229,11 @@ CAPACITOR_WITHOUT_RINGING = Allowance(
     "That its currents show no ringing, as when its varistor conducts or it is bypassed",
     _SIMULATED,
 )
-LISTED_REACTOR = Allowance(0.02, "share", "A reactor's tolerance", _JUDGED)
-LISTED_NEUTRAL_REACTOR = Allowance(0.06, "share", "The same, for its neutral", _JUDGED)
 IN_SERVICE_WITHOUT_RINGING = Allowance(
     0.1, "chance", "The same, against that, for one that stays wholly in service", _SIMULATED
 )
+LISTED_REACTOR = Allowance(0.02, "share", "A reactor's tolerance", _JUDGED)
+LISTED_NEUTRAL_REACTOR = Allowance(0.06, "share", "The same, for its neutral", _JUDGED)
 UNLISTED_REACTOR = Allowance(
     0.25, "share of the charging", "Reactors take up to about 40% of it at each end", _JUDGED
 )
@@ -413,13 +413,13 @@ OWN_LOCATOR_FLOOR = Allowance(
 )
 PATROL_KM = Allowance(0.05, "km", "A patrol names a tower or a span", _JUDGED)
 
-# All of them
+# For all evidence
 TAIL_DEGREES = Allowance(
     10.0, "degrees of freedom", "Real errors have the long tails of Student's t", _REAL
 )
 MISFIT_LIMIT = Allowance(
     1.5,
     "ratio",
-    "Phasors that fit so much worse than these allowances explain have some other cause",
+    "Data that fit so much worse than these allowances explain have some other cause",
     _SIMULATED,
 )

@@ -113,6 +113,10 @@ def test_the_reference_of_commands_is_current():
     assert tool("infra/command_reference.py") == page("commands"), "run `make docs`"
 
 
+def test_the_table_of_allowances_is_current():
+    assert tool("infra/allowance_reference.py") == page("allowances"), "run `make docs`"
+
+
 def test_the_public_names_are_those_listed():
     listed = {}
     for module, names in re.findall(
