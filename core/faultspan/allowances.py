@@ -178,6 +178,9 @@ VOLTAGE_BEFORE = Allowance(
 INVERTER_CHANCE = Allowance(
     0.15, "chance", "That a source is a plant of inverters, where the grid does not say", _JUDGED
 )
+RIDES_THROUGH_CHANCE = Allowance(
+    0.2, "chance", "That a sag is too shallow to stop inverters that are listed as ceasing", _JUDGED
+)
 INVERTER_CURRENT = Allowance(
     0.6,
     "share of the rating",
@@ -295,6 +298,9 @@ BEHIND_A_WAVE = Allowance(
     _JUDGED,
 )
 BEYOND_A_WAVE = Allowance(0.3, "odds", "The same, for the lines beyond another end", _JUDGED)
+BEHIND_AN_IDLE_END = Allowance(
+    0.6, "odds", "That a fault is behind an end that carried no current, against ahead", _JUDGED
+)
 LOST_CURRENT_ODDS = Allowance(
     1e7,
     "odds",

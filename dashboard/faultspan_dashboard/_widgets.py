@@ -13,11 +13,12 @@ from faultspan.common import time_text
 from faultspan.crosscheck import candidate_text
 from faultspan.crosscheck import interval as interval_text
 from faultspan.crosscheck import length as length_text
-from faultspan.grid import line_timezone
+from faultspan.grid import Grid, line_timezone
 from faultspan_api import PREFIX, Need, caller, may, site
 from faultspan_dashboard._components import Control, Static
 from faultspan_storage.events.listing import EventBrief
 from faultspan_storage.grids.versions import current_grid
+from faultspan_storage.maps.fault_cards import gives_the_line_only
 
 # Okabe and Ito's colours, each with a shape of its own: colour, plot symbol, and sign.
 VERDICTS = {
@@ -194,10 +195,15 @@ def fault_time(event: EventBrief) -> str:
     return time_text(event.time, _timezone(event.line)) if event.time else "undated"
 
 
-def _timezone(line: str | None) -> str | None:
+def _grid() -> Grid | None:
     if "grid" not in g:  # a table asks for each of its rows
         g.grid = current_grid(site())
-    return line_timezone(g.grid, line) if g.grid else None
+    grid: Grid | None = g.grid
+    return grid
+
+
+def _timezone(line: str | None) -> str | None:
+    return line_timezone(grid, line) if (grid := _grid()) else None
 
 
 def event_link(event_id: str, text: Any = None) -> Any:
@@ -239,6 +245,11 @@ def _span(event: EventBrief) -> str | None:
     return event.section and f"section {event.section}"
 
 
+def _distance(event: EventBrief) -> str:
+    is_vague = (grid := _grid()) and gives_the_line_only(grid, event)
+    return "the line only" if is_vague else length(event.distance_km)
+
+
 def _to_search(event: EventBrief) -> Any:
     if not event.candidates or len(event.candidates) == 1:
         return interval(event.low_km, event.high_km)
@@ -261,7 +272,7 @@ def event_table(events: Iterable[EventBrief], empty: str = "No event fits.") -> 
                     verdict(e.verdict),
                     e.urgency > 0 and html.Span("!", className="flag", title="Needs a person"),
                 ],
-                length(e.distance_km),
+                _distance(e),
                 _to_search(e),
                 "trip" if e.kind == "trip" else e.fault_type,
                 html.Strong(MEDIA[e.medium or ""]) if e.medium in MEDIA else _span(e),

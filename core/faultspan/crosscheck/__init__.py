@@ -21,6 +21,7 @@ from faultspan.crosscheck._result import (
     in_order,
     patrol_km,
 )
+from faultspan.crosscheck._verdict import is_vague
 from faultspan.crosscheck._words import (
     candidate_text,
     distances_from_ends,
@@ -54,6 +55,7 @@ __all__ = [
     "event_time",
     "in_order",
     "interval",
+    "is_vague",
     "length",
     "likelihood_curves",
     "patrol_km",

@@ -84,7 +84,7 @@ def cross_check(
                 event,
                 circuits=sectioning.lines[first.line].circuits,
                 relay_estimates=relays,
-                is_vague=is_vague(conclusion.candidates, possible),
+                is_vague=is_vague(conclusion.candidates, trees(grid)[first.line]),
             )
     elif outside := region.outside:
         event = replace(

@@ -4,9 +4,12 @@ from dataclasses import dataclass, replace
 from itertools import combinations, product
 from typing import Literal
 
+import numpy as np
+
 from faultspan.crosscheck._candidates import candidates_of
 from faultspan.crosscheck._posterior import Possible, Posterior
 from faultspan.crosscheck._result import Candidate, patrol_km
+from faultspan.grid import Place, Tree
 from faultspan.locators import Estimate, description_of
 
 # The most that a confirmed fault leaves to patrol: a share of its line, or else a length.
@@ -14,6 +17,7 @@ _NARROW_SHARE, _NARROW_KM = 0.1, 2.0
 # Evidence that leaves more of the line than this would agree with almost any answer.
 _TELLING_SHARE = 0.4
 _VAGUE_SHARE = 2 / 3
+_RULED_OUT_SHARE = 0.01  # of the likelihood that the same evidence gives the waves' place
 _CLEAR_CHOICE = 0.6  # the probability that evidence must give a place, to have chosen it alone
 
 
@@ -87,7 +91,7 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
         return replace(
             result, verdict="disputed", reason=f"{says[0]}, but {', and '.join(says[1:])}"
         )
-    if is_vague(candidates, possible):
+    if is_vague(candidates, possible.trees[candidates[0].line]):
         return replace(result, reason="the evidence gives little more than the line")
     if len(candidates) > 1:
         return replace(result, reason=f"the evidence fits {len(candidates)} places")
@@ -97,7 +101,8 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
         return replace(
             result, reason="independent evidence agrees, but leaves a long stretch to patrol"
         )
-    if slipping := _unchecked_clock(possible, counted, first):
+    agreeing = [o.estimate for o in opinions[: len(counted)] if o not in dissenting]
+    if slipping := _unchecked_clock(possible, agreeing, first):
         reason = (
             f"the other evidence agrees with {label(slipping)}, "
             "but would not show its clock to be wrong"
@@ -115,17 +120,24 @@ def posterior_of(possible: Possible, counted: list[Estimate]) -> Posterior:
 
 
 def _unchecked_clock(
-    possible: Possible, counted: list[Estimate], first: Candidate
+    possible: Possible, agreeing: list[Estimate], first: Candidate
 ) -> Estimate | None:
     """Evidence that cannot tell a place from where a slipped clock puts it confirms neither."""
-    length_km = possible.trees[first.line].reach_km(first.section)
-    for estimate in (e for e in counted if e.slip_km and e.line == first.line):
-        others = [other for other in counted if other is not estimate]
-        slipped_km = [first.distance_km + side * estimate.slip_km for side in (-1, 1)]
-        slipped = [replace(first, interval_km=(km, km)) for km in slipped_km if 0 < km < length_km]
-        left_open = candidates_of(posterior_of(replace(possible, buses_km={}), others))
-        if any(_overlap(possible, one, other) for one, other in product(slipped, left_open)):
+    tree, on_lines = possible.trees[first.line], replace(possible, buses_km={})
+    for estimate in (e for e in agreeing if e.slip_km and e.line == first.line):
+        if not (rest := [other for other in agreeing if other is not estimate]):
             return estimate
+        others = posterior_of(on_lines, rest)
+        own = estimate.place
+        here = others.density_at((first.line, own.section), np.array([own.distance_km]))[0]
+        for line, section in others.km:
+            km = others.km[line, section]
+            slipped = [
+                line == first.line and tree.apart_km(own, Place(section, at)) >= estimate.slip_km
+                for at in km.tolist()
+            ]
+            if (others.density[line, section][slipped] > _RULED_OUT_SHARE * here).any():
+                return estimate
     return None
 
 
@@ -133,11 +145,10 @@ def is_narrow(candidates: list[Candidate], line_km: float) -> bool:
     return patrol_km(candidates) <= max(_NARROW_SHARE * line_km, _NARROW_KM)
 
 
-def is_vague(candidates: list[Candidate], possible: Possible) -> bool:
-    """Whether they leave most of the first one's line to patrol."""
-    line = candidates[0].line
-    own = [candidate for candidate in candidates if candidate.line == line]
-    return patrol_km(own) > _VAGUE_SHARE * possible.trees[line].length_km
+def is_vague(candidates: list[Candidate], tree: Tree) -> bool:
+    """Whether they leave most of this line to patrol."""
+    own = [candidate for candidate in candidates if candidate.line == tree.line.id]
+    return patrol_km(own) > _VAGUE_SHARE * tree.length_km
 
 
 def superseding(estimate: Estimate, estimates: list[Estimate]) -> Estimate | None:

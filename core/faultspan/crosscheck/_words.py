@@ -106,10 +106,9 @@ def summary(event: Event, miles: bool = False) -> str:
     if stretch := next((f.message for f in event.findings if f.code == "stretch-only"), None):
         return f"{fault} on line {event.line}. {stretch} {_search(event, miles)} {why}"
     if event.is_vague:
-        best = f"It is likeliest near {length(event.distance_km, miles)} from {first_node(event)}."
         vague = "The evidence gives little more than the line."
         why = why if event.verdict == "disputed" else ""
-        return f"{fault} on line {event.line}. {vague} {_search(event, miles)} {best} {why}".strip()
+        return f"{fault} on line {event.line}. {vague} {_search(event, miles)} {why}".strip()
     named = distances_from_ends(event)
     named = named[:1] if len(named) > _MOST_NAMED else named
     ends = " and ".join(f"{length(km, miles)} from {end}" for end, km in named)

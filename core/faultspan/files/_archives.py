@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import posixpath
 import tarfile
 import tempfile
 import zipfile
@@ -9,7 +10,6 @@ import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from pathlib import PurePosixPath
 from typing import IO
 
 from faultspan.errors import InputError
@@ -53,7 +53,7 @@ class _Budget:
 
 
 def extension(name: str) -> str:
-    return PurePosixPath(name).suffix[1:].lower()
+    return posixpath.splitext(name.rstrip("/"))[1][1:].lower()
 
 
 def safe_name(name: str) -> str:

@@ -10,13 +10,17 @@ from faultspan.grid import Grid, lines_at_bus
 from faultspan.identify._fault_type import conductors_beyond, type_name
 from faultspan.identify._screening import Screened
 from faultspan.network import (
+    DURING,
     MeasuredLine,
     Terminal,
     change,
     positive_sequence,
 )
+from faultspan.signals import Complex
 
 _COLLAPSED_SHARE = 0.2  # of the voltage; a transformer or some km of line would leave more
+# What a bay's conductors add, and how far other infeeds turn a fault's resistance.
+_BAY_OHM, _TURNED_SHARE = 0.3, 0.2
 
 
 @dataclass(frozen=True)
@@ -66,16 +70,28 @@ def outside_fault(grid: Grid, lines: list[Screened]) -> Outside | None:
 
 
 def _is_on_busbar(grid: Grid, lines: list[Screened], bus: str) -> bool:
-    """Every line of the bus feeds it. They all opened there, or the voltage there collapsed."""
+    """Every line of the bus feeds it. They all opened there, or it is no reactance away."""
     feeding = {line.tree.line.id: line for line in lines if bus in line.own.toward}
     ends = [t for line in feeding.values() if line.measured for t in line.measured.complete]
     at_bus = [terminal for terminal in ends if terminal.node == bus]
     if not at_bus or not feeding.keys() >= set(lines_at_bus(grid)[bus]):
         return False
+    if len(at_bus) > 1 and all(terminal.tripped for terminal in at_bus):
+        return True
     before_v, during_v = at_bus[0].v
-    loops_v = np.abs([*during_v, *(during_v - np.roll(during_v, 1)) / math.sqrt(3)])
-    has_collapsed = loops_v.min() < _COLLAPSED_SHARE * np.abs(before_v).max()
-    return bool(has_collapsed) or (len(at_bus) > 1 and all(t.tripped for t in at_bus))
+    loops_v = _loops(during_v)
+    loop = int(np.abs(loops_v).argmin())
+    loops_a = _loops(np.sum([terminal.i[DURING].sum(axis=0) for terminal in at_bus], axis=0))
+    seen_ohm = complex(loops_v[loop] / (loops_a[loop] + 1e-9))
+    has_collapsed = abs(loops_v[loop]) < _COLLAPSED_SHARE * np.abs(before_v).max()
+    return bool(has_collapsed) and (
+        abs(seen_ohm.imag) < _BAY_OHM + _TURNED_SHARE * abs(seen_ohm.real)
+    )
+
+
+def _loops(phases: Complex) -> Complex:
+    """Those to earth, and then those between phases on the same scale."""
+    return np.concatenate([phases, (phases - np.roll(phases, 1)) / math.sqrt(3)])
 
 
 def _whereabouts(grid: Grid, lines: list[Screened], bus: str | None, on_busbar: bool) -> str:

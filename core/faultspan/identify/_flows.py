@@ -1,6 +1,7 @@
 """What the currents at a line's ends say: whether they flow through the line, or into it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from faultspan.network import (
 from faultspan.signals import POSITIVE, Complex, sequence_components
 
 UNKNOWN_CHARGING_SHARE = 0.5  # of the charging current: unlisted reactors, and guessed capacitance
+_USUAL_LOAD_SHARE = 0.5  # of a tapped transformer's rating
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ def unknown_generation_a(tree: Tree) -> float:
     return sum(tap.mva for tap in taps if tap.plant != "none") * 1e6 / (3 * nominal_volts(tree))
 
 
+@lru_cache(maxsize=4)  # polarity, odds and type each ask about the same line in turn
 def balance(line: MeasuredLine) -> Balance:
     tree, meeting, ends = line.tree, line.meeting, line.complete
     recorded = np.array(
@@ -61,7 +64,9 @@ def balance(line: MeasuredLine) -> Balance:
     charging_a = (
         UNKNOWN_CHARGING_SHARE * charging_siemens(tree) * float(np.abs(meeting.v[BEFORE]).max())
     )
-    unexplained_a = max(positive_a(meeting.lost_a[BEFORE]) - unknown_load_a(tree), 0.0)
+    # The model gives a tap its usual load, so a plant's full output is that much further off.
+    tapped_a = unknown_load_a(tree) + _USUAL_LOAD_SHARE * unknown_generation_a(tree)
+    unexplained_a = max(positive_a(meeting.lost_a[BEFORE]) - tapped_a, 0.0)
     drop_v = abs(series_ohm(tree)) * sum(rotating(change(t.i)) for t in ends) / 2
     return Balance(
         lost_a=lost_a,

@@ -26,7 +26,7 @@ from faultspan.network import (
     z0_ohm_km,
     z1_ohm_km,
 )
-from faultspan.signals import LEAST_RINGING_CYCLES
+from faultspan.signals import LEAST_RINGING_CYCLES, spread
 
 _SLACK_CYCLES = 0.4  # a healthy line shows the fault's beginning and end less sharply
 _EARTH_SHARE = 0.05  # of the largest phase current
@@ -62,8 +62,8 @@ def _that_see_the_fault(channels: list[Channels]) -> list[Channels]:
         c.samples[3:6, c.shot.index(c.shot.inception_s) : c.shot.index(c.shot.clearing_s)]
         for c in whole
     ]
-    if max(i.sum(axis=0).std() for i in amperes) > _EARTH_SHARE * max(
-        i.std(axis=1).max() for i in amperes
+    if max(spread(i.sum(axis=0)) for i in amperes) > _EARTH_SHARE * max(
+        spread(i).max() for i in amperes
     ):
         return channels
     return [c for c in channels if "residual" not in c.roles[0]]

@@ -3,8 +3,6 @@
 import cmath
 import math
 
-import numpy as np
-
 from faultspan.signals import NEGATIVE, POSITIVE, TO_PHASES, Complex
 
 _UNTOUCHED_LOOP_SHARE = 0.25
@@ -17,13 +15,13 @@ _ZERO_LEAD_RAD = {True: (0.0, math.radians(25)), False: (math.radians(35), math.
 
 def faulted_phases(sequences: Complex) -> list[bool]:
     """By the changes in the three phase-to-phase loops, which no zero-sequence path affects."""
-    by_phase = TO_PHASES @ sequences
-    loops = np.abs(np.roll(by_phase, -1) - np.roll(by_phase, 1))  # each without one phase
-    if loops.min() < _UNTOUCHED_LOOP_SHARE * loops.max():
-        return [phase == int(loops.argmin()) for phase in range(3)]
+    a, b, c = (TO_PHASES @ sequences).tolist()
+    loops = [abs(b - c), abs(c - a), abs(a - b)]  # each without one phase
+    if min(loops) < _UNTOUCHED_LOOP_SHARE * max(loops):
+        return [phase == loops.index(min(loops)) for phase in range(3)]
     if abs(sequences[NEGATIVE]) < _BALANCED_SHARE * abs(sequences[POSITIVE]):
         return [True] * 3
-    return [phase != int(loops.argmax()) for phase in range(3)]
+    return [phase != loops.index(max(loops)) for phase in range(3)]
 
 
 def phases_by_angles(sequences: Complex) -> list[bool]:

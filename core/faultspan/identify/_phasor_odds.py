@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from faultspan import allowances
-from faultspan.grid import Grid
+from faultspan.grid import Grid, lines_at_bus
 from faultspan.identify._direction import is_forward
 from faultspan.identify._fault_type import faulted_conductors
 from faultspan.identify._feeder import feeder_sections, feeding_points
@@ -16,6 +16,7 @@ from faultspan.network import (
     DURING,
     Explanation,
     MeasuredLine,
+    Terminal,
     change,
     charging_siemens,
     fit_fault,
@@ -23,7 +24,7 @@ from faultspan.network import (
     series_ohm,
     tail,
 )
-from faultspan.signals import Complex
+from faultspan.signals import IDLE_OHM, Complex
 
 _LOST_SHARE = 0.35  # of the ends' fault currents, as a line differential relay is set
 # On the change in charging current, which reactors upset, and ringing more so.
@@ -43,6 +44,10 @@ def odds_by_phasors(grid: Grid, line: MeasuredLine, is_found_elsewhere: bool = F
         if (feeding := feeding_points(line)) is None:
             return LineOdds()
         return _losing(max(feeding.values())) if feeding else LineOdds(0, toward=[tree.root])
+    if not line.all_ends_recorded and all(_fed_nothing_and_went_dead(grid, t) for t in ends):
+        # No current shows a direction, so the fault is as likely behind as ahead.
+        behind_km = {t.node: allowances.BEHIND_AN_IDLE_END * tree.length_km for t in ends}
+        return LineOdds(allowances.AHEAD_ODDS, buses_km=behind_km, shows_the_line=True)
     # An end with a dead CT may be missing the very current that the fault draws.
     seeing = [t for t in ends if not t.has_dead_current]
     largest_a = max(t.fault_amperes for t in seeing or ends)
@@ -61,6 +66,14 @@ def odds_by_phasors(grid: Grid, line: MeasuredLine, is_found_elsewhere: bool = F
         return LineOdds(0, toward=outward, away_from=inward)
     odds = LineOdds() if is_found_elsewhere else _by_reach(grid, line, inward)
     return replace(odds, away_from=inward, fed_a=largest_a)
+
+
+def _fed_nothing_and_went_dead(grid: Grid, end: Terminal) -> bool:
+    """As at a plant at night. A bus that the grid shows to be fed would have fed the fault."""
+    listed = grid.infeeds.get(end.node)
+    is_fed = bool(listed and listed.z1_ohm) or len(lines_at_bus(grid)[end.node]) > 1
+    is_idle = np.abs(end.i).max() * IDLE_OHM < np.abs(end.v[BEFORE]).max()
+    return bool(is_idle) and end.tripped and not is_fed and not end.has_dead_current
 
 
 def _losing(lost_a: float) -> LineOdds:

@@ -1,5 +1,6 @@
 """About where one end sees a fault, which tells two faults on one line apart."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from faultspan.signals import Complex
 
 # One standard deviation, as shares of the line and of the fault's apparent resistance.
 _DOUBT_OF_LINE, _DOUBT_OF_RESISTANCE = 0.04, 0.25
+_DOUBT_OF_EQUIPMENT = 0.1  # a series capacitor or a parallel circuit moves the loop's reactance
 _APART_SIGMAS = 3.0
 _ON_THE_LINE = (-0.1, 1.1)
 
@@ -28,9 +30,7 @@ class Reach:
 
 def reach_of(tree: Tree, node: str, early: Complex, faulted: list[bool]) -> Reach | None:
     """By the loop's reactance. None where that says little, or puts the fault off the line."""
-    if len(tree.ends) != 2 or node not in tree.ends or tree.line.circuits > 1:
-        return None
-    if tree.capacitors or capacitor_chance(tree):
+    if len(tree.ends) != 2 or node not in tree.ends or tree.capacitors:
         return None
     own, (volts, amperes, _) = np.flatnonzero(faulted)[:2], early
     z1_ohm = series_ohm(tree)
@@ -44,5 +44,8 @@ def reach_of(tree: Tree, node: str, early: Complex, faulted: list[bool]) -> Reac
     if not _ON_THE_LINE[0] < share < _ON_THE_LINE[1]:
         return None
     resistive = abs(seen_ohm.real - share * z1_ohm.real) / z1_ohm.imag
-    sigma = float(np.hypot(_DOUBT_OF_LINE, _DOUBT_OF_RESISTANCE * resistive))
+    has_equipment = tree.line.circuits > 1 or capacitor_chance(tree) > 0
+    sigma = math.hypot(
+        _DOUBT_OF_LINE, _DOUBT_OF_RESISTANCE * resistive, _DOUBT_OF_EQUIPMENT * has_equipment
+    )
     return Reach(tree.line.id, share if node == tree.root else 1 - share, sigma)

@@ -59,10 +59,13 @@ def is_limited(terminal: Terminal) -> bool:
     if not terminal.is_complete or terminal.impaired:
         return False
     seen = Sequences(terminal)
-    dv, di, before_v = seen.dv, seen.di, abs(seen.v[BEFORE, POSITIVE])
+    dv, before_v = seen.dv, abs(seen.v[BEFORE, POSITIVE])
+    if abs(dv[POSITIVE]) < _TELLING_SAG * before_v:
+        return False
+    di = seen.di
     most_a = max(_MOST_LIMITED_OF_NATURAL_LOAD * before_v / _SURGE_OHM, _MOST_LIMITED_A)
     has_sagged = abs(seen.v[BEFORE, POSITIVE] + dv[POSITIVE]) < before_v
-    if not has_sagged or abs(dv[POSITIVE]) < _TELLING_SAG * before_v or abs(di[POSITIVE]) > most_a:
+    if not has_sagged or abs(di[POSITIVE]) > most_a:
         return False
     if abs(di[ZERO]) > _WEAK_INFEED * (abs(di[POSITIVE]) + abs(di[NEGATIVE])):
         return True

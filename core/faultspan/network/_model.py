@@ -90,6 +90,8 @@ class Model:
 
     def as_far_as(self, equations: Equations, tree: Tree, place: Place) -> Equations:
         """For a fault at this place, as a voltage is induced only along the way to it."""
+        if not self.instruments.induced:
+            return equations
         scales = np.ones(self.count)
         for name, (node, own) in self.instruments.induced.items():
             way = min(tree.apart_km(tree.node_place(node), place) / tree.length_km, 1.0)

@@ -7,6 +7,7 @@ from typing import get_args
 from faultspan import allowances
 from faultspan.grid import FaultResponse, Grid, TappedTransformer, Tree
 from faultspan.network._assumptions import PlantKind
+from faultspan.network._carry import positive_sequence
 from faultspan.network._fit import Fit
 from faultspan.network._infeed import Infeed
 from faultspan.network._rivals import Rival
@@ -15,6 +16,7 @@ from faultspan.network._sources import is_junction, listed_source
 _RESPONSES: tuple[FaultResponse, ...] = get_args(FaultResponse)
 # This one allows for the most, so the others are tried only where it does well.
 _WIDEST_RESPONSE: FaultResponse = "negative-sequence"
+_SURELY_CEASED_PU = 0.8  # a plant that ceases at all has done so at this voltage
 
 
 def with_other_sources(grid: Grid, best: Rival, fit: Fit, is_watched: bool) -> list[Rival]:
@@ -39,22 +41,39 @@ def with_other_sources(grid: Grid, best: Rival, fit: Fit, is_watched: bool) -> l
 
 
 def with_other_responses(grid: Grid, rival: Rival, fit: Fit) -> list[Rival]:
-    """For inverters, supposed or listed, of which nothing says how they answer a fault."""
+    """For inverters of which nothing says how they answer a fault, or whether they had ceased."""
     tree, plants = rival.tree, dict(rival.assumed.plants)
     taps = {i.node: i for i in tree.line.equipment if isinstance(i, TappedTransformer)}
     unrecorded = set(tree.ends) - {t.node for t in fit.model.phasor_set.terminals if t.circuits}
     stated = taps | {end: listed_source(grid, end, _lines_at(fit, end)) for end in unrecorded}
-    nodes = rival.assumed.inverters + [
-        node
+    listed = {
+        node: given.fault_response
         for node, given in sorted(stated.items())
-        if given and given.plant == "inverter" and not given.fault_response
+        if given and given.plant == "inverter"
+    }
+    unknown = rival.assumed.inverters + [node for node, response in listed.items() if not response]
+    others: list[tuple[str, PlantKind, float]] = [
+        (node, kind, 1.0) for node in unknown for kind in _RESPONSES if kind != _WIDEST_RESPONSE
+    ]
+    others += [
+        (node, _WIDEST_RESPONSE, allowances.RIDES_THROUGH_CHANCE)
+        for node, response in listed.items()
+        if response == "ceases" and _is_shallow(fit)
     ]
     return [
-        replace(rival, assumed=replace(rival.assumed, plants=(*(plants | {node: kind}).items(),)))
-        for node in nodes
-        for kind in _RESPONSES
-        if kind != _WIDEST_RESPONSE
+        replace(
+            rival,
+            assumed=replace(rival.assumed, plants=(*(plants | {node: kind}).items(),)),
+            chance=rival.chance * chance,
+        )
+        for node, kind, chance in others
     ]
+
+
+def _is_shallow(fit: Fit) -> bool:
+    """Whether the sag could have left a plant running. It hardly holds up its own voltage."""
+    volts = (positive_sequence(t.v) for t in fit.model.phasor_set.terminals if t.has_voltage)
+    return all(abs(during) > _SURELY_CEASED_PU * abs(before) for before, during in volts)
 
 
 def _lines_at(fit: Fit, bus: str) -> list[Tree]:

@@ -42,9 +42,9 @@ def is_junction(grid: Grid, bus: str) -> bool:
 
 
 def stated_plant(given: Source | TappedTransformer, supposed: PlantKind | None) -> PlantKind | None:
-    """What the grid says comes first. Inverters with no listed response may have any."""
+    """The grid's word on the kind of plant stands. A rival may give inverters another response."""
     if given.plant == "inverter":
-        return given.fault_response or supposed or "negative-sequence"
+        return supposed or given.fault_response or "negative-sequence"
     return supposed if given.plant is None else None if given.plant == "none" else "machine"
 
 

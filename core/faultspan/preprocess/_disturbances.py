@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from faultspan.signals import (
+    IDLE_OHM,
     Real,
     displaced_until,
     fit_phasors,
@@ -149,6 +150,7 @@ def _while_ceased(
         return np.abs(phasors_only(group[:, start : start + cycle], per_cycle))
 
     live_v, load_a = sizes(voltages, onset - cycle).mean(), sizes(currents, onset - cycle).mean()
+    load_a = max(load_a, live_v / IDLE_OHM)
     crest_a = np.abs(currents[:, onset:settled]).max()
     during_v = sizes(voltages, settled)
     if (
@@ -180,7 +182,7 @@ def _displacement(
     ):
         return None
     end = min(end, count)
-    if currents is not None and len(currents) == 3:
+    if currents is not None and len(currents) == 3 and end - onset >= cycle:
         steady = np.median(moving_mean(np.abs(currents[:, onset:end]), cycle), axis=1)
         is_idle = (
             moving_mean(np.abs(currents[:, onset:]), cycle).max(axis=0) < _IDLE_SHARE * steady.max()
@@ -320,7 +322,13 @@ def _first_opening(currents: Real, onset: int, until: int, per_cycle: float) -> 
             left_a > _FLOWING_SHARE * load
         )
         is_open &= ~(is_small & (left_a > _FLOWING_OVER_NOISE * left.residual_rms[:, None]))
-    moments = np.flatnonzero((is_open & (peak > 0.01 * peak.max()))[:, onset - first :].any(axis=0))
+    is_open = (is_open & (peak > 0.01 * peak.max()))[:, onset - first :]
+    # A healthy phase that stops sooner than any breaker could has lost its far end's inverters.
+    is_faulted = peak[:, -1] > _FAULT_OVER_LOAD * load[:, 0]
+    stops_at_once = is_open[:, : round(_QUICKEST_CLEARING_CYCLES * cycle)].any(axis=1)
+    if is_faulted.any() and not stops_at_once[is_faulted].any():
+        is_open = is_open[~stops_at_once]
+    moments = np.flatnonzero(is_open.any(axis=0))
     return onset + int(moments[0]) if len(moments) else None
 
 

@@ -6,6 +6,7 @@ line's rating. If it does not, one of the usual mistakes may explain it exactly.
 
 import math
 from dataclasses import dataclass, field, replace
+from statistics import median
 from typing import Literal
 
 import numpy as np
@@ -86,7 +87,7 @@ def find_scale(
             for role, channels in voltages.items()
         ]
         is_even = max(levels) * _EVEN_PHASES < min(levels) < math.inf
-        return float(np.median(levels)) if is_even else None
+        return float(median(levels)) if is_even else None
 
     stated = level(scale)
     if is_secondary and not (recorder.vt_ratio and recorder.ct_ratio):

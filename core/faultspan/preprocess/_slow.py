@@ -20,6 +20,7 @@ from faultspan.signals import (
     has_cvt_transient,
     measure_frequency_hz,
     saturated_samples,
+    spread,
 )
 
 MIN_SAMPLES_PER_CYCLE = 3.5
@@ -156,7 +157,7 @@ def _groups(samples: dict[str, Real]) -> tuple[Real | None, Real | None]:
 def _frequency_hz(group: Real, until: int, rate_hz: float, nominal_hz: float) -> float:
     """Measured on the steady cycles before `until`; a residual channel has none."""
     steady = group[:, max(until - round(8 * rate_hz / nominal_hz), 0) : until]
-    is_live = len(group) == 3 and steady.std() > 0.02 * group.std()
+    is_live = len(group) == 3 and spread(steady.ravel()) > 0.02 * spread(group.ravel())
     return measure_frequency_hz(steady, rate_hz, nominal_hz) if is_live else nominal_hz
 
 
@@ -232,9 +233,9 @@ def _was_dead(
     if currents is None or len(currents) < 3:
         return False
     before = slice(max(onset - cycle - cycle // 4, 0), onset - cycle // 4)
-    during = currents[:, onset:end].std(axis=1) if end > onset + 1 else np.zeros(3)
+    during = spread(currents[:, onset:end]) if end > onset + 1 else np.zeros(3)
     pole = int(during.argmax())
-    if currents[pole, before].std() > _DEAD_LINE_SHARE * during[pole]:
+    if spread(currents[pole, before]) > _DEAD_LINE_SHARE * during[pole]:
         return False
     if (
         voltages is not None

@@ -6,7 +6,7 @@ import numpy as np
 
 from faultspan.common import Finding
 from faultspan.preprocess._record import CURRENTS, VOLTAGES
-from faultspan.signals import TO_SEQUENCES, Complex, Real, fit_phasors
+from faultspan.signals import TO_SEQUENCES, Complex, Real, fit_phasors, spread
 
 _DEAD_SHARE = 0.03  # of the other phases, throughout the recording
 _IDLE_SHARE = 0.09  # of the other phases' load
@@ -64,7 +64,7 @@ def _replace_dead(
     wiring: Wiring, roles: tuple[str, ...], residual: str, device: str, cycle: int
 ) -> None:
     samples = wiring.samples
-    swing = {role: float(samples[role].std()) if role in samples else 0.0 for role in roles}
+    swing = {role: float(spread(samples[role])) if role in samples else 0.0 for role in roles}
     weakest, second, _ = sorted(roles, key=swing.__getitem__)
     if swing[weakest] >= _DEAD_SHARE * swing[second] or swing[second] == 0:
         return

@@ -3,6 +3,7 @@
 from faultspan.signals._bursts import find_bursts
 from faultspan.signals._displacement import added, displaced_until
 from faultspan.signals._distortion import (
+    IDLE_OHM,
     Mask,
     clipped_samples,
     has_cvt_transient,
@@ -21,6 +22,7 @@ from faultspan.signals._phasors import (
     moving_mean,
     phasors_only,
     sliding_phasors,
+    spread,
     windows_at,
 )
 from faultspan.signals._sequences import (
@@ -36,6 +38,7 @@ from faultspan.signals._transients import charge_phasors, transient_phasors
 
 __all__ = [
     "FRONT_LENGTH_S",
+    "IDLE_OHM",
     "LEAST_RINGING_CYCLES",
     "NEGATIVE",
     "POSITIVE",
@@ -65,6 +68,7 @@ __all__ = [
     "saturated_samples",
     "sequence_components",
     "sliding_phasors",
+    "spread",
     "time_fronts",
     "transient_phasors",
     "windows_at",

@@ -18,6 +18,8 @@ _LEAST_SOUND_SHARE = 0.4  # of a cycle, to fit the true current to
 _LEAST_MISSING_SHARE, _MISSING_OVER_REST = 0.25, 4.0  # of the crest, and times what else is left
 _FAULTED_SAG_SHARE = 0.5  # of the largest change of any phase's voltage
 _LEAST_SATURATING_A = 400.0  # five times the rating of a very small line CT
+IDLE_OHM = 4000.0  # ten times a line's surge impedance: an end that draws less carries no load
+_SLOW_START_SHARE = 0.4  # of the steepest slope that the fault's current comes to have
 _HARMONIC_GAIN = 1.5
 _NEAR_FLUX_LIMIT = 0.3  # share of a cycle's flux swing in which the core is taken as saturated
 _CVT_OFFSET = 0.03  # of the pre-fault peak, averaged over a cycle
@@ -63,6 +65,10 @@ def saturated_samples(
     )
     if not spoiled.any():
         return {}
+    # A CT is faithful until its flux has built up. A current that begins slowly is a control's.
+    first_slopes = np.abs(np.diff(signals[:3, onset : onset + cycle // 2])).max(axis=1)
+    full_slopes = math.sqrt(2) * size[:3].max(axis=1) * math.tau / per_cycle
+    spoiled &= ~np.outer(first_slopes < _SLOW_START_SHARE * full_slopes, starts < onset + cycle)
     # Saturation makes harmonics, which a derivative brings out. Sub-synchronous ringing does not.
     slopes = fit_phasors(windows_at(np.gradient(signals[:3], axis=1), starts, cycle), per_cycle)
     spoiled &= slopes.residual_rms / (np.abs(slopes.phasors) + 1e-30) > _HARMONIC_GAIN * distortion

@@ -33,7 +33,9 @@ class Gap:
 
 def runs(mask: Mask) -> list[tuple[int, int]]:
     """The first index of each run of True, and the one after its last."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    padded = np.zeros(len(mask) + 2, np.bool_)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 

@@ -224,3 +224,10 @@ def cycle_phasors(
     phasors = (real + 1j * imaginary) / math.sqrt(2)
     is_sinusoid = np.abs(phasors) ** 2 > _LEAST_FUNDAMENTAL_SHARE * np.mean(values**2, axis=1)
     return np.where(is_sinusoid, phasors, 0)
+
+
+def spread(samples: NDArray[Any]) -> Any:
+    """The RMS about the mean, along the last axis. On short rows it is far quicker than `std`."""
+    count = samples.shape[-1]
+    about = samples - np.add.reduce(samples, -1, np.float64, keepdims=True) / count
+    return np.sqrt(np.vecdot(about, about) / count)

@@ -13,6 +13,7 @@ from faultspan.grid import (
     Line,
     Recorder,
     Source,
+    TappedTransformer,
     Tree,
     coupled_lines,
     lines_within,
@@ -22,7 +23,7 @@ from faultspan.grid import (
 from faultspan.recordings import Capture, Recording
 from faultspan.simulate._circuit import capacitances_f_km
 from faultspan.simulate._record import capture_fault
-from faultspan.simulate._world import Fault, Infeed, World
+from faultspan.simulate._world import Fault, Infeed, InverterPlant, World
 
 _FAULT_TYPES = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC")
 _SHORT_CIRCUIT_KA = 12.0
@@ -49,6 +50,7 @@ def fault(
     """What the recorders on this line and on its neighbours would record.
 
     Sources come from the grid's `infeeds` and `sources`. A bus with neither feeds 12 kA.
+    Inverters are simulated where the grid lists them, at 70% of their rating.
 
     Args:
         distance_km: From the line's first node. Among branches, name the `section` too.
@@ -103,17 +105,32 @@ def _world_around(grid: Grid, line_id: str) -> World:
     couplings = [c for c in grid.couplings if all(s.line in near for s in c.sections)]
     fields = {name: getattr(grid, name) for name in Grid.model_fields}
     infeeds: dict[str, Infeed] = {}
+    plants: dict[str, InverterPlant] = {}
     for tree in own:
         for number, bus in enumerate([tree.root] if tree.is_feeder else tree.ends):
             source = grid.infeeds.get(bus) or tree.line.sources.get(bus)
-            infeeds.setdefault(bus, _infeed(grid, tree, own, source, -_LOAD_ANGLE_DEG * number))
+            if source and source.plant == "inverter":
+                plants[bus] = _plant(source)
+            elif not (source and source.plant == "none"):
+                angle_deg = -_LOAD_ANGLE_DEG * number
+                infeeds.setdefault(bus, _infeed(grid, tree, own, source, angle_deg))
+        for item in tree.line.equipment:
+            if isinstance(item, TappedTransformer) and item.plant == "inverter":
+                plants[item.node] = _plant(item)
+    if not infeeds:
+        raise InputError(f"Line {line_id} and its neighbours have no machine to set their voltage")
     return World(
         Grid.model_validate(fields | {"lines": lines, "couplings": couplings}),
         infeeds,
+        plants=plants,
         section_loads_mva={
             key: mva for t in own if t.is_feeder for key, mva in _loads_mva(t).items()
         },
     )
+
+
+def _plant(given: Source | TappedTransformer) -> InverterPlant:
+    return InverterPlant(given.mva or 0.0, response=given.fault_response or "negative-sequence")
 
 
 def _infeed(

@@ -5,8 +5,8 @@ import math
 from pydantic import BaseModel, Field
 
 from faultspan.common import time_text
-from faultspan.crosscheck import Candidate, interval, length
-from faultspan.grid import Point, line_timezone, trees
+from faultspan.crosscheck import Candidate, interval, is_vague, length
+from faultspan.grid import Grid, Point, line_timezone, trees
 from faultspan.maps import Layout
 from faultspan_storage.events.listing import EventBrief
 
@@ -98,9 +98,16 @@ def outage_text(event: EventBrief) -> str | None:
     return f"The outage was ended by {event.restored_by}" if event.outage else None
 
 
+def gives_the_line_only(grid: Grid, event: EventBrief) -> bool:
+    tree = trees(grid).get(event.line or "")
+    return tree is not None and is_vague(event.candidates or [], tree)
+
+
 def fault_card(layout: Layout, event: EventBrief, miles: bool) -> FaultCard:
     candidates, zone = _candidates(event), line_timezone(layout.grid, event.line)
-    if event.distance_km is not None:
+    if gives_the_line_only(layout.grid, event):
+        where = "Little more than the line is known"
+    elif event.distance_km is not None:
         origin = candidates[0].first_node if candidates else None
         where = length(event.distance_km, miles) + f" from {origin}" * bool(origin)
     else:

@@ -155,3 +155,19 @@ def test_a_fault_on_one_circuit_trips_that_one_alone():
     event = located(world_of("Twin"), Fault("Twin", "s1", 30))
     assert {each.circuit for each in event.operations if each.opened_ms} == {1}
     assert not findings(event, "healthy-line-tripped")
+
+
+@pytest.mark.parametrize(("km", "phases"), [(3, "A"), (6, "ABC")])
+def test_a_fault_some_km_out_on_an_unlisted_line_is_not_said_to_be_on_the_busbar(km, phases):
+    infeeds = {"W": Infeed(1 + 14j, 1.5 + 18j, 0, 1.02), "E": Infeed(1 + 20j, 2 + 25j, -6)}
+    known, beyond = line("L", 132, ["W", "E"], [40]), line("U", 132, ["E", "X"], [40], recorded=[])
+    world = World(grid_of(known, beyond), infeeds | {"X": Infeed(4 + 60j, 5 + 70j, -9)})
+    event = located(world, Fault("U", "s1", km, phases, len(phases) == 1, 0.2), grid_of(known))
+    assert (event.bus, event.on_busbar) == ("E", False) and "or beyond it" in event.summary
+
+
+def test_a_long_line_closed_onto_another_fault_makes_another_event():
+    world, later = long_world(), Fault("Long", "s2", 230, "BC", False, reclose_after_s=15)
+    closing = part(record(world, on_day(later, 1 / 86400)), "T000016")
+    events = locate_files(world.grid, record(world, Fault("Long", "s1", 40)) | closing).events
+    assert [(event.fault_type, event.shots) for event in events] == [("AG", 1), ("BC", 1)]

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from faultspan import Grid, load_grid
+import faultspan
+from faultspan import Grid, load_grid, simulate
 from faultspan.grid import grid_as_plain, write_template
-from faultspan.simulate import Fault
+from faultspan.simulate import Fault, Infeed, InverterPlant
 from support.faults import estimates, findings, holds, located, without
 from support.plants import plant_world, tapped_plant_world
 
@@ -30,7 +31,7 @@ def test_a_fault_beside_a_plant_is_typed_and_held_and_blames_nothing(
     assert (event.line, event.fault_type) == ("Spur", fault_type)
     assert holds(event, 28) and not BLAME & {finding.code for finding in event.findings}
     if seen_from != "the plant's end":
-        assert event.distance_km == pytest.approx(28, abs=0.4 if seen_from == "both ends" else 1.5)
+        assert event.distance_km == pytest.approx(28, abs=0.2 if seen_from == "both ends" else 1.5)
 
 
 @pytest.mark.parametrize("response", RESPONSES)
@@ -105,3 +106,41 @@ def test_a_table_of_infeeds_may_name_a_plant(tmp_path, table):
     (tmp_path / "grid/infeeds.csv").write_text(table)
     plant = load_grid(tmp_path / "grid").infeeds["Birch"]
     assert (plant.plant, plant.mva, plant.fault_response) == ("inverter", 120, "ceases")
+
+
+def test_a_plant_that_is_listed_as_ceasing_may_ride_through_a_shallow_sag():
+    world = tapped_plant_world("ceases", plant="inverter", fault_response="ceases")
+    event = located(world, Fault("Tapped", "s1", 11.5, "C", True, resistance_ohm=20))
+    assert event.distance_km == pytest.approx(11.5, abs=0.7) and holds(event, 11.5)
+
+
+def test_a_plant_at_night_does_not_make_the_fault_external():
+    event = located(without(plant_world("ceases", 0.02), "West/Spur"), fault_of("ABC", 20))
+    assert event.line == "Spur" and event.is_vague
+    assert [candidate.bus for candidate in event.candidates] == [None, "Solar"]
+
+
+def test_a_current_that_a_control_raises_slowly_is_no_saturated_ct():
+    event = located(plant_world("negative-sequence", 0.02), fault_of("BC", 41))
+    assert event.fault_type == "BC" and not findings(event, "ct-saturation")
+
+
+def test_a_healthy_phase_that_loses_its_plant_has_not_opened():
+    event = located(plant_world("ceases", 0.95), fault_of("BC"))
+    assert event.fault_type == "BC" and event.distance_km == pytest.approx(28, abs=0.1)
+
+
+def test_a_tapped_plant_at_full_output_is_no_reversed_ct():
+    world = tapped_plant_world()
+    weak = {"East": Infeed(10 + 95j, 15 + 125j, -6)}
+    world = replace(world, plants={"Tap": InverterPlant(80, 1.0)}, infeeds=world.infeeds | weak)
+    event = located(world, Fault("Tapped", "s1", 13.1, resistance_ohm=0.3))
+    assert event.distance_km == pytest.approx(13.1, abs=0.1) and not findings(event, "reversed-ct")
+
+
+def test_the_simulator_follows_the_plant_that_a_grid_lists():
+    grid = plant_world(infeeds={"Solar": {"plant": "inverter", "mva": 110}}).grid
+    (event,) = faultspan.locate(grid, simulate.fault(grid, "Spur", 25, "ABC")).events
+    rated_a = 110e3 / 132 / 3**0.5
+    plant_end = next(end for end in event.terminals if end.node == "Solar")
+    assert plant_end.fault_current_a == pytest.approx(1.2 * rated_a, rel=0.15)
