@@ -130,7 +130,7 @@ def test_a_recording_of_the_parallel_circuit_ends_no_outage(bench):
     bench.upload(steady(world, on_day(fault, 0.1), dead=("IA1", "IB1", "IC1")))
     assert (outages(bench), states(bench, event)) == (
         [("unknown", ["Twin"])],
-        {("Twin", 1): "not-seen-back", ("Twin", 2): "in-service"},
+        {("Twin", 1): "not-seen-back"},
     )
     bench.upload(steady(world, on_day(fault, 0.2)))
     assert states(bench, event)["Twin", 1] == "in-service"
