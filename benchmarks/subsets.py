@@ -14,7 +14,7 @@ def _link(source, names, target):
     for name in map(Path, names):
         (target / name.parent).mkdir(exist_ok=True)
         for part in (source / name.parent).iterdir():
-            if part.stem == name.stem:
+            if name.stem in (part.stem, Path(part.stem).stem):  # it may be compressed
                 (target / name.parent / part.name).symlink_to(part.resolve())
 
 

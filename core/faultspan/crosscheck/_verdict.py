@@ -18,6 +18,7 @@ _NARROW_SHARE, _NARROW_KM = 0.1, 2.0
 _TELLING_SHARE = 0.4
 _VAGUE_SHARE = 2 / 3
 _RULED_OUT_SHARE = 0.01  # of the likelihood that the same evidence gives the waves' place
+_SLIPS = 2.0  # standard deviations, which a clock's slip seldom exceeds
 _CLEAR_CHOICE = 0.6  # the probability that evidence must give a place, to have chosen it alone
 
 
@@ -102,7 +103,7 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
             result, reason="independent evidence agrees, but leaves a long stretch to patrol"
         )
     agreeing = [o.estimate for o in opinions[: len(counted)] if o not in dissenting]
-    if slipping := _unchecked_clock(possible, agreeing, first):
+    if slipping := _unchecked_clock(possible, agreeing, dissenting, first):
         reason = (
             f"the other evidence agrees with {label(slipping)}, "
             "but would not show its clock to be wrong"
@@ -120,11 +121,15 @@ def posterior_of(possible: Possible, counted: list[Estimate]) -> Posterior:
 
 
 def _unchecked_clock(
-    possible: Possible, agreeing: list[Estimate], first: Candidate
+    possible: Possible, agreeing: list[Estimate], dissenting: list[Opinion], first: Candidate
 ) -> Estimate | None:
     """Evidence that cannot tell a place from where a slipped clock puts it confirms neither."""
     tree, on_lines = possible.trees[first.line], replace(possible, buses_km={})
     for estimate in (e for e in agreeing if e.slip_km and e.line == first.line):
+        # Outvoted evidence for a place nearby is just what a slipped clock would leave.
+        outvoted = [o.estimate.place for o in dissenting if o.estimate.line == first.line]
+        if any(tree.apart_km(estimate.place, p) < _SLIPS * estimate.slip_km for p in outvoted):
+            return estimate
         if not (rest := [other for other in agreeing if other is not estimate]):
             return estimate
         others = posterior_of(on_lines, rest)

@@ -1,5 +1,7 @@
 """The cross-check as a table: likelihoods in, candidates and a verdict out."""
 
+from dataclasses import replace
+
 import pytest
 
 from faultspan.crosscheck._posterior import Possible
@@ -147,3 +149,17 @@ def test_evidence_on_one_line_leaves_the_odds_between_lines_alone():
 def test_a_place_past_the_end_is_brought_back_to_the_line():
     (candidate,) = concluded(says(-3, 1)).candidates
     assert candidate.interval_km[0] == 0 and candidate.distance_km < 0.05
+
+
+@pytest.mark.parametrize(
+    ("others", "verdict"),
+    [
+        ([says(40.3, 0.8)], "confirmed"),
+        ([says(41.5, 1.5)], "probable"),  # they allow 44.5 km nearly as well
+        ([says(39.3, 0.8), says(35.6, 0.25, ECHOES, floor=0.2)], "probable"),
+        ([says(40.3, 0.8), says(80, 0.25, ECHOES, floor=0.2)], "confirmed"),
+    ],
+)
+def test_first_arrivals_are_confirmed_only_if_a_slipped_clock_is_ruled_out(others, verdict):
+    waves = replace(says(40, 0.25, WAVES), slip_km=4.5)
+    assert concluded(waves, *others).verdict == verdict
