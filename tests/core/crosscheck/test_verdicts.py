@@ -156,8 +156,8 @@ def test_a_place_past_the_end_is_brought_back_to_the_line():
     [
         ([says(40.3, 0.8)], "confirmed"),
         ([says(41.5, 1.5)], "probable"),  # they allow 44.5 km nearly as well
-        ([says(39.3, 0.8), says(35.6, 0.25, ECHOES, floor=0.2)], "probable"),
-        ([says(40.3, 0.8), says(80, 0.25, ECHOES, floor=0.2)], "confirmed"),
+        ([says(39.3, 0.8), says(35.6, 0.25, ECHOES, floor=0.04)], "probable"),
+        ([says(40.3, 0.8), says(80, 0.25, ECHOES, floor=0.04)], "confirmed"),
     ],
 )
 def test_first_arrivals_are_confirmed_only_if_a_slipped_clock_is_ruled_out(others, verdict):
