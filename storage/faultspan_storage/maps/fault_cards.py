@@ -106,7 +106,7 @@ def gives_the_line_only(grid: Grid, event: EventBrief) -> bool:
 def fault_card(layout: Layout, event: EventBrief, miles: bool) -> FaultCard:
     candidates, zone = _candidates(event), line_timezone(layout.grid, event.line)
     if gives_the_line_only(layout.grid, event):
-        where = "Little more than the line is known"
+        where = "The line only"
     elif event.distance_km is not None:
         origin = candidates[0].first_node if candidates else None
         where = length(event.distance_km, miles) + f" from {origin}" * bool(origin)
