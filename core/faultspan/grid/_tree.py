@@ -8,7 +8,15 @@ from functools import cached_property, wraps
 from typing import TypeVar, cast
 
 from faultspan.errors import InputError
-from faultspan.grid._schema import Coupling, Grid, Line, LineType, Section, SeriesCapacitor
+from faultspan.grid._schema import (
+    Coupling,
+    Grid,
+    Line,
+    LineType,
+    Section,
+    SeriesCapacitor,
+    TappedTransformer,
+)
 
 _Derived = TypeVar("_Derived")
 HIGHEST_FEEDER_KV = 36.0
@@ -59,6 +67,7 @@ class Tree:
         self.ends = [self.root] + [node for node in reached if not self.leaving[node]]
         self.length_km = sum(section.length_km for section in line.sections)
         self.capacitors = {e.node: e for e in line.equipment if isinstance(e, SeriesCapacitor)}
+        self.transformers = [e for e in line.equipment if isinstance(e, TappedTransformer)]
         self.outwards = [s for node in reached for s in self.leaving[node]]  # each after its feeder
         is_usual_feeder = line.earthing != "solid" or line.kv <= HIGHEST_FEEDER_KV
         self.is_feeder = is_usual_feeder if line.feeder is None else line.feeder

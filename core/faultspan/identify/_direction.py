@@ -5,14 +5,13 @@ import math
 
 from faultspan.network import (
     BEFORE,
-    CEASED_SHARE,
     DURING,
     MeasuredLine,
     Sequences,
     Terminal,
     is_limited,
 )
-from faultspan.signals import NEGATIVE, POSITIVE, ZERO
+from faultspan.signals import CEASED_SHARE, NEGATIVE, POSITIVE, ZERO
 
 # Fault current lags the voltage by between 0 (all resistance) and 90 degrees (all reactance).
 _LAG = cmath.rect(1, math.radians(45))

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from faultspan.grid import TappedTransformer, Tree
+from faultspan.grid import Tree
 from faultspan.network import (
     BEFORE,
     DURING,
@@ -34,14 +34,14 @@ class Balance:
 
 def unknown_load_a(tree: Tree) -> float:
     """The rated current of the transformers that are tapped off the line."""
-    mva = sum(item.mva for item in tree.line.equipment if isinstance(item, TappedTransformer))
+    mva = sum(tap.mva for tap in tree.transformers)
     return mva * 1e6 / (3 * nominal_volts(tree))
 
 
 def unknown_generation_a(tree: Tree) -> float:
     """The same, of those that the grid does not know to feed load alone."""
-    taps = (item for item in tree.line.equipment if isinstance(item, TappedTransformer))
-    return sum(tap.mva for tap in taps if tap.plant != "none") * 1e6 / (3 * nominal_volts(tree))
+    mva = sum(tap.mva for tap in tree.transformers if tap.plant != "none")
+    return mva * 1e6 / (3 * nominal_volts(tree))
 
 
 @lru_cache(maxsize=4)  # polarity, odds and type each ask about the same line in turn

@@ -9,7 +9,6 @@ from faultspan.grid import (
     Grid,
     Leg,
     Place,
-    TappedTransformer,
     Tree,
     coupled_lines,
     length_km,
@@ -104,8 +103,7 @@ class Evidence:
         tree, own = self.tree, self.on_own_line()
         nodes = [end.node for end in self.line.complete if is_limited(end)]
         listed = {end: listed_source(self.grid, end, [tree]) for end in tree.ends}
-        taps = [item for item in tree.line.equipment if isinstance(item, TappedTransformer)]
-        stated = [*listed.items(), *((tap.node, tap) for tap in taps)]
+        stated = [*listed.items(), *((tap.node, tap) for tap in tree.transformers)]
         nodes += [node for node, given in stated if given and given.plant == "inverter"]
         if self.share_of(lambda assumed: bool(assumed.inverters)) > 1 / 2:
             nodes += next(e.rival.assumed.inverters for e in own if e.rival.assumed.inverters)

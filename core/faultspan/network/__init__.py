@@ -18,7 +18,7 @@ from faultspan.network._current_fit import (
 from faultspan.network._errors import Errors, by_kind, covariance, sigma_km, weighted_sum
 from faultspan.network._explanation import Explanation, tail
 from faultspan.network._first_arrivals import Origin, origins
-from faultspan.network._limited import CEASED_SHARE, Sequences, is_limited
+from faultspan.network._limited import Sequences, is_limited
 from faultspan.network._line_constants import (
     capacitances_nf_km,
     charging_siemens,
@@ -68,7 +68,6 @@ from faultspan.network._zone import zone_of
 
 __all__ = [
     "BEFORE",
-    "CEASED_SHARE",
     "DURING",
     "Arrival",
     "Assumptions",

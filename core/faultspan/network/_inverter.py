@@ -9,12 +9,20 @@ from faultspan import allowances
 from faultspan.grid import FaultResponse
 from faultspan.network._element import Element, by_state
 from faultspan.network._infeed import Scale, free_a, holding_siemens, load_currents
-from faultspan.signals import NEGATIVE, POSITIVE, TO_PHASES, TO_SEQUENCES, ZERO, Complex, Real
+from faultspan.signals import (
+    NEGATIVE,
+    POSITIVE,
+    SURGE_OHM,
+    TO_PHASES,
+    TO_SEQUENCES,
+    ZERO,
+    Complex,
+    Real,
+)
 
 # Grid codes ask for about two per unit of current for one of negative-sequence voltage. The limit
 # and the transformers leave less.
 _NEGATIVE_SEQUENCE_PU = 0.05 + 0.7j
-_SURGE_OHM = 400.0
 _RATING_OF_NATURAL_LOAD = 2.0  # of the line, where nothing tells the plant's
 
 
@@ -28,7 +36,7 @@ class Plant:
 
 def likely_rating_a(scale: Scale) -> float:
     """A plant is at least as large as its output, and about as large as its line can carry."""
-    return math.hypot(scale.load_a, _RATING_OF_NATURAL_LOAD * scale.volts / _SURGE_OHM)
+    return math.hypot(scale.load_a, _RATING_OF_NATURAL_LOAD * scale.volts / SURGE_OHM)
 
 
 class Inverter(Element):

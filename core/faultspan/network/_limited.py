@@ -8,16 +8,23 @@ from functools import cached_property
 import numpy as np
 
 from faultspan.network._measured import BEFORE, Terminal
-from faultspan.signals import NEGATIVE, POSITIVE, ZERO, Complex, sequence_components
+from faultspan.signals import (
+    CEASED_SHARE,
+    NEGATIVE,
+    POSITIVE,
+    SURGE_OHM,
+    ZERO,
+    Complex,
+    sequence_components,
+)
 
-CEASED_SHARE = 0.25  # of the current before the fault
 _TELLING_SAG = 0.08  # an inverter rides through less with its current unchanged
 _UNBALANCED_SHARE = 0.25  # of the sag, in the negative sequence
 # A machine's two impedances differ by a third at most, which is a seventh of their sum.
 _UNLIKE_SHARE = 0.2
 _WEAK_INFEED = 1.5  # with so much more zero sequence, it is little but an earthed transformer
 _INDUCTIVE_RAD = (math.radians(45), math.radians(115))
-_MOST_LIMITED_OF_NATURAL_LOAD, _SURGE_OHM = 15.0, 400.0  # no plant's line carries so much
+_MOST_LIMITED_OF_NATURAL_LOAD = 15.0  # no plant's line carries so much
 _MOST_LIMITED_A = 1000.0  # nor a feeder's
 
 
@@ -63,7 +70,7 @@ def is_limited(terminal: Terminal) -> bool:
     if abs(dv[POSITIVE]) < _TELLING_SAG * before_v:
         return False
     di = seen.di
-    most_a = max(_MOST_LIMITED_OF_NATURAL_LOAD * before_v / _SURGE_OHM, _MOST_LIMITED_A)
+    most_a = max(_MOST_LIMITED_OF_NATURAL_LOAD * before_v / SURGE_OHM, _MOST_LIMITED_A)
     has_sagged = abs(seen.v[BEFORE, POSITIVE] + dv[POSITIVE]) < before_v
     if not has_sagged or abs(di[POSITIVE]) > most_a:
         return False

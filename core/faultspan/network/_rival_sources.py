@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import get_args
 
 from faultspan import allowances
-from faultspan.grid import FaultResponse, Grid, TappedTransformer, Tree
+from faultspan.grid import FaultResponse, Grid, Tree
 from faultspan.network._assumptions import PlantKind
 from faultspan.network._carry import positive_sequence
 from faultspan.network._fit import Fit
@@ -43,7 +43,7 @@ def with_other_sources(grid: Grid, best: Rival, fit: Fit, is_watched: bool) -> l
 def with_other_responses(grid: Grid, rival: Rival, fit: Fit) -> list[Rival]:
     """For inverters of which nothing says how they answer a fault, or whether they had ceased."""
     tree, plants = rival.tree, dict(rival.assumed.plants)
-    taps = {i.node: i for i in tree.line.equipment if isinstance(i, TappedTransformer)}
+    taps = {tap.node: tap for tap in tree.transformers}
     unrecorded = set(tree.ends) - {t.node for t in fit.model.phasor_set.terminals if t.circuits}
     stated = taps | {end: listed_source(grid, end, _lines_at(fit, end)) for end in unrecorded}
     listed = {
@@ -100,7 +100,7 @@ def _open_ends(grid: Grid, tree: Tree, fit: Fit) -> Iterator[tuple[str, PlantKin
 
 
 def _open_taps(tree: Tree) -> Iterator[tuple[str, PlantKind, float]]:
-    for item in tree.line.equipment:
-        if isinstance(item, TappedTransformer) and item.plant is None:
+    for item in tree.transformers:
+        if item.plant is None:
             yield item.node, _WIDEST_RESPONSE, allowances.INVERTER_CHANCE / len(_RESPONSES)
             yield item.node, "machine", allowances.UNLISTED_GENERATION_CHANCE

@@ -13,7 +13,6 @@ from faultspan.grid import (
     Place,
     Section,
     SeriesCapacitor,
-    TappedTransformer,
     Tree,
     couplings_of,
 )
@@ -174,7 +173,7 @@ def may_have_unlisted_equipment(line: MeasuredLine, fit: Fit) -> bool:
     mismatch_v = max(abs(complex(positive_sequence(v[BEFORE]))) for v in meeting.mismatches_v)
     loads_a = [float(np.abs(t.i[BEFORE]).max()) for t in line.complete]
     charging_sigma = max(data_sigmas(given)["c1"] for given in tree.types.values())
-    tapped_mva = sum(e.mva for e in tree.line.equipment if isinstance(e, TappedTransformer))
+    tapped_mva = sum(tap.mva for tap in tree.transformers)
     sigma_a = math.hypot(
         *(t.ratio_sigma * load_a for t, load_a in zip(line.complete, loads_a, strict=True)),
         *(float(t.sigma[BEFORE, 1:].max()) for t in line.complete),

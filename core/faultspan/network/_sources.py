@@ -87,7 +87,7 @@ def behind_bus(
     if tree.line.earthing != "solid" and all(bus != t.root for t in lines):
         return Load(scale, (0.0, *(_LOAD_CHANGE_SHARE * scale.load_a,) * 2))
     if len(lines_at_bus(grid).get(bus, [])) == 1 and any(
-        isinstance(item, TappedTransformer) and item.node == bus for item in tree.line.equipment
+        tap.node == bus for tap in tree.transformers
     ):
         return Load(replace(scale, load_a=0.0), (0.0, 0.0, 0.0))  # a spur that ends in it
     # The difference of two circuits' currents gives the fault current, and so the far source too.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from faultspan.signals import (
+    CEASED_SHARE,
     IDLE_OHM,
     Real,
     displaced_until,
@@ -32,7 +33,7 @@ _FLOWING_SHARE, _FLOWING_OVER_NOISE = 0.04, 3.0  # of its load, and times all el
 _STANDING_UNBALANCE = 0.1  # no healthy line's currents are more unbalanced than this
 _IDLE_SHARE = 0.05  # of the current in the fault
 _QUICKEST_CLEARING_CYCLES = 1.75  # of a relay and a breaker together
-_MOST_LIMITED_OF_LOAD, _CEASED_SHARE = 4.0, 0.25  # of an inverter's current, against its output
+_MOST_LIMITED_OF_LOAD = 4.0  # of an inverter's current, against its output
 _CEASING_VOLTAGE, _DEAD_VOLTAGE = 0.9, 0.3  # of that before the fault
 _MAX_DISTURBANCES = 12
 
@@ -155,7 +156,7 @@ def _while_ceased(
     during_v = sizes(voltages, settled)
     if (
         crest_a > _MOST_LIMITED_OF_LOAD * math.sqrt(2) * load_a
-        or sizes(currents, settled).max() > _CEASED_SHARE * load_a
+        or sizes(currents, settled).max() > CEASED_SHARE * load_a
         or sizes(voltages, onset + cycle // 8).min() > _CEASING_VOLTAGE * live_v
         or during_v.min() > _CEASING_VOLTAGE * live_v
     ):

@@ -3,7 +3,6 @@
 from faultspan.signals._bursts import find_bursts
 from faultspan.signals._displacement import added, displaced_until
 from faultspan.signals._distortion import (
-    IDLE_OHM,
     Mask,
     clipped_samples,
     has_cvt_transient,
@@ -12,6 +11,7 @@ from faultspan.signals._distortion import (
 from faultspan.signals._echoes import Echo, Wavefront, find_echoes
 from faultspan.signals._fronts import FRONT_LENGTH_S, time_fronts
 from faultspan.signals._interruption import current_gaps, runs
+from faultspan.signals._levels import CEASED_SHARE, IDLE_OHM, SURGE_OHM
 from faultspan.signals._phasors import (
     LEAST_RINGING_CYCLES,
     Complex,
@@ -37,11 +37,13 @@ from faultspan.signals._sequences import (
 from faultspan.signals._transients import charge_phasors, transient_phasors
 
 __all__ = [
+    "CEASED_SHARE",
     "FRONT_LENGTH_S",
     "IDLE_OHM",
     "LEAST_RINGING_CYCLES",
     "NEGATIVE",
     "POSITIVE",
+    "SURGE_OHM",
     "TO_PHASES",
     "TO_SEQUENCES",
     "ZERO",

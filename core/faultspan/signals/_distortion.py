@@ -18,7 +18,6 @@ _LEAST_SOUND_SHARE = 0.4  # of a cycle, to fit the true current to
 _LEAST_MISSING_SHARE, _MISSING_OVER_REST = 0.25, 4.0  # of the crest, and times what else is left
 _FAULTED_SAG_SHARE = 0.5  # of the largest change of any phase's voltage
 _LEAST_SATURATING_A = 400.0  # five times the rating of a very small line CT
-IDLE_OHM = 4000.0  # ten times a line's surge impedance: an end that draws less carries no load
 _SLOW_START_SHARE = 0.4  # of the steepest slope that the fault's current comes to have
 _HARMONIC_GAIN = 1.5
 _NEAR_FLUX_LIMIT = 0.3  # share of a cycle's flux swing in which the core is taken as saturated

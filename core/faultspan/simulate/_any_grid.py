@@ -114,9 +114,7 @@ def _world_around(grid: Grid, line_id: str) -> World:
             elif not (source and source.plant == "none"):
                 angle_deg = -_LOAD_ANGLE_DEG * number
                 infeeds.setdefault(bus, _infeed(grid, tree, own, source, angle_deg))
-        for item in tree.line.equipment:
-            if isinstance(item, TappedTransformer) and item.plant == "inverter":
-                plants[item.node] = _plant(item)
+        plants |= {tap.node: _plant(tap) for tap in tree.transformers if tap.plant == "inverter"}
     if not infeeds:
         raise InputError(f"Line {line_id} and its neighbours have no machine to set their voltage")
     return World(
