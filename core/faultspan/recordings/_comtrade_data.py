@@ -1,7 +1,5 @@
 """The .dat part of a COMTRADE recording."""
 
-import io
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +8,7 @@ from numpy.typing import NDArray
 from faultspan.errors import InputError
 from faultspan.files import decode_text, marked_encoding
 from faultspan.recordings._comtrade_config import Config
+from faultspan.recordings._number_lines import columns_of
 
 _SAMPLE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 _MISSING_MARKERS = {
@@ -80,29 +79,12 @@ def _ascii(config: Config, data: bytes) -> _Columns:
     if marked_encoding(data):
         data = decode_text(data).encode()
     width = 2 + len(config.analog) + len(config.status_names)
-    table: NDArray[np.generic] | None = None
-    if data[:4096].strip(_PADDING):
-        table = _regular_table(data, width)
-    if table is None:
-        table = _irregular_table(data, width)
-    status = table[:, 2 + len(config.analog) :] == 1
-    return table[:, 1].astype(np.float64), table[:, 2 : 2 + len(config.analog)], list(status.T)
-
-
-def _regular_table(data: bytes, width: int) -> NDArray[np.generic] | None:
-    """The fast path, for a file in which every line is whole and every field a number."""
-    if data[-1:] in (b"\x00", b"\x1a"):
-        data = data.rstrip(_PADDING)
-    # The last line shows what will do, which saves parsing a long file twice.
-    last = data[-4096:].rstrip().rpartition(b"\n")[2]
-    whole = np.int64 if re.search(rb"\d{10}", last) else np.int32
-    for number_type in (np.float64,) if b"." in last else (whole, np.float64):
-        try:
-            table = np.loadtxt(io.BytesIO(data), number_type, comments=None, delimiter=",", ndmin=2)
-        except ValueError:
-            continue
-        return table if table.shape[1] == width else None
-    return None
+    is_padded = data[-1:] in (b"\x00", b"\x1a")
+    columns = columns_of(data.rstrip(_PADDING) if is_padded else data, width)
+    if columns is None:
+        columns = _irregular_table(data, width).T
+    analog, status = np.split(columns[2:], [len(config.analog)])
+    return columns[1].astype(np.float64), analog.T, list(status == 1)
 
 
 def _irregular_table(data: bytes, width: int) -> NDArray[np.float64]:

@@ -1,0 +1,89 @@
+"""Reads lines of numbers between commas quickly, if every line is whole and every field a number.
+
+A long file is taken in blocks, whose working copies stay in the processor's cache.
+"""
+
+import io
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_BLOCK_BYTES = 2**19
+_MOST_DIGITS = 15  # a float holds so many exactly
+_ZERO, _SPACE, _MINUS = b"0 -"
+
+
+def columns_of(data: bytes, width: int) -> NDArray[Any] | None:
+    """By field and line. None unless each line has `width` numbers."""
+    blocks = []
+    for lines in _blocks_of_lines(data):
+        block = _in_fixed_fields(lines)
+        block = _in_free_fields(lines) if block is None else block
+        if block is None or len(block) != width:
+            return None
+        blocks.append(block)
+    if not blocks:
+        return None
+    shape = width, sum(block.shape[1] for block in blocks)
+    kind = np.result_type(*{block.dtype for block in blocks})
+    return np.concatenate(blocks, axis=1, out=np.empty(shape, kind))
+
+
+def _blocks_of_lines(data: bytes) -> Iterator[bytes]:
+    start = 0
+    while start < len(data):
+        end = data.find(b"\n", start + _BLOCK_BYTES) + 1 or len(data)
+        if not (lines := data[start:end]).isspace():
+            yield lines
+        start = end
+
+
+def _in_free_fields(lines: bytes) -> NDArray[Any] | None:
+    # The last line shows what will do, which saves parsing twice. Integers are the quickest.
+    last = lines[-4096:].rstrip().rpartition(b"\n")[2]
+    whole = np.int64 if re.search(rb"[1-9]\d{9}", last) else np.int32
+    for kind in (np.float64,) if b"." in last else (whole, np.float64):
+        try:
+            return np.loadtxt(io.BytesIO(lines), kind, comments=None, delimiter=",", ndmin=2).T
+        except ValueError:
+            continue
+    return None
+
+
+def _in_fixed_fields(lines: bytes) -> NDArray[Any] | None:
+    """Many recorders pad each integer to one width. Its digits then stand in the same places in
+    every line, and can be added up for all lines at once."""
+    length = lines.find(b"\n") + 1
+    if not length or len(lines) % length:
+        return None
+    fields = [field.span() for field in re.finditer(rb"[ -]*\d+(?=,|\r?\n)", lines[:length])]
+    pattern = b",".join(lines[start:end] for start, end in fields)
+    if not fields or lines[:length] not in (pattern + b"\n", pattern + b"\r\n"):
+        return None
+    by_place = np.frombuffer(lines, np.uint8).reshape(-1, length).T.copy()
+    separators = by_place[[end for _, end in fields] + [length - 1]]
+    if (separators != separators[:, :1]).any():
+        return None
+    columns = np.empty((len(fields), by_place.shape[1]), np.int64)
+    for column, (start, end) in zip(columns, fields, strict=True):
+        if (values := _integers(by_place[start:end])) is None:
+            return None
+        column[:] = values
+    return columns.astype(np.int32) if np.abs(columns).max() < 2**31 else columns
+
+
+def _integers(by_place: NDArray[np.uint8]) -> NDArray[np.int64] | None:
+    """Of one field, by place and line: spaces, perhaps a minus, and then digits."""
+    digits = by_place - _ZERO  # which wraps round, so all else is above 9
+    is_digit, is_minus, is_space = digits <= 9, by_place == _MINUS, by_place == _SPACE
+    is_in_order = is_space[:-1] | ((is_digit | is_minus)[:-1] & is_digit[1:])
+    if len(by_place) > _MOST_DIGITS or not (is_digit[-1].all() and is_in_order.all()):
+        return None
+    values = np.zeros(by_place.shape[1], np.int64)
+    for digit in digits * is_digit:
+        values *= 10
+        values += digit
+    return np.where(is_minus.any(axis=0), -values, values)

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from faultspan.recordings import _number_lines
+from faultspan.recordings._number_lines import columns_of
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(_number_lines, "_BLOCK_BYTES", 200)
+
+
+def written(table, form, ending="\r\n"):
+    return "".join(",".join(format(n, form) for n in row) + ending for row in table).encode()
+
+
+def plainly_read(data, width):
+    try:
+        rows = [[float(cell) for cell in line.split(b",")] for line in data.splitlines() if line]
+    except ValueError:
+        return None
+    return rows if {len(row) for row in rows} == {width} else None
+
+
+@pytest.mark.parametrize("form", ["d", "012d", "12d", "+012d", "020d", ".1f"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_every_way_to_pad_gives_the_same_numbers(form, ending):
+    random = np.random.default_rng(0)
+    table = random.integers(-(10**10), 10**10, (60, 4)) // 10 ** random.integers(0, 11, (60, 4))
+    table[:20] //= 1000  # so that early blocks fit in 32 bits, and later ones do not
+    data = written(table.tolist(), form, ending)
+    assert columns_of(data, 4).T.tolist() == table.tolist()
+    assert columns_of(data.rstrip(), 4).T.tolist() == table.tolist()
+    assert columns_of(data, 5) is None
+
+
+@pytest.mark.parametrize("form", ["06d", "6d"])
+def test_padded_fields_need_no_general_parser(form):
+    table = [[1, -20, 300], [-4000, 0, 99999]]
+    assert _number_lines._in_fixed_fields(written(table, form)).T.tolist() == table
+
+
+@pytest.mark.parametrize("form", ["06d", "6d"])
+def test_one_wrong_byte_is_read_as_it_stands_or_not_at_all(form):
+    random = np.random.default_rng(1)
+    whole = written(random.integers(-9999, 9999, (30, 3)).tolist(), form, "\n")
+    outcomes = set()
+    for _ in range(600):
+        data = bytearray(whole)
+        data[random.integers(len(data))] = random.choice(list(b" -+.,\n7x/:"))
+        columns, expected = columns_of(bytes(data), 3), plainly_read(bytes(data), 3)
+        assert (columns if columns is None else columns.T.tolist()) == expected
+        outcomes.add(expected is None)
+    assert outcomes == {True, False}
