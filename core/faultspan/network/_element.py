@@ -43,8 +43,11 @@ def by_state(before: Complex, during: Complex) -> Complex:
 
 def two_port(own: Complex, mutual: Complex) -> Complex:
     """The admittance of equipment that looks the same from both of its sides."""
-    upper, lower = np.concatenate([own, mutual], -1), np.concatenate([mutual, own], -1)
-    return np.concatenate([upper, lower], -2)
+    size = own.shape[-1]
+    both = np.empty((*own.shape[:-2], 2 * size, 2 * size), complex)
+    both[..., :size, :size] = both[..., size:, size:] = own
+    both[..., :size, size:] = both[..., size:, :size] = mutual
+    return both
 
 
 def with_change(steady: Complex, changing: Complex) -> Complex:

@@ -15,9 +15,8 @@ class Midpoint:
     """What all ends bring to the middle of the first section. The first axis is the state."""
 
     v: Complex
-    differential_a: (
-        Complex  # by circuit and phase: the current that enters the line and does not leave
-    )
+    # By circuit and phase: the current that enters the line and does not leave.
+    differential_a: Complex
     mismatches_v: list[Complex]  # between the voltages that come from different ends
 
 

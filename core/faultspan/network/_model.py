@@ -67,14 +67,15 @@ class Model:
     def equations(self, unknowns: Real, volts: Complex) -> Equations:
         """About these values of the unknowns, and these voltages of the conductors."""
         errors, turns = unknowns[self.parameters], unknowns[self._clocks]
-        response, instruments = self.network.response(errors, volts), self.instruments
+        response, instruments = self.network.response(errors), self.instruments
+        slopes_a = self.network.slopes_a(response, volts)
         per_ampere = (
             instruments.of_volts @ response.volts + instruments.of_amperes @ response.amperes
         )
         phasors = instruments.phasors * np.exp(-1j * self._clocks_rad @ turns)
         clock_columns = 1j * phasors[:, None] * self._clocks_rad
-        currents_a = np.concatenate([response.slopes_a, self._unknown_a], axis=1)
-        offset_a = response.slopes_a @ errors
+        currents_a = np.concatenate([slopes_a, self._unknown_a], axis=1)
+        offset_a = slopes_a @ errors
         return Equations(
             target=phasors + per_ampere @ offset_a + clock_columns @ turns,
             columns=np.concatenate([per_ampere @ currents_a, clock_columns, self._errors], axis=1),

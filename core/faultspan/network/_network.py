@@ -1,7 +1,7 @@
 """The elements joined by Kirchhoff's current law."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -22,7 +22,7 @@ class Response:
 
     volts: Complex  # at every terminal, for 1 A into each
     amperes: Complex
-    slopes_a: Complex  # the extra currents that one standard deviation of each parameter makes
+    nudged: list[Complex]  # each element's admittance as it is, and with each parameter nudged
 
 
 class Network:
@@ -48,6 +48,7 @@ class Network:
             for port in item.ports
             for phase in range(3)
         ]
+        self._joined = np.array(joined)
         self._incidence = np.eye(6 * len(nodes), dtype=complex)[joined]
         self._per_nudge = np.eye(len(self.parameters), dtype=complex) / _NUDGE
         self.unknown_a = self._unknown_currents()
@@ -68,20 +69,39 @@ class Network:
         """Where an element's parameters are among the network's."""
         return self._own[number]
 
-    def response(self, errors: Real, volts: Complex) -> Response:
-        """With the parameters off by `errors`, and the terminals near these voltages."""
-        admittance = np.zeros((self.size, self.size), complex)
-        slopes_a = np.zeros((self.size, len(errors)), complex)
-        for item, span, own in zip(self.placed, self._spans, self._own, strict=True):
-            nudged = item.element.admittance(errors[own] + _nudges(len(own)))
-            admittance[span, span] = nudged[0]
-            amperes = nudged @ volts[span]
-            # A coupled element may name one parameter twice, so its columns are summed.
-            slopes_a[span] = (amperes[1:] - amperes[0]).T @ self._per_nudge[own]
-        joined = self._incidence
-        by_node = admittance @ joined
-        node_volts = -np.linalg.solve(joined.T @ by_node, joined.T)
-        return Response(joined @ node_volts, by_node @ node_volts + np.eye(self.size), slopes_a)
+    def response(self, errors: Real) -> Response:
+        """With the parameters off by `errors`."""
+        return self._solved(errors) if errors.any() else self._as_listed
+
+    @cached_property
+    def _as_listed(self) -> Response:
+        """Every search begins with it."""
+        return self._solved(np.zeros(len(self.parameters)))
+
+    def _solved(self, errors: Real) -> Response:
+        nudged = [
+            item.element.admittance(errors[own] + _nudges(len(own)))
+            for item, own in zip(self.placed, self._own, strict=True)
+        ]
+        by_node = np.concatenate(
+            [y[0] @ self._incidence[span] for y, span in zip(nudged, self._spans, strict=True)]
+        )
+        node_volts = -np.linalg.inv(self._incidence.T @ by_node)
+        joined = self._joined
+        amperes = (by_node @ node_volts).take(joined, 1)
+        amperes.flat[:: self.size + 1] += 1
+        return Response(node_volts.take(joined, 1).take(joined, 0), amperes, nudged)
+
+    def slopes_a(self, response: Response, volts: Complex) -> Complex:
+        """The extra currents that one standard deviation of each parameter makes, with the
+        terminals near these voltages."""
+        slopes_a = np.zeros((self.size, len(self.parameters)), complex)
+        for nudged, span, own in zip(response.nudged, self._spans, self._own, strict=True):
+            if len(own):
+                amperes = nudged @ volts[span]
+                # A coupled element may name one parameter twice, so its columns are summed.
+                slopes_a[span] = (amperes[1:] - amperes[0]).T @ self._per_nudge[own]
+        return slopes_a
 
 
 @cache

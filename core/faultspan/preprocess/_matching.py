@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import cached_property
 
 from faultspan.errors import InputError
 from faultspan.files import CODE_PAGES
@@ -20,7 +21,7 @@ class Binding:
     recorder: Recorder
     kv: float
 
-    @property
+    @cached_property
     def selection(self) -> str:
         """Names the trace: entries that choose the same channels, ratios and rating share one."""
         channels, ratios = (
