@@ -31,6 +31,7 @@ PARTS = {
     "feeder": feeders.large_feeder,
     "models": models.importing_models,
     "import": platform.importing,
+    "storm": platform.storm,
     "large-uploads": staying_live.beside_large_uploads,
     "broker": staying_live.after_a_broker_restart,
     "workers": platform.workers,

@@ -125,6 +125,38 @@ def importing(folder, options):
     _statements(folder)
 
 
+def _fleet(folder, options):
+    """A grid file and recordings: those of `fleet`, or else simulated ones."""
+    suite = options.cases / "fleet"
+    if suite.exists():
+        return suite / "grid.yaml", suite / "recordings"
+    return write_grid(WORLD.grid, folder / "grid.yaml"), _history(folder / "in", 60)
+
+
+def storm(folder, options):
+    """Each file is a live upload of its own, and is sent as soon as the last has been taken."""
+    grid, files = _fleet(folder, options)
+    paths = sorted(path for path in files.rglob("*") if path.is_file())
+    locating = partial(run, "locate", "--grid", grid, files, "--json")
+    local_s, events = seconds(locating, 3), len(json.loads(locating().stdout)["events"])
+
+    def send_each(api):
+        for path in paths:
+            api.send({path.relative_to(files).as_posix(): path.read_bytes()})
+        wait_until(lambda: not api.open_jobs(), 600, 0.2)
+
+    with serving(folder, "--grid", grid) as api:
+        time.sleep(3)
+        storm_s = seconds(partial(send_each, api))
+        assert api.get("/events")["total"] == events
+    show(
+        f"{len(paths)} files sent one to an upload, over `locate`",
+        storm_s / local_s,
+        at_most=3,
+        basis=f"{storm_s:.1f} s against {local_s:.1f} s",
+    )
+
+
 def _statements(folder):
     bench, statements = Bench(folder / "counted").set_grid(WORLD.grid), itertools.count()
     files = files_of(WORLD, random_faults(WORLD, np.random.default_rng(0), 40, 0, _DAYS_APART))
@@ -157,9 +189,8 @@ def workers(folder, _):
 
 
 def among_many_lines(folder, options):
-    suite = options.cases / "fleet"
-    small = load_grid(suite / "grid.yaml") if suite.exists() else WORLD.grid
-    files = suite / "recordings" if suite.exists() else _history(folder / "in", 60)
+    grid_file, files = _fleet(folder, options)
+    small = load_grid(grid_file)
     times = []
     for number, grid in enumerate((small, large_grid(small)) * 3):
         (own := folder / str(number)).mkdir()

@@ -39,6 +39,7 @@ class Due:
     keys: list[str]
     delay_s: float = 0.0
     whole_batch: str | None = None
+    version: str | None = None  # of the jobs, where their message is for that one alone
 
 
 class Installation:

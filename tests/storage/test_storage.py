@@ -31,6 +31,18 @@ def test_objects_are_addressed_by_content(bench):
         bench.site.objects.get("0" * 64)
 
 
+def test_a_batch_of_objects_is_stored_when_it_ends_and_leaves_nothing_if_it_fails(bench):
+    objects = bench.site.objects
+    with pytest.raises(ZeroDivisionError), objects.batch() as batch:
+        batch.put(b"lost")
+        raise ZeroDivisionError
+    with objects.batch() as batch:
+        keys = [batch.put(content) for content in (b"one", b"two", b"one")]
+    assert list(map(objects.get, keys)) == [b"one", b"two", b"one"]
+    stored = (bench.site.settings.data / "objects").rglob("*")
+    assert {path.name for path in stored if path.is_file()} == set(keys)
+
+
 def test_a_full_disk_is_a_clear_refusal_and_leaves_nothing(bench, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -62,6 +74,18 @@ def test_a_job_that_was_asked_for_again_cannot_store_its_old_result(bench):
         jobs.enqueue(session, "analyse", ["a"], "live")
         (new,) = jobs.still_due(session, "analyse", ["a"])
         assert [jobs.finish(session, job) for job in (old, new, new)] == [False, True, False]
+
+
+def test_only_a_jobs_newest_message_finds_it_and_a_live_job_is_never_sent_as_history(bench):
+    sent = []
+    bench.site.on_due = sent.append
+    for keys, lane in ((["a"], "live"), (["a", "b"], "history")):
+        with bench.site.write() as session:
+            jobs.enqueue(session, "analyse", keys, lane)
+    with bench.site.read() as session:
+        found = [jobs.still_due(session, "analyse", due.keys, due.version) for due in sent]
+    assert [due.lane for due in sent] == ["live", "live", "history"]
+    assert [[job.key for job in own] for own in found] == [[], ["a"], ["b"]]
 
 
 @pytest.mark.parametrize("sample", [f"format-{number}.zip" for number in range(1, 7)])

@@ -46,6 +46,33 @@ def test_a_late_end_makes_a_new_revision_and_the_same_file_twice_changes_nothing
     )
 
 
+def test_live_uploads_that_queue_up_are_grouped_together_but_not_one_that_is_half_read(bench):
+    bench.set_grid(WORLD.grid)
+    later = record(WORLD, on_day(FAULT, 1))
+    for files in (part(FILES, "Harbour"), part(FILES, "Northgate"), later):
+        bench.send("/uploads", files)
+    while bench.step("unpack"):
+        pass
+    for _ in range(3):
+        bench.step("preprocess")
+    assert [bench.step("group"), bench.step("group")] == [True, False]
+    bench.step("analyse")
+    assert [(e["revision"], e["verdict"]) for e in bench.events()] == [(1, "confirmed")]
+    bench.drain()
+    assert [(e["revision"], e["verdict"]) for e in bench.events()] == [(1, "confirmed")] * 2
+
+
+def test_an_import_goes_on_when_its_last_unread_recording_is_sent_live(bench):
+    bench.set_grid(WORLD.grid)
+    imported = bench.send("/uploads", FILES, history=True)["id"]
+    bench.step("unpack")
+    sent = []
+    bench.site.on_due = sent.append
+    bench.send("/uploads", FILES)
+    bench.step("unpack")
+    assert ("group", "history", [imported]) in [(due.kind, due.lane, due.keys) for due in sent]
+
+
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_any_order_of_arrival_in_a_storm_with_wrong_clocks(bench, seed):
     world = no_waves(world_of("Ridge", "Coast", "Pass", Harbour=Flaws(3601.2)))

@@ -29,7 +29,7 @@ def bench(tmp_path_factory):
 
 def ready_to_group(bench, files, **options):
     earlier = {job.key for job in all_due(bench)}
-    bench.send("/uploads", files, **options)
+    bench.send("/uploads", files, history=True, **options)
     while bench.step("unpack") or bench.step("preprocess"):
         pass
     return next(job for job in all_due(bench) if job.key not in earlier)
@@ -37,7 +37,7 @@ def ready_to_group(bench, files, **options):
 
 def all_due(bench):
     with bench.site.read() as session:
-        return _grouping.jobs.due_before(session, "group", "live", 1e12, 100)
+        return _grouping.jobs.due_before(session, "group", "history", 1e12, 100)
 
 
 def waiting(bench):

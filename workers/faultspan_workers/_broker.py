@@ -107,13 +107,26 @@ def redis_client(settings: Settings, as_text: bool = True) -> redis.Redis:
     return client
 
 
-def send(app: Celery, kind: str, lane: str, keys: list[str], delay_s: float = 0.0) -> None:
+def send(
+    app: Celery,
+    kind: str,
+    lane: str,
+    keys: list[str],
+    delay_s: float = 0.0,
+    version: str | None = None,
+) -> None:
     """One message: the chain of tasks that does these jobs."""
     later, first = queues_of(kind, lane)
     first = later if kind == "unpack" else first  # it may hold news, so no backlog comes before it
+    # An event is asked for again with each recording that joins it. Only the last chain runs.
+    only = {"version": version} if kind == "analyse" else {}
     links = [
         app.signature(
-            f"faultspan.{name}", (kind, keys), immutable=True, queue=later if number else first
+            f"faultspan.{name}",
+            (kind, keys),
+            only,
+            immutable=True,
+            queue=later if number else first,
         )
         for number, name in enumerate(tasks_of(kind))
     ]
@@ -129,7 +142,7 @@ def connect(site: Installation, app: Celery | None = None) -> Installation:
             if due.whole_batch:
                 sender.send_task("faultspan.send_batch", (due.whole_batch, 0), queue=due.lane)
             for keys in batches(due.kind, due.lane, due.keys):
-                send(sender, due.kind, due.lane, keys, due.delay_s)
+                send(sender, due.kind, due.lane, keys, due.delay_s, due.version)
         except BROKER_OUTAGES as error:
             _log.warning("the broker is away; the scheduler will send this again (%r)", error)
             if not due.delay_s:

@@ -28,6 +28,7 @@ from faultspan_workers._filing import file_groups
 from faultspan_workers._neighbourhood import REACH_S, ContendedError, locked_neighbourhood
 
 _SEEDS_AT_ONCE = 120  # bounds how long other writers wait
+_UPLOADS_AT_ONCE = 60
 
 
 def group(site: Installation, job: jobs.Job) -> None:
@@ -44,14 +45,18 @@ def _group(site: Installation, job: jobs.Job, alone: bool) -> None:
         lock_parts(session, "grouping", set())
         if not jobs.finish(session, job):
             return
+        batches = [job.key]
+        if job.lane == "live" and not job.attempts:
+            # In a storm uploads queue up, and each would regroup the same events once more.
+            batches += jobs.take_waiting(session, "group", "live", _UPLOADS_AT_ONCE)
         waiting = (
             select(RecordingRow)
-            .filter_by(state="read", batch=job.key)
+            .where(RecordingRow.state == "read", RecordingRow.batch.in_(batches))
             .order_by(RecordingRow.name, RecordingRow.id)
         )
         seeds = list(session.scalars(waiting.limit(_SEEDS_AT_ONCE)))
         if len(seeds) == _SEEDS_AT_ONCE:
-            jobs.enqueue(session, "group", [job.key], job.lane)
+            jobs.enqueue(session, "group", batches, job.lane)
         if seeds:
             # Two ends of one fault may be read at once. The second to get here sees the first.
             recordings, event_ids = locked_neighbourhood(session, seeds)

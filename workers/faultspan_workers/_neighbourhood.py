@@ -108,7 +108,7 @@ def _neighbourhood(
         session.scalars(select(MemberRow.recording_id).where(MemberRow.event_id.in_(event_ids)))
     )
     # Those of a batch that is still being read wait for the rest of it.
-    batch = seeds[0].batch
+    batches = {seed.batch for seed in seeds}
     return [
-        r for r in found.values() if r.id in members or (r.state == "read" and r.batch == batch)
+        r for r in found.values() if r.id in members or (r.state == "read" and r.batch in batches)
     ], event_ids

@@ -24,6 +24,7 @@ from faultspan.recordings import TABLE, Recording, content_hash, parse_parts
 from faultspan_storage import DamagedError, Due, Installation, NotFoundError, UnreadableError
 from faultspan_storage.events.observed import as_observed, stored_rows
 from faultspan_storage.grids.versions import NO_GRID, Versions, known_versions
+from faultspan_storage.objects import Batch, ObjectStore
 from faultspan_storage.tables import InstantRow, ObservationRow, RecordingRow
 from faultspan_storage.uploads.tables import TableReader, store_table
 from faultspan_storage.work import jobs
@@ -50,8 +51,8 @@ def _parsed(site: Installation, row: RecordingRow) -> Recording:
     return parse_parts(row.name, _parts(site, row))
 
 
-def _stored(site: Installation, grid: Grid, record: PreprocessedRecord) -> dict[str, Any]:
-    key = site.objects.put(zlib.compress(to_json(record), 1))
+def _stored(objects: Batch | ObjectStore, grid: Grid, record: PreprocessedRecord) -> dict[str, Any]:
+    key = objects.put(zlib.compress(to_json(record), 1))
     return {"digest_key": key, "digest_inputs": _inputs(grid, record.header)}
 
 
@@ -65,7 +66,8 @@ def preprocess_batch(site: Installation, due: list[jobs.Job]) -> None:
             )
         }
     due = [job for job in due if not _was_a_table(site, job, rows[job.key])]
-    outcomes = [_preprocessed(site, rows[job.key], known) for job in due]
+    with site.objects.batch() as objects:
+        outcomes = [_preprocessed(site, objects, rows[job.key], known) for job in due]
     with site.write(durable=False) as session:
         grid_has_changed = known_versions(site, session).latest != known.latest
         done, instants = [], []
@@ -87,7 +89,7 @@ def preprocess_batch(site: Installation, due: list[jobs.Job]) -> None:
 
 
 def _preprocessed(
-    site: Installation, row: RecordingRow, known: Versions
+    site: Installation, objects: Batch, row: RecordingRow, known: Versions
 ) -> tuple[dict[str, Any], list[Trigger]]:
     fields: dict[str, Any] = {}
     try:
@@ -111,7 +113,7 @@ def _preprocessed(
             }
             grid = _grid_at(known, recording.start_ns)
             record = preprocess(grid, recording, row.id)
-            fields |= _stored(site, grid, record)
+            fields |= _stored(objects, grid, record)
     except InputError as error:
         return fields | {"state": "rejected", "reason": _storable(str(error))}, []
     triggers = triggers_of(grid, record)
@@ -178,7 +180,7 @@ def current_record(site: Installation, grid: Grid, row: RecordingRow) -> Preproc
     if record and row.digest_inputs == _inputs(grid, record.header):
         return record
     record = preprocess(grid, _parsed(site, row), row.id)
-    fields = _stored(site, grid, record)
+    fields = _stored(site.objects, grid, record)
     with site.write(durable=False) as session:
         session.execute(update(RecordingRow).filter_by(id=row.id).values(fields))
     return record

@@ -40,21 +40,21 @@ def _connections() -> tuple[Installation, redis.Redis]:
 
 def _register(name: str) -> None:
     @app.task(name=f"faultspan.{name}", bind=True, max_retries=None)  # type: ignore[untyped-decorator]
-    def run(task: Task, kind: str, keys: list[str]) -> None:
+    def run(task: Task, kind: str, keys: list[str], version: str | None = None) -> None:
         about = {"job": name} | ({"event": keys[0]} if kind == "analyse" and len(keys) == 1 else {})
         try:
             with logging_about(**about):
-                _attempt(task, name, kind, keys)
+                _attempt(task, name, kind, keys, version)
         except (*OUTAGES, *BROKER_OUTAGES) as error:
             cause = str(getattr(error, "orig", error))[:300]  # without its statement, which varies
             _log.warning("%s waits for a service that is away (%s)", name, cause)
             raise task.retry(countdown=_OUTAGE_PAUSE_S) from None
 
 
-def _attempt(task: Task, name: str, kind: str, keys: list[str]) -> None:
+def _attempt(task: Task, name: str, kind: str, keys: list[str], version: str | None) -> None:
     site, broker = _connections()
     with site.read() as session:
-        due = jobs.still_due(session, kind, keys)
+        due = jobs.still_due(session, kind, keys, version)
     if not due:
         task.request.chain = None
         return

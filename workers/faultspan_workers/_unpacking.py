@@ -14,6 +14,7 @@ from faultspan.files import NamedFile, Rejection, extension, is_archive
 from faultspan.observations import is_observation_table
 from faultspan.recordings import TABLE, Bundle, bundle_files, recording_id, stated_starts_ns
 from faultspan_storage import Installation, in_chunks, upsert
+from faultspan_storage.objects import Batch
 from faultspan_storage.tables import FileRow, RecordingRow, UploadRow
 from faultspan_storage.uploads import triage
 from faultspan_storage.uploads.intake import (
@@ -41,8 +42,8 @@ def unpack(site: Installation, job: jobs.Job) -> None:
         received = session.scalars(
             select(FileRow).filter_by(upload_id=upload.id, state="received").order_by(FileRow.id)
         ).all()
-    with site.objects_lock():
-        sorted_out = list(_sorted(site, upload.id, list(received)))
+    with site.objects_lock(), site.objects.batch() as objects:
+        sorted_out = list(_sorted(site, objects, upload.id, list(received)))
     stored = [*received, *(file for parts in sorted_out for file in parts.values())]
     note_mended(site, filter(None, (file.object_key for file in stored)))
     bundled = {id(file) for parts in sorted_out for file in parts.values()}
@@ -121,7 +122,9 @@ def _ways(
     return ways
 
 
-def _sorted(site: Installation, upload_id: str, received: list[FileRow]) -> Iterator[Parts]:
+def _sorted(
+    site: Installation, objects: Batch, upload_id: str, received: list[FileRow]
+) -> Iterator[Parts]:
     named = [NamedFile(row.name, partial(read_file, site, row)) for row in received]
     rows = dict(zip(map(id, named), received, strict=True))
     by_name = {row.name: row for row in received}
@@ -137,7 +140,7 @@ def _sorted(site: Installation, upload_id: str, received: list[FileRow]) -> Iter
         return FileRow(
             upload_id=upload_id,
             name=file.name,
-            object_key=site.objects.put(data),
+            object_key=objects.put(data),
             size=len(data),
             state="part",
         )

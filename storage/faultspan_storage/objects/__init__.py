@@ -1,9 +1,9 @@
 """Raw files, preprocessed records and grids, each stored under the SHA-256 of its content."""
 
 from faultspan_storage._settings import Settings
-from faultspan_storage.objects._store import FolderStore, ObjectStore
+from faultspan_storage.objects._store import Batch, FolderStore, ObjectStore
 
-__all__ = ["ObjectStore", "open_store"]
+__all__ = ["Batch", "ObjectStore", "open_store"]
 
 
 def open_store(settings: Settings) -> ObjectStore:

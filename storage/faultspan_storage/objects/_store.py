@@ -7,8 +7,9 @@ import os
 import shutil
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -31,14 +32,14 @@ def _path(key: str) -> str:
     return f"{FORMAT}/{key[:2]}/{key}"
 
 
-class ObjectStore(ABC):
-    keeps_marks = True  # of damaged objects
+@dataclass(frozen=True)
+class Batch:
+    _write: Callable[[str, IO[bytes], int], None]
 
     def put(self, data: bytes) -> str:
         return self.put_file(io.BytesIO(data))[0]
 
     def put_file(self, file: IO[bytes]) -> tuple[str, int]:
-        """The key and the size. The object is durable once this returns."""
         file.seek(0)
         digest = hashlib.sha256()
         while chunk := file.read(_CHUNK_BYTES):
@@ -48,6 +49,22 @@ class ObjectStore(ABC):
         # Also one that is there, which mends it if it is damaged, and keeps it from a sweep.
         self._write(_path(key), file, size)
         return key, size
+
+
+class ObjectStore(ABC):
+    keeps_marks = True  # of damaged objects
+
+    def put(self, data: bytes) -> str:
+        return self.put_file(io.BytesIO(data))[0]
+
+    def put_file(self, file: IO[bytes]) -> tuple[str, int]:
+        """The key and the size. The object is durable once this returns."""
+        return Batch(self._write).put_file(file)
+
+    @contextmanager
+    def batch(self) -> Iterator[Batch]:
+        """For many objects. They can be read, and are durable, once the block has ended."""
+        yield Batch(self._write)
 
     def get(self, key: str) -> bytes:
         copy = io.BytesIO()
@@ -167,27 +184,51 @@ class FolderStore(ObjectStore):
             yield from iter(partial(file.read, _CHUNK_BYTES), b"")
 
     def _write(self, path: str, file: IO[bytes], size: int) -> None:
+        with self._put_in_place() as unfinished:
+            self._write_beside(unfinished, path, file, size)
+
+    @contextmanager
+    def batch(self) -> Iterator[Batch]:
+        with self._put_in_place() as unfinished:
+            yield Batch(partial(self._write_beside, unfinished))
+
+    def _write_beside(
+        self, unfinished: dict[str, Path], path: str, file: IO[bytes], size: int
+    ) -> None:
         self._require_room(size)
         target = self._folder / path
         with self._reached():
             if not target.parent.exists():
                 target.parent.mkdir(exist_ok=True)
-                _sync_folder(target.parent.parent)
-            handle, unfinished = tempfile.mkstemp(dir=target.parent, suffix=".partial")
-            try:
-                with os.fdopen(handle, "wb") as copy:
-                    shutil.copyfileobj(file, copy, _CHUNK_BYTES)
-                    copy.flush()
-                    os.fsync(handle)
-                os.replace(unfinished, target)
-            except OSError:
-                os.unlink(unfinished)
-                raise
-            _sync_folder(target.parent)
+                _sync(target.parent.parent)
+            handle, name = tempfile.mkstemp(dir=target.parent, suffix=".partial")
+            unfinished[name] = target
+            with os.fdopen(handle, "wb") as copy:
+                shutil.copyfileobj(file, copy, _CHUNK_BYTES)
+
+    @contextmanager
+    def _put_in_place(self) -> Iterator[dict[str, Path]]:
+        """Takes files with their targets. Step by step for all, they share the disk's commits."""
+        unfinished: dict[str, Path] = {}
+        try:
+            yield unfinished
+            with self._reached():
+                folders = {target.parent for target in unfinished.values()}
+                for name in unfinished:
+                    _sync(name)
+                for name in list(unfinished):
+                    os.replace(name, unfinished[name])
+                    del unfinished[name]
+                for folder in folders:
+                    _sync(folder)
+        finally:
+            for name in unfinished:
+                with suppress(OSError):  # the sweep takes what is left
+                    os.unlink(name)
 
 
-def _sync_folder(folder: Path) -> None:
-    handle = os.open(folder, os.O_RDONLY)
+def _sync(path: Path | str) -> None:
+    handle = os.open(path, os.O_RDONLY)
     try:
         os.fsync(handle)
     finally:

@@ -13,7 +13,7 @@ from faultspan.errors import InputError
 from faultspan.files import extension, is_system_file, safe_name
 from faultspan.recordings import stem
 from faultspan_storage._errors import NotFoundError
-from faultspan_storage._installation import Installation, in_chunks
+from faultspan_storage._installation import Due, Installation, in_chunks
 from faultspan_storage.tables import FileRow, JobRow, MemberRow, RecordingRow, UploadRow
 from faultspan_storage.uploads import triage
 from faultspan_storage.work import jobs
@@ -42,10 +42,10 @@ def receive(
 ) -> str:
     """Returns the upload's id once the files, and the work that they call for, are durable."""
     upload_id, rows, count = new_id(), [], 0
-    with site.objects_lock():
+    with site.objects_lock(), site.objects.batch() as objects:
         for name, file in files:
             if not is_system_file(safe_name(name)):
-                key, size = site.objects.put_file(file)
+                key, size = objects.put_file(file)
                 row = FileRow(
                     upload_id=upload_id, name=safe_name(name)[-1000:], object_key=key, size=size
                 )
@@ -92,13 +92,17 @@ def _start(session: Session, upload_id: str, lane: str) -> None:
 
 
 def read_again(session: Session, recordings: list[RecordingRow], batch: str, lane: str) -> None:
+    # The batch that one leaves may have been waiting for it alone.
+    left = {(r.lane, r.batch) for r in recordings if r.state == "pending" and r.batch != batch}
+    for old_lane, old_batch in sorted(left):
+        jobs.send(session, Due("group", old_lane, [old_batch]))
     for recording in recordings:
         recording.state = "pending"
         recording.reason = None
         recording.batch = batch
         recording.lane = lane
     jobs.enqueue(session, "preprocess", [recording.id for recording in recordings], lane, batch)
-    jobs.enqueue(session, "group", [batch] if recordings else [], lane)
+    jobs.record(session, "group", [batch] if recordings else [], lane)  # preprocessing sends it
 
 
 def retry_rejected(session: Session) -> None:

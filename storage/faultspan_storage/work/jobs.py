@@ -9,6 +9,7 @@ import time
 import uuid
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Literal
 
 from sqlalchemy import ColumnElement, and_, delete, exists, func, select, update
@@ -61,24 +62,47 @@ def enqueue(
     batch: str | None = None,
     delay_s: float = 0,
 ) -> None:
-    """Asking again makes a new version of a job, so that work on its old inputs is not stored."""
+    """Records the jobs, and has their messages sent."""
+    listed = sorted(set(keys))
+    version = record(session, kind, listed, lane, batch, delay_s)
+    by_lane = {lane: listed}
+    if listed and lane != "live":  # a job that was live stays so
+        live = set(session.scalars(select(JobRow.key).filter_by(kind=kind, lane="live")))
+        by_lane = {"live": sorted(live.intersection(listed))}
+        by_lane[lane] = [key for key in listed if key not in live]
+    for own_lane, own in by_lane.items():
+        if own:
+            send(session, Due(kind, own_lane, own, delay_s, version=version))
+
+
+def record(
+    session: Session,
+    kind: str,
+    keys: list[str],
+    lane: str,
+    batch: str | None = None,
+    delay_s: float = 0,
+) -> str:
+    """Asking again makes a new version of a job, so that work on its old inputs is not stored.
+    Returns that version."""
+    version = uuid.uuid4().hex[:16]
     fresh = {
         "state": "open",
         "due_at": time.time() + delay_s,
-        "version": uuid.uuid4().hex[:16],
+        "version": version,
         "attempts": 0,
         "error": None,
         "batch": batch,
     }
-    if listed := sorted(set(keys)):
+    if keys:
         again: dict[str, Any] = fresh | ({"lane": lane} if lane == "live" else {})
         statement = upsert(session, JobRow).on_conflict_do_update(
             index_elements=["kind", "key"], set_=again
         )
         session.connection().execute(
-            statement, [{"kind": kind, "key": key, "lane": lane, **fresh} for key in listed]
+            statement, [{"kind": kind, "key": key, "lane": lane, **fresh} for key in keys]
         )
-        send(session, Due(kind, lane, listed, delay_s))
+    return version
 
 
 def send(session: Session, due: Due) -> None:
@@ -86,6 +110,7 @@ def send(session: Session, due: Due) -> None:
     session.info["due"].append(due)
 
 
+@cache
 def _can_run(kind: str) -> ColumnElement[bool]:
     is_open = and_(JobRow.kind == kind, JobRow.state + "" == "open")
     if kind != "group":
@@ -99,9 +124,24 @@ def _can_run(kind: str) -> ColumnElement[bool]:
     )
 
 
-def still_due(session: Session, kind: str, keys: list[str]) -> list[Job]:
+def still_due(
+    session: Session, kind: str, keys: list[str], version: str | None = None
+) -> list[Job]:
+    """With a version, those that have been asked for again are left to their newer message."""
     query = select(*_FIELDS).where(_can_run(kind), JobRow.key.in_(keys)).order_by(JobRow.id)
-    return [Job(*row) for row in session.execute(query)]
+    return [Job(*row) for row in session.execute(query) if version in (None, row.version)]
+
+
+def take_waiting(session: Session, kind: str, lane: str, most: int) -> list[str]:
+    """Finishes the oldest jobs that could run and have never failed, and returns their keys. The
+    caller does their work in this transaction."""
+    query = select(JobRow.key).filter_by(lane=lane, attempts=0).where(_can_run(kind))
+    oldest = query.order_by(JobRow.id).limit(most).with_for_update(skip_locked=True, of=JobRow)
+    if keys := list(session.scalars(oldest)):
+        session.connection().execute(
+            delete(JobRow).where(JobRow.kind == kind, JobRow.key.in_(keys))
+        )
+    return keys
 
 
 def due_before(session: Session, kind: str, lane: str, moment: float, most: int) -> list[Job]:
