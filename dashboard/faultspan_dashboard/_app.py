@@ -1,5 +1,7 @@
 """The dashboard's frame, and the callbacks that every page shares."""
 
+import json
+from html import escape
 from pathlib import Path
 from typing import Any, cast
 from urllib.parse import parse_qsl, unquote
@@ -8,6 +10,7 @@ from dash import Dash, Input, Output, State, dcc, html, no_update
 from flask import Flask
 from pydantic import ValidationError
 
+from faultspan.common.palette import VERDICT_SIGNS
 from faultspan.drawings import STYLE
 from faultspan.errors import FaultspanError
 from faultspan_api import create_api, mistakes_in, note_page
@@ -39,7 +42,9 @@ from faultspan_dashboard.pages import (
 from faultspan_storage import OUTAGES, Installation
 
 _HEAD = """<link rel="icon" href="{prefix}/assets/icon.svg">
-<meta name="faultspan-root" content="{prefix}">"""
+<meta name="faultspan-root" content="{prefix}">
+<meta name="faultspan-verdicts" content="{verdicts}">
+<style>{style}</style>"""
 _PAGES: dict[str, type[Page]] = {
     "": FleetPage,
     "wall": WallPage,
@@ -78,7 +83,8 @@ def create_app(site: Installation) -> Flask:
         suppress_callback_exceptions=True,
     )
     app.index_string = app.index_string.replace("<html>", '<html lang="en">').replace(
-        "{%favicon%}", _HEAD.format(prefix=prefix) + f"<style>{STYLE}</style>"
+        "{%favicon%}",
+        _HEAD.format(prefix=prefix, verdicts=escape(json.dumps(VERDICT_SIGNS)), style=STYLE),
     )
     serve_scripts(server)
     away = "No contact with the server. What is shown may be out of date."

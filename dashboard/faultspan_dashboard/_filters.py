@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any, get_args
 
+from faultspan.common.palette import VERDICT_SIGNS
 from faultspan.crosscheck import KIND_NAMES, Assessment
 from faultspan.grid import Grid, labels_in
-from faultspan_dashboard._widgets import VERDICTS, choice, field
+from faultspan_dashboard._widgets import choice, field
 from faultspan_storage.records.periods import quarter_of
 from faultspan_storage.tables import now
 
@@ -24,7 +25,7 @@ def event_fields(grid: Grid | None, query: Mapping[str, str]) -> list[Any]:
             "kV", "kv", [f"{kv:g}" for kv in sorted({line.kv for line in lines})], query.get("kv")
         ),
         choice("Type", "fault_type", FAULT_TYPES, query.get("fault_type")),
-        choice("Verdict", "verdict", list(VERDICTS), query.get("verdict")),
+        choice("Verdict", "verdict", list(VERDICT_SIGNS), query.get("verdict")),
         *label_fields(grid, query),
     ]
 

@@ -10,6 +10,7 @@ from dash import dcc, html
 from flask import g
 
 from faultspan.common import time_text
+from faultspan.common.palette import VERDICT_SIGNS
 from faultspan.crosscheck import KIND_NAMES, MEDIA, candidate_text
 from faultspan.crosscheck import interval as interval_text
 from faultspan.crosscheck import length as length_text
@@ -21,15 +22,7 @@ from faultspan_storage.events.listing import EventBrief, EventFilter
 from faultspan_storage.grids.versions import current_grid
 from faultspan_storage.maps.fault_cards import STATUSES, gives_the_line_only
 
-# Okabe and Ito's colours, each with a shape of its own: colour, plot symbol, and sign.
 _MOST_IN_A_TIP = 8
-VERDICTS = {
-    "confirmed": ("#1f87cf", "circle", "●"),
-    "probable": ("#00a078", "diamond", "◆"),
-    "disputed": ("#e69f00", "triangle-up", "▲"),
-    "unlocated": ("#cc79a7", "x", "✖"),
-    "external": ("#8a93a0", "square", "■"),
-}
 _EXPORTED_BY = {*EventFilter.model_fields, "quarter", "run"}
 _NO_FILTERS = {"offset", "correct", "theme"}  # of what a query may hold
 
@@ -194,7 +187,7 @@ def table(
 
 
 def verdict(name: str | None) -> Any:
-    colour, _, sign = VERDICTS.get(name or "", ("inherit", "", ""))
+    colour, _, sign = VERDICT_SIGNS.get(name or "", ("inherit", "", ""))
     return html.Span(
         [html.Span(sign, style={"color": colour}), f" {name or 'no fault'}"], className="verdict"
     )

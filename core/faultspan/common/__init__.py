@@ -1,5 +1,6 @@
 """What every stage uses: findings, instants in nanoseconds, and results as JSON."""
 
+from faultspan.common import palette
 from faultspan.common._figures import literal, panels
 from faultspan.common._findings import Finding
 from faultspan.common._serial import Array, from_json, from_plain, to_json, to_plain
@@ -27,6 +28,7 @@ __all__ = [
     "is_possible_time",
     "iso_to_ns",
     "literal",
+    "palette",
     "panels",
     "seconds_to_ns",
     "states_offset",

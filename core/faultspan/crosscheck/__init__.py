@@ -1,28 +1,34 @@
-"""From the locators' likelihoods to candidates, a verdict and its reason. It knows no physics."""
+"""From the locators' likelihoods to candidates, a verdict and its reason."""
 
 from faultspan.crosscheck._choice import Choice
 from faultspan.crosscheck._event import cross_check, quiet_recordings
 from faultspan.crosscheck._likelihoods import Curve, likelihood_curves
-from faultspan.crosscheck._result import (
+from faultspan.crosscheck._parts import (
     Assessment,
     AwaitedRecording,
     Candidate,
     Citation,
     DeviceToCheck,
-    Event,
-    Events,
     MethodEstimate,
     Operation,
-    QuietRecording,
     Reclose,
     RelayEstimate,
-    Result,
     SearchStep,
     Step,
     SuggestedCause,
     Verdict,
-    in_order,
     patrol_km,
+    sole_candidate,
+)
+from faultspan.crosscheck._picture import MOST_NUMBERED, Picture, Visit
+from faultspan.crosscheck._result import (
+    Event,
+    Events,
+    QuietRecording,
+    Result,
+    in_order,
+    picture_of,
+    places_to_search,
 )
 from faultspan.crosscheck._verdict import is_vague
 from faultspan.crosscheck._warnings import MEDIA, likeliest_text, warnings_of
@@ -33,7 +39,6 @@ from faultspan.crosscheck._words import (
     event_time,
     interval,
     length,
-    places_to_search,
     summary,
 )
 from faultspan.identify import Kind
@@ -41,6 +46,7 @@ from faultspan.identify import Kind
 __all__ = [
     "KIND_NAMES",
     "MEDIA",
+    "MOST_NUMBERED",
     "Assessment",
     "AwaitedRecording",
     "Candidate",
@@ -53,6 +59,7 @@ __all__ = [
     "Kind",
     "MethodEstimate",
     "Operation",
+    "Picture",
     "QuietRecording",
     "Reclose",
     "RelayEstimate",
@@ -61,6 +68,7 @@ __all__ = [
     "Step",
     "SuggestedCause",
     "Verdict",
+    "Visit",
     "candidate_text",
     "cross_check",
     "distances_from_ends",
@@ -72,8 +80,10 @@ __all__ = [
     "likeliest_text",
     "likelihood_curves",
     "patrol_km",
+    "picture_of",
     "places_to_search",
     "quiet_recordings",
+    "sole_candidate",
     "summary",
     "warnings_of",
 ]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from faultspan.crosscheck._parts import Candidate
 from faultspan.crosscheck._posterior import Numbers, Posterior, SectionKey
-from faultspan.crosscheck._result import Candidate
 from faultspan.signals import Real
 
 _COVERAGE = 0.95

@@ -14,6 +14,7 @@ from faultspan.crosscheck._line_data import (
     line_data_findings,
     with_estimated_lengths,
 )
+from faultspan.crosscheck._parts import Candidate, MethodEstimate, RelayEstimate
 from faultspan.crosscheck._posterior import Possible, SectionKey
 from faultspan.crosscheck._reasons import (
     MOST_BRANCHES_NAMED,
@@ -21,13 +22,7 @@ from faultspan.crosscheck._reasons import (
     findings_of,
     use_of,
 )
-from faultspan.crosscheck._result import (
-    Candidate,
-    Event,
-    MethodEstimate,
-    QuietRecording,
-    RelayEstimate,
-)
+from faultspan.crosscheck._result import Event, QuietRecording
 from faultspan.crosscheck._search import device_to_check, order_of_search
 from faultspan.crosscheck._verdict import Conclusion, conclude, is_vague
 from faultspan.crosscheck._words import summary

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from faultspan.common import Finding
-from faultspan.crosscheck._result import Candidate
+from faultspan.crosscheck._parts import Candidate
 from faultspan.crosscheck._verdict import Conclusion, is_narrow
 from faultspan.grid import (
     ESTIMATED_LENGTH_SHARE,

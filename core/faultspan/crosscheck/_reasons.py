@@ -1,7 +1,7 @@
 """Says why each estimate was used or not, and what the conclusion leaves to be checked."""
 
 from faultspan.common import Finding
-from faultspan.crosscheck._result import Candidate
+from faultspan.crosscheck._parts import Candidate
 from faultspan.crosscheck._verdict import Conclusion, is_narrow, label, superseding
 from faultspan.grid import Grid, Tree
 from faultspan.identify import CandidateLine

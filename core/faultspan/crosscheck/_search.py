@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 
-from faultspan.crosscheck._result import Candidate, DeviceToCheck, SearchStep, patrol_km
+from faultspan.crosscheck._parts import Candidate, DeviceToCheck, SearchStep, patrol_km
 from faultspan.grid import Tree
 from faultspan.identify import reporting_devices
 

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from faultspan.crosscheck._candidates import candidates_of
+from faultspan.crosscheck._parts import Candidate, patrol_km
 from faultspan.crosscheck._posterior import Possible, Posterior
-from faultspan.crosscheck._result import Candidate, patrol_km
 from faultspan.grid import Place, Tree
 from faultspan.locators import Estimate, description_of
 

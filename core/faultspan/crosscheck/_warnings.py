@@ -1,6 +1,7 @@
 """What every showing of an answer must say, and what none may."""
 
-from faultspan.crosscheck._result import Candidate, Event
+from faultspan.crosscheck._parts import Candidate
+from faultspan.crosscheck._result import Event
 from faultspan.crosscheck._words import length
 
 MEDIA = {"cable": "in cable", "near-joint": "perhaps in cable"}

@@ -1,13 +1,11 @@
 """An event in a sentence."""
 
-import re
-
 from faultspan.common import iso_to_ns, time_text, to_datetime
-from faultspan.crosscheck._result import Candidate, Event
+from faultspan.crosscheck._parts import Candidate
+from faultspan.crosscheck._result import Event, first_node, places_to_search
 from faultspan.grid import KM_PER_MILE
 from faultspan.identify import Kind
 
-_FORMAT_1_SEARCH = re.compile(r"\. Search \S+ to \S+ km from (.*?)\. It is ")
 _MOST_NAMED = 3  # ends, or further candidates, in a sentence
 _LIKELY = 0.5
 _MAY_BE_CABLE = "It may be in cable or on overhead line: treat it as in cable."
@@ -39,43 +37,10 @@ def event_time(event: Event, milliseconds: bool = False) -> str:
     return time_text(to_datetime(instant_ns), event.timezone, milliseconds)
 
 
-def first_node(event: Event) -> str:
-    """The end that the event's distances run from.
-
-    An event of format 1 has no field for it, but names it in the sentence that it was stored with.
-    """
-    named = _FORMAT_1_SEARCH.search(event.summary)
-    return event.first_node or (named[1] if named else "")
-
-
 def distances_from_ends(event: Event) -> list[tuple[str, float]]:
     """The first node comes first. JSON keeps no order in a mapping, so none is relied on."""
     first = first_node(event)
     return sorted(event.distance_from_km.items(), key=lambda item: (item[0] != first, item[0]))
-
-
-def places_to_search(event: Event) -> list[Candidate]:
-    """Its candidates, in the order to visit them. Every list and drawing numbers them so.
-
-    An event of format 1 has none, and its one interval stands for them.
-    """
-    if event.search:
-        order = [number for step in event.search for number in step.candidates]
-        rest = sorted(set(range(len(event.candidates))) - set(order))  # busbars are in no step
-        order = [0, *order, *rest[1:]] if 0 in rest else order + rest
-        return [event.candidates[number] for number in order]
-    if event.candidates or not (event.line and event.section and event.interval_km):
-        return event.candidates
-    return [
-        Candidate(
-            event.line,
-            event.section,
-            event.distance_km or 0,
-            event.interval_km,
-            0.95,
-            first_node(event),
-        )
-    ]
 
 
 def candidate_text(candidate: Candidate, miles: bool = False) -> str:

@@ -5,8 +5,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from faultspan.crosscheck import Candidate, Curve, Event, likelihood_curves, places_to_search
-from faultspan.drawings._labels import MOST_NUMBERED
+from faultspan.crosscheck import Candidate, Curve, Event, Visit, likelihood_curves, picture_of
 from faultspan.drawings._svg import Scale, add, drawing, markup, points, stretched, ticks
 from faultspan.grid import KM_PER_MILE, Place, Section, Tree, is_large_feeder
 
@@ -35,20 +34,19 @@ def _way(tree: Tree, place: Candidate) -> list[Section]:
     return tree.route_through(place.sections[-1] if place.sections else place.section)
 
 
-def _on_the_way(tree: Tree, event: Event, way: list[Section]) -> list[tuple[int, Candidate]]:
-    """Each with its number."""
-    keys = {(tree.line.id, section.id) for section in way}
-    return [(n, c) for n, c in enumerate(places_to_search(event), 1) if (c.line, c.section) in keys]
-
-
-def _numbered(places: list[tuple[int, Candidate]], scale: Scale) -> list[tuple[int, Candidate]]:
+def _numbered(visits: list[Visit], scale: Scale) -> list[Visit]:
     """Those whose numbers have room, the first to visit first."""
-    kept: list[tuple[int, Candidate]] = []
-    for number, place in places:
-        apart = (scale.percent(c.distance_km) - scale.percent(place.distance_km) for _, c in kept)
-        if number <= MOST_NUMBERED and all(abs(a) > _LEAST_NUMBER_GAP_PERCENT for a in apart):
-            kept.append((number, place))
+    kept: list[Visit] = []
+    for visit in (visit for visit in visits if visit.is_numbered):
+        at = scale.percent(visit.place.distance_km)
+        apart = (abs(scale.percent(other.place.distance_km) - at) for other in kept)
+        if all(percent > _LEAST_NUMBER_GAP_PERCENT for percent in apart):
+            kept.append(visit)
     return kept
+
+
+def _within(spans_km: list[tuple[float, float]], scale: Scale) -> list[tuple[float, float]]:
+    return [(low, high) for low, high in spans_km if high >= scale.low and low <= scale.high]
 
 
 def _around(first: Candidate, whole: Scale) -> Scale:
@@ -59,11 +57,12 @@ def _around(first: Candidate, whole: Scale) -> Scale:
 
 def line_drawing(tree: Tree, event: Event, miles: bool, found: Place | None = None) -> str:
     """The way through the first place to visit, and below it that place closer up."""
-    way = _way(tree, next(c for c in places_to_search(event) if c.line == tree.line.id))
-    places = _on_the_way(tree, event, way)
+    picture = picture_of(event)
+    way = _way(tree, next(place for _, place in picture.visits if place.line == tree.line.id))
+    visits = picture.visits_along(tree.line.id, way)
     found_km = found.distance_km if found and found.section in {s.id for s in way} else None
     whole = Scale(0.0, tree.node_km[way[-1].to_node])
-    close = _around(places[0][1], whole)
+    close = _around(visits[0].place, whole)
     root = drawing("The places to search on the line", 176)
     funnel = [
         (whole.percent(close.low), 0.0),
@@ -85,13 +84,13 @@ def line_drawing(tree: Tree, event: Event, miles: bool, found: Place | None = No
             add(
                 root, "line", style, x1=scale(spans_km[0][0]), x2=scale(spans_km[-1][1]), y1=y, y2=y
             )
-        shown = [(n, c) for n, c in places if scale.low <= c.distance_km <= scale.high]
-        for _, place in shown:
-            x, width = scale(place.interval_km[0]), scale.width(*place.interval_km)
+        shown = [v for v in visits if scale.low <= v.place.distance_km <= scale.high]
+        for low_km, high_km in _within(picture.searched_along(tree, way), scale):
+            x, width = scale(low_km), scale.width(low_km, high_km)
             add(root, "rect", "search", x=x, width=width, y=y - 10, height=20)
-        for number, place in _numbered(shown, scale):
-            sign = f"▼{number}" if event.candidates[1:] else "▼"
-            add(root, "text", "fault strong", sign, x=scale(place.distance_km), y=y - 12, dx=-6)
+        for visit in _numbered(shown, scale):
+            x = scale(visit.place.distance_km)
+            add(root, "text", "fault strong", picture.mark(visit), x=x, y=y - 12, dx=-6)
         if found_km is not None and scale.low <= found_km <= scale.high:
             add(
                 root,
@@ -138,25 +137,18 @@ def likelihood_drawings(tree: Tree, event: Event, miles: bool) -> list[tuple[Cur
     """Each piece of evidence and last their product: along the whole line, and closer up."""
     if not (curves := likelihood_curves(tree, event)):
         return []
-    places = _on_the_way(tree, event, tree.route_through(event.section or ""))  # as the curves run
+    way = tree.route_through(event.section or "")  # as the curves run
+    picture = picture_of(event)
+    visits, searched_km = picture.visits_along(tree.line.id, way), picture.searched_along(tree, way)
     whole = Scale(0.0, float(curves[0].km[-1]))
-    close = _around(places[0][1], whole)
+    close = _around(visits[0].place, whole)
 
     def drawn(curve: Curve, scale: Scale) -> str:
         is_product = curve.method is None
         root = drawing("The likelihood of each place", 66 if is_product else 46)
-        for _, place in places:
-            if place.interval_km[1] > scale.low and place.interval_km[0] < scale.high:
-                add(
-                    root,
-                    "rect",
-                    "search",
-                    x=scale(place.interval_km[0]),
-                    width=scale.width(*place.interval_km),
-                    y=0,
-                    height=44,
-                    opacity=0.5,
-                )
+        for low_km, high_km in _within(searched_km, scale):
+            x, width = scale(low_km), scale.width(low_km, high_km)
+            add(root, "rect", "search", x=x, width=width, y=0, height=44, opacity=0.5)
         inside = (curve.km > scale.low) & (curve.km < scale.high)
         edges = np.interp([scale.low, scale.high], curve.km, curve.values)
         pairs = [

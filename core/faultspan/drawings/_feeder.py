@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 from xml.etree.ElementTree import Element
 
-from faultspan.crosscheck import Event, places_to_search
-from faultspan.drawings._labels import MOST_NUMBERED, label_places
+from faultspan.crosscheck import Event, picture_of
+from faultspan.drawings._labels import label_places
 from faultspan.drawings._svg import add, drawing, markup, scale_bar
 from faultspan.grid import Plan, runs_by_kind
-from faultspan.patrol import stretches_of
+from faultspan.patrol import middle_on, searched_on
 
 _WIDTH, _HEIGHT, _MARGIN = 420.0, 300.0, 26.0
 _LABEL_GAP = 19.0
@@ -30,28 +30,14 @@ def feeder_drawing(plan: Plan, event: Event, miles: bool) -> str:
     def at(point: complex) -> complex:
         return complex(_WIDTH, _HEIGHT) / 2 + (point - (low + high) / 2).conjugate() * per_km
 
-    places = [
-        (number, place)
-        for number, place in enumerate(places_to_search(event), 1)
-        if place.line == tree.line.id and not place.bus
-    ]
-    searched = (
-        [plan.at(section, low_km), plan.at(section, high_km)]
-        for _, place in places
-        for section, low_km, high_km in stretches_of(tree, place)
-    )
+    visits = picture_of(event).visits_on(tree.line.id)
     root = drawing("A plan of the feeder", _HEIGHT, viewBox=f"0 0 {_WIDTH:g} {_HEIGHT:g}")
-    add(root, "path", "stretch narrow", d=_path(searched, at))
+    add(root, "path", "stretch narrow", d=_path(searched_on(plan, visits), at))
     add(root, "path", "wire thin", d=_path(map(plan.along, runs_by_kind(tree)), at))
     head = at(plan.points[tree.root])
     add(root, "rect", x=head.real - 4, y=head.imag - 4, width=8, height=8)
     add(root, "text", "faint", f"■ {tree.root[:40]}", x=2, y=12)
-    numbered = {
-        number: at(plan.at(tree.sections[place.section], place.distance_km))
-        for number, place in places
-        if number <= MOST_NUMBERED
-    }
-    _numbers(root, numbered)
+    _numbers(root, {v.number: at(middle_on(plan, v)) for v in visits if v.is_numbered})
     if plan.source == "diagram":
         add(root, "text", "faint", "Not to scale", x=2, y=_HEIGHT - 2)
     else:

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from faultspan.crosscheck import Candidate, Event, places_to_search
+from faultspan.crosscheck import Candidate, Event, picture_of
 from faultspan.drawings._feeder import feeder_drawing
-from faultspan.drawings._labels import MOST_NUMBERED
 from faultspan.drawings._svg import add, drawing, markup, points, scale_bar
 from faultspan.grid import (
     Grid,
@@ -47,7 +46,8 @@ def map_drawing(grid: Grid, event: Event, miles: bool) -> str | None:
     own = trees(grid).get(event.line or "")
     if own and (is_large_feeder(own) or (own.line.drawing and not section_routes(grid, own))):
         return feeder_drawing(plan_of(grid, own), event, miles)
-    places = places_to_search(event)
+    picture = picture_of(event)
+    places = [visit.place for visit in picture.visits]
     lines = [
         trees(grid)[key] for key in dict.fromkeys([event.line, *(c.line for c in places)]) if key
     ]
@@ -93,10 +93,10 @@ def map_drawing(grid: Grid, event: Event, miles: bool) -> str | None:
             y=y + (19 if y > _HEIGHT / 2 else -10),
             text_anchor=anchor,
         )
-    for number, place in enumerate(places[:MOST_NUMBERED], 1):
-        if place.lat is not None and place.lon is not None:
-            x, y = at((place.lat, place.lon))
-            add(root, "text", "fault strong", f"▼{number}" if places[1:] else "▼", x=x - 6, y=y - 5)
+    for visit in picture.visits:
+        if visit.is_numbered and visit.place.lat is not None and visit.place.lon is not None:
+            x, y = at((visit.place.lat, visit.place.lon))
+            add(root, "text", "fault strong", picture.mark(visit), x=x - 6, y=y - 5)
     scale_bar(root, _WIDTH, _HEIGHT, per_km, miles)
     add(root, "text", "faint", "↑ N", x=_WIDTH - 2, y=12, text_anchor="end")
     return markup(root)

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import count
 
-MOST_NUMBERED = 12
 _SIDES = 8
 
 

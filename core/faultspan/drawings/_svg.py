@@ -7,34 +7,36 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from string import Template
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from faultspan.common import palette
 from faultspan.grid import KM_PER_MILE
 
-STYLE = """
+STYLE = Template("""
 .drawing { display: block; overflow: visible; font-size: 12px; fill: currentColor; }
 .drawing .faint { opacity: .65; }
 .drawing .strong { font-weight: 650; }
 .drawing .wire { fill: none; stroke: currentColor; stroke-width: 2; }
 .drawing .cable { stroke-width: 6; stroke-dasharray: 6 2; }
-.drawing .rule { fill: none; stroke: #8a93a0; stroke-opacity: .45; }
-.drawing .search { fill: #e69f00; fill-opacity: .4; }
-.drawing .stretch { fill: none; stroke: #e69f00; stroke-opacity: .7;
+.drawing .rule { fill: none; stroke: $GREY; stroke-opacity: .45; }
+.drawing .search { fill: $TO_SEARCH; fill-opacity: .4; }
+.drawing .stretch { fill: none; stroke: $TO_SEARCH; stroke-opacity: .7;
   stroke-width: 10; stroke-linecap: round; }
 .drawing .thin { stroke-width: .8; stroke-opacity: .65; stroke-linejoin: round; }
 .drawing .narrow { stroke-width: 6; stroke-opacity: .85; }
-.drawing .leader { stroke: #e5621a; }
-.drawing .badge { fill: #fbdcc7; stroke: #e5621a; }
+.drawing .leader { stroke: $FAULT; }
+.drawing .badge { fill: #fbdcc7; stroke: $FAULT; }
 .drawing .visit { fill: #16202b; font-size: 11px; text-anchor: middle; }
-.drawing .fault { fill: #e5621a; }
-.drawing .found { fill: #00a078; }
-.drawing .dead { fill: #8a93a0; fill-opacity: .25; }
-.drawing .curve { fill: none; stroke: #1f87cf; stroke-width: 1.2;
+.drawing .fault { fill: $FAULT; }
+.drawing .found { fill: $FOUND; }
+.drawing .dead { fill: $GREY; fill-opacity: .25; }
+.drawing .curve { fill: none; stroke: $BLUE; stroke-width: 1.2;
   vector-effect: non-scaling-stroke; }
-.drawing .area { fill: #1f87cf; fill-opacity: .25; }
-.drawing .product { stroke: #e5621a; fill: #e5621a; }
-.drawing .b { stroke: #e5621a; } .drawing .c { stroke: #00a078; }
-"""
+.drawing .area { fill: $BLUE; fill-opacity: .25; }
+.drawing .product { stroke: $FAULT; fill: $FAULT; }
+.drawing .b { stroke: $VERMILION; } .drawing .c { stroke: $GREEN; }
+""").substitute(vars(palette))
 _NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 

@@ -23,6 +23,7 @@ from faultspan.grid._geography import (
     station_point,
     towers_around,
 )
+from faultspan.grid._grid import Grid, with_fields
 from faultspan.grid._ground import Ground, Moved, lines_on
 from faultspan.grid._identity import line_uid, lines_by_uid, pieces_of, recorder_names, section_uid
 from faultspan.grid._labels import Labelled, labelled, labels_in
@@ -37,7 +38,6 @@ from faultspan.grid._schema import (
     Equipment,
     FaultResponse,
     Generator,
-    Grid,
     Labels,
     Line,
     LineType,
@@ -62,7 +62,6 @@ from faultspan.grid._schema import (
     TappedTransformer,
     Tower,
     wired_to,
-    with_fields,
 )
 from faultspan.grid._schematic import schematic
 from faultspan.grid._template import write_template

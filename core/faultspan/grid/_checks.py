@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterator
 
 from faultspan.grid._equipment_checks import equipment_problems, equipment_warnings
 from faultspan.grid._feeder_checks import feeder_problems, loops
-from faultspan.grid._schema import Grid, Line, LineType
+from faultspan.grid._grid import Grid
+from faultspan.grid._schema import Line, LineType
 from faultspan.grid._units import Problem
 
 _FIRST_FEW = 3

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from itertools import combinations
 
+from faultspan.grid._grid import Grid
 from faultspan.grid._schema import (
     REACTOR_CURRENTS,
     Coupling,
-    Grid,
     Line,
     LineType,
     Regulator,

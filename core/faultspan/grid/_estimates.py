@@ -7,7 +7,8 @@ from statistics import median
 from typing import Any, Literal
 
 from faultspan import allowances
-from faultspan.grid._schema import Grid, Line
+from faultspan.grid._grid import Grid
+from faultspan.grid._schema import Line
 from faultspan.grid._tree import once_per_grid
 from faultspan.grid._units import KM_PER_MILE
 

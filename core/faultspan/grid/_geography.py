@@ -7,7 +7,7 @@ from types import MappingProxyType
 import numpy as np
 from numpy.typing import NDArray
 
-from faultspan.grid._schema import Grid, Tower
+from faultspan.grid._schema import GridFields, Tower
 from faultspan.grid._tree import Place, Tree
 
 Point = tuple[float, float]  # latitude and longitude, in degrees
@@ -64,14 +64,14 @@ def nearest_on(route: Sequence[Point], point: Point) -> tuple[float, float]:
     return float(reached_km / max(chainage[-1], 1e-9)), float(miss_km[best])
 
 
-def station_point(grid: Grid, node: str | None) -> Point | None:
+def station_point(grid: GridFields, node: str | None) -> Point | None:
     station = grid.stations.get(node or "")
     if station is None or station.lat is None or station.lon is None:
         return None
     return station.lat, station.lon
 
 
-def node_points(grid: Grid, tree: Tree) -> dict[str, Point]:
+def node_points(grid: GridFields, tree: Tree) -> dict[str, Point]:
     """Nodes from stations and routes; a joint or tap without either is put between its
     neighbours."""
     points = {n: point for n in tree.node_km if (point := station_point(grid, n))}
@@ -112,7 +112,7 @@ def placed_between(tree: Tree, known: dict[str, complex]) -> dict[str, complex]:
     return points
 
 
-def section_routes(grid: Grid, tree: Tree) -> Mapping[str, list[Point]]:
+def section_routes(grid: GridFields, tree: Tree) -> Mapping[str, list[Point]]:
     """The surveyed route of each section, else a straight one, where its nodes are known."""
     key = ("section_routes", tree.line.id)
     if key not in grid._cache:
@@ -125,7 +125,7 @@ def section_routes(grid: Grid, tree: Tree) -> Mapping[str, list[Point]]:
     return MappingProxyType(grid._cache[key])
 
 
-def coordinates(grid: Grid, tree: Tree, place: Place) -> Point | None:
+def coordinates(grid: GridFields, tree: Tree, place: Place) -> Point | None:
     section = tree.sections[place.section]
     into_km = place.distance_km - tree.node_km[section.from_node]
     surveyed = [

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from faultspan.grid._grid import Grid
 from faultspan.grid._identity import line_uid, lines_by_uid, section_uid
-from faultspan.grid._schema import Grid, Line, Section
+from faultspan.grid._schema import Line, Section
 from faultspan.grid._tree import Place, Tree, once_per_grid, once_per_tree, once_per_wiring, trees
 
 _SAME_KM = 1e-6

@@ -2,7 +2,8 @@
 
 from collections import Counter
 
-from faultspan.grid._schema import Grid, Line, Recorder, Section
+from faultspan.grid._grid import Grid
+from faultspan.grid._schema import Line, Recorder, Section
 from faultspan.grid._tree import once_per_grid
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from faultspan.grid._schema import Grid, Labels, Line
+from faultspan.grid._grid import Grid
+from faultspan.grid._schema import Labels, Line
 
 
 @dataclass(frozen=True)

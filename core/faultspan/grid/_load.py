@@ -22,8 +22,9 @@ from faultspan.files import (
 )
 from faultspan.grid._from_tables import grid_from_tables, table_kind
 from faultspan.grid._from_yaml import parse_document
+from faultspan.grid._grid import Grid
 from faultspan.grid._routes import lay_route, read_routes
-from faultspan.grid._schema import Grid, Line
+from faultspan.grid._schema import Line
 from faultspan.grid._towers import is_tower_header, lay_towers, read_towers
 from faultspan.grid._units import mappings
 from faultspan.grid._validate import validate_grid

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from faultspan.grid._geography import node_points, offsets_km, placed_between, station_point
-from faultspan.grid._schema import Grid, Section
+from faultspan.grid._schema import GridFields, Section
 from faultspan.grid._tree import Tree, lines_at_bus
 
 _MOST_NAMED_ENDS, _MOST_NAMED_SECTIONS = 12, 40
@@ -23,7 +23,7 @@ def is_large_feeder(tree: Tree) -> bool:
     )
 
 
-def named_ends(grid: Grid, tree: Tree) -> list[str]:
+def named_ends(grid: GridFields, tree: Tree) -> list[str]:
     """The ends that are stations. A feeder's leaf is none, unless the grid says more of it."""
     if not tree.is_feeder:
         return tree.ends
@@ -80,7 +80,7 @@ class Plan:
         return complex(at.real.min(), at.imag.min()), complex(at.real.max(), at.imag.max())
 
 
-def plan_of(grid: Grid, tree: Tree) -> Plan:
+def plan_of(grid: GridFields, tree: Tree) -> Plan:
     key = ("plan", tree.line.id)
     if key not in grid._cache:
         grid._cache[key] = _plan(grid, tree)
@@ -88,7 +88,7 @@ def plan_of(grid: Grid, tree: Tree) -> Plan:
     return plan
 
 
-def _plan(grid: Grid, tree: Tree) -> Plan:
+def _plan(grid: GridFields, tree: Tree) -> Plan:
     least = _LEAST_PLACED_SHARE * len(tree.node_km)
     if len(degrees := node_points(grid, tree)) > least:
         lat_lon = np.array(list(degrees.values()))

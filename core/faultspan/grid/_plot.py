@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from faultspan.common import literal, panels
 from faultspan.grid._geography import section_routes, station_point
 from faultspan.grid._plan import is_large_feeder, named_ends
-from faultspan.grid._schema import Grid
+from faultspan.grid._schema import GridFields
 from faultspan.grid._schematic import schematic
 from faultspan.grid._tree import Tree, trees
 
@@ -17,13 +17,13 @@ _MOST_NAMES = 80
 _LEAST_PLACED_SHARE = 0.9
 
 
-def _is_placed(grid: Grid, tree: Tree) -> bool:
+def _is_placed(grid: GridFields, tree: Tree) -> bool:
     """A model leaves a few of a large feeder's nodes without coordinates."""
     least_share = _LEAST_PLACED_SHARE if is_large_feeder(tree) else 1.0
     return len(section_routes(grid, tree)) >= least_share * len(tree.sections)
 
 
-def plot_grid(grid: Grid) -> "Figure":
+def plot_grid(grid: GridFields) -> "Figure":
     is_placed = all(_is_placed(grid, tree) for tree in trees(grid).values())
     drawn = grid if is_placed else schematic(grid)
     figure, (axes,) = panels(1, 6)

@@ -10,7 +10,8 @@ from xml.etree import ElementTree
 from faultspan.errors import InputError
 from faultspan.files import NamedFile, decode_text, extension, unpack
 from faultspan.grid._geography import Point, chainage_km, ground_km, station_point, stretch_of
-from faultspan.grid._schema import Grid, Section
+from faultspan.grid._grid import Grid
+from faultspan.grid._schema import Section
 
 Features = list[tuple[set[str], list[Point]]]  # each with the names that it goes by
 

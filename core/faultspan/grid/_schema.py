@@ -1,10 +1,9 @@
 """The grid as the analysis sees it: in kilometres and ohms, with routes and towers read in."""
 
 import math
-from datetime import datetime
 from functools import cached_property
 from itertools import combinations, pairwise
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -42,9 +41,7 @@ Role = Literal[
     "ib_reactor",
     "ic_reactor",
 ]
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
+
 
 StatusRole = Literal["pickup", "trip", "send", "receive", "breaker", "reclose"]
 # What an inverter feeds in a fault: a limited current of that sequence too, or none for a time.
@@ -469,8 +466,8 @@ class Line(ProtectionLimits, _Asset):
         return [ended(section) for section in sections]
 
 
-class Grid(ProtectionLimits):
-    """A validated grid. Make one with `load_grid`."""
+class GridFields(ProtectionLimits):
+    """What a grid file holds. Its trees and drawings are made from this, and `Grid` offers them."""
 
     schema_version: Literal[1] = Field(default=1, alias="schema")
     frequency_hz: Annotated[float, Field(ge=10, le=400)]
@@ -483,51 +480,7 @@ class Grid(ProtectionLimits):
     history: list[dict[str, Any]] = []  # what was different before; `faultspan.history` reads it
     as_of: Name | None = None  # the instant that it was downloaded for
 
-    def at(self, instant: datetime | str | None) -> "Grid":
-        """The grid of one instant, which is in UTC unless it says otherwise. None is now."""
-        from faultspan.history import grid_at
-
-        return grid_at(self, instant) if self.history else self
-
     @cached_property
     def _cache(self) -> dict[Any, Any]:
         """Look-up tables that other modules derive from this unchanging grid."""
         return {}
-
-    def __repr__(self) -> str:
-        km = sum(section.length_km for line in self.lines for section in line.sections)
-        levels = ", ".join(
-            f"{kv:g}" for kv in sorted({line.kv for line in self.lines}, reverse=True)
-        )
-        recorders = sum(len(line.recorders) for line in self.lines)
-        return (
-            f"<Grid at {self.frequency_hz:g} Hz: {len(self.lines):,} lines of {levels} kV, "
-            f"{km:,.0f} "
-            f"km in all, with {recorders:,} recorder entries>"
-        )
-
-    __str__ = __repr__
-
-    def to_pandas(self) -> "DataFrame":
-        """A row for each section, with its line's voltage and its type's impedances."""
-        import pandas as pd
-
-        data = {"kind", "r1_ohm_km", "x1_ohm_km", "r0_ohm_km", "x0_ohm_km", "c1_nf_km", "c0_nf_km"}
-        return pd.DataFrame(
-            {"line": line.id, "kv": line.kv, "section": section.id}
-            | section.model_dump(include={"from_node", "to_node", "type", "length_km"})
-            | self.line_types[section.type].model_dump(include=data)
-            for line in self.lines
-            for section in line.sections
-        )
-
-    def plot(self) -> "Figure":
-        """A map, or a one-line diagram where there are no coordinates."""
-        from faultspan.grid._plot import plot_grid
-
-        return plot_grid(self)
-
-
-def with_fields(grid: Grid, **fields: Any) -> Grid:
-    """Unchecked. Unlike a copy, it has none of the look-up tables of the first."""
-    return Grid.model_construct(**dict(grid, **fields))

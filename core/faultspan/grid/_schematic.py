@@ -5,13 +5,14 @@ import math
 from collections import Counter
 from functools import partial
 from itertools import count
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from faultspan.grid._geography import Point
 from faultspan.grid._plan import is_large_feeder, plan_of
-from faultspan.grid._schema import Grid, Line, Section, Station
+from faultspan.grid._schema import GridFields, Line, Section, Station
 from faultspan.grid._tree import Tree, once_per_grid, trees
 
 _DEGREES_PER_UNIT = 0.01  # near latitude 0, so that the map needs no projection
@@ -19,10 +20,11 @@ _ISLAND_GAP = 3.0
 _LINE_UNITS = 3.0  # every section is drawn about this long, so that short ones stay legible
 _WIDEST_FEEDER_UNITS = 30.0
 _MOST_STEPS, _MOST_PAIR_STEPS = 300, 10**8
+_Grid = TypeVar("_Grid", bound=GridFields)
 
 
 @once_per_grid
-def schematic(grid: Grid) -> Grid:
+def schematic(grid: _Grid) -> _Grid:
     """The same grid with made-up coordinates. Feeders with a plan stand apart, to the south."""
     apart = {k: t for k, t in trees(grid).items() if is_large_feeder(t) or t.line.drawing}
     meshed = [tree for key, tree in trees(grid).items() if key not in apart]
@@ -36,10 +38,12 @@ def schematic(grid: Grid) -> Grid:
         lines[key], (lat, lon) = _from_its_plan(grid, tree, corner, units)
         stations.setdefault(tree.root, Station(lat=lat, lon=lon))
     in_order = [lines[line.id] for line in grid.lines]
-    return Grid.model_validate(dict(grid) | {"stations": stations, "lines": in_order})
+    return grid.model_validate(dict(grid) | {"stations": stations, "lines": in_order})
 
 
-def _from_its_plan(grid: Grid, tree: Tree, corner: complex, units: float) -> tuple[Line, Point]:
+def _from_its_plan(
+    grid: GridFields, tree: Tree, corner: complex, units: float
+) -> tuple[Line, Point]:
     """Fitted into a square. Also returns where its first node is."""
     plan = plan_of(grid, tree)
     low, high = plan.corners

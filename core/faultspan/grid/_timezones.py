@@ -1,6 +1,6 @@
 """The time zone that a recorder's clock shows, and the one in which a line's faults are shown."""
 
-from faultspan.grid._schema import Grid
+from faultspan.grid._grid import Grid
 from faultspan.grid._tree import trees
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from faultspan.errors import InputError
 from faultspan.files import Table, column_key, is_blank
 from faultspan.grid._geography import Point, chainage_km, nearest_on
+from faultspan.grid._grid import Grid
 from faultspan.grid._routes import runs_backwards
-from faultspan.grid._schema import Grid, Section, Tower
+from faultspan.grid._schema import Section, Tower
 from faultspan.grid._units import KM_PER_MILE
 
 _NAME_COLUMNS = ("tower", "tower_id", "tower_no", "tower_number", "structure", "pole")

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 from faultspan.errors import InputError
 from faultspan.grid._schema import (
     Coupling,
-    Grid,
+    GridFields,
     Line,
     LineType,
     Section,
@@ -20,6 +20,7 @@ from faultspan.grid._schema import (
 )
 
 _Derived = TypeVar("_Derived")
+_Grid = TypeVar("_Grid", bound=GridFields)
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Leg:
 class Tree:
     """One line's sections, with the distances and routes among them."""
 
-    def __init__(self, grid: Grid, line: Line) -> None:
+    def __init__(self, grid: GridFields, line: Line) -> None:
         self.line = line
         self.frequency_hz = grid.frequency_hz
         self.types = {section.type: grid.line_types[section.type] for section in line.sections}
@@ -271,9 +272,9 @@ def branches(tree: Tree, measured: Collection[str]) -> list[list[Section]]:
     return found
 
 
-def once_per_grid(derive: Callable[[Grid], _Derived]) -> Callable[[Grid], _Derived]:
+def once_per_grid(derive: Callable[[_Grid], _Derived]) -> Callable[[_Grid], _Derived]:
     @wraps(derive)
-    def cached(grid: Grid) -> _Derived:
+    def cached(grid: _Grid) -> _Derived:
         if derive.__name__ not in grid._cache:
             grid._cache[derive.__name__] = derive(grid)
         return cast(_Derived, grid._cache[derive.__name__])
@@ -281,11 +282,11 @@ def once_per_grid(derive: Callable[[Grid], _Derived]) -> Callable[[Grid], _Deriv
     return cached
 
 
-def once_per_wiring(derive: Callable[[Grid], _Derived]) -> Callable[[Grid], _Derived]:
+def once_per_wiring(derive: Callable[[_Grid], _Derived]) -> Callable[[_Grid], _Derived]:
     """For what follows from names, nodes and switchgear alone. The grids of a history share it."""
 
     @wraps(derive)
-    def cached(grid: Grid) -> _Derived:
+    def cached(grid: _Grid) -> _Derived:
         shared = grid._cache.setdefault("wiring", {})
         if derive.__name__ not in shared:
             shared[derive.__name__] = derive(grid)
@@ -307,12 +308,12 @@ def once_per_tree(derive: Callable[[Tree], _Derived]) -> Callable[[Tree], _Deriv
 
 
 @once_per_grid
-def trees(grid: Grid) -> Mapping[str, Tree]:
+def trees(grid: GridFields) -> Mapping[str, Tree]:
     return {line.id: Tree(grid, line) for line in grid.lines}
 
 
 @once_per_wiring
-def lines_at_bus(grid: Grid) -> dict[str, list[str]]:
+def lines_at_bus(grid: GridFields) -> dict[str, list[str]]:
     buses: dict[str, list[str]] = defaultdict(list)
     for line_id, tree in trees(grid).items():
         for end in tree.ends:
@@ -321,7 +322,7 @@ def lines_at_bus(grid: Grid) -> dict[str, list[str]]:
 
 
 @once_per_grid
-def lines_by_station(grid: Grid) -> Mapping[str, list[str]]:
+def lines_by_station(grid: GridFields) -> Mapping[str, list[str]]:
     """By the station that a recorder's entry names, in lower case. A history may list more."""
     found: dict[str, list[str]] = defaultdict(list)
     for line in grid.lines:
@@ -330,7 +331,7 @@ def lines_by_station(grid: Grid) -> Mapping[str, list[str]]:
     return dict(found)
 
 
-def lines_within(grid: Grid, line_id: str, steps: int) -> set[str]:
+def lines_within(grid: GridFields, line_id: str, steps: int) -> set[str]:
     """The lines that a fault on this one disturbs. A step crosses a bus or a coupling."""
     key = ("lines_within", line_id, steps)
     if key not in grid._cache:
@@ -345,7 +346,7 @@ def lines_within(grid: Grid, line_id: str, steps: int) -> set[str]:
 
 
 @once_per_grid
-def _couplings_by_line(grid: Grid) -> dict[str, list[Coupling]]:
+def _couplings_by_line(grid: GridFields) -> dict[str, list[Coupling]]:
     couplings: dict[str, list[Coupling]] = defaultdict(list)
     for coupling in grid.couplings:
         for line_id in {named.line for named in coupling.sections}:
@@ -353,11 +354,11 @@ def _couplings_by_line(grid: Grid) -> dict[str, list[Coupling]]:
     return dict(couplings)
 
 
-def couplings_of(grid: Grid, line_id: str) -> list[Coupling]:
+def couplings_of(grid: GridFields, line_id: str) -> list[Coupling]:
     return _couplings_by_line(grid).get(line_id, [])
 
 
-def coupled_lines(grid: Grid, line_id: str) -> set[str]:
+def coupled_lines(grid: GridFields, line_id: str) -> set[str]:
     """The other lines that run beside some section of this one."""
     return {named.line for c in couplings_of(grid, line_id) for named in c.sections} - {line_id}
 

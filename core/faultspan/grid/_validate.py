@@ -11,7 +11,8 @@ from faultspan.errors import GridError
 from faultspan.grid._checks import line_problems, type_problems
 from faultspan.grid._equipment_checks import coupling_problems, infeed_problems
 from faultspan.grid._from_yaml import Origins
-from faultspan.grid._schema import Coupling, Grid, Line, LineType
+from faultspan.grid._grid import Grid
+from faultspan.grid._schema import Coupling, Line, LineType
 from faultspan.grid._units import Problem, mappings, to_standard_units
 
 _MEMBER_NAMES = {

@@ -8,8 +8,8 @@ from pathlib import Path
 import yaml
 
 from faultspan.errors import InputError
+from faultspan.grid._grid import Grid
 from faultspan.grid._load import grid_as_plain
-from faultspan.grid._schema import Grid
 
 _Writer = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 

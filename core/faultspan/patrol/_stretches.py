@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from faultspan.crosscheck import Candidate, Event, places_to_search
-from faultspan.grid import Section, Tree
+from faultspan.crosscheck import Candidate, Event, Visit, places_to_search
+from faultspan.grid import Plan, Section, Tree
 
 
 class Stretch(NamedTuple):
@@ -39,3 +39,16 @@ def stretches_of(tree: Tree, candidate: Candidate) -> list[Stretch]:
         bounds_km = (min(max(km, start_km), end_km) for km in (low_km, high_km))
         stretches.append(Stretch(section, *bounds_km))
     return stretches
+
+
+def searched_on(plan: Plan, visits: list[Visit]) -> list[list[complex]]:
+    """The two ends of each piece to search, on a feeder's plan."""
+    return [
+        [plan.at(section, low_km), plan.at(section, high_km)]
+        for _, place in visits
+        for section, low_km, high_km in stretches_of(plan.tree, place)
+    ]
+
+
+def middle_on(plan: Plan, visit: Visit) -> complex:
+    return plan.at(plan.tree.sections[visit.place.section], visit.place.distance_km)

@@ -12,14 +12,9 @@ from faultspan.recordings._bundles import (
     stated_starts_ns,
     stem,
 )
+from faultspan.recordings._channels import AnalogChannel
 from faultspan.recordings._comtrade_writer import Capture, comtrade_file, comtrade_pair
-from faultspan.recordings._model import (
-    AnalogChannel,
-    Recording,
-    RelayLocation,
-    RelaySettings,
-    RelayZone,
-)
+from faultspan.recordings._model import Recording, RelayLocation, RelaySettings, RelayZone
 from faultspan.recordings._paths import (
     DiskFile,
     bundles_on_disk,

@@ -15,7 +15,8 @@ from faultspan.common import Finding, seconds_to_ns, to_ns
 from faultspan.errors import InputError
 from faultspan.files import code_page_of, decode_text, full_year, marked_encoding
 from faultspan.files.limits import MAX_CHANNELS, check_limit
-from faultspan.recordings._model import AnalogChannel, Recording, StatusChannel
+from faultspan.recordings._channels import AnalogChannel, StatusChannel
+from faultspan.recordings._model import Recording
 from faultspan.recordings._relay_location import locations_in_header
 from faultspan.recordings._relay_settings import settings_in_header
 

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from faultspan.common import Finding
 from faultspan.errors import InputError
 from faultspan.files import code_page_of, decode_text, marked_encoding
+from faultspan.recordings._channels import AnalogChannel, StatusChannel
 from faultspan.recordings._comtrade_config import Config, parse_config
 from faultspan.recordings._comtrade_data import Samples, parse_data
-from faultspan.recordings._model import AnalogChannel, Recording, StatusChannel
+from faultspan.recordings._model import Recording
 from faultspan.recordings._relay_location import locations_in_header
 from faultspan.recordings._relay_settings import settings_in_header
 

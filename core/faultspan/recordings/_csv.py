@@ -21,7 +21,8 @@ from faultspan.files import (
     read_moment_ns,
 )
 from faultspan.files.limits import MAX_CHANNELS, check_limit
-from faultspan.recordings._model import AnalogChannel, Recording
+from faultspan.recordings._channels import AnalogChannel
+from faultspan.recordings._model import Recording
 from faultspan.recordings._units import scaling_of
 
 _TIME_NAMES = {

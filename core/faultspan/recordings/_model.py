@@ -10,31 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from faultspan.common import Finding, iso_to_ns, states_offset, to_iso
 from faultspan.errors import InputError
+from faultspan.recordings._channels import AnalogChannel, StatusChannel
+from faultspan.recordings._plot import plot_channels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
 _MOST_NAMED_CHANNELS = 12
-
-
-@dataclass(frozen=True)
-class AnalogChannel:
-    """`values` are scaled as the file says; times `to_primary` they are instantaneous primary."""
-
-    name: str
-    unit: str
-    values: NDArray[np.float64]  # NaN where a sample is missing
-    phase: str = ""
-    to_primary: float = 1.0
-    skew_s: float = 0.0
-    ratio: float = 1.0  # of its transformer, as the file gives it, whether or not it was applied
-
-
-@dataclass(frozen=True)
-class StatusChannel:
-    name: str
-    values: NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -169,6 +152,13 @@ class Recording:
 
     def plot(self, channels: list[str] | None = None) -> "Figure":
         """One panel for each unit, and one for the status channels that change."""
-        from faultspan.recordings._plot import plot_recording
-
-        return plot_recording(self, channels)
+        analog, status = self.analog, self.status
+        if channels:
+            if unknown := set(channels) - {c.name for c in analog} - {c.name for c in status}:
+                raise InputError(f"{self.name} has no channel {min(unknown)}")
+            analog = [c for c in analog if c.name in channels]
+            status = [c for c in status if c.name in channels]
+        else:
+            status = [c for c in status if c.values.any() and not c.values.all()]
+        title = f"{self.station} {self.device}".strip() or self.name
+        return plot_channels(title, self.time_s, analog, status)

@@ -2,9 +2,11 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
 from faultspan.common import literal, panels
-from faultspan.errors import InputError
-from faultspan.recordings._model import Recording
+from faultspan.recordings._channels import AnalogChannel, StatusChannel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -12,26 +14,22 @@ if TYPE_CHECKING:
 _MOST_UNITS, _MOST_CURVES, _MOST_STATUS = 6, 12, 16
 
 
-def plot_recording(recording: Recording, names: list[str] | None) -> "Figure":
-    known = {c.name for c in recording.analog} | {c.name for c in recording.status}
-    if unknown := set(names or []) - known:
-        raise InputError(f"{recording.name} has no channel {min(unknown)}")
-    analog = [c for c in recording.analog if not names or c.name in names]
-    status = [
-        c
-        for c in recording.status
-        if (c.name in names if names else c.values.any() and not c.values.all())
-    ]
+def plot_channels(
+    title: str,
+    time_s: NDArray[np.float64],
+    analog: list[AnalogChannel],
+    status: list[StatusChannel],
+) -> "Figure":
     units, status = list(dict.fromkeys(c.unit for c in analog))[:_MOST_UNITS], status[:_MOST_STATUS]
     count = max(len(units) + bool(status), 1)
     figure, axes = panels(count, 0.6 + 2 * count)
-    time_ms = recording.time_s * 1e3
+    time_ms = time_s * 1e3
     for panel, unit in zip(axes, units, strict=False):
         own = [c for c in analog if c.unit == unit]
         for c in own[:_MOST_CURVES]:
             panel.plot(time_ms, c.values * c.to_primary, linewidth=0.9, label=literal(c.name))
-        title = f"{_MOST_CURVES} of {len(own)}" if len(own) > _MOST_CURVES else None
-        panel.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", title=title)
+        shown = f"{_MOST_CURVES} of {len(own)}" if len(own) > _MOST_CURVES else None
+        panel.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", title=shown)
         panel.set_ylabel(literal(unit))
     for row, signal in enumerate(status):
         axes[-1].fill_between(
@@ -39,6 +37,6 @@ def plot_recording(recording: Recording, names: list[str] | None) -> "Figure":
         )
     if status:
         axes[-1].set_yticks(range(len(status)), [literal(c.name) for c in status])
-    axes[0].set_title(literal(f"{recording.station} {recording.device}".strip() or recording.name))
+    axes[0].set_title(literal(title))
     axes[-1].set_xlabel("ms from the first sample")
     return figure

@@ -17,7 +17,8 @@ from faultspan.common import NS_PER_S, seconds_to_ns, to_iso
 from faultspan.errors import InputError
 from faultspan.files import NamedFile, Rejection, limits
 from faultspan.files.limits import check_limit
-from faultspan.recordings._model import AnalogChannel, Recording
+from faultspan.recordings._channels import AnalogChannel
+from faultspan.recordings._model import Recording
 from faultspan.recordings._pqdif_records import (
     SIGNATURE,
     Collection,

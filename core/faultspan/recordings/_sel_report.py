@@ -14,7 +14,8 @@ from faultspan.common import Finding, seconds_to_ns
 from faultspan.errors import InputError
 from faultspan.files import NamedFile, code_page_of
 from faultspan.recordings._cev import MAX_FILTERED_SAMPLES_PER_CYCLE, USUAL_HZ
-from faultspan.recordings._model import AnalogChannel, Recording
+from faultspan.recordings._channels import AnalogChannel
+from faultspan.recordings._model import Recording
 from faultspan.recordings._relay_location import locations_in_header
 from faultspan.recordings._relay_settings import settings_in_header
 from faultspan.recordings._sel_text import Response, responses_in

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from faultspan.crosscheck import Event, places_to_search
-from faultspan.drawings import MOST_NUMBERED
+from faultspan.common import palette
+from faultspan.crosscheck import Event, picture_of
 from faultspan.grid import Section, Tree
 from faultspan.patrol import Stretch, stretches_of
 from faultspan_dashboard.figures._style import (
@@ -84,11 +84,7 @@ def _devices(tree: Tree, rows: dict[str, int], operated: dict[str, bool]) -> lis
 
 
 def feeder_diagram(tree: Tree, event: Event, operated: dict[str, bool]) -> Figure:
-    own = [
-        (n, c)
-        for n, c in enumerate(places_to_search(event), 1)
-        if c.line == tree.line.id and not c.bus
-    ]
+    own = picture_of(event).visits_on(tree.line.id)
     rows = _rows(tree)
     sections = tree.line.sections
     traces = [
@@ -103,7 +99,7 @@ def feeder_diagram(tree: Tree, event: Event, operated: dict[str, bool]) -> Figur
     searched = [part for _, c in own for part in stretches_of(tree, c)]
     traces.append(
         _wires(tree, rows, searched)
-        | {"name": "to search", "line": {"color": ALERT, "width": 9}, "opacity": 0.45}
+        | {"name": "to search", "line": {"color": palette.TO_SEARCH, "width": 9}, "opacity": 0.6}
     )
     ends = [s for s in sections if not tree.leaving[s.to_node]]
     traces.append(
@@ -117,7 +113,7 @@ def feeder_diagram(tree: Tree, event: Event, operated: dict[str, bool]) -> Figur
             "hoverinfo": "skip",
         }
     )
-    first = own[:MOST_NUMBERED]
+    first = [visit for visit in own if visit.is_numbered]
     numbers = {
         "x": [shown(c.distance_km) for _, c in first],
         "y": [rows[c.section] for _, c in first],

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from faultspan.crosscheck import Event, places_to_search
-from faultspan.drawings import MOST_NUMBERED
+from faultspan.common import palette
+from faultspan.common.palette import VERDICT_SIGNS
+from faultspan.crosscheck import Event, picture_of
 from faultspan.grid import Section, Tree, is_large_feeder
-from faultspan_dashboard._widgets import VERDICTS, address, fault_time
+from faultspan_dashboard._widgets import address, fault_time
 from faultspan_dashboard.figures._style import (
-    ACCENT,
     ALERT,
     GREY,
     Figure,
@@ -68,8 +68,8 @@ def estimate_strip(tree: Tree, event: Event, patrol_km: float | None) -> Figure:
     """The whole line above; below, every estimate, closer up."""
     assert event.section and event.interval_km and event.distance_km is not None
     route, (low_km, high_km) = tree.route_through(event.section), event.interval_km
-    places = [c for c in event.candidates or places_to_search(event) if c.line == event.line]
-    places = places[:MOST_NUMBERED]
+    picture = picture_of(event)
+    places = [v.place for v in picture.visits_along(tree.line.id, route) if v.is_numbered]
     traces = [trace | {"xaxis": "x2"} for trace in _route(tree, route, 0, "y2")]
     fault = {
         "symbol": "triangle-up",
@@ -90,17 +90,10 @@ def estimate_strip(tree: Tree, event: Event, patrol_km: float | None) -> Figure:
             "hoverinfo": "x+text",
         }
     )
-    labels = [
-        plain(
-            e.method
-            + (f" · {e.from_node}" if e.from_node else "")
-            + f" · shot {e.shot}" * (e.shot > 1)
-        )
-        for e in event.estimates
-    ]
+    labels = [plain(bar.label) for bar in picture.bars]
     for used, name, colour, symbol in (
-        (True, "used", ACCENT, "circle"),
-        (False, "set aside", GREY, "circle-open"),
+        (True, "used", palette.USED, "circle"),
+        (False, "set aside", palette.SET_ASIDE, "circle-open"),
     ):
         own = [(row, e) for row, e in enumerate(event.estimates) if e.used == used]
         errors = {
@@ -127,13 +120,13 @@ def estimate_strip(tree: Tree, event: Event, patrol_km: float | None) -> Figure:
     ]
     margin_km = 0.15 * (max(near_km) - min(near_km)) + 0.05
     shapes = [rule(shown(event.distance_km), yref="y domain")]
-    for start, end in (map(shown, c.interval_km) for c in places):
+    for start, end in (map(shown, span) for span in picture.searched_along(tree, route)):
         shapes += [band(start, end, "y domain"), band(start, end, "y2 domain") | {"xref": "x2"}]
     joints = [] if is_large_feeder(tree) else route[:-1]
     shapes += [rule(shown(tree.node_km[s.to_node]), GREY, "dot", "y domain") for s in joints]
     if patrol_km is not None:
         shapes.append(
-            rule(shown(patrol_km), "#00a078", "dash", "y domain")
+            rule(shown(patrol_km), palette.FOUND, "dash", "y domain")
             | {"name": "patrol", "showlegend": True}
         )
     height = 190 + 20 * len(labels)
@@ -172,7 +165,7 @@ def faults_along(tree: Tree, line: LineDetail) -> Figure:
     for level, end in enumerate(tree.ends[1:]):
         branch = [section for section in tree.path_to(end) if section not in drawn]
         traces, drawn = traces + _route(tree, branch, -level, "y2"), drawn + branch
-    for name, (colour, symbol, _) in VERDICTS.items():
+    for name, (colour, symbol, _) in VERDICT_SIGNS.items():
         own = [
             (e, e.distance_km)
             for e in line.events

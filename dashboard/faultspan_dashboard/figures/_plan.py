@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from typing import Any
 
-from faultspan.crosscheck import Event, candidate_text, places_to_search
-from faultspan.drawings import MOST_NUMBERED, label_places
+from faultspan.common import palette
+from faultspan.common.palette import VERDICT_SIGNS
+from faultspan.crosscheck import Event, candidate_text, picture_of
+from faultspan.drawings import label_places
 from faultspan.grid import Plan, runs_by_kind
-from faultspan.patrol import stretches_of
+from faultspan.patrol import middle_on, searched_on
 from faultspan_api import site
-from faultspan_dashboard._widgets import VERDICTS, address, fault_time
+from faultspan_dashboard._widgets import address, fault_time
 from faultspan_dashboard.figures._feeder import SYMBOLS
 from faultspan_dashboard.figures._style import ACCENT, ALERT, GREY, Figure, figure, plain
 from faultspan_storage.fleet.lines import LineDetail
@@ -113,32 +115,23 @@ def search_plan(
 ) -> Figure:
     """`devices` are the kinds and sections of those to draw, by their ids."""
     tree, miles = plan.tree, site().settings.miles
-    places = {
-        number: place
-        for number, place in enumerate(places_to_search(event), 1)
-        if place.line == tree.line.id and not place.bus
-    }
-    points = {n: plan.at(tree.sections[c.section], c.distance_km) for n, c in places.items()}
-    searched = (
-        [plan.at(section, low_km), plan.at(section, high_km)]
-        for place in places.values()
-        for section, low_km, high_km in stretches_of(tree, place)
-    )
+    visits = picture_of(event).visits_on(tree.line.id)
     middles = {
-        "text": [plain(f"Visit {n}: {candidate_text(c, miles)}") for n, c in places.items()],
+        "text": [plain(f"Visit {n}: {candidate_text(c, miles)}") for n, c in visits],
         "mode": "markers",
         "marker": {"size": 5, "color": ALERT},
         "hoverinfo": "text",
         "showlegend": False,
     }
-    labelled = [(str(n), point, ALERT) for n, point in points.items() if n <= MOST_NUMBERED]
+    labelled = [(str(v.number), middle_on(plan, v), ALERT) for v in visits if v.is_numbered]
     if device := event.check_first:
         at = plan.points[tree.sections[device.section].from_node]
         labelled.append(("?", at, ACCENT))
     traces = [
-        _lines(searched, "to search", color=ALERT, width=7) | {"opacity": 0.5},
+        _lines(searched_on(plan, visits), "to search", color=palette.TO_SEARCH, width=7)
+        | {"opacity": 0.7},
         *_devices(plan, devices, operated),
-        _xy(points.values()) | middles,
+        _xy(middle_on(plan, visit) for visit in visits) | middles,
     ]
     return _figure(plan, traces, annotations=_labels(plan, labelled))
 
@@ -146,7 +139,7 @@ def search_plan(
 def faults_on_plan(plan: Plan, line: LineDetail) -> Figure:
     """Each at its likeliest place."""
     sections, traces = plan.tree.sections, []
-    for name, (colour, symbol, _) in VERDICTS.items():
+    for name, (colour, symbol, _) in VERDICT_SIGNS.items():
         own = [
             (e, plan.at(sections[e.section], e.distance_km))
             for e in line.events

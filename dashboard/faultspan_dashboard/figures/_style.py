@@ -5,13 +5,23 @@ from typing import Any
 
 from dash import dcc
 
+from faultspan.common import palette
 from faultspan.grid import KM_PER_MILE
 from faultspan_api import site
 
 Figure = dict[str, Any]
-GREY, FAINT, ACCENT, ALERT = "#8a93a0", "rgba(138,147,160,0.22)", "#1f87cf", "#e5621a"
-BAND = "rgba(230,159,0,0.22)"
-SERIES = [("#1f87cf", "solid"), ("#e5621a", "dash"), ("#00a078", "dot"), ("#cc79a7", "dashdot")]
+GREY, ACCENT, ALERT = palette.GREY, palette.BLUE, palette.FAULT
+SERIES = [
+    (palette.BLUE, "solid"),
+    (palette.VERMILION, "dash"),
+    (palette.GREEN, "dot"),
+    (palette.PINK, "dashdot"),
+]
+
+
+def _faint(colour: str) -> str:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},0.22)"
 
 
 def plain(text: object) -> str:
@@ -30,7 +40,7 @@ def from_node(node: str) -> str:
 def axis(title: str = "", /, **more: Any) -> dict[str, Any]:
     return {
         "title": {"text": title, "standoff": 6},
-        "gridcolor": FAINT,
+        "gridcolor": _faint(GREY),
         "zeroline": False,
         "automargin": True,
         **more,
@@ -72,7 +82,7 @@ def band(low: float, high: float, yref: str = "paper") -> dict[str, Any]:
         "y0": 0,
         "y1": 1,
         "yref": yref,
-        "fillcolor": BAND,
+        "fillcolor": _faint(palette.TO_SEARCH),
         "line": {"width": 0},
         "layer": "below",
     }

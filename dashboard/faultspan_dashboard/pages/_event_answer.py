@@ -6,6 +6,7 @@ from typing import Any
 from dash import dcc, html
 
 from faultspan.crosscheck import (
+    MOST_NUMBERED,
     Candidate,
     Event,
     distances_from_ends,
@@ -16,7 +17,7 @@ from faultspan.crosscheck import (
     summary,
     warnings_of,
 )
-from faultspan.drawings import MOST_NUMBERED, line_drawing, map_drawing
+from faultspan.drawings import line_drawing, map_drawing
 from faultspan.grid import Grid, trees
 from faultspan.maps import layout_of
 from faultspan.observations import rests_on

@@ -72,7 +72,7 @@ def evidence_card(tree: Tree, detail: EventDetail, page: Page) -> Any:
         bool(drawn) and html.Div([*heads, *pieces], className="pieces"),
         bool(event.estimates)
         and html.Details(
-            [html.Summary(f"All {len(event.estimates)} estimates"), _estimates(event)]
+            [html.Summary(f"Each estimate ({len(event.estimates)})"), _estimates(event)]
         ),
         html.Details(
             [html.Summary(f"{len(event.not_run)} methods could not run"), not_run],

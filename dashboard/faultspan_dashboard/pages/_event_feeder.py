@@ -5,8 +5,7 @@ from typing import Any
 
 from dash import html
 
-from faultspan.crosscheck import Event
-from faultspan.drawings import MOST_NUMBERED
+from faultspan.crosscheck import MOST_NUMBERED, Event
 from faultspan.grid import Grid, Tree, is_large_feeder, plan_of
 from faultspan.identify import reporting_devices
 from faultspan_dashboard._widgets import card, choice, form

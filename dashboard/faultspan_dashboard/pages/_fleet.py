@@ -6,12 +6,12 @@ from typing import Any
 
 from dash import dcc, html
 
+from faultspan.common.palette import VERDICT_SIGNS
 from faultspan_api import PREFIX, caller, may, site
 from faultspan_dashboard._components import Fleet, Wall
 from faultspan_dashboard._filters import event_fields, protection_fields
 from faultspan_dashboard._page import Page
 from faultspan_dashboard._widgets import (
-    VERDICTS,
     address,
     card,
     choice,
@@ -144,7 +144,7 @@ class FleetPage(Page):
                     stat(by_verdict[name], verdict(name)),
                     href=address("/" + self.search(verdict=name, status=self._status)),
                 )
-                for name in VERDICTS
+                for name in VERDICT_SIGNS
             ),
         ]
 

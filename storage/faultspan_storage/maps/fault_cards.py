@@ -5,7 +5,7 @@ import math
 from pydantic import BaseModel, Field
 
 from faultspan.common import time_text
-from faultspan.crosscheck import Candidate, interval, is_vague, length
+from faultspan.crosscheck import Candidate, interval, is_vague, length, sole_candidate
 from faultspan.grid import Grid, Point, line_timezone, trees
 from faultspan.maps import Layout
 from faultspan.patrol import unlisted_text
@@ -58,20 +58,14 @@ def _point(
 
 
 def _candidates(event: EventBrief) -> list[Candidate]:
-    """In the order to visit. The one interval of an event of format 1 stands for them."""
-    if (
-        event.candidates
-        or not (event.line and event.section)
-        or event.low_km is None
-        or event.high_km is None
-    ):
-        in_order = sorted(event.candidates or [], key=lambda candidate: candidate.visit or 0)
+    """In the order to visit."""
+    if event.candidates:
+        in_order = sorted(event.candidates, key=lambda candidate: candidate.visit or 0)
         return [*in_order]
-    return [
-        Candidate(
-            event.line, event.section, event.distance_km or 0, (event.low_km, event.high_km), 0.95
-        )
-    ]
+    if event.line and event.section and event.low_km is not None and event.high_km is not None:
+        interval_km = event.low_km, event.high_km
+        return [sole_candidate(event.line, event.section, event.distance_km or 0, interval_km)]
+    return []
 
 
 def _place(layout: Layout, event: EventBrief, c: Candidate, miles: bool) -> SearchPlace:

@@ -4,7 +4,7 @@ import pytest
 from faultspan import Grid
 from faultspan.calibrate._from_files import Patrol, calibrate
 from faultspan.calibrate._proposals import adopted
-from faultspan.crosscheck._result import patrol_km
+from faultspan.crosscheck._parts import patrol_km
 from faultspan.grid._tree import Place
 from faultspan.simulate import Fault, Flaws, save, with_instrument_errors
 from support.faults import (

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
+from faultspan.crosscheck._parts import patrol_km
 from faultspan.crosscheck._posterior import Possible
-from faultspan.crosscheck._result import patrol_km
 from faultspan.crosscheck._verdict import conclude
 from faultspan.grid import Place, trees
 from faultspan.locators._likelihood import Likelihood, peaks_around

@@ -7,8 +7,8 @@ from itertools import combinations
 
 import pytest
 
-from faultspan.crosscheck import Candidate, Event, SearchStep, places_to_search, summary
-from faultspan.drawings import label_places, map_drawing, stretch_points
+from faultspan.crosscheck import Candidate, Event, SearchStep, picture_of, places_to_search, summary
+from faultspan.drawings import label_places, line_drawing, map_drawing, stretch_points
 from faultspan.export import event_features
 from faultspan.grid import (
     Ground,
@@ -84,6 +84,19 @@ def test_places_are_numbered_in_the_order_of_search():
         (f.properties["candidate"], f.properties["visit"]) for f in event_features(GRID, event)
     }
     assert numbers == {(1, 3), (2, 2), (3, 1)}
+
+
+def test_every_drawing_along_one_branch_shades_the_trunk_that_another_place_begins_on():
+    tree = trees(HILLS)["Hills"]
+    ahead = Candidate("Hills", "c", 7, (6, 8), 0.6, "Market", sections=["c"])
+    aside = Candidate("Hills", "e", 3, (0.5, 4), 0.4, "Market", sections=["a", "e"])
+    where = {"line": "Hills", "section": "c", "distance_km": 7, "interval_km": (6, 8)}
+    event = Event("e", None, "probable", candidates=[ahead, aside], **where)
+    picture, way = picture_of(event), tree.route_through("c")
+    assert picture.searched_along(tree, way) == [(6, 8), (0.5, tree.span_km("a")[1])]
+    assert [picture.mark(visit) for visit in picture.visits_along("Hills", way)] == ["▼1"]
+    # Both are on the whole line, and only the first is in the close-up.
+    assert line_drawing(tree, event, False).count('class="search"') == 3
 
 
 def test_a_hundred_places_stay_short():

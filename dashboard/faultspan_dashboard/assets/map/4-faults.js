@@ -2,55 +2,40 @@
 (() => {
   const { map, make } = faultspan;
 
-  // Okabe and Ito's colours, each with a sign, and the corners of that sign. A circle has none.
-  const VERDICTS = {
-    confirmed: ["#1f87cf", "●", null],
-    probable: [
-      "#00a078",
-      "◆",
-      [
-        [0, -1.25],
-        [1.25, 0],
-        [0, 1.25],
-        [-1.25, 0],
-      ],
+  // By verdict: its colour, its shape and its letter, as every other drawing has them.
+  const VERDICTS = JSON.parse(document.querySelector("meta[name=faultspan-verdicts]").content);
+  // A circle has none.
+  const CORNERS = {
+    diamond: [
+      [0, -1.25],
+      [1.25, 0],
+      [0, 1.25],
+      [-1.25, 0],
     ],
-    disputed: [
-      "#e69f00",
-      "▲",
-      [
-        [0, -1.35],
-        [1.25, 0.9],
-        [-1.25, 0.9],
-      ],
+    "triangle-up": [
+      [0, -1.35],
+      [1.25, 0.9],
+      [-1.25, 0.9],
     ],
-    unlocated: [
-      "#cc79a7",
-      "✖",
-      [
-        [0, -0.5],
-        [0.7, -1.2],
-        [1.2, -0.7],
-        [0.5, 0],
-        [1.2, 0.7],
-        [0.7, 1.2],
-        [0, 0.5],
-        [-0.7, 1.2],
-        [-1.2, 0.7],
-        [-0.5, 0],
-        [-1.2, -0.7],
-        [-0.7, -1.2],
-      ],
+    x: [
+      [0, -0.5],
+      [0.7, -1.2],
+      [1.2, -0.7],
+      [0.5, 0],
+      [1.2, 0.7],
+      [0.7, 1.2],
+      [0, 0.5],
+      [-0.7, 1.2],
+      [-1.2, 0.7],
+      [-0.5, 0],
+      [-1.2, -0.7],
+      [-0.7, -1.2],
     ],
-    external: [
-      "#8a93a0",
-      "■",
-      [
-        [-0.9, -0.9],
-        [0.9, -0.9],
-        [0.9, 0.9],
-        [-0.9, 0.9],
-      ],
+    square: [
+      [-0.9, -0.9],
+      [0.9, -0.9],
+      [0.9, 0.9],
+      [-0.9, 0.9],
     ],
   };
   map.VERDICTS = VERDICTS;
@@ -58,7 +43,7 @@
     make(
       "span",
       { className: "verdict" },
-      make("span", { style: { color: VERDICTS[name][0] } }, VERDICTS[name][1]),
+      make("span", { style: { color: VERDICTS[name][0] } }, VERDICTS[name][2]),
       ` ${name}`,
     );
 
@@ -68,7 +53,8 @@
   }
 
   function paintSign(pen, colours, verdict, at, radius) {
-    const [colour, , corners] = VERDICTS[verdict];
+    const [colour, shape] = VERDICTS[verdict];
+    const corners = CORNERS[shape];
     if (corners) {
       pen.beginPath();
       for (const [x, y] of corners) pen.lineTo(at[0] + x * radius, at[1] + y * radius);

@@ -139,7 +139,7 @@
           make(
             "span",
             { style: { color: map.VERDICTS[fault.verdict][0] }, title: fault.verdict },
-            map.VERDICTS[fault.verdict][1],
+            map.VERDICTS[fault.verdict][2],
           ),
           ` ${map.whereOf(fault)}`,
         ),
