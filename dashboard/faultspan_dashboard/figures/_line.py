@@ -1,5 +1,6 @@
 """Figures whose horizontal axis is a line: the estimates of one fault, and a line's faults."""
 
+from textwrap import wrap
 from typing import Any
 
 from faultspan.common import palette
@@ -20,6 +21,8 @@ from faultspan_dashboard.figures._style import (
     shown,
 )
 from faultspan_storage.fleet.lines import LineDetail
+
+_LABEL_LETTERS = 22  # to a line, so that a phone has room for the bars
 
 
 def _route(tree: Tree, sections: list[Section], level: float, yaxis: str) -> list[dict[str, Any]]:
@@ -90,7 +93,7 @@ def estimate_strip(tree: Tree, event: Event, patrol_km: float | None) -> Figure:
             "hoverinfo": "x+text",
         }
     )
-    labels = [plain(bar.label) for bar in picture.bars]
+    labels = ["<br>".join(map(plain, wrap(bar.label, _LABEL_LETTERS))) for bar in picture.bars]
     for used, name, colour, symbol in (
         (True, "used", palette.USED, "circle"),
         (False, "set aside", palette.SET_ASIDE, "circle-open"),
@@ -129,7 +132,7 @@ def estimate_strip(tree: Tree, event: Event, patrol_km: float | None) -> Figure:
             rule(shown(patrol_km), palette.FOUND, "dash", "y domain")
             | {"name": "patrol", "showlegend": True}
         )
-    height = 190 + 20 * len(labels)
+    height = 190 + 32 * len(labels)
     whole = shown(tree.node_km[route[-1].to_node])
     return figure(
         traces,
