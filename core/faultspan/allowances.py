@@ -12,6 +12,9 @@ _SIMULATED = "Set on simulated faults"
 _JUDGED = "Judgement"
 _STATED = "The grid file's default"
 
+SIGMAS_IN_95 = 1.96  # a normal error's 95% bound, in standard deviations
+WIDTH_IN_SIGMAS = 2.5  # of the flat stretch that has a normal peak's height and area
+
 
 class Allowance(float):
     """A number that knows why it is what it is."""
@@ -28,7 +31,7 @@ class Allowance(float):
 
 # Instruments and clocks
 RATIO = Allowance(
-    0.03 / 1.96,
+    0.03 / SIGMAS_IN_95,
     "share",
     "A protection-class VT's or CT's ratio and angle, unless the grid gives its class",
     _STATED,
@@ -99,12 +102,12 @@ GUESSED_CAPACITANCE = Allowance(
 )
 GUESSED_RESISTANCE = Allowance(0.5, "share", "A typical value stands in for the line's", _JUDGED)
 GUESSED_X1 = Allowance(
-    0.35 / 1.96,
+    0.35 / SIGMAS_IN_95,
     "share",
     "The same, for the reactance, or for a length worked out from one",
     _JUDGED,
 )
-GUESSED_X0 = Allowance(0.5 / 1.96, "share", "The same, for the zero sequence", _JUDGED)
+GUESSED_X0 = Allowance(0.5 / SIGMAS_IN_95, "share", "The same, for the zero sequence", _JUDGED)
 UNEQUAL_SELF_X = Allowance(
     0.012, "share of x1", "An untransposed line's phases hang at unlike heights", _JUDGED
 )

@@ -86,3 +86,11 @@ def test_a_published_run_regroups_and_keeps_the_patrols_finding(bench):
         ("confirmed", 20.1),
         ("confirmed", None),
     ]
+
+
+def test_an_event_whose_upload_was_deleted_cannot_be_regrouped(bench):
+    upload = bench.set_grid(WORLD.grid).upload(FILES)["id"]
+    (event,) = bench.events()
+    bench.change("DELETE", f"/uploads/{upload}")
+    refusal = bench.call("POST", f"/events/{event['id']}/regroup", 409, json={})
+    assert "has no recordings any more" in refusal["message"]

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
+from faultspan.crosscheck import Event
 from faultspan_storage import Installation, Settings
 from faultspan_storage.collection.schedule import SILENCE
 from faultspan_storage.events.announcements import gist, is_news, kind_of_news
@@ -24,6 +25,7 @@ from faultspan_workers._webhook import post_webhook
 # Further keys of an event's `announced`: who has ever had its mail, and who lacks the latest.
 _MAILED, _OWED = "mailed", "owed"
 _POSTED = "posted"  # the latest revision that went to the webhook, and how often
+_Refusals = dict[str, tuple[int, str]]  # by address: the server's code and its words
 _Outcome = TypeVar("_Outcome")
 _silent_until_s: dict[str, float] = {}  # by channel
 _turns: WeakValueDictionary[str, threading.Lock] = WeakValueDictionary()  # by job
@@ -42,48 +44,56 @@ def announce(site: Installation, job: jobs.Job) -> None:
             announce_silence(site, job)
 
 
+def _notice(row: EventRow, event: Event, kind: str) -> Notice:
+    revision, sent = (row.announced or {}).get(_POSTED, (0, 0))
+    repeat = sent if revision == row.revision else 0
+    return Notice(kind, event, row.revision, row.lines_out or [], cause_in(row), repeat)
+
+
+def _post(settings: Settings, row: EventRow, event: Event) -> dict[str, Any]:
+    """Returns what to add to the event's `announced`."""
+    if not is_news(row, "webhook"):
+        return {}
+    notice = _notice(row, event, kind_of_news(row, "webhook"))
+    _unless_silent(settings, "webhook", lambda: post_webhook(settings, notice))
+    _log.info("announced as %s by webhook", notice.kind)
+    return {"webhook": gist(row), _POSTED: (row.revision, notice.repeat + 1)}
+
+
+def _mail(site: Installation, row: EventRow, event: Event) -> tuple[dict[str, Any], _Refusals]:
+    """News goes to all. Otherwise the last letter goes to those whom the server refused it for."""
+    settings, known = site.settings, row.announced or {}
+    earlier = set(known.get(_MAILED, []))
+    if is_news(row, "mail"):
+        kind = kind_of_news(row, "mail")
+        to = sorted({*recipients(settings, row, grid_with_retired_lines(site)), *earlier})
+    elif owed := known.get(_OWED):
+        kind, to = owed["kind"], owed["to"]
+    else:
+        return {}, {}
+    letter = letter_of(settings, _notice(row, event, kind))
+    refusals = _unless_silent(settings, "mail", lambda: send_mail(settings, letter, to))
+    _log.info("announced as %s by mail", kind)
+    told = {
+        "mail": gist(row),
+        _MAILED: sorted(earlier | (set(to) - refusals.keys())),
+        _OWED: {"kind": kind, "to": sorted(refusals)} if refusals else None,
+    }
+    return told, refusals
+
+
 def _announce(site: Installation, job: jobs.Job) -> None:
     (channel, event_id), settings = job.key.split(":", 1), site.settings
     with site.read() as session:
         row = session.get(EventRow, event_id)
         event = stored_event(session, event_id, row.revision) if row else None
-    told, refusals = dict[str, Any](), dict[str, tuple[int, str]]()
+    told, refusals = dict[str, Any](), _Refusals()
     if row and event and channel in settings.channels:
-        known = row.announced or {}
-        is_fresh, owed = is_news(row, channel), known.get(_OWED) if channel == "mail" else None
-        kind = kind_of_news(row, channel)
-        kind = kind if is_fresh or not owed else owed["kind"]
-        revision, sent = known.get(_POSTED, (0, 0))
-        repeat = sent if revision == row.revision else 0
-        notice = Notice(kind, event, row.revision, row.lines_out or [], cause_in(row), repeat)
         with logging_about(event=event_id):
-            if is_fresh and channel == "webhook":
-                _unless_silent(settings, channel, lambda: post_webhook(settings, notice))
-                told = {channel: gist(row), _POSTED: (row.revision, repeat + 1)}
-            elif is_fresh or owed:
-                to = (
-                    sorted(
-                        {
-                            *recipients(settings, row, grid_with_retired_lines(site)),
-                            *known.get(_MAILED, []),
-                        }
-                    )
-                    if is_fresh or not owed
-                    else owed["to"]
-                )
-                refusals = _unless_silent(
-                    settings, channel, lambda: send_mail(settings, letter_of(settings, notice), to)
-                )
-                mailed = sorted(
-                    {*known.get(_MAILED, []), *to} - (refusals.keys() - known.get(_MAILED, []))
-                )
-                told = {
-                    channel: gist(row),
-                    _MAILED: mailed,
-                    _OWED: {"kind": notice.kind, "to": sorted(refusals)} if refusals else None,
-                }
-            if told:
-                _log.info("announced as %s by %s", notice.kind, channel)
+            if channel == "webhook":
+                told = _post(settings, row, event)
+            else:
+                told, refusals = _mail(site, row, event)
     said = "; ".join(f"{address} ({code} {text})" for address, (code, text) in refusals.items())
     with site.write() as session:
         current = session.get(EventRow, event_id, with_for_update=True)

@@ -55,7 +55,7 @@ def observe(
         return []
     found, candidate_lines = (
         [],
-        {candidate_line.line: candidate_line for candidate_line in region.candidate_lines},
+        {each.line: each for each in region.candidate_lines},
     )
     for line in screen_lines(grid, gather_bays(grid, group, records, {})[0][0]):
         is_healthy = line.tree.line.id not in candidate_lines and (

@@ -4,7 +4,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import ClassVar, NamedTuple
 
 from faultspan.errors import FaultspanError, InputError
@@ -78,6 +78,20 @@ class Folder(ABC):
             count = len(listing.files) + len(folders)
             limits.check_limit("the number of files", count, limits.MAX_LISTED_FILES)
         return listing
+
+
+class Links:
+    """Keeps a listing from running in circles, and from listing one folder under two names."""
+
+    def __init__(self) -> None:
+        self._followed: set[PurePath] = set()
+
+    def lead_somewhere_new(self, top: PurePath, target: PurePath) -> bool:
+        """Of a link to a folder, with both paths resolved."""
+        is_known = target.is_relative_to(top) or top.is_relative_to(target)
+        is_new = not is_known and target not in self._followed
+        self._followed.add(target)
+        return is_new
 
 
 class Transfer:

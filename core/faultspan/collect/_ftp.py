@@ -16,6 +16,7 @@ from faultspan.collect._folder import (
     TIMEOUT_S,
     Credentials,
     Folder,
+    Links,
     Listed,
     Transfer,
     from_bytes,
@@ -74,7 +75,7 @@ class FtpFolder(Folder):
             self._ftp.close()
             raise
         self._top = unquote(url.path, errors="surrogateescape").rstrip("/")
-        self._has_mlsd, self._linked = True, set[str]()
+        self._has_mlsd, self._links = True, Links()
         self._listed: dict[frozenset[Row], list[str]] = {}
 
     def _log_in(self, user: str, password: str, fingerprint: str | None) -> None:
@@ -172,9 +173,7 @@ class FtpFolder(Folder):
     def _is_new(self, path: str, target: str) -> bool:
         """Whether it is a plain folder, or a link to one that is not listed anyway."""
         own, top = PurePosixPath(target), PurePosixPath(self._path(""))
-        is_listed = own.is_relative_to(top) or top.is_relative_to(own) or target in self._linked
-        self._linked.add(target)
-        return target == self._path(path) or not is_listed
+        return self._links.lead_somewhere_new(top, own) or target == self._path(path)
 
     def _asked_about(self, path: str, modified_s: float) -> Listed:
         """A file whose size is not told is fetched all the same."""

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from faultspan.collect._folder import Folder, Listed, shown_name
+from faultspan.collect._folder import Folder, Links, Listed, shown_name
 from faultspan.errors import InputError
 from faultspan.files import Rejection
 from faultspan.recordings import DiskFile
@@ -17,7 +17,7 @@ class LocalFolder(Folder):
 
     def __init__(self, top: str, follows_links_out: bool) -> None:
         self._top, self._follows_links_out = os.path.realpath(top), follows_links_out
-        self._linked = {self._top}
+        self._links = Links()
 
     def entries(self, folder: str, passed_over: list[Rejection]) -> Iterator[Listed | str]:
         try:
@@ -38,16 +38,11 @@ class LocalFolder(Folder):
                 continue  # renamed or removed just now
 
     def _is_followed(self, link: os.DirEntry[str], passed_over: list[Rejection]) -> bool:
-        target = os.path.realpath(link)
-        is_inside = Path(target).is_relative_to(self._top)
-        if not (is_inside or self._follows_links_out):
+        target = Path(os.path.realpath(link))
+        if not (target.is_relative_to(self._top) or self._follows_links_out):
             passed_over.append(Rejection(shown_name(link.name), _LEADS_OUT))
             return False
-        if not link.is_dir():
-            return True
-        is_new = not (is_inside or target in self._linked or Path(self._top).is_relative_to(target))
-        self._linked.add(target)
-        return is_new
+        return not link.is_dir() or self._links.lead_somewhere_new(Path(self._top), target)
 
     def read(self, file: Listed) -> bytes:
         path = Path(self._top, file.path).resolve()
@@ -56,4 +51,4 @@ class LocalFolder(Folder):
         return DiskFile(file.path, path).read()
 
     def close(self) -> None:
-        self._linked.clear()
+        self._links = Links()

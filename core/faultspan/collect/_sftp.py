@@ -14,6 +14,7 @@ from faultspan.collect._folder import (
     TIMEOUT_S,
     Credentials,
     Folder,
+    Links,
     Listed,
     Transfer,
     from_bytes,
@@ -89,7 +90,7 @@ class SftpFolder(Folder):
             self.close()
             raise
         self._top = unquote(url.path, errors="surrogateescape").rstrip("/")
-        self._linked: set[str] = set()
+        self._links = Links()
 
     @contextmanager
     def _as_our_errors(self, is_of_one_file: bool = True) -> Iterator[None]:
@@ -128,10 +129,7 @@ class SftpFolder(Folder):
 
     def _leads_somewhere_new(self, link: str) -> bool:
         top, target = (PurePosixPath(self._sftp.normalize(self._path(p))) for p in ("", link))
-        is_known = target.is_relative_to(top) or top.is_relative_to(target)
-        is_new = not is_known and str(target) not in self._linked
-        self._linked.add(str(target))
-        return is_new
+        return self._links.lead_somewhere_new(top, target)
 
     def read(self, file: Listed) -> bytes:
         transfer = Transfer(file)

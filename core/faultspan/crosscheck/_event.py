@@ -124,7 +124,7 @@ def _with_search(tree: Tree, event: Event, candidate_line: CandidateLine, is_cho
 
 def _in_local_time(grid: Grid, region: Region, event: Event) -> Event:
     recorded = [line for source in region.sources for line, _ in source.positions]
-    recorded += [candidate_line.line for candidate_line in region.candidate_lines]
+    recorded += [each.line for each in region.candidate_lines]
     zone = line_timezone(grid, event.line or next(iter(recorded), None))
     if zone is None or region.instant_ns is None:
         return event

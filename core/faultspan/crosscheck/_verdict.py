@@ -64,61 +64,78 @@ def conclude(possible: Possible, estimates: list[Estimate]) -> Conclusion:
             candidates_of(Posterior(replace(possible, buses_km={}), [(estimate.likelihood, 1.0)])),
         )
 
-    def meets(some: list[Candidate], others: list[Candidate]) -> bool:
-        return any(_overlap(possible, one, other) for one, other in product(some, others))
-
     opinions = [alone(e) for e in _best_of_each_source(estimates, counted)]
-    dissenting = [o for o in opinions[: len(counted)] if not meets(o.candidates, [first])]
-    choosing = [
-        o
-        for o in opinions
-        if meets([c for c in o.candidates if c.probability > _CLEAR_CHOICE], [first])
-        and o.estimate.physics != "passage"  # it chooses a branch, and checks no distance
-        and not o.estimate.is_rough
-        and patrol_km(o.candidates) <= _TELLING_SHARE * tree.length_km
-    ]
-    pairs = [
-        pair
-        for pair in combinations(choosing, 2)
-        if _are_independent(pair[0].estimate, pair[1].estimate)
-    ]
+    backers, dissenting = list[Opinion](), list[Opinion]()
+    for opinion in opinions[: len(counted)]:
+        agrees = _meet(possible, opinion.candidates, [first])
+        (backers if agrees else dissenting).append(opinion)
     result = Conclusion(
         "probable", "nothing independent checks it", candidates, counted, [], dissenting
     )
-
-    if alternatives := [o for o in dissenting if meets(o.candidates, candidates[1:])]:
-        backers = [o for o in opinions[: len(counted)] if meets(o.candidates, [first])]
-        says = [
-            f"{o.label} says "
-            f"{next(c for c in o.candidates if meets([c], places)).distance_km:.2f} km"
-            for some, places in ((backers[:1], [first]), (alternatives, candidates[1:]))
-            for o in some
-        ]
-        return replace(
-            result, verdict="disputed", reason=f"{says[0]}, but {', and '.join(says[1:])}"
-        )
+    if dispute := _dispute(possible, backers, dissenting, first, candidates[1:]):
+        return replace(result, verdict="disputed", reason=dispute)
     if is_vague(candidates, possible.trees[candidates[0].line]):
         return replace(result, reason="the evidence gives little more than the line")
     if len(candidates) > 1:
         return replace(result, reason=f"the evidence fits {len(candidates)} places")
-    if not pairs:
+    if not (pair := _confirming_pair(possible, opinions, first)):
         return result
     if not is_narrow(candidates, tree.length_km):
         return replace(
             result, reason="independent evidence agrees, but leaves a long stretch to patrol"
         )
-    agreeing = [o.estimate for o in opinions[: len(counted)] if o not in dissenting]
+    agreeing = [opinion.estimate for opinion in backers]
     if slipping := _unchecked_clock(possible, agreeing, dissenting, first):
         reason = (
             f"the other evidence agrees with {label(slipping)}, "
             "but would not show its clock to be wrong"
         )
         return replace(result, reason=reason)
-    one, other = pairs[0]
+    one, other = pair
     reason = f"{one.label} and {other.label} agree, on independent evidence"
     return replace(
         result, verdict="confirmed", reason=reason, confirming=[one.estimate, other.estimate]
     )
+
+
+def _meet(possible: Possible, some: list[Candidate], others: list[Candidate]) -> bool:
+    return any(_overlap(possible, one, other) for one, other in product(some, others))
+
+
+def _dispute(
+    possible: Possible,
+    backers: list[Opinion],
+    dissenting: list[Opinion],
+    first: Candidate,
+    others: list[Candidate],
+) -> str | None:
+    """Who says what, if some evidence rules out the first candidate and points to another."""
+
+    def says(opinion: Opinion, places: list[Candidate]) -> str:
+        place = next(c for c in opinion.candidates if _meet(possible, [c], places))
+        return f"{opinion.label} says {place.distance_km:.2f} km"
+
+    against = [says(o, others) for o in dissenting if _meet(possible, o.candidates, others)]
+    if not against:
+        return None
+    opening, *rest = [says(opinion, [first]) for opinion in backers[:1]] + against
+    return f"{opening}, but {', and '.join(rest)}"
+
+
+def _confirming_pair(
+    possible: Possible, opinions: list[Opinion], first: Candidate
+) -> tuple[Opinion, Opinion] | None:
+    """Two independent ones, of which each would have chosen that place alone."""
+    choosing = [
+        o
+        for o in opinions
+        if _meet(possible, [c for c in o.candidates if c.probability > _CLEAR_CHOICE], [first])
+        and o.estimate.physics != "passage"  # it chooses a branch, and checks no distance
+        and not o.estimate.is_rough
+        and patrol_km(o.candidates) <= _TELLING_SHARE * possible.trees[first.line].length_km
+    ]
+    pairs = combinations(choosing, 2)
+    return next(((a, b) for a, b in pairs if _are_independent(a.estimate, b.estimate)), None)
 
 
 def posterior_of(possible: Possible, counted: list[Estimate]) -> Posterior:

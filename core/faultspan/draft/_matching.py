@@ -30,15 +30,13 @@ class _Option:
         return [end for end in self.tree.ends if end != self.node]
 
 
-def draft_recorders(grid: Grid, surveys: list[Survey]) -> Draft:
-    """For the recordings that fit no entry yet. One that fits no line either gets a line
-    drafted."""
-    unmatched_surveys = [survey for survey in surveys if not bindings_of(grid, survey.header)]
-    of_lines = gathered(ends_of(unmatched_surveys))
+def _clear_choices(
+    grid: Grid, of_lines: list[tuple[End, ...]], places: dict[str, list[str]]
+) -> dict[End, _Option]:
+    """The line and node of each end that has one clearly best."""
     partners = {
         end: next((far for far in own if far is not end), None) for own in of_lines for end in own
     }
-    places = {end.place: _nodes_named(grid, end.place) for end in partners}
     chosen: dict[End, _Option] = {}
     for _ in range(2):  # an end that is placed settles its partner, and frees its neighbours
         for end, far in partners.items():
@@ -50,6 +48,16 @@ def draft_recorders(grid: Grid, surveys: list[Survey]) -> Draft:
             is_clear = len(ranked) == 1 or (ranked and ranked[0] >= ranked[1] + _CLEAR_LEAD)
             if end not in chosen and is_clear and ranked[0] >= 0:
                 chosen[end] = options[scores.index(ranked[0])]
+    return chosen
+
+
+def draft_recorders(grid: Grid, surveys: list[Survey]) -> Draft:
+    """For the recordings that fit no entry yet. One that fits no line either gets a line
+    drafted."""
+    unmatched_surveys = [survey for survey in surveys if not bindings_of(grid, survey.header)]
+    of_lines = gathered(ends_of(unmatched_surveys))
+    places = {end.place: _nodes_named(grid, end.place) for own in of_lines for end in own}
+    chosen = _clear_choices(grid, of_lines, places)
     lines, recorders, unmatched = list[DraftLine](), [], unrecognised(unmatched_surveys)
     for end, option in chosen.items():
         recorders += entries_at(end, option.tree.line.id, option.node)

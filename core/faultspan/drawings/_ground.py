@@ -1,5 +1,8 @@
 """A small map of the line, with the stretches to search."""
 
+from collections.abc import Callable
+from xml.etree.ElementTree import Element
+
 import numpy as np
 
 from faultspan.crosscheck import Candidate, Event, picture_of
@@ -41,6 +44,30 @@ def stretch_points(grid: Grid, candidate: Candidate) -> list[list[Point]]:
     return [part for part in parts if len(part) > 1]
 
 
+def _projection(shown: list[Point]) -> tuple[Callable[[Point], tuple[float, float]], float]:
+    """From the ground to the drawing, so that these points fill it; and its units to a km."""
+    origin = np.array(shown[0])
+    north_east = offsets_km(origin, np.array(shown))
+    middle = (north_east.max(axis=0) + north_east.min(axis=0)) / 2
+    room = np.array([_HEIGHT, _WIDTH]) - 2 * _MARGIN
+    per_km = float(np.min(room / np.ptp(north_east, axis=0).clip(min=0.1)))
+
+    def at(point: Point) -> tuple[float, float]:
+        north, east = (offsets_km(origin, np.array(point)) - middle) * per_km
+        return _WIDTH / 2 + east, _HEIGHT / 2 - north
+
+    return at, per_km
+
+
+def _station(root: Element, name: str, x: float, y: float) -> None:
+    """Its name lies on the side that has room."""
+    add(root, "rect", x=x - 4, y=y - 4, width=8, height=8)
+    anchor = "start" if x < _WIDTH / 4 else "end" if x > 3 * _WIDTH / 4 else "middle"
+    x += {"start": -20, "end": 20}.get(anchor, 0)
+    y += 19 if y > _HEIGHT / 2 else -10
+    add(root, "text", "strong", name, x=x, y=y, text_anchor=anchor)
+
+
 def map_drawing(grid: Grid, event: Event, miles: bool) -> str | None:
     """North is up. There is none for a line without coordinates, unless it is a large feeder."""
     own = trees(grid).get(event.line or "")
@@ -54,20 +81,7 @@ def map_drawing(grid: Grid, event: Event, miles: bool) -> str | None:
     routes = [route for tree in lines for route in section_routes(grid, tree).values()]
     if not routes:
         return None
-    origin = np.array(routes[0][0])
-    north_east = offsets_km(origin, np.array([point for route in routes for point in route]))
-    middle, extent = (
-        (north_east.max(axis=0) + north_east.min(axis=0)) / 2,
-        np.ptp(north_east, axis=0),
-    )
-    per_km = float(
-        np.min(np.array([_HEIGHT - 2 * _MARGIN, _WIDTH - 2 * _MARGIN]) / extent.clip(min=0.1))
-    )
-
-    def at(point: Point) -> tuple[float, float]:
-        north, east = (offsets_km(origin, np.array(point)) - middle) * per_km
-        return _WIDTH / 2 + east, _HEIGHT / 2 - north
-
+    at, per_km = _projection([point for route in routes for point in route])
     root = drawing("A map of the line", _HEIGHT, viewBox=f"0 0 {_WIDTH:g} {_HEIGHT:g}")
     for part in (part for place in places for part in stretch_points(grid, place)):
         add(root, "polyline", "stretch", points=points(map(at, part)))
@@ -78,21 +92,9 @@ def map_drawing(grid: Grid, event: Event, miles: bool) -> str | None:
             "wire",
             points=points(map(at, route[:: len(route) // 400 + 1] + route[-1:])),
         )
-    for node, point in {
-        n: p for tree in lines for n in named_ends(grid, tree) if (p := station_point(grid, n))
-    }.items():
-        x, y = at(point)
-        add(root, "rect", x=x - 4, y=y - 4, width=8, height=8)
-        anchor = "start" if x < _WIDTH / 4 else "end" if x > 3 * _WIDTH / 4 else "middle"
-        add(
-            root,
-            "text",
-            "strong",
-            node,
-            x=x + {"start": -20, "end": 20}.get(anchor, 0),
-            y=y + (19 if y > _HEIGHT / 2 else -10),
-            text_anchor=anchor,
-        )
+    for node in dict.fromkeys(node for tree in lines for node in named_ends(grid, tree)):
+        if point := station_point(grid, node):
+            _station(root, node, *at(point))
     for visit in picture.visits:
         if visit.is_numbered and visit.place.lat is not None and visit.place.lon is not None:
             x, y = at((visit.place.lat, visit.place.lon))

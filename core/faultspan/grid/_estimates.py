@@ -15,8 +15,8 @@ from faultspan.grid._units import KM_PER_MILE
 Kind = Literal["overhead", "cable"]
 # 95% bounds, as shares of the value. Reactances per km lie this near the typical one, so a length
 # that is worked out from them is as uncertain.
-ESTIMATED_LENGTH_SHARE = ESTIMATED_X1_SHARE = 1.96 * allowances.GUESSED_X1
-ESTIMATED_X0_SHARE = 1.96 * allowances.GUESSED_X0
+ESTIMATED_LENGTH_SHARE = ESTIMATED_X1_SHARE = allowances.SIGMAS_IN_95 * allowances.GUESSED_X1
+ESTIMATED_X0_SHARE = allowances.SIGMAS_IN_95 * allowances.GUESSED_X0
 _BUNDLED_KV = 300.0  # from here up, bundles lower the reactance
 _HIGH_KV = 60.0
 

@@ -11,6 +11,7 @@ from faultspan.grid._schematic import schematic
 from faultspan.grid._tree import Tree, trees
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_NAMES = 80
@@ -29,28 +30,9 @@ def plot_grid(grid: GridFields) -> "Figure":
     figure, (axes,) = panels(1, 6)
     for number, kv in enumerate(sorted({line.kv for line in grid.lines}, reverse=True)):
         for tree in (tree for tree in trees(drawn).values() if tree.line.kv == kv):
-            width = 0.7 if is_large_feeder(tree) else 1.5
-            for kind, style in (("overhead", "-"), ("cable", ":")):
-                wires = [
-                    point
-                    for key, route in section_routes(drawn, tree).items()
-                    if tree.type_of(tree.sections[key]).kind == kind
-                    for point in (*route, (math.nan, math.nan))
-                ]
-                if wires:
-                    lat, lon = zip(*wires, strict=True)
-                    axes.plot(lon, lat, style, color=f"C{number}", linewidth=width)
+            _plot_wires(axes, drawn, tree, f"C{number}")
         axes.plot([], [], color=f"C{number}", label=f"{kv:g} kV")
-    feeders = [tree for tree in trees(drawn).values() if is_large_feeder(tree)]
-    poles = {node for tree in feeders for node in tree.node_km}
-    poles -= {end for tree in feeders for end in named_ends(drawn, tree)}
-    named = (name for name in drawn.stations if name not in poles)
-    points = {name: point for name in named if (point := station_point(drawn, name))}
-    axes.plot(
-        [lon for _, lon in points.values()], [lat for lat, _ in points.values()], "ks", markersize=3
-    )
-    for name, point in points.items() if len(points) <= _MOST_NAMES else []:
-        axes.annotate(literal(name), point[::-1], (3, 3), textcoords="offset points", fontsize=8)
+    _plot_stations(axes, drawn)
     axes.legend()
     axes.set(
         xlabel="longitude",
@@ -59,3 +41,30 @@ def plot_grid(grid: GridFields) -> "Figure":
     )
     axes.axis("on" if is_placed else "off")
     return figure
+
+
+def _plot_wires(axes: "Axes", grid: GridFields, tree: Tree, colour: str) -> None:
+    width = 0.7 if is_large_feeder(tree) else 1.5
+    for kind, style in (("overhead", "-"), ("cable", ":")):
+        wires = [
+            point
+            for key, route in section_routes(grid, tree).items()
+            if tree.type_of(tree.sections[key]).kind == kind
+            for point in (*route, (math.nan, math.nan))
+        ]
+        if wires:
+            lat, lon = zip(*wires, strict=True)
+            axes.plot(lon, lat, style, color=colour, linewidth=width)
+
+
+def _plot_stations(axes: "Axes", grid: GridFields) -> None:
+    """A large feeder's poles are no stations."""
+    feeders = [tree for tree in trees(grid).values() if is_large_feeder(tree)]
+    poles = {node for tree in feeders for node in tree.node_km}
+    poles -= {end for tree in feeders for end in named_ends(grid, tree)}
+    named = (name for name in grid.stations if name not in poles)
+    points = {name: point for name in named if (point := station_point(grid, name))}
+    lats, lons = [lat for lat, _ in points.values()], [lon for _, lon in points.values()]
+    axes.plot(lons, lats, "ks", markersize=3)
+    for name, point in points.items() if len(points) <= _MOST_NAMES else []:
+        axes.annotate(literal(name), point[::-1], (3, 3), textcoords="offset points", fontsize=8)

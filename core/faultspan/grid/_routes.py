@@ -73,20 +73,22 @@ def _kml(text: str) -> Iterator[tuple[set[str], list[Point]]]:
             yield names, [(float(point[1]), float(point[0])) for point in points]
 
 
+def _of_line(features: Features, line_id: str, run: list[Section]) -> Features:
+    """Those that are named after the line, or else after its sections. A lone one needs no name."""
+    named = [(names, route) for names, route in features if line_id.casefold() in names]
+    if named or len({frozenset(names) for names, _ in features}) <= 1:
+        return named or features
+    sections = {section.id.casefold() for section in run}
+    if named := [(names, route) for names, route in features if sections.intersection(names)]:
+        return named
+    raise InputError(f"the route file has several features, and none is named {line_id!r}")
+
+
 def lay_route(
     grid: Grid, line_id: str, run: list[Section], features: Features
 ) -> dict[str, list[Point]]:
     """Shares a route among consecutive sections, in proportion to their conductor lengths."""
-    named = [(names, route) for names, route in features if line_id.casefold() in names]
-    if not named and len({frozenset(names) for names, _ in features}) > 1:
-        named = [
-            (names, route)
-            for names, route in features
-            if any(s.id.casefold() in names for s in run)
-        ]
-        if not named:
-            raise InputError(f"the route file has several features, and none is named {line_id!r}")
-    features = named or features
+    features = _of_line(features, line_id, run)
     own = {s.id: [route for names, route in features if s.id.casefold() in names] for s in run}
     if all(own.values()) and len(run) > 1:
         laid: dict[str, list[Point]] = {}

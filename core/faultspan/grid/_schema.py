@@ -237,7 +237,7 @@ class Recorder(_Asset):
     @property
     def ratio_sigma(self) -> float:
         percent = self.ratio_error_percent
-        return percent / 100 / 1.96 if percent else float(allowances.RATIO)
+        return percent / 100 / allowances.SIGMAS_IN_95 if percent else float(allowances.RATIO)
 
     @field_validator("channels", "status", mode="before")
     @classmethod

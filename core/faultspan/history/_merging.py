@@ -14,6 +14,7 @@ from faultspan.history._matching import identified
 from faultspan.history._states import ALWAYS, State
 from faultspan.history._values import Step, steps_between, value_at, with_steps
 
+_MOST_NAMED = 8
 _Assets = dict[Key, Plain | None]
 
 
@@ -35,40 +36,53 @@ def with_edits_kept(last_model: Grid, standing: Grid, model: Grid) -> Merged:
     ours = _renamed(ours, {old: new for old, new in by_model.items() if old not in by_people})
     merged, remarks = dict(ours), [f"{old} is now {new}." for old, new in by_model.items()]
     for key in {**base, **theirs}:
-        nested = keyed(own) if (own := ours.get(key)) else own
-        about, taken = nested or keyed(theirs.get(key) or base.get(key) or {}), []
-        for step in steps_between(base.get(key), theirs.get(key)):
-            if value_at(nested, step.path) == step.new or step.path[-1:] == ("uid",):
-                continue
-            if _is_edited(ours.get(key), base.get(key), step):
-                remarks.append(
-                    f"{step_words(key, about, step)} in the model. What was entered is kept."
-                )
-            else:
-                taken.append(step)
-                remarks += [f"{step_words(key, about, step)}."] * (
-                    key[0] == "lines" or bool(step.path)
-                )
-        if taken:
-            merged[key] = _with_surveys_fitted(ours.get(key), with_steps(nested, taken))
-    used = {
-        s["type"] for k, own in merged.items() if own and k[0] == "lines" for s in own["sections"]
-    }
-    for key in (("line_types", name) for name in used):
+        asset, said = _merged(key, base.get(key), ours.get(key), theirs.get(key))
+        remarks += said
+        if asset is not ours.get(key):
+            merged[key] = asset
+    for key in _used_line_types(merged):
         merged[key] = merged.get(key) or ours.get(key) or theirs.get(key)
-    if differing := [
-        own["id"] for k, own in merged.items() if own and _differs(theirs.get(k), own)
-    ]:
-        remarks.append(
-            f"What was entered differs from the model, and is kept, on: {', '.join(differing[:8])}"
-            + (f" and {len(differing) - 8:,} more." if differing[8:] else ".")
-        )
+    remarks += _what_differs(merged, theirs)
     order = [line_uid(line) for line in (*standing.lines, *model.lines)]
     try:
         return Merged(_grid(merged, order), remarks)
     except GridError as error:
         advice = "that was entered, and no longer fits. Mend it, or have the model replace edits"
         raise GridError("the model", [f"{cause}; {advice}" for cause in error.problems]) from None
+
+
+def _merged(
+    key: Key, base: Plain | None, ours: Plain | None, theirs: Plain | None
+) -> tuple[Plain | None, list[str]]:
+    """One asset, and remarks on it. It is `ours` itself if nothing of the model is taken."""
+    nested = keyed(ours) if ours else ours
+    about, taken, remarks = nested or keyed(theirs or base or {}), [], []
+    for step in steps_between(base, theirs):
+        if value_at(nested, step.path) == step.new or step.path[-1:] == ("uid",):
+            continue
+        if _is_edited(ours, base, step):
+            words = step_words(key, about, step)
+            remarks.append(f"{words} in the model. What was entered is kept.")
+        else:
+            taken.append(step)
+            if key[0] == "lines" or step.path:
+                remarks.append(f"{step_words(key, about, step)}.")
+    return _with_surveys_fitted(ours, with_steps(nested, taken)) if taken else ours, remarks
+
+
+def _used_line_types(assets: _Assets) -> set[Key]:
+    lines = (own for key, own in assets.items() if own and key[0] == "lines")
+    return {("line_types", section["type"]) for line in lines for section in line["sections"]}
+
+
+def _what_differs(merged: _Assets, theirs: _Assets) -> list[str]:
+    differing = [own["id"] for k, own in merged.items() if own and _differs(theirs.get(k), own)]
+    if not differing:
+        return []
+    names = ", ".join(differing[:_MOST_NAMED])
+    if differing[_MOST_NAMED:]:
+        names += f" and {len(differing) - _MOST_NAMED:,} more"
+    return [f"What was entered differs from the model, and is kept, on: {names}."]
 
 
 def _differs(modelled: Plain | None, line: Plain) -> bool:

@@ -67,11 +67,7 @@ def with_lines_from_afar(
         for line, candidate_line in weighed
         if line.measured and any(end.tripped for end in line.measured.complete)
     ]
-    lines = [
-        trees(grid)[key]
-        for key in keys
-        if all(key != candidate_line.line for candidate_line in tripped)
-    ]
+    lines = [trees(grid)[key] for key in keys if all(key != each.line for each in tripped)]
     sharing = Counter(end for tree in lines for end in tree.ends)
     return tripped + [
         CandidateLine(

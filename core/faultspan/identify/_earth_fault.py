@@ -31,6 +31,8 @@ _STEADY_SHARE = 0.8  # of the highest displacement; after that the arc is out
 _ALTERNATING_SHARE = 0.3  # of the displacement's crest
 _LEAST_DISPLACEMENT = 0.04  # of the rated voltage
 _STRIKE_SHARE, _STRIKE_OVER_STEADY = 0.3, 6.0  # of the highest current, and times the median
+_LEAST_ADMITTANCE_CYCLES = 2.5
+_STRIKES_APART_CYCLES = 0.75  # nearer pulses are one strike's ringing
 _ISOLATED_LAG_RAD = math.radians(30)  # half-way to where a resistive fault turns the displacement
 
 
@@ -159,7 +161,7 @@ def _seen_capacitance_f(point: Residuals) -> tuple[float, float]:
 
 def _admittance_odds(point: Residuals, own_f: float, network_f: float) -> float:
     cycle = round(point.per_cycle)
-    if len(point.u0_v) < 2.5 * cycle:
+    if len(point.u0_v) < _LEAST_ADMITTANCE_CYCLES * cycle:
         return 1.0
     u0_v, i0_a = sliding_phasors(np.array([point.u0_v, point.i0_a]), point.per_cycle)
     last = int(np.flatnonzero(np.abs(u0_v) > _STEADY_SHARE * np.abs(u0_v).max())[-1]) - cycle // 4
@@ -224,4 +226,6 @@ def strikes(points: list[Residuals]) -> int:
     point = max(points, key=lambda p: np.abs(p.i0_a).max())
     size = np.abs(point.i0_a)
     level = max(_STRIKE_SHARE * size.max(), _STRIKE_OVER_STEADY * float(np.median(size)))
-    return 1 + int(np.sum(np.diff(np.flatnonzero(size > level)) > 0.75 * point.per_cycle))
+    return 1 + int(
+        np.sum(np.diff(np.flatnonzero(size > level)) > _STRIKES_APART_CYCLES * point.per_cycle)
+    )

@@ -28,6 +28,7 @@ _LIMITED_EARTH_SHARE = 0.1  # of a limited current, which is small against its C
 _LEAST_EARTH_SHARE = 0.012  # of the fault current, with perfectly matched CTs
 _SOUND_VOLTAGE_SHARE = 0.1  # a phasor's error, against the voltage before the fault
 _SAME_CURRENT_SHARE = 0.97  # two circuits' CTs differ by this much
+_LAST_STAGE_CYCLES = 1.25  # before the end, which keeps the first pole's opening out
 _NAMES = {
     (0,): "A",
     (1,): "B",
@@ -142,7 +143,7 @@ def evolution(line: MeasuredLine, channels: list[Channels]) -> list[Finding]:
         stage = MeasuredLine(tree, take_phasors(tree, channels, (start_s, start_s + cycle_s)))
         return type_name(faulted_conductors(repair_polarity(stage)[0]), whole.phases_exchanged)
 
-    first, last = type_from(span[0]), type_from(span[1] - 1.25 * cycle_s)
+    first, last = type_from(span[0]), type_from(span[1] - _LAST_STAGE_CYCLES * cycle_s)
     if set(first) - {"G"} >= set(last) - {"G"}:
         return []
     message = f"The fault began as {first} and spread to {last}; its steadiest stage is used."

@@ -20,6 +20,7 @@ from faultspan.signals import POSITIVE, Complex, sequence_components
 
 UNKNOWN_CHARGING_SHARE = 0.5  # of the charging current: unlisted reactors, and guessed capacitance
 _USUAL_LOAD_SHARE = 0.5  # of a tapped transformer's rating
+_IDLE_FLOOR_SHARE = 2e-3  # of the fault current, as an idle line's currents are noise
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,6 @@ def balance(line: MeasuredLine) -> Balance:
     return Balance(
         differential_a=differential_a,
         lost_share=float(np.abs(differential_a).max()) / fed_a,
-        prefault_share=unexplained_a / (load_a + charging_a + 2e-3 * fed_a),
+        prefault_share=unexplained_a / (load_a + charging_a + _IDLE_FLOOR_SHARE * fed_a),
         voltage_share=max(rotating(change(v)) for v in midpoint.mismatches_v) / (drop_v + 1e-9),
     )

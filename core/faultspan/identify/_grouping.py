@@ -76,7 +76,7 @@ class Group:
 
 
 _Cluster = list[tuple[Trigger, int]]  # each with its shift
-_Parties = dict[tuple[str, int], int]  # by trigger: the declared event that it belongs to
+_DeclaredIn = dict[tuple[str, int], int]  # by trigger: the declared event that it belongs to
 
 
 def group_triggers(
@@ -85,15 +85,15 @@ def group_triggers(
     """`declared` lists sets of recordings that a user says are one event each, whatever their
     clocks. Another recording joins the one that it fits best, if any."""
     ordered = sorted(triggers, key=lambda s: s.key)
-    party = {recording: n for n, recordings in enumerate(declared) for recording in recordings}
-    party_of = {s.key: party[s.recording] for s in ordered if s.recording in party}
-    if 0 < len(party_of) < len(ordered):
-        party_of = _adopted(grid, ordered, party_of) | party_of
-    parties = defaultdict(list)
+    numbers = {recording: n for n, recordings in enumerate(declared) for recording in recordings}
+    declared_in = {s.key: numbers[s.recording] for s in ordered if s.recording in numbers}
+    if 0 < len(declared_in) < len(ordered):
+        declared_in = _adopted(grid, ordered, declared_in) | declared_in
+    by_declared_event = defaultdict(list)
     for trigger in ordered:
-        parties[party_of.get(trigger.key)].append(trigger)
-    events = _join_recloses(_clusters(grid, parties.pop(None, [])))
-    events += [_as_one_event(_clusters(grid, members)) for members in parties.values()]
+        by_declared_event[declared_in.get(trigger.key)].append(trigger)
+    events = _join_recloses(_clusters(grid, by_declared_event.pop(None, [])))
+    events += [_as_one_event(_clusters(grid, members)) for members in by_declared_event.values()]
     return [
         Group(
             [
@@ -105,16 +105,19 @@ def group_triggers(
     ]
 
 
-def _adopted(grid: Grid, triggers: list[Trigger], party_of: _Parties) -> _Parties:
+def _adopted(grid: Grid, triggers: list[Trigger], declared_in: _DeclaredIn) -> _DeclaredIn:
     """Each trigger goes with a declared one of its shot, or else of its event."""
-    adopted: _Parties = {}
-    for event in _join_recloses(_clusters(grid, triggers, party_of)):
+    adopted: _DeclaredIn = {}
+    for event in _join_recloses(_clusters(grid, triggers, declared_in)):
         for shot in event:
             declared = (
-                party_of[s.key] for near in (shot, *event) for s, _ in near if s.key in party_of
+                declared_in[s.key]
+                for near in (shot, *event)
+                for s, _ in near
+                if s.key in declared_in
             )
-            if (party := next(declared, None)) is not None:
-                adopted |= {s.key: party for s, _ in shot}
+            if (number := next(declared, None)) is not None:
+                adopted |= {s.key: number for s, _ in shot}
     return adopted
 
 
@@ -142,7 +145,7 @@ class _ClockOffsets:
 
 
 def _clusters(
-    grid: Grid, triggers: list[Trigger], party_of: _Parties | None = None
+    grid: Grid, triggers: list[Trigger], declared_in: _DeclaredIn | None = None
 ) -> list[_Cluster]:
     """Merges the best-matching pairs first, unless that would put contradictions in one shot."""
     cluster_of = {s.key: [(s, 0)] for s in triggers}
@@ -160,7 +163,7 @@ def _clusters(
         if ours is theirs:
             offsets.note(*pair)
         if ours is theirs or (
-            party_of and len({party_of.get(s.key) for s, _ in ours + theirs} - {None}) > 1
+            declared_in and len({declared_in.get(s.key) for s, _ in ours + theirs} - {None}) > 1
         ):
             continue
         shifts = {s.key: shift for s, shift in ours + theirs}
@@ -309,6 +312,10 @@ def _unlikeness(one: Trigger, other: Trigger) -> tuple[float, float] | None:
     return (math.dist(ours.unbalance, theirs.unbalance) / _UNBALANCE_TOLERANCE) ** 2, rest
 
 
+def _cost_of_no_fingerprint(one: Trigger, other: Trigger) -> float:
+    return _NO_FINGERPRINT_COST + _DEAD_AGAINST_LIVE_COST * (one.was_dead != other.was_dead)
+
+
 def _link_cost(
     grid: Grid, one: Trigger, other: Trigger, shift_ns: int, penalty: float
 ) -> float | None:
@@ -323,21 +330,19 @@ def _link_cost(
     if both_on_gps and gap_s <= SAME_SHOT_S and not shift_ns:
         return cost + gap_s + _BOTH_ON_GPS_COST
     cost += penalty + 2 * math.log1p((gap_s / _USUAL_FREE_CLOCK_S) ** 2)
-    if both_on_gps and gap_s > SAME_SHOT_S:
+    if has_lost_lock := both_on_gps and gap_s > SAME_SHOT_S:
         # A GPS clock that has lost its lock unawares is believed only on its own line.
         if not same_line or unlike is None or sum(unlike) > _SAME_FAULT_COST:
             return None
         cost += _LOST_LOCK_COST
     is_far = gap_s > _UNVERIFIED_FREE_CLOCK_S
-    if (is_far or (both_on_gps and gap_s > SAME_SHOT_S)) and one.is_elsewhere_than(other):
+    if (is_far or has_lost_lock) and one.is_elsewhere_than(other):
         return None
     if unlike is None:
         if is_far or (shift_ns and not same_line):
             return None
-        if both_on_gps and same_line:  # to the tick, but for whole seconds or hours
-            return cost
-        was_dead_at_one = one.was_dead != other.was_dead
-        return cost + _NO_FINGERPRINT_COST + _DEAD_AGAINST_LIVE_COST * was_dead_at_one
+        # On GPS at one line's ends they agree to the tick, but for whole seconds or hours.
+        return cost if both_on_gps and same_line else cost + _cost_of_no_fingerprint(one, other)
     if unlike[0] > _OTHER_TYPE_COST or (sum(unlike) > _ALIKE_COST and (shift_ns or is_far)):
         return None
     return cost + sum(unlike)
@@ -400,21 +405,27 @@ def _same_reclose(first: _Cluster, shot: _Cluster, cluster: _Cluster) -> bool:
     )
 
 
+def _is_a_reclose(before: list[Trigger], after: list[Trigger]) -> bool:
+    """Onto the fault, or one that puts a tripped line back in service."""
+    positions = {position for s in before for position in s.positions}
+    tripped_lines = {line for s in before if s.tripped for line, _ in s.positions}
+    return any(s.was_dead and positions & set(s.positions) for s in after) or any(
+        s.closes and line in tripped_lines for s in after for line, _ in s.positions
+    )
+
+
 def _follows(event: list[_Cluster], cluster: _Cluster) -> bool:
     """Whether a breaker closed onto the event's line, or its own recordings run on into this."""
     before = [s for shot in event for s, _ in shot if not s.is_quiet]
-    if _is_another_fault([s for s, _ in event[0]], [s for s, _ in cluster]):
+    after = [s for s, _ in cluster]
+    if _is_another_fault([s for s, _ in event[0]], after):
         return False
-    positions = {position for s in before for position in s.positions}
-    if any(s.was_dead and positions & set(s.positions) for s, _ in cluster):
+    if _is_a_reclose(before, after):
         return True
     was_cleared = any(s.tripped for s in before)
-    tripped_lines = {line for s in before if s.tripped for line, _ in s.positions}
-    if any(s.closes and line in tripped_lines for s, _ in cluster for line, _ in s.positions):
+    if not was_cleared and any(_strikes_again(a, b) for a in before for b in after):
         return True
-    if not was_cleared and any(_strikes_again(a, b) for a in before for b, _ in cluster):
-        return True
-    same_recording = [(a, b) for a in before for b, _ in cluster if a.recording == b.recording]
+    same_recording = [(a, b) for a in before for b in after if a.recording == b.recording]
     return bool(same_recording) and all(_could_recur(a, b) for a, b in same_recording)
 
 

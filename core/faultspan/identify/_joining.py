@@ -128,33 +128,37 @@ def group_observations(
 ) -> list[Group]:
     """`declared` lists sets that a user says are one event each, whatever their clocks."""
     by_key = {trigger.key: trigger for trigger in triggers}
-    parties = [list(party) for party in declared]
+    declared_events = list(map(list, declared))
     waveforms = [trigger for trigger in by_key.values() if trigger.reported_within_s is None]
-    members = [group.shots for group in group_triggers(grid, waveforms, parties)]
+    members = [group.shots for group in group_triggers(grid, waveforms, declared_events)]
     reports = [trigger for trigger in by_key.values() if trigger.reported_within_s is not None]
     if not reports:
         return [Group(shots) for shots in members]
-    party_of = {key: number for number, party in enumerate(parties) for key in party}
-    event_of_party: dict[int | None, int] = {}
+    declared_in = {key: number for number, keys in enumerate(declared_events) for key in keys}
+    event_of_declared: dict[int | None, int] = {}
     events, faulted = _Events(grid), _on_faulted_lines(grid, reports)
     for number, shots in enumerate(members):
         for member in (member for shot in shots for member in shot):
             trigger = by_key[member.recording, member.index]
             events.note(trigger, number, trigger.tripped, member.shift_ns)
-            event_of_party[party_of.get(trigger.recording)] = number
+            event_of_declared[declared_in.get(trigger.recording)] = number
 
     def turn(report: Trigger) -> tuple[object, ...]:
         """What says the most goes first."""
-        says_less = report.recording not in party_of, report.key not in faulted
+        says_less = report.recording not in declared_in, report.key not in faulted
         return *says_less, report.reported_a is None, report.instant_ns, report.key
 
     for report in sorted(reports, key=turn):
-        party, is_faulted = party_of.get(report.recording), report.key in faulted
-        found = events.of(report, is_faulted) if party is None else event_of_party.get(party)
+        declared_as, is_faulted = declared_in.get(report.recording), report.key in faulted
+        found = (
+            events.of(report, is_faulted)
+            if declared_as is None
+            else event_of_declared.get(declared_as)
+        )
         if found is None:
             found = len(members)
             members.append([[]])
         members[found][0].append(Member(report.recording, report.index, report.onset_s))
         events.note(report, found, is_faulted)
-        event_of_party[party] = found
+        event_of_declared[declared_as] = found
     return [Group(shots) for shots in members]

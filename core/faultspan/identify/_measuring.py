@@ -152,8 +152,10 @@ def _borrowed(
         and lines[bay.line].line.kv == tree.line.kv
         and bay.recorder.node in lines[bay.line].ends
     ]
-    lent = {bay.recorder.node for bay in same_level} - {c.bay.recorder.node for c in channels}
-    missing = [end for end in tree.ends if end in lent]
+    recorded_beside = {bay.recorder.node for bay in same_level} - {
+        c.bay.recorder.node for c in channels
+    }
+    missing = [end for end in tree.ends if end in recorded_beside]
     return [voltages for end in missing if (voltages := borrowed_voltages(end, same_level))]
 
 

@@ -54,11 +54,7 @@ def odds_by_phasors(grid: Grid, line: MeasuredLine, is_found_elsewhere: bool = F
     telling = [t for t in seeing or ends if t.fault_amperes >= _TELLING_SHARE * largest_a]
     inward = [t.node for t in telling if is_forward(t, line)]
     outward = [t.node for t in telling if t.node not in inward]
-    load_a = max(float(np.abs(t.i[BEFORE]).max()) for t in ends)
-    charging_a = charging_siemens(tree) * max(float(np.abs(t.v).max()) for t in ends)
-    if largest_a < _MIN_FAULT_SHARE_OF_LOAD * load_a or (
-        line.phasor_set.prefault == "dead" and largest_a < 2 * charging_a
-    ):
+    if _is_no_fault_current(line, largest_a):
         return LineOdds(0)
     if (
         len(seeing) == len(tree.ends)
@@ -70,6 +66,16 @@ def odds_by_phasors(grid: Grid, line: MeasuredLine, is_found_elsewhere: bool = F
         return LineOdds(0, toward=outward, away_from=inward)
     odds = LineOdds() if is_found_elsewhere else _by_reach(grid, line, inward)
     return replace(odds, away_from=inward, fed_a=largest_a)
+
+
+def _is_no_fault_current(line: MeasuredLine, largest_a: float) -> bool:
+    """It is lost in the load, or only charges a line that was dead."""
+    load_a = max(float(np.abs(t.i[BEFORE]).max()) for t in line.complete)
+    charging_a = charging_siemens(line.tree) * max(float(np.abs(t.v).max()) for t in line.complete)
+    was_dead = line.phasor_set.prefault == "dead"
+    return largest_a < _MIN_FAULT_SHARE_OF_LOAD * load_a or (
+        was_dead and largest_a < 2 * charging_a
+    )
 
 
 def _fed_nothing_and_went_dead(grid: Grid, end: Terminal) -> bool:

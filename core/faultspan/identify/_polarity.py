@@ -26,6 +26,7 @@ _CLEARLY_BETTER = 0.12
 _PREFAULT_NOISE_SHARE = 0.02
 _MOST_PREFAULT_SHARE = 0.5  # a line that loses more of its load is not explained by any polarity
 _LEAST_REVERSE_SHARE = 0.6  # of the line's impedance; allows for wrong ratios and line data
+_IDLE_FLOOR_SHARE = 0.01  # of the fault current, as an idle line's currents are noise
 
 
 def repair_polarity(line: MeasuredLine) -> tuple[MeasuredLine, list[Finding]]:
@@ -68,7 +69,8 @@ def _flipped_share(line: MeasuredLine, end: Terminal, circuits: tuple[int, ...])
     if any(len(t.circuits) < line.tree.line.circuits for t in line.complete):
         return 0.0
     whole_a = charging_siemens(line.tree) * float(np.abs(end.v[BEFORE]).max()) + sum(
-        np.abs(t.i[BEFORE]).max() + 0.01 * np.abs(t.i[DURING]).max() for t in line.complete
+        np.abs(t.i[BEFORE]).max() + _IDLE_FLOOR_SHARE * np.abs(t.i[DURING]).max()
+        for t in line.complete
     )
     return float(np.abs(end.phasors[BEFORE, list(circuits)]).min() / (whole_a + 1e-9))
 

@@ -105,9 +105,7 @@ def _by_recordings(grid: Grid, shots: list[list[BayRecord]], region: Region) -> 
         )
     if possible:
         tree = next((line for line in possible if line.measured), possible[0]).tree
-        return _on_lines(
-            grid, region, [candidate_line for _, candidate_line in weighed], tree, shots
-        )
+        return _on_lines(grid, region, [each for _, each in weighed], tree, shots)
     if outside is None:
         message = (
             "No recording shows which line is faulted. That takes phase voltages and currents at "
@@ -127,7 +125,7 @@ def _of_earth_fault(grid: Grid, region: Region, points: list[Residuals], count: 
             tree.sections[key].length_km * each for key, each in section_odds(tree, own).items()
         )
         candidate_lines.append(CandidateLine(tree.line.id, odds, passages=own, earthed_phase=phase))
-    candidate_lines.sort(key=lambda candidate_line: -candidate_line.odds)
+    candidate_lines.sort(key=lambda each: -each.odds)
     if count > _MOST_STRIKES_OF_A_STEADY_FAULT or region.shots > 1:
         message = f"The earth fault struck {count} times, as one in a cable's joint does."
         region = replace(region, findings=[*region.findings, Finding("intermittent", message)])
@@ -252,9 +250,7 @@ def _on_lines(
 ) -> Region:
     """The phasors' windows are chosen on `tree`."""
     recorded = {(bay.line, bay.recorder.node) for bay in shots[0] if bay.shot}
-    zone = zone_of(
-        grid, [tree.line.id, *(candidate_line.line for candidate_line in candidate_lines)], recorded
-    )
+    zone = zone_of(grid, [tree.line.id, *(each.line for each in candidate_lines)], recorded)
     phasor_sets, findings = _measure_zone(grid, tree, zone, shots)
     if region.shots > 1:
         message = f"The fault was there for {region.shots} shots, so it is likely permanent."

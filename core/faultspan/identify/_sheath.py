@@ -5,6 +5,8 @@ import numpy as np
 from faultspan.identify._bays import BayRecord
 from faultspan.network import SheathPeak
 
+_LOBE_SHARE = 0.3  # of the first cycle's crest
+
 
 def sheath_peaks(bays: list[BayRecord]) -> list[SheathPeak]:
     peaks = []
@@ -16,8 +18,8 @@ def sheath_peaks(bays: list[BayRecord]) -> list[SheathPeak]:
             current = current[onset : onset + cycle] - current[:onset].mean()
             # The first lobe ends where the current first swings well the other way.
             size = np.abs(current)
-            sign = np.sign(current[np.argmax(size > 0.3 * size.max())])
-            reversed_at = np.flatnonzero(sign * current < -0.3 * size.max())
+            sign = np.sign(current[np.argmax(size > _LOBE_SHARE * size.max())])
+            reversed_at = np.flatnonzero(sign * current < -_LOBE_SHARE * size.max())
             top = int(np.argmax(sign * current[: reversed_at[0] if len(reversed_at) else cycle]))
             crest = np.arange(
                 max(top - cycle // 16 - 1, 0), min(top + cycle // 16 + 2, len(current))

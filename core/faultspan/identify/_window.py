@@ -31,6 +31,10 @@ _RINGING_GAIN = 4.0
 _MOST_RESIDUAL_SHARE = 0.03  # of the current; more is a fault that keeps changing
 _LEAST_RINGING_SHARE = 0.01  # of the current; less hardly moves its phasor
 _MIN_USABLE_SHARE = 0.4
+_LEAST_CYCLES_BEFORE_A_CHANGE = 1.5  # else the window must reach past it
+_LEAST_MARGIN_CYCLES = 0.02
+_LATENESS = 0.6  # of a quick window within the fault, as its offset has then died down more
+_SPOILED_SIGMA = 0.3  # of a phasor that has too few sound samples
 
 
 @dataclass(frozen=True)
@@ -66,18 +70,27 @@ def fault_span(channels: list[Channels], frequency_hz: float) -> Window | None:
     end_s = min(c.time_s(c.shot.clearing_s - c.shot.filter_delay_s / 2) for c in channels)
     # Once the far end has tripped, the flow before the fault is no longer the line's own.
     changes_s = [c.time_s(c.shot.changed_s) for c in channels if c.shot.changed_s]
-    end_s = min([end_s, *(at_s for at_s in changes_s if (at_s - start_s) * frequency_hz > 1.5)])
+    end_s = min(
+        [
+            end_s,
+            *(
+                at_s
+                for at_s in changes_s
+                if (at_s - start_s) * frequency_hz > _LEAST_CYCLES_BEFORE_A_CHANGE
+            ),
+        ]
+    )
     spare_cycles = (end_s - start_s) * frequency_hz - 1
     if spare_cycles < _MIN_CYCLES - 1:
         return None
-    margin_s = min(_MARGIN_CYCLES, max(spare_cycles / 2, 0.02)) / frequency_hz
+    margin_s = min(_MARGIN_CYCLES, max(spare_cycles / 2, _LEAST_MARGIN_CYCLES)) / frequency_hz
     return start_s + margin_s, end_s - margin_s
 
 
 def middle_window(span: Window, frequency_hz: float) -> Window:
     """Good enough to tell a faulted line from a healthy one."""
     length_s = min(2 / frequency_hz, span[1] - span[0])
-    start_s = span[0] + 0.6 * (span[1] - span[0] - length_s)
+    start_s = span[0] + _LATENESS * (span[1] - span[0] - length_s)
     return start_s, start_s + length_s
 
 
@@ -201,7 +214,7 @@ def measure(
             continue
         usable = ~shot.unusable[role][inside]
         if usable.mean() < _MIN_USABLE_SHARE or usable.sum() < 8:
-            sigma[row] = max(sigma[row], 0.3 * abs(phasors[row]))
+            sigma[row] = max(sigma[row], _SPOILED_SIGMA * abs(phasors[row]))
             continue
         fit = fit_phasors(
             channels.samples[row, inside],

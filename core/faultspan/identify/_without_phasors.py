@@ -44,9 +44,7 @@ def with_reported(grid: Grid, region: Region, own: CurrentsAlone, reported: Repo
     odds = _line_odds(region, own, reported)
     implicated = [line for line in odds if odds[line] > 1]
     if _waveforms_decide(grid, region, implicated):
-        candidate_lines = [
-            _told_of(candidate_line, odds) for candidate_line in region.candidate_lines
-        ]
+        candidate_lines = [_told_of(each, odds) for each in region.candidate_lines]
         region = replace(region, candidate_lines=candidate_lines)
     elif implicated or (odds and region.kind == "unknown"):
         region = _by_currents(grid, region, odds, own.tripped + reported.opened)

@@ -41,6 +41,8 @@ _MAX_REPEAT_EXCESS = 2.0  # a higher echo than its bounces explain has another i
 _MATCH_SIGMAS = 3.0
 _MAX_ECHOES_TRIED = 10
 _SAME_PLACE_SIGMAS = 4.0
+_LONGEST_ECHO_TRAVELS = 2.05  # there and back, with a wave speed that is a little off
+_STRONG_CREDIT_SHARE = 0.3  # of the best echo's
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ def _repeats(echo: Echo, first: Echo) -> bool:
 class Lattice:
     def __init__(self, tree: Tree, arrivals: list[Arrival]) -> None:
         self._tree, self._mirrors = tree, _mirrors(tree)
-        longest_s = 2.05 * max(
+        longest_s = _LONGEST_ECHO_TRAVELS * max(
             travel_s(tree, tree.legs(*pair)) for pair in combinations(tree.ends, 2)
         )
         self._heard = [(a, _single_bounces(a.front.echoes, longest_s)) for a in arrivals]
@@ -249,7 +251,9 @@ def refine(matches: list[Match], also: tuple[Place, Errors] | None = None) -> tu
     wave speed. So together they measure it.
     """
     strong = [
-        (m.place, m.errors) for m in matches if m.credit >= 0.3 * max(m.credit for m in matches)
+        (m.place, m.errors)
+        for m in matches
+        if m.credit >= _STRONG_CREDIT_SHARE * max(m.credit for m in matches)
     ]
     places, errors = zip(*strong, *([also] if also else []), strict=True)
     spread = np.array([[covariance(one, other) for other in errors] for one in errors])

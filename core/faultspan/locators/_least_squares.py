@@ -50,7 +50,7 @@ def _likelihood(evidence: Evidence) -> Likelihood:
             math.hypot(*errors_km_of(evidence, found).values()),
         )
         # Widening a peak for a real line must not add to its share.
-        branch_km = (found.bounds_km[1] - found.bounds_km[0]) / 2.5
+        branch_km = (found.bounds_km[1] - found.bounds_km[0]) / allowances.WIDTH_IN_SIGMAS
         height = found.height * min(found.fit.sigma_km, branch_km) / min(sigma_km, branch_km)
         if found.branches:
             peaks += _on_each_branch(tree, found.branches, sigma_km, height)

@@ -56,7 +56,7 @@ def _estimate(tree: Tree, section: str, curve: SheathCurve, peak: SheathPeak) ->
     height = (
         allowances.SHEATH_NOT_SOLID_CHANCE
         * sigma_km
-        / max((nearer_km[1] - nearer_km[0]) / 2.5, sigma_km)
+        / max((nearer_km[1] - nearer_km[0]) / allowances.WIDTH_IN_SIGMAS, sigma_km)
     )
     peaks = peaks_around(tree, place, sigma_km, "sheath", 1 - allowances.SHEATH_NOT_SOLID_CHANCE)
     stretch_km = (

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 
 from faultspan.grid import HIGHEST_FEEDER_KV
 from faultspan.models._model import (
@@ -51,6 +52,13 @@ def serve_as_load(model: Model) -> None:
         for fed, own in feeding.items()
         if buses[fed].kv <= _HIGHEST_SERVICE_KV or fed not in has_lines
     }
+    _take_out_services(model, island, services)
+
+
+def _take_out_services(
+    model: Model, island: Mapping[str, str], services: Mapping[str, list[tuple[str, Transformer]]]
+) -> None:
+    """By island, `services` has the transformers that feed it, each with its upper bus."""
     for source in model.sources:
         if source.machine_mva and island[source.bus] in services:
             source.bus = services[island[source.bus]][0][0]

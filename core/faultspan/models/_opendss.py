@@ -186,8 +186,8 @@ class _Reader:
         code = value("linecode") or value("geometry") or value("spacing")
         is_switch = value("switch").lower().startswith(("y", "t"))
         is_short = km is not None and abs(km) <= _LONGEST_SWITCH_KM
-        z_ohm, y_siemens = _series_and_shunt(line)
-        z1_ohm, z0_ohm = sequences_of(z_ohm)
+        z_ohm, _ = _series_and_shunt(line)
+        z1_ohm, _ = sequences_of(z_ohm)
         if not z_ohm.any():
             model.left_out["neutral conductors"].append(line.name)
         elif line.name.endswith(STAND_IN):
@@ -205,22 +205,28 @@ class _Reader:
         elif is_switch and (is_short or not km or not code):
             model.switches.append(Switch(line.name, (near, far), any(is_open)))
         else:
-            near, far = (
-                model.behind_open_switch(bus, line.name) if is_off else bus
-                for bus, is_off in zip(line.buses, is_open, strict=True)
-            )
-            c1_nf, c0_nf = (model.capacitance_nf(y.imag) for y in sequences_of(y_siemens, 0.0))
-            if km and c1_nf and z1_ohm.imag > 0:
-                seconds = math.sqrt(z1_ohm.imag / (math.tau * model.frequency_hz) * c1_nf * 1e-9)
-                if not _WAVE_SPEED_KM_S[0] < km / seconds < _WAVE_SPEED_KM_S[1]:
-                    c1_nf = c0_nf = None
-            branch = Branch(line.name, (near, far), z1_ohm, z0_ohm, c1_nf, c0_nf, km)
-            branch.type_name, branch.matrix_ohm = code, z_ohm
-            branch.phases = "".join("ABC"[n] for n in np.flatnonzero(z_ohm.diagonal()))
+            branch = self._branch(line, is_open, km, code)
             branch.guard = (line.name, "switch") if is_switch else None
-            if not code and not any(name.startswith(("r", "x", "wire")) for name in line.stated):
-                branch.doubt = "The model gives no impedance for it, so it has OpenDSS's default."
             model.branches.append(branch)
+
+    def _branch(self, line: Element, is_open: list[bool], km: float | None, code: str) -> Branch:
+        model, (z_ohm, y_siemens) = self.model, _series_and_shunt(line)
+        z1_ohm, z0_ohm = sequences_of(z_ohm)
+        near, far = (
+            model.behind_open_switch(bus, line.name) if is_off else bus
+            for bus, is_off in zip(line.buses, is_open, strict=True)
+        )
+        c1_nf, c0_nf = (model.capacitance_nf(y.imag) for y in sequences_of(y_siemens, 0.0))
+        if km and c1_nf and z1_ohm.imag > 0:
+            seconds = math.sqrt(z1_ohm.imag / (math.tau * model.frequency_hz) * c1_nf * 1e-9)
+            if not _WAVE_SPEED_KM_S[0] < km / seconds < _WAVE_SPEED_KM_S[1]:
+                c1_nf = c0_nf = None
+        branch = Branch(line.name, (near, far), z1_ohm, z0_ohm, c1_nf, c0_nf, km)
+        branch.type_name, branch.matrix_ohm = code, z_ohm
+        branch.phases = "".join("ABC"[n] for n in np.flatnonzero(z_ohm.diagonal()))
+        if not code and not any(name.startswith(("r", "x", "wire")) for name in line.stated):
+            branch.doubt = "The model gives no impedance for it, so it has OpenDSS's default."
+        return branch
 
     def _add_stand_in(self, line: Element, z_ohm: Complex) -> None:
         every = (own.get("units") for own in self._objects("line", "linecode"))

@@ -51,7 +51,9 @@ class Explanation:
     @cached_property
     def weight(self) -> float:
         """About its share of the likelihood."""
-        width_km = min(self.fit.sigma_km, (self.bounds_km[1] - self.bounds_km[0]) / 2.5)
+        width_km = min(
+            self.fit.sigma_km, (self.bounds_km[1] - self.bounds_km[0]) / allowances.WIDTH_IN_SIGMAS
+        )
         return self.height * width_km * tail((max(self.beyond_km, 0) / self.fit.sigma_km) ** 2)
 
 

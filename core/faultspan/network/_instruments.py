@@ -26,6 +26,7 @@ from faultspan.network._shunt_reactor import RecordedReactor
 from faultspan.signals import Complex, Real
 
 _UNSEEN_SHARE = 0.25  # of the current that the sag would drive through the line
+_FLOOR_SHARE_OF_FAULT_A, _FLOOR_SHARE_OF_VOLTS = 0.01, 0.02  # at which an idle line is taken
 _BOTH_STATES = np.eye(6)
 _DURING_ALONE = _BOTH_STATES[3:]
 _RESIDUAL_CHANGE = np.array([[-1, -1, -1, 1, 1, 1]]) / 3  # which leaves out a standing unbalance
@@ -194,7 +195,7 @@ def _model_floors(tree: Tree, phasor_set: PhasorSet, scale: Scale) -> tuple[Real
     volts = max(float(np.abs(t.v).max()) for t in own) or scale.volts
     drop_v = np.minimum(amperes * abs(series_ohm(tree)) / 2, volts)
     charging_a = charging_siemens(tree) * volts
-    least_a = 5 * charging_a + 0.01 * scale.fault_a
-    return allowances.MODEL_FLOOR * (drop_v + 0.02 * volts) / 2, allowances.MODEL_FLOOR * (
-        amperes + least_a
-    ) / 2
+    least_a = 5 * charging_a + _FLOOR_SHARE_OF_FAULT_A * scale.fault_a
+    return allowances.MODEL_FLOOR * (
+        drop_v + _FLOOR_SHARE_OF_VOLTS * volts
+    ) / 2, allowances.MODEL_FLOOR * (amperes + least_a) / 2

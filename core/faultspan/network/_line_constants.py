@@ -38,7 +38,9 @@ def capacitances_nf_km(line_type: LineType, frequency_hz: float) -> tuple[float,
 def data_sigmas(line_type: LineType, has_neutral: bool = False) -> dict[str, float]:
     guessed = [c for c in ("c1", "c0") if not getattr(line_type, f"{c}_nf_km")]
     stated = {"x1": line_type.x1_error_percent, "x0": line_type.x0_error_percent}
-    known = {part: percent / 100 / 1.96 for part, percent in stated.items() if percent}
+    known = {
+        part: percent / 100 / allowances.SIGMAS_IN_95 for part, percent in stated.items() if percent
+    }
     sigmas = DATA_SIGMA | dict.fromkeys(guessed, allowances.GUESSED_CAPACITANCE)
     if has_neutral:
         sigmas["x0"] = allowances.NEUTRAL_X0

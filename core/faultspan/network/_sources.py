@@ -82,6 +82,21 @@ def behind_bus(
         return Load(scale, (_OPEN_END_SHARE * scale.fault_a / 3,) * 3)
     if supposed and supposed != "machine":
         return Inverter(bus, Plant(likely_rating_a(scale), supposed, None), scale, is_recorded)
+    if load := _without_a_source(grid, bus, lines, assumed, scale):
+        return load
+    # The difference of two circuits' currents gives the fault current, and so the far source too.
+    if any(_circuits_differ(t) for t in phasor_set.terminals if t.line in ids) and len(lines) == 1:
+        return Boundary(scale)
+    return Infeed(
+        bus, assumed_source_ohm(tree, phasor_set), None, scale, ASSUMED_SOURCE, is_recorded
+    )
+
+
+def _without_a_source(
+    grid: Grid, bus: str, lines: list[Tree], assumed: Assumptions, scale: Scale
+) -> Load | None:
+    """A junction, a feeder's far end, or a spur."""
+    ids, tree = {t.line.id for t in lines}, lines[0]
     has_every_line = ids >= set(lines_at_bus(grid).get(bus, []))
     if has_every_line and is_junction(grid, bus) and not assumed.has_unlisted_infeeds:
         return Load(scale, (_JUNCTION_CHANGE_SHARE * scale.load_a,) * 3)
@@ -91,12 +106,7 @@ def behind_bus(
         tap.node == bus for tap in tree.transformers
     ):
         return Load(replace(scale, load_a=0.0), (0.0, 0.0, 0.0))  # a spur that ends in it
-    # The difference of two circuits' currents gives the fault current, and so the far source too.
-    if any(_circuits_differ(t) for t in phasor_set.terminals if t.line in ids) and len(lines) == 1:
-        return Boundary(scale)
-    return Infeed(
-        bus, assumed_source_ohm(tree, phasor_set), None, scale, ASSUMED_SOURCE, is_recorded
-    )
+    return None
 
 
 def _as_listed(

@@ -55,7 +55,11 @@ def travel_errors_s(tree: Tree, stretches: list[tuple[Section, float]]) -> Error
         for s, km in stretches
     ]
     parts += [
-        {f"length|{s.type}": [km / speed_km_s(tree, s) * ESTIMATED_LENGTH_SHARE / 1.96]}
+        {
+            f"length|{s.type}": [
+                km / speed_km_s(tree, s) * ESTIMATED_LENGTH_SHARE / allowances.SIGMAS_IN_95
+            ]
+        }
         for s, km in stretches
         if s.length_is_estimated
     ]

@@ -139,11 +139,11 @@ def _inputs_of_events(grid: Grid, read: Read, one_event: bool) -> list[tuple[int
             history_of(grid).wiring_at(to_datetime(trigger.instant_ns or 0)) if is_dated else -1
         )
         alike[wiring].append(trigger)
-    parties = [[key for key, _ in by_key]] if one_event else []
+    declared = [[key for key, _ in by_key]] if one_event else []
     return [
         inputs_of(group)
         for own in alike.values()
-        for group in group_observations(grid_at(own[0].instant_ns), own, parties)
+        for group in group_observations(grid_at(own[0].instant_ns), own, declared)
     ]
 
 

@@ -33,7 +33,7 @@ def alternative_topology(
     """The alternative holds every section that either state feeds, so places on both are
     weighed."""
     lines = trees(switched(grid, logged))
-    for key in dict.fromkeys(candidate_line.line for candidate_line in region.candidate_lines):
+    for key in dict.fromkeys(each.line for each in region.candidate_lines):
         if not lines[key].is_feeder or not (reason := _contradiction(grid, lines, key, region)):
             continue
         feeders = tied_feeders(grid, [key])

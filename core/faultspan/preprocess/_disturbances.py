@@ -36,6 +36,13 @@ _QUICKEST_CLEARING_CYCLES = 1.75  # of a relay and a breaker together
 _MOST_LIMITED_OF_LOAD = 4.0  # of an inverter's current, against its output
 _CEASING_VOLTAGE, _DEAD_VOLTAGE = 0.9, 0.3  # of that before the fault
 _MAX_DISTURBANCES = 12
+_CLEAR_OVER_FLOOR = 3.0  # a change that is larger still is no easier to follow
+_RESOLUTION_SHARE = 1e-4  # of the crest: a few steps of a 16-bit converter
+_MOST_OPEN_SHARE = 0.15  # of the pole's peak, however noisy it is
+_LEAST_CARRYING_SHARE = 0.01  # of the largest pole's peak
+_EARLY_GROWTH = 1.05  # in the first two cycles of a fault that began before the recording
+_LEAST_EARLY_SHARE = 0.05  # of the residual current that such a fault grows to
+_DEAD_POLE_SHARE = 0.1  # of the largest phase
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,7 @@ class _Changes:
         sharpest = currents if currents is not None and len(currents) == 3 else groups[-1]
         best = max(
             range(len(groups)),
-            key=lambda n: (min(peaks[n] / floors[n], 3.0), groups[n] is sharpest),
+            key=lambda n: (min(peaks[n] / floors[n], _CLEAR_OVER_FLOOR), groups[n] is sharpest),
         )
         self._floors, self._peaks, self._best = floors, peaks, best
         self.followed, self.peak = self._changes[best], peaks[best]
@@ -255,7 +262,7 @@ def _threshold(change: Real, group: Real, per_cycle: float) -> float:
     return max(
         _ONSET_OVER_NOISE * noise,
         _MIN_CHANGE_OF_LOAD * load,
-        1e-4 * float(np.abs(group).max()),
+        _RESOLUTION_SHARE * float(np.abs(group).max()),
         1e-12,
     )
 
@@ -333,7 +340,7 @@ def _first_opening(currents: Real, onset: int, until: int, per_cycle: float) -> 
     activity = moving_mean(np.abs(steps), width)
     noise = fit_phasors(steps[:, : cycle - lag], per_cycle, steady=True).residual_rms[:, None]
     load, peak = activity[:, :1], np.maximum.accumulate(activity, axis=1)
-    is_open = activity < np.minimum(_OPEN_POLE_SHARE * peak + 2 * noise, 0.15 * peak)
+    is_open = activity < np.minimum(_OPEN_POLE_SHARE * peak + 2 * noise, _MOST_OPEN_SHARE * peak)
     # Falling back to its load is not opening.
     is_open &= (load < 3 * noise) | (activity < 0.5 * load + noise)
     # Nor is a flow that only becomes small, when another line has tripped.
@@ -344,7 +351,7 @@ def _first_opening(currents: Real, onset: int, until: int, per_cycle: float) -> 
             left_a > _FLOWING_SHARE * load
         )
         is_open &= ~(is_small & (left_a > _FLOWING_OVER_NOISE * left.residual_rms[:, None]))
-    is_open = (is_open & (peak > 0.01 * peak.max()))[:, onset - first :]
+    is_open = (is_open & (peak > _LEAST_CARRYING_SHARE * peak.max()))[:, onset - first :]
     # A healthy phase that stops sooner than any breaker could has lost its far end's inverters.
     is_faulted = peak[:, -1] > _FAULT_OVER_LOAD * load[:, 0]
     stops_at_once = is_open[:, : round(_QUICKEST_CLEARING_CYCLES * cycle)].any(axis=1)
@@ -360,7 +367,10 @@ def _growing_from_the_start(currents: Real, per_cycle: float) -> Disturbance | N
     if len(currents) < 3 or currents.shape[1] < 4 * cycle:
         return None
     residual: NDArray[np.float64] = np.abs(sliding_phasors(currents.sum(axis=0), per_cycle))
-    if residual[2 * cycle] <= 1.05 * residual[0] or residual[0] < 0.05 * residual.max():
+    if (
+        residual[2 * cycle] <= _EARLY_GROWTH * residual[0]
+        or residual[0] < _LEAST_EARLY_SHARE * residual.max()
+    ):
         return None
     fitted = fit_phasors(currents[:, :cycle], per_cycle, steady=True)
     first = np.abs(fitted.phasors)
@@ -369,7 +379,7 @@ def _growing_from_the_start(currents: Real, per_cycle: float) -> Disturbance | N
         or residual[0] < _STANDING_UNBALANCE * first.max()
     ):
         return None
-    if first.min() < 0.1 * first.max() and residual[0] < 0.5 * first.max():
+    if first.min() < _DEAD_POLE_SHARE * first.max() and residual[0] < 0.5 * first.max():
         return None
     followed = _follow([currents], currents, cycle + cycle // 8, per_cycle)
     return Disturbance(followed.onset, followed.end, followed.tripped, followed.ended, True)

@@ -28,6 +28,8 @@ _SWING_CYCLES = 8
 _SUDDEN_SHARE = 0.4
 _MIN_FAULT_CYCLES = 0.6
 _TELLING_SAG = 0.02
+_OPEN_POLE_SHARE = 0.1  # of its current before
+_LEAST_FIRST_CYCLE = 0.75
 
 _Window = Callable[[Real], tuple[Complex, Complex]]  # a group's phasors before, and their change
 
@@ -69,12 +71,7 @@ def classify(
         and displaced_until(voltages, onset, per_cycle)
     ):
         return "fault"
-    # Early, for a fault that others clear; late, for one that grows.
-    width = min(cycle + cycle // 2, max(end - onset - cycle // 2, min(cycle, end - onset)))
-    lead = (end - onset - width) // 2
-    firsts = onset + min(lead, cycle // 2), end - width - min(lead, cycle // 2)
-    groups = [each for each in (voltages, currents) if each is not None]
-    early, late = (_window(groups, onset, first, first + width, per_cycle) for first in firsts)
+    early, late = _early_and_late(voltages, currents, onset, end, per_cycle)
     # A fault that grows is in one phase or two. What grows in all three alike is a swing.
     windows = [early] if _is_balanced(late(group)[1]) else [early, late]
     sag = 0.0 if voltages is None else max(_sag(*window(voltages)) for window in windows)
@@ -89,15 +86,37 @@ def classify(
         and _is_energising(late(voltages), late(currents))
     ):
         return "switching"
-    # A saturated CT has a second harmonic too, but its fault's sag is a clean one.
-    if currents is not None and end - onset > _INRUSH_MIN_CYCLES * cycle:
-        distorted = [currents] if voltages is None or sag < _FAULT_SAG else [currents, voltages]
-        if all(_has_second_harmonic(each, onset, cycle) for each in distorted):
-            return "inrush"
+    if currents is not None and _is_inrush(voltages, currents, sag, disturbance, cycle):
+        return "inrush"
     # A current that fades to nothing is a swing's beat, and no breaker's work.
     tripped &= bool(np.abs(sum(late(group))).max() > np.abs(sum(early(group))).max() / 2)
     is_fault = sag > _FAULT_SAG or any(_is_fault(*window(group), tripped) for window in windows)
     return "fault" if is_fault else "switching"
+
+
+def _early_and_late(
+    voltages: Real | None, currents: Real | None, onset: int, end: int, per_cycle: float
+) -> tuple[_Window, _Window]:
+    """The one is for a fault that others clear, and the other for one that grows."""
+    cycle = round(per_cycle)
+    width = min(cycle + cycle // 2, max(end - onset - cycle // 2, min(cycle, end - onset)))
+    margin = min((end - onset - width) // 2, cycle // 2)
+    groups = [each for each in (voltages, currents) if each is not None]
+    early, late = (
+        _window(groups, onset, first, first + width, per_cycle)
+        for first in (onset + margin, end - width - margin)
+    )
+    return early, late
+
+
+def _is_inrush(
+    voltages: Real | None, currents: Real, sag: float, disturbance: Disturbance, cycle: int
+) -> bool:
+    """A saturated CT has a second harmonic too, but its fault's sag is a clean one."""
+    if disturbance.end - disturbance.onset <= _INRUSH_MIN_CYCLES * cycle:
+        return False
+    distorted = [currents] if voltages is None or sag < _FAULT_SAG else [currents, voltages]
+    return all(_has_second_harmonic(each, disturbance.onset, cycle) for each in distorted)
 
 
 def _is_energising(voltages: tuple[Complex, Complex], currents: tuple[Complex, Complex]) -> bool:
@@ -158,8 +177,8 @@ def _is_gradual(group: Real, disturbance: Disturbance, per_cycle: float) -> bool
 def _is_fault(before: Complex, change: Complex, tripped: bool) -> bool:
     after = before + change
     if (
-        np.abs(after).min() < 0.1 * np.abs(before).min()
-        and np.abs(after).max() < 1.5 * np.abs(before).max()
+        np.abs(after).min() < _OPEN_POLE_SHARE * np.abs(before).min()
+        and np.abs(after).max() < _FAULT_RISE * np.abs(before).max()
     ):
         return False  # a pole opened, and no current rose
     was, now = (np.abs(TO_SEQUENCES @ state)[[0, 2]].sum() for state in (before, after))
@@ -189,7 +208,7 @@ def first_cycle(
     first = onset + min(cycle // 4, max(end - onset - cycle, 0))
     last = min(first + cycle, end)
     groups = [group for group in (voltages, currents) if group is not None and len(group) == 3]
-    if not groups or last - first < 0.75 * cycle:
+    if not groups or last - first < _LEAST_FIRST_CYCLE * cycle:
         return None
     return _window(groups, onset, first, last, per_cycle)
 

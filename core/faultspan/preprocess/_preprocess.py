@@ -20,6 +20,7 @@ from faultspan.signals import Real, may_be_cosine_filtered, moving_mean
 
 _MAX_SAMPLES_PER_CYCLE = 200  # more adds nothing to a phasor
 _MIN_POWER_FREQUENCY_SHARE = 0.3  # of the variance, in at least one channel
+_TRACE_SHARE = 0.01  # of a channel's power: a smaller sinusoid is only a trace
 
 
 def preprocess(grid: Grid, recording: Recording, recording_id: str) -> PreprocessedRecord:
@@ -126,11 +127,14 @@ def _alternates(signals: Signals, frequency_hz: float) -> bool:
         )
         if (
             power.sum() < _MIN_POWER_FREQUENCY_SHARE * cycles.var(axis=1).sum()
-            or power.max() <= 0.01 * (cycles**2).mean()
+            or power.max() <= _TRACE_SHARE * (cycles**2).mean()
         ):
             continue
         # A wave coupler lets a trace of the power frequency through, too small to measure by.
-        if signals.rate_hz < MIN_WAVE_RATE_HZ or power[0] > 0.01 * np.abs(values).max() ** 2:
+        if (
+            signals.rate_hz < MIN_WAVE_RATE_HZ
+            or power[0] > _TRACE_SHARE * np.abs(values).max() ** 2
+        ):
             return True
     return False
 

@@ -29,6 +29,7 @@ _EVEN_PHASES = 0.8  # the smallest of three healthy voltages, against the larges
 _TELLING_SAG = 0.05
 # A fault that sags the voltage draws more amperes than the first, and fewer kA than the second.
 _LEAST_FAULT_CREST_A, _MOST_FAULT_CREST_KA = 200.0, 60.0
+_KILOVOLT_LEVELS = (0.7, 1.3)  # of the rating, for volts that were meant as kilovolts
 
 
 @dataclass(frozen=True)
@@ -173,7 +174,7 @@ def _mended(
         return rescaled.noting("rescaled", message)
     if _fits(stated / math.sqrt(2), _RMS_LEVELS) and recording.filtered:
         return replace(scale, factors=dict.fromkeys("vi", 1 / math.sqrt(2)), filtered=False)
-    if _fits(stated * 1e3, (0.7, 1.3)):
+    if _fits(stated * 1e3, _KILOVOLT_LEVELS):
         return replace(scale, factors={"v": 1e3})
     if _fits(without_ratios):
         message = "It holds primary values but calls them secondary. Its ratios were left out."

@@ -18,6 +18,7 @@ _EVEN_SPACING = 0.02  # of a step
 _LARGEST_SANE_VALUE = 1e12
 # Where a recording slows down this much, and to steps this long, it stores magnitudes.
 _SLOWING, _MAGNITUDE_STEP_S = 4.0, 3.5e-3
+_FAST_QUANTILE = 0.1  # of the steps between samples
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def select_signals(recording: Recording, binding: Binding, frequency_hz: float) 
     is_even = _largest_gap(time_s, even_s) < _EVEN_SPACING * step_s
     if not is_even:
         # With several rates, the fault is in the fastest stretch.
-        step_s = max(float(np.quantile(np.diff(time_s), 0.1)), step_s / 20)
+        step_s = max(float(np.quantile(np.diff(time_s), _FAST_QUANTILE)), step_s / 20)
         even_s = np.arange(int(time_s[-1] / step_s) + 1, dtype=np.float64) * step_s
     samples, missing, stretches_s = {}, {}, [] if is_even else _waveform_stretches_s(time_s)
     for role, channels in chosen.items():
@@ -101,7 +102,7 @@ def _to_phase_voltages(samples: dict[str, Real], missing: dict[str, Mask]) -> bo
 
 def _waveform_stretches_s(time_s: Real) -> list[tuple[float, float]]:
     steps_s = np.diff(time_s)
-    is_fast = steps_s < max(_MAGNITUDE_STEP_S, _SLOWING * np.quantile(steps_s, 0.1))
+    is_fast = steps_s < max(_MAGNITUDE_STEP_S, _SLOWING * np.quantile(steps_s, _FAST_QUANTILE))
     if is_fast.all():
         return []
     edges = np.flatnonzero(np.diff(np.concatenate([[False], is_fast, [False]]))).reshape(-1, 2)

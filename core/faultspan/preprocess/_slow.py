@@ -33,6 +33,9 @@ _MEDIUM_CREST_V = (1e3, 35e3)  # where VTs are wound, and never capacitive
 _LESSER_SHOT_SHARE = 0.3
 _CLIPPABLE_SHARE = 0.3  # of the largest phase's swing: the phases of one quantity have one range
 _DEAD_LINE_SHARE = 0.03  # of the fault current, and half the other poles' or the later voltage
+_LEAST_LIVE_SHARE = 0.02  # of the whole recording's RMS, to measure a frequency on
+_NOISES_SINUSOID_SHARE = 0.35  # of its RMS: one cycle of noise has no more
+_NO_CURRENT_SHARE = 0.003  # of the fault current
 
 
 def slow_trace(signals: Signals, nominal_hz: float, filtered: bool) -> Trace:
@@ -188,7 +191,7 @@ def _groups(samples: dict[str, Real]) -> tuple[Real | None, Real | None]:
 def _frequency_hz(group: Real, until: int, rate_hz: float, nominal_hz: float) -> float:
     """Measured on the steady cycles before `until`; a residual channel has none."""
     steady = group[:, max(until - round(8 * rate_hz / nominal_hz), 0) : until]
-    is_live = len(group) == 3 and spread(steady.ravel()) > 0.02 * spread(group.ravel())
+    is_live = len(group) == 3 and spread(steady.ravel()) > _LEAST_LIVE_SHARE * spread(group.ravel())
     return measure_frequency_hz(steady, rate_hz, nominal_hz) if is_live else nominal_hz
 
 
@@ -278,7 +281,8 @@ def _was_dead(
     idle = currents[pole, before] - currents[pole, before].mean()
     fundamental = abs(idle @ np.exp(-1j * math.tau * np.arange(len(idle)) / cycle)) / len(idle)
     return bool(
-        fundamental <= 0.35 * idle.std() and currents[pole, before].std() < 0.003 * during[pole]
+        fundamental <= _NOISES_SINUSOID_SHARE * idle.std()
+        and currents[pole, before].std() < _NO_CURRENT_SHARE * during[pole]
     )
 
 

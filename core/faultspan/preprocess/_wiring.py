@@ -16,6 +16,7 @@ _BACKWARD_SHARE = 0.6  # positive sequence against negative
 _BALANCED = 0.25  # at most this share of negative and zero sequence
 _NO_SET_SHARE = {"VT": 0.3, "CT": 0.7}  # of the weaker rotation; no load is so unbalanced
 _CLEAR_OF_NOISE = 10.0
+_LEAST_LIVE_PHASE_SHARE = 0.4  # of the largest phase
 
 
 @dataclass
@@ -100,7 +101,9 @@ def _steady_phasors(wiring: Wiring, roles: tuple[str, ...], per_cycle: float) ->
     first_cycle = np.array([wiring.samples[role][: round(per_cycle)] for role in roles])
     fit = fit_phasors(first_cycle, per_cycle, steady=True)
     size = np.abs(fit.phasors)
-    is_live = size.min() > max(_CLEAR_OF_NOISE * fit.sigma.max(), 0.4 * size.max())
+    is_live = size.min() > max(
+        _CLEAR_OF_NOISE * fit.sigma.max(), _LEAST_LIVE_PHASE_SHARE * size.max()
+    )
     return fit.phasors if is_live else None
 
 

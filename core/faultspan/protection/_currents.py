@@ -14,6 +14,7 @@ _LEAST_GROWING_CYCLES, _LEAST_GROWTH = 4, 1.4
 _LARGEST_STEP_SHARE = 0.6  # of the whole rise; an end that opens or a spreading arc makes one step
 _EARTHED_SHARE = 0.1  # of the largest phase current
 _LEAST_USABLE_SHARE = 0.3  # of a window, outside which a CT saturated
+_HEALTHY_CYCLES_BEFORE = 2.25  # the inception, from where the voltage is read
 
 
 def steady_fault(shot: Shot, kv: float) -> tuple[float | None, float | None]:
@@ -41,7 +42,7 @@ def steady_fault(shot: Shot, kv: float) -> tuple[float | None, float | None]:
         return amperes, None
     healthy_v = kv * 1e3 / math.sqrt(3)
     if shot.prefault == "clean" and onset >= per_cycle:
-        before = slice(max(onset - round(2.25 * per_cycle), 0), None)
+        before = slice(max(onset - round(_HEALTHY_CYCLES_BEFORE * per_cycle), 0), None)
         healthy_v = max(float(shot.samples[v][before][: round(per_cycle)].std()) for v in VOLTAGES)
     lowest_v = min(rms[role] for role in VOLTAGES)
     return amperes, 100 * max(1 - lowest_v / max(healthy_v, 1.0), 0.0)

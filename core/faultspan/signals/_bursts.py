@@ -17,6 +17,7 @@ _FAR_AHEAD_SHARE = 1 / 3
 _CALM_SHARE = 0.1  # of that step
 _MAX_BURSTS = 16
 BLOCK_SAMPLES = 2**16
+_QUIET_QUANTILE = 0.25
 
 
 def _quiet_level(values: Real, block: int) -> float:
@@ -26,7 +27,7 @@ def _quiet_level(values: Real, block: int) -> float:
         if len(values) >= block
         else values[None]
     )
-    return float(np.sqrt(np.quantile(np.vecdot(blocks, blocks) / blocks.shape[1], 0.25)))
+    return float(np.sqrt(np.quantile(np.vecdot(blocks, blocks) / blocks.shape[1], _QUIET_QUANTILE)))
 
 
 def _step_sizes(modes: Real, width: int) -> Real:

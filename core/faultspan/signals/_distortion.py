@@ -24,6 +24,8 @@ _NEAR_FLUX_LIMIT = 0.3  # share of a cycle's flux swing in which the core is tak
 _CVT_OFFSET = 0.03  # of the pre-fault peak, averaged over a cycle
 _CVT_DEEP_SAG = 0.5
 _OFFSET_DECAY_SHARE = 0.1  # of the reactance, across which a decaying offset also drops a little
+_LEAST_FLUX_SHARE = 0.1  # of the largest phase's: a healthy phase's distortion is judged by that
+_LEAST_CLIPPED_SHARE = 0.3  # of the channel's swing; a flat stretch near zero is no clipping
 
 
 def saturated_samples(
@@ -50,7 +52,8 @@ def saturated_samples(
         np.linalg.norm(size[3:], axis=0) + 1e-30
     )
     network = np.maximum(
-        network, fit.residual_rms[3:] / (size[3:] + 0.1 * size[3:].max(axis=0) + 1e-30)
+        network,
+        fit.residual_rms[3:] / (size[3:] + _LEAST_FLUX_SHARE * size[3:].max(axis=0) + 1e-30),
     )
     distortion = fit.residual_rms[:3] / (size[:3] + 1e-30)
     carries_fault = (size[:3] > _FAULTED_SHARE * size[:3].max()) & (
@@ -124,8 +127,9 @@ def clipped_samples(values: Real, per_cycle: float) -> Mask | None:
     run = max(round(per_cycle / 10), 3)
     if np.count_nonzero(mask) < run:
         return None
-    large = np.abs(values) > 0.3 * span
-    return mask & large if span > 0 and moving_mean(mask & large, run).max() > 0.999 else None
+    large = np.abs(values) > _LEAST_CLIPPED_SHARE * span
+    has_a_whole_run = span > 0 and round(run * moving_mean(mask & large, run).max()) == run
+    return mask & large if has_a_whole_run else None
 
 
 def has_cvt_transient(

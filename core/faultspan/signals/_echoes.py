@@ -16,6 +16,8 @@ _RINGING_PERIOD_S = 20e-6
 _ECHO_OVER_RINGING = 1.5
 _MIN_ECHO_HEIGHT = 0.01
 _MAX_ECHOES = 40
+_MEMORY_RISES, _GAP_RISES = 4, 1.5  # an echo is compared with so much, ending so far before it
+_LEAST_SIGMA_SAMPLES, _SIGMA_SHARE_OF_RISE = 0.1, 0.3
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def find_echoes(modes: Real, front: Front, watched: int, rate_hz: float) -> list
     slope = smooth_slope(front.direction @ modes[:, start : int(front.peak) + watched], smoothing)
     origin = round(front.peak) - start
     origin += int(slope[origin : origin + math.ceil(smoothing)].argmax())
-    memory, gap = math.ceil(4 * rise), math.ceil(1.5 * rise)
+    memory, gap = math.ceil(_MEMORY_RISES * rise), math.ceil(_GAP_RISES * rise)
     if slope[origin : origin + memory].min() < -_RINGING_SHARE * slope[origin]:
         memory = max(memory, round(_RINGING_PERIOD_S * rate_hz))
     if len(slope) < origin + 4 * memory or origin < 3 * memory:
@@ -78,7 +80,11 @@ def find_echoes(modes: Real, front: Front, watched: int, rate_hz: float) -> list
     echoes, first_peak = [], vertex(slope, origin)[0]
     for top in sorted(at[np.argsort(-size[at], kind="stable")[:_MAX_ECHOES]]):
         peak, height = vertex(slope, int(top))
-        sigma = math.hypot(0.1, 0.3 * (front.peak - front.onset), 2 * rise * noise / abs(height))
+        sigma = math.hypot(
+            _LEAST_SIGMA_SAMPLES,
+            _SIGMA_SHARE_OF_RISE * (front.peak - front.onset),
+            2 * rise * noise / abs(height),
+        )
         echoes.append(
             Echo((peak - first_peak) / rate_hz, sigma / rate_hz, height / float(size[origin]))
         )

@@ -18,8 +18,7 @@ _FRONT_SLOPE_SHARE = 0.2  # a gentler rise before the front is the gap breaking 
 _QUIET_BEFORE_S = 250e-6
 _SEARCH_S = 40e-6  # either side of where the burst seemed to begin
 # A stray pulse may come this long before the fault's front. A later edge is an alternative to the
-# first if
-# it is steeper than all before it, or nearly as steep and in other phases.
+# first if it is steeper than all before it, or nearly as steep and in other phases.
 _ALTERNATIVES_WITHIN_S = 120e-6
 _STEEPER_ALTERNATIVE, _OTHER_PHASES_ALTERNATIVE = 1.15, 0.5
 _SAME_PHASES_COSINE = 0.8

@@ -20,6 +20,7 @@ _EDGE_SHARE = 0.03  # of the last crest
 _OVER_QUIET = 1.5
 _RESTRIKE_CYCLES = 6  # no breaker is reclosed so soon
 _PAUSE_CYCLES = 0.55  # a saturated CT's output pauses for less than half a cycle
+_LEAST_SILENT_CYCLES_AT_AN_END = 0.6  # of the recording, which may cut a whole cycle short
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def _gaps(current: Real, is_driven: Mask, is_silent: Mask, cycle: int) -> list[G
         silent = np.flatnonzero(is_silent[first:last])
         is_at_an_end = first == 0 or last == len(is_driven)
         if (
-            len(silent) < cycle * (0.6 if is_at_an_end else 1)
+            len(silent) < cycle * (_LEAST_SILENT_CYCLES_AT_AN_END if is_at_an_end else 1)
             and last - first < _LEAST_RINGING_CYCLES * cycle
         ):
             continue

@@ -29,6 +29,9 @@ _MOST_CYCLE_SAMPLES = 64
 _LEAST_FUNDAMENTAL_SHARE = 0.4  # of the power; a fully offset fault current has a little more
 _SETTLED_SHARE = 2e-3  # so near the frequency tried, a second pass changes nothing
 _DESIGN_STEPS = 2500  # a design is within one part in twice this of the real frequency
+_LEAKY_CYCLES = 1.5  # a longer window lets in less than that
+_LEAST_CYCLES_FOR_A_CONSTANT = 1.45  # beside the decaying offset
+_MOST_FREQUENCY_ERROR = 0.06  # of the nominal; no grid runs further off
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,7 @@ def fit_phasors(
     left = np.sqrt(np.maximum(np.square(data) @ design.weight - explained[rows, best], 0))
     probed = np.sqrt(_powers(data @ design.probing, decays)[rows, best] / len(_NOISE_PROBES))
     # What the fit missed elsewhere in the spectrum leaks in a little, less so in a long window.
-    leakage = _LEAKAGE * min(1.5 * per_cycle / windows.shape[-1], 1.0) ** 2
+    leakage = _LEAKAGE * min(_LEAKY_CYCLES * per_cycle / windows.shape[-1], 1.0) ** 2
     sigma = np.hypot(probed * design.noise_gain[best], leakage * left)
     phasors = (data @ design.phasing).view(np.complex128)[rows, best] * turn
     shape = windows.shape[:-1]
@@ -143,7 +146,11 @@ def _design(
         terms[2:] = [part * cycles**order for part in (modes.real, modes.imag) for order in (0, 1)]
         terms += [np.ones(count), cycles]
     elif not steady and count >= _MIN_SAMPLES:
-        terms += [decay * cycles, np.ones(count)] if length >= 1.45 else [decay * cycles]
+        terms += (
+            [decay * cycles, np.ones(count)]
+            if length >= _LEAST_CYCLES_FOR_A_CONSTANT
+            else [decay * cycles]
+        )
     basis = np.stack(np.broadcast_arrays(*terms), axis=-1)
     weighted = basis.transpose(0, 2, 1) * weight
     whitening = np.linalg.inv(np.linalg.cholesky(weighted @ basis + 1e-13 * np.eye(len(terms))))
@@ -200,7 +207,9 @@ def measure_frequency_hz(samples: NDArray[Any], rate_hz: float, nominal_hz: floa
         frequency_hz += step_hz
         if abs(step_hz) < _SETTLED_SHARE * nominal_hz:
             break
-    return frequency_hz if abs(frequency_hz / nominal_hz - 1) < 0.06 else nominal_hz
+    return (
+        frequency_hz if abs(frequency_hz / nominal_hz - 1) < _MOST_FREQUENCY_ERROR else nominal_hz
+    )
 
 
 @np.errstate(all="ignore")

@@ -4,6 +4,7 @@ from sqlalchemy import update
 from sqlalchemy.orm import Session
 
 from faultspan.errors import InputError
+from faultspan_storage._errors import ConflictError
 from faultspan_storage._installation import Installation
 from faultspan_storage.events.decisions import turn_with
 from faultspan_storage.events.families import members_of
@@ -21,6 +22,12 @@ def _regroup(session: Session, parties: dict[str | None, set[str]]) -> None:
             .values(party=party, state="read", batch=batch)
         )
     jobs.enqueue(session, "group", [batch], "live")
+
+
+def _members(session: Session, event_id: str) -> set[str]:
+    if members := members_of(session, event_id):
+        return members
+    raise ConflictError(f"Event {event_id} has no recordings any more.")
 
 
 def split(site: Installation, event_id: str, leaving: list[str], author: str) -> None:
@@ -41,11 +48,11 @@ def merge(site: Installation, event_id: str, other_id: str, author: str) -> None
             turn = turn_with(session, ours, author)
             turn.log(f"merged it with {theirs}")
             turn.event.next_cause, turn.event.next_author = "merged", author
-        _regroup(session, {new_id(): members_of(session, event_id) | members_of(session, other_id)})
+        _regroup(session, {new_id(): _members(session, event_id) | _members(session, other_id)})
 
 
 def ungroup(site: Installation, event_id: str, author: str) -> None:
     """Undoes a split, a merge or `--one-event`: clocks and waveforms decide again."""
     with site.write() as session:
         turn_with(session, event_id, author).log("let its recordings be grouped automatically")
-        _regroup(session, {None: members_of(session, event_id)})
+        _regroup(session, {None: _members(session, event_id)})

@@ -1,5 +1,6 @@
 """Stores an analysis as an event's next revision. Nothing is overwritten."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -21,6 +22,7 @@ from faultspan_storage.grids.places import move_event
 from faultspan_storage.grids.versions import GridView, known_versions, listed_grid
 from faultspan_storage.tables import (
     AssessmentRow,
+    Base,
     CitationRow,
     EstimatesRow,
     EventRow,
@@ -150,16 +152,7 @@ def _store(
             return []
         row.time = to_datetime(answer.recorded_ns)
         return _signs(row, answer, ground)
-    for name in _BRIEF_FIELDS:
-        setattr(row, name, getattr(event, name))
-    instant_ns = iso_to_ns(event.time or "")
-    is_impossible = any(finding.code == "impossible-time" for finding in event.findings)
-    row.time = None if instant_ns is None or is_impossible else to_datetime(instant_ns)
-    row.low_km, row.high_km = event.interval_km or (None, None)
-    visits = zip(event.candidates, visit_numbers(event), strict=False)
-    row.candidates = [to_plain(candidate) | {"visit": visit} for candidate, visit in visits]
-    row.finding_codes = sorted({finding.code for finding in event.findings})
-    row.suggested_cause = to_plain(event.suggested_cause) if event.suggested_cause else None
+    _write_brief(row, event)
     row.kv, row.revision = answer.kv, row.revision + 1
     by_method = move_event(row, _by_method(event), ground) if ground else _by_method(event)
     connection = session.connection()
@@ -177,24 +170,41 @@ def _store(
         },
     )
     connection.execute(insert(EstimatesRow), {"event_id": row.id, "by_method": by_method})
-    if openings := [_opening(row, o, ground) for o in event.operations if _has_opened(o)]:
-        connection.execute(insert(OperationRow), openings)
+    for table, rows in _rows_to_query(row, event, answer.remarks, ground):
+        if rows:
+            connection.execute(insert(table), rows)
+    return _signs(row, answer, ground)
+
+
+def _write_brief(row: EventRow, event: Event) -> None:
+    """The columns that lists and maps are made from."""
+    for name in _BRIEF_FIELDS:
+        setattr(row, name, getattr(event, name))
+    instant_ns = iso_to_ns(event.time or "")
+    is_impossible = any(finding.code == "impossible-time" for finding in event.findings)
+    row.time = None if instant_ns is None or is_impossible else to_datetime(instant_ns)
+    row.low_km, row.high_km = event.interval_km or (None, None)
+    visits = zip(event.candidates, visit_numbers(event), strict=False)
+    row.candidates = [to_plain(candidate) | {"visit": visit} for candidate, visit in visits]
+    row.finding_codes = sorted({finding.code for finding in event.findings})
+    row.suggested_cause = to_plain(event.suggested_cause) if event.suggested_cause else None
+    row.assessments = sorted({operation.assessment for operation in event.operations}) or None
+
+
+def _rows_to_query(
+    row: EventRow, event: Event, remarks: list[Remark], ground: Ground | None
+) -> Iterator[tuple[type[Base], list[dict[str, Any]]]]:
+    """What the pages of breakers, protection, recorders and uploads look up in an answer."""
+    yield OperationRow, [_opening(row, o, ground) for o in event.operations if _has_opened(o)]
     ids = {source["name"]: source["id"] for source in event.evidence.get("recordings", [])}
-    if assessed := [
+    assessed = [
         _assessment(row, o, ground) | {"recording_id": ids.get(o.recording)}
         for o in event.operations
-    ]:
-        connection.execute(insert(AssessmentRow), assessed)
-    row.assessments = sorted({operation.assessment for operation in event.operations}) or None
-    if answer.remarks:
-        connection.execute(
-            insert(RemarkRow), [{"event_id": row.id, **vars(r)} for r in answer.remarks]
-        )
-    if cited := [c.id for c in event.observations if c.kind != "waveform"]:
-        connection.execute(
-            insert(CitationRow), [{"event_id": row.id, "observation_id": key} for key in cited]
-        )
-    return _signs(row, answer, ground)
+    ]
+    yield AssessmentRow, assessed
+    yield RemarkRow, [{"event_id": row.id, **vars(remark)} for remark in remarks]
+    cited = [citation.id for citation in event.observations if citation.kind != "waveform"]
+    yield CitationRow, [{"event_id": row.id, "observation_id": key} for key in cited]
 
 
 def _signs(row: EventRow, answer: Answer, ground: Ground | None) -> Signs:
