@@ -3,8 +3,9 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from faultspan.simulate import Fault
-from support.faults import changed, files_of, on_day, random_faults, scaled, world_of
+from faultspan.simulate import Fault, record
+from support.bench import Bench
+from support.faults import changed, files_of, on_day, part, random_faults, scaled, world_of
 
 WORLD = world_of("Pass", "Farms")
 FAULTS = [
@@ -113,6 +114,46 @@ def test_corrections_are_kept_and_a_newer_revision_wins_over_its_draft(filled):
             revision,
             pytest.approx([0.12, 0.15]),
         )
+
+
+@pytest.mark.parametrize(
+    ("kind", "correction"),
+    [
+        ("Relay", {"excluded": True}),
+        ("DFR", {"window_start_s": 0.12, "window_end_s": 0.15}),
+        ("DFR", {"reversed_channels": ["IA", "IB"]}),
+        ("TW", {"wavefront_s": 0.001}),
+    ],
+    ids=["excluded", "window", "reversed", "wavefront"],
+)
+def test_every_correction_survives_a_late_recording_and_a_run(bench, tmp_path, kind, correction):
+    """The answer is the one that it gives when it is made last."""
+    world = world_of("Ridge", "Coast") if kind == "Relay" else world_of("Ridge")
+    files = record(world, Fault("Coast" if kind == "Relay" else "Ridge", "s1", 20))
+    early = part(files, "Northgate")
+
+    def correct(site):
+        (event,) = site.events()
+        listed = site.get(f"/events/{event['id']}")["files"]
+        own = next(f for f in listed if f["name"] in early and kind in f["name"])
+        body = {"recordings": {own["recording"]: correction}}
+        site.change("PUT", f"/events/{event['id']}/corrections", body)
+
+    def answer(site):
+        (event,) = site.events()
+        found = site.get(f"/events/{event['id']}")["event"]
+        places = [(e["method"], e["distance_km"]) for e in found["estimates"]]
+        return places, {finding["code"] for finding in found["findings"]}
+
+    bench.set_grid(scaled(world.grid, "flat-220", x1_ohm_km=1.05)).upload(early)
+    correct(bench)
+    bench.upload({name: data for name, data in files.items() if name not in early})
+    steer(bench, run(bench.set_grid(world.grid)), "publish")
+    last = Bench(tmp_path / "last").set_grid(world.grid)
+    last.upload(files)
+    uncorrected = answer(last)
+    correct(last)
+    assert answer(bench) == answer(last) != uncorrected
 
 
 def test_an_old_fault_is_analysed_on_the_grid_of_its_day(bench):
