@@ -137,7 +137,7 @@ def _unpacked(suite, folder):
 
 
 def locating(folder, options):
-    for name, bar in (("field/utility", 0.1), ("fleet", 4)):
+    for name, bar in (("field/utility", 0.08), ("fleet", 4)):
         suite = options.cases / name
         if not suite.exists():
             print(f"        {suite} is not there")
@@ -200,6 +200,6 @@ def against_the_release(folder, options):
             show(
                 f"`locate` on {suite.name} over the release's",
                 ours / theirs,
-                at_most=1.0,
+                at_most=0.5 if suite.name == "fleet" else 1.0,
                 basis=f"{ours:.2f} s against {theirs:.2f} s",
             )

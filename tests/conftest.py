@@ -1,9 +1,12 @@
+import gc
 import os
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 for variable in [name for name in os.environ if name.upper().startswith("FAULTSPAN_")]:
     del os.environ[variable]  # so that no test reaches a real installation
+# As the product's commands do. Hunting often for cycles through every module gains little.
+gc.set_threshold(100_000, 5, 5)
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402

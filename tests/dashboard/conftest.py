@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from support.migrated import begin_migrated
 from support.processes import program, serving
 
 PATIENCE_MS = int(os.environ.get("BROWSER_PATIENCE_MS", "40000"))
@@ -30,6 +31,7 @@ def browser():
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dashboard")
+    begin_migrated(folder / "data")
     with serving(folder) as api:
         api.folder = folder
         yield api

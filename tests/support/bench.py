@@ -14,6 +14,7 @@ from faultspan_workers._broker import batches, tasks_of
 from faultspan_workers._delivery import DeliveryError
 from faultspan_workers._failures import failed
 from faultspan_workers._work import WORK
+from support.migrated import begin_migrated
 
 
 class MemoryStageCache(dict):
@@ -30,6 +31,8 @@ class MemoryStageCache(dict):
 class Bench:
     def __init__(self, folder, **settings):
         self.site = Installation(Settings(data=folder, min_free_mb=0, **settings))
+        if self.site.settings.database_url is None:
+            begin_migrated(folder)
         self.site.migrate()
         self.app = create_app(self.site)
         self.http = self.app.test_client()
