@@ -78,7 +78,7 @@ def growth(folder, _):
         files = dict(
             zip(("a.cfg", "a.dat"), comtrade_pair(long_wave(samples), as_text), strict=True)
         )
-        return partial(locate_files, WORLD.grid, files)
+        return partial(faultspan.locate, WORLD.grid, save(files, folder / f"{samples} {as_text}"))
 
     def table(samples):
         text = "time,IA,IB\n" + "".join(

@@ -1,6 +1,8 @@
 """The .dat part of a COMTRADE recording."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +10,7 @@ from numpy.typing import NDArray
 from faultspan.errors import InputError
 from faultspan.files import decode_text, marked_encoding
 from faultspan.recordings._comtrade_config import Config
-from faultspan.recordings._number_lines import columns_of
+from faultspan.recordings._number_lines import blocks_of
 
 _SAMPLE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 _MISSING_MARKERS = {
@@ -33,9 +35,9 @@ def parse_data(config: Config, data: bytes) -> Samples:
     if len(stamps) < 2:
         raise InputError(f"the data file holds {len(stamps)} whole samples; it may be truncated")
     analog = []
-    for spec, column in zip(config.analog, raw.T, strict=True):
+    for spec, column in zip(config.analog, raw, strict=True):
         with np.errstate(all="ignore"):
-            values = column.astype(np.float64)
+            values = np.ascontiguousarray(column, np.float64)  # no copy if it is that already
             for marker in _MISSING_MARKERS[config.data_format]:
                 # A marker inside the declared range is a reading like any other.
                 if not spec.lowest <= marker <= spec.highest or np.isinf(spec.highest):
@@ -47,7 +49,7 @@ def parse_data(config: Config, data: bytes) -> Samples:
     return Samples(stamps, analog, status)
 
 
-_Columns = tuple[NDArray[np.float64], NDArray[np.generic], list[NDArray[np.bool_]]]
+_Columns = tuple[NDArray[np.float64], Sequence[NDArray[Any]], list[NDArray[np.bool_]]]
 
 
 def _binary(config: Config, data: bytes) -> _Columns:
@@ -72,19 +74,33 @@ def _binary(config: Config, data: bytes) -> _Columns:
         )
     bits = np.unpackbits(rows["status"], axis=1, bitorder="little").view(np.bool_)
     stamps = np.where(rows["stamp"] == _MISSING_STAMP, np.nan, rows["stamp"])
-    return stamps, rows["analog"], list(bits.T[: len(config.status_names)])
+    return stamps, list(rows["analog"].T), list(bits.T[: len(config.status_names)])
 
 
 def _ascii(config: Config, data: bytes) -> _Columns:
     if marked_encoding(data):
         data = decode_text(data).encode()
     width = 2 + len(config.analog) + len(config.status_names)
-    is_padded = data[-1:] in (b"\x00", b"\x1a")
-    columns = columns_of(data.rstrip(_PADDING) if is_padded else data, width)
-    if columns is None:
-        columns = _irregular_table(data, width).T
-    analog, status = np.split(columns[2:], [len(config.analog)])
-    return columns[1].astype(np.float64), analog.T, list(status == 1)
+    lines = data.rstrip(_PADDING) if data[-1:] in (b"\x00", b"\x1a") else data
+    try:
+        most = min(lines.count(b"\n"), len(lines) // width) + 1
+        return _gathered(config, blocks_of(lines, width), most)
+    except ValueError:
+        table = _irregular_table(data, width)
+        return _gathered(config, [table.T], len(table))
+
+
+def _gathered(config: Config, blocks: Iterable[NDArray[Any]], most: int) -> _Columns:
+    """Straight into each channel's own array, so that a long file's table is never held whole."""
+    numbers = [np.empty(most) for _ in range(1 + len(config.analog))]
+    status, count = np.empty((len(config.status_names), most), np.bool_), 0
+    for block in blocks:
+        own = slice(count, count := count + block.shape[1])
+        for column, values in zip(numbers, block[1:], strict=False):
+            column[own] = values
+        status[:, own] = block[1 + len(numbers) :] == 1
+    stamps, *analog = (column[:count] for column in numbers)
+    return stamps, analog, list(status[:, :count])
 
 
 def _irregular_table(data: bytes, width: int) -> NDArray[np.float64]:

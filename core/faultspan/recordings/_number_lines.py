@@ -6,6 +6,7 @@ A long file is taken in blocks, whose working copies stay in the processor's cac
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,20 +17,14 @@ _MOST_DIGITS = 15  # a float holds so many exactly
 _ZERO, _SPACE, _MINUS = b"0 -"
 
 
-def columns_of(data: bytes, width: int) -> NDArray[Any] | None:
-    """By field and line. None unless each line has `width` numbers."""
-    blocks = []
+def blocks_of(data: bytes, width: int) -> Iterator[NDArray[Any]]:
+    """Each by field and line. Raises ValueError unless every line has `width` numbers."""
     for lines in _blocks_of_lines(data):
         block = _in_fixed_fields(lines)
         block = _in_free_fields(lines) if block is None else block
-        if block is None or len(block) != width:
-            return None
-        blocks.append(block)
-    if not blocks:
-        return None
-    shape = width, sum(block.shape[1] for block in blocks)
-    kind = np.result_type(*{block.dtype for block in blocks})
-    return np.concatenate(blocks, axis=1, out=np.empty(shape, kind))
+        if len(block) != width:
+            raise ValueError(f"{len(block)} fields")
+        yield block
 
 
 def _blocks_of_lines(data: bytes) -> Iterator[bytes]:
@@ -41,16 +36,15 @@ def _blocks_of_lines(data: bytes) -> Iterator[bytes]:
         start = end
 
 
-def _in_free_fields(lines: bytes) -> NDArray[Any] | None:
-    # The last line shows what will do, which saves parsing twice. Integers are the quickest.
-    last = lines[-4096:].rstrip().rpartition(b"\n")[2]
-    whole = np.int64 if re.search(rb"[1-9]\d{9}", last) else np.int32
-    for kind in (np.float64,) if b"." in last else (whole, np.float64):
-        try:
-            return np.loadtxt(io.BytesIO(lines), kind, comments=None, delimiter=",", ndmin=2).T
-        except ValueError:
-            continue
-    return None
+def _in_free_fields(lines: bytes) -> NDArray[Any]:
+    def read(kind: type[np.number[Any]]) -> NDArray[Any]:
+        return np.loadtxt(io.BytesIO(lines), kind, comments=None, delimiter=",", ndmin=2).T
+
+    # Integers are the quickest. The last line shows whether they may do.
+    if b"." not in lines[-4096:].rstrip().rpartition(b"\n")[2]:
+        with suppress(ValueError):
+            return read(np.int64)
+    return read(np.float64)
 
 
 def _in_fixed_fields(lines: bytes) -> NDArray[Any] | None:
@@ -72,7 +66,7 @@ def _in_fixed_fields(lines: bytes) -> NDArray[Any] | None:
         if (values := _integers(by_place[start:end])) is None:
             return None
         column[:] = values
-    return columns.astype(np.int32) if np.abs(columns).max() < 2**31 else columns
+    return columns
 
 
 def _integers(by_place: NDArray[np.uint8]) -> NDArray[np.int64] | None:
