@@ -11,7 +11,8 @@ from faultspan.errors import FaultspanError
 from faultspan_cli._options import LOOPBACK
 
 _PATIENCE_S = 60  # with a platform that answered before, or that says it is recovering
-_POLL_S = 0.2
+_FIRST_POLL_S, _LONGEST_POLL_S = 0.04, 1.0
+_MOST_SLOWING = 3
 
 
 class PlatformError(FaultspanError):
@@ -93,9 +94,11 @@ class Client:
 
     def wait_for(self, upload_ids: list[str], progress: Callable[[str, int, int], None]) -> None:
         """Twice over, as a later upload can reopen an earlier one's events."""
+        pause_s = _FIRST_POLL_S
         for _ in range(2):
             for done, key in enumerate(upload_ids):
-                pause_s = _POLL_S / 4
+                # Each look costs the platform time, and only the last upload's end is waited for.
+                longest_s = _LONGEST_POLL_S * min(len(upload_ids) - done, _MOST_SLOWING)
                 while not (status := self.call("GET", f"/uploads/{key}"))["done"]:
                     files = status["files"]
                     busy = sum(
@@ -107,5 +110,5 @@ class Client:
                         100 * done + 100 - 100 * busy // max(len(files), 1),
                         100 * len(upload_ids),
                     )
+                    pause_s = min(1.3 * pause_s, longest_s)
                     time.sleep(pause_s)
-                    pause_s = min(1.3 * pause_s, 5 * _POLL_S)

@@ -128,7 +128,7 @@ def conclude(site: Installation, answers: dict[jobs.Job, tuple[Basis, Answer]]) 
         rows = {
             row.id: row for row in session.scalars(locked.order_by(EventRow.id).with_for_update())
         }
-        done = [job for job in answers if jobs.finish(session, job)]
+        done = jobs.finish_all(session, answers)
         lines_before = {key: row.line for key, row in rows.items()}
         store_answers(site, session, [(rows[job.key], answers[job][1]) for job in done])
         known = known_versions(site, session)

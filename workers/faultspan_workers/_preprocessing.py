@@ -67,16 +67,18 @@ def preprocess_batch(site: Installation, due: list[jobs.Job]) -> None:
         }
     due = [job for job in due if not _was_a_table(site, job, rows[job.key])]
     with site.objects.batch() as objects:
-        outcomes = [_preprocessed(site, objects, rows[job.key], known) for job in due]
+        outcomes = {job: _preprocessed(site, objects, rows[job.key], known) for job in due}
     with site.write(durable=False) as session:
         grid_has_changed = known_versions(site, session).latest != known.latest
-        done, instants = [], []
-        for job, (fields, triggers) in zip(due, outcomes, strict=True):
-            if grid_has_changed and fields["state"] == "rejected":
+        for job in due:
+            if grid_has_changed and outcomes[job][0]["state"] == "rejected":
                 jobs.send(session, Due(job.kind, job.lane, [job.key]))
-            elif jobs.finish(session, job):
-                done.append({"id": job.key, **fields})
-                instants += [{"recording_id": job.key, "second": s} for s in seconds_of(triggers)]
+                del outcomes[job]
+        done, instants = [], []
+        for job in jobs.finish_all(session, outcomes):
+            fields, triggers = outcomes[job]
+            done.append({"id": job.key, **fields})
+            instants += [{"recording_id": job.key, "second": s} for s in seconds_of(triggers)]
         if done:
             session.execute(update(RecordingRow), done)
             session.execute(

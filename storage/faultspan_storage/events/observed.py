@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
+from functools import cache
 from typing import Any
 
 from sqlalchemy import ColumnElement, func, or_, select
@@ -54,15 +55,20 @@ def as_observed(known: Versions, row: Mapping[Any, Any], grid: Grid) -> Observat
     return observation
 
 
-def stored_rows(session: Session, *wanted: ColumnElement[bool]) -> Sequence[Mapping[Any, Any]]:
-    """Each with the name of a table that holds it."""
+@cache
+def _with_their_sources() -> Any:
     source = (
         select(func.min(RecordingRow.name))
         .join(SourceRow, SourceRow.table_id == RecordingRow.id)
         .where(SourceRow.observation_id == ObservationRow.id, RecordingRow.state != "deleted")
     )
     query = select(ObservationRow.__table__, source.scalar_subquery().label("source"))
-    return session.execute(query.where(*wanted, ~ObservationRow.is_deleted)).mappings().all()
+    return query.where(~ObservationRow.is_deleted)
+
+
+def stored_rows(session: Session, *wanted: ColumnElement[bool]) -> Sequence[Mapping[Any, Any]]:
+    """Each with the name of a table that holds it."""
+    return session.execute(_with_their_sources().where(*wanted)).mappings().all()
 
 
 def _fitting(known: Versions, rows: Iterable[Mapping[Any, Any]], grid: Grid) -> list[Observation]:

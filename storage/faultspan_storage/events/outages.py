@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime
+from functools import cache
 from typing import Any
 
 from pydantic import BaseModel, Field
-from sqlalchemy import select
+from sqlalchemy import Executable, bindparam, select
 from sqlalchemy.orm import Session
 
 from faultspan.standing import (
@@ -27,7 +28,7 @@ from faultspan_storage.tables import EventRow, ObservationRow, SignRow
 NEVER = datetime(9000, 1, 1)
 GOES_ON = (SignRow.settled_at == NEVER) & SignRow.ended_by.is_(None)
 _FIRST_READ = 32  # signs; most outages end within so many
-_LATEST_SIGNS = 50
+_LATEST_SIGNS, _ALL = 50, 2**31 - 1
 
 Touched = dict[Circuit, list[datetime]]  # when there are signs that have come or gone
 
@@ -85,23 +86,30 @@ def replace_signs(
         )
 
 
+@cache
+def _sign_queries(is_from_an_instant: bool) -> list[Executable]:
+    """Of the events' signs and the log's. Building them takes longer than running them."""
+
+    def query(table: type[SignRow | ObservationRow], *columns: Any) -> Any:
+        own = select(table.time, *columns).limit(bindparam("most"))
+        own = own.filter_by(line=bindparam("line"), circuit=bindparam("circuit"))
+        if is_from_an_instant:
+            return own.where(table.time >= bindparam("since")).order_by(table.time)
+        return own.order_by(table.time.desc())
+
+    logged = query(ObservationRow, ObservationRow.sign, ObservationRow.node)
+    return [
+        query(SignRow, SignRow.kind, SignRow.event_id, SignRow.author, SignRow.written_off_by),
+        logged.where(ObservationRow.sign.is_not(None), ~ObservationRow.is_deleted),
+    ]
+
+
 def _signs(
     session: Session, circuit: Circuit, since: datetime | None, most: int | None
 ) -> list[Sign]:
     """The first so many from an instant on; with no instant, the last."""
-
-    def rows(table: type[SignRow | ObservationRow], *columns: Any) -> Any:
-        query = select(table.time, *columns).filter_by(line=circuit[0], circuit=circuit[1])
-        if table is ObservationRow:
-            query = query.where(ObservationRow.sign.is_not(None), ~ObservationRow.is_deleted)
-        if since:
-            return session.execute(
-                query.where(table.time >= since).order_by(table.time).limit(most)
-            )
-        return session.execute(query.order_by(table.time.desc()).limit(most))
-
-    own = rows(SignRow, SignRow.kind, SignRow.event_id, SignRow.author, SignRow.written_off_by)
-    logged = rows(ObservationRow, ObservationRow.sign, ObservationRow.node)
+    values = {"line": circuit[0], "circuit": circuit[1], "since": since, "most": most or _ALL}
+    own, logged = (session.execute(query, values) for query in _sign_queries(bool(since)))
     signs = [Sign(time, kind, event, None, author, by) for time, kind, event, author, by in own]
     signs += [Sign(time, kind, end=node) for time, kind, node in logged]
     return sorted(signs, key=lambda sign: sign.time, reverse=not since)[:most]

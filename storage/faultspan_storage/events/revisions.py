@@ -1,5 +1,6 @@
 """Stores an analysis as an event's next revision. Nothing is overwritten."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -49,6 +50,7 @@ _BRIEF_FIELDS = (
     "reclose",
     "resistance_ohm",
 )
+_NewRows = dict[type[Base], list[dict[str, Any]]]
 
 
 @dataclass(frozen=True)
@@ -120,10 +122,14 @@ def store_answers(
         )
         return None if grid is listed else Ground(grid, listed)
 
+    new_rows: _NewRows = defaultdict(list)
     stored = {
-        row.id: _store(session, row, answer, ground_of(answer), cause, author)
+        row.id: _store(session, row, answer, ground_of(answer), cause, author, new_rows)
         for row, answer in answers
     }
+    for table, rows in new_rows.items():
+        if rows:
+            session.connection().execute(insert(table), rows)
     signs = {key: each for key, each in stored.items() if each is not None}
     settle(session, [row for row, _ in answers], signs)
 
@@ -135,8 +141,9 @@ def _store(
     ground: Ground | None,
     cause: str | None,
     author: str | None,
+    new_rows: _NewRows,
 ) -> Signs | None:
-    """Returns the answer's signs, if it is a new one."""
+    """Adds to the rows that are to be inserted. Returns the answer's signs, if it is a new one."""
     cause, author = cause or row.next_cause or "recordings arrived", author or row.next_author
     row.grid_id, row.grid_at = answer.grid_id, answer.grid_at
     row.analysis_version = answer.analysis_version
@@ -155,9 +162,7 @@ def _store(
     _write_brief(row, event)
     row.kv, row.revision = answer.kv, row.revision + 1
     by_method = move_event(row, _by_method(event), ground) if ground else _by_method(event)
-    connection = session.connection()
-    connection.execute(
-        insert(RevisionRow),
+    new_rows[RevisionRow].append(
         {
             "event_id": row.id,
             "number": row.revision,
@@ -169,10 +174,9 @@ def _store(
             "author": author,
         },
     )
-    connection.execute(insert(EstimatesRow), {"event_id": row.id, "by_method": by_method})
+    new_rows[EstimatesRow].append({"event_id": row.id, "by_method": by_method})
     for table, rows in _rows_to_query(row, event, answer.remarks, ground):
-        if rows:
-            connection.execute(insert(table), rows)
+        new_rows[table] += rows
     return _signs(row, answer, ground)
 
 

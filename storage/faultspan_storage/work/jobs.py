@@ -7,7 +7,7 @@ do.
 
 import time
 import uuid
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal
@@ -165,6 +165,17 @@ def _unchanged(job: Job) -> ColumnElement[bool]:
 def finish(session: Session, job: Job) -> bool:
     """False if it is done already, or was asked for again. The result must then be dropped."""
     return bool(session.connection().execute(delete(JobRow).where(_unchanged(job))).rowcount)
+
+
+def finish_all(session: Session, due: Collection[Job]) -> list[Job]:
+    """Those of them that `finish` holds true of. Jobs that were asked for together go in one
+    statement."""
+    finished = set[tuple[str, str]]()
+    for kind, version in dict.fromkeys((job.kind, job.version) for job in due):
+        keys = [job.key for job in due if (job.kind, job.version) == (kind, version)]
+        own = delete(JobRow).filter_by(kind=kind, version=version).where(JobRow.key.in_(keys))
+        finished |= {(kind, key) for key in session.connection().scalars(own.returning(JobRow.key))}
+    return [job for job in due if (job.kind, job.key) in finished]
 
 
 def note_failure(session: Session, job: Job, error: str, retry_in_s: float) -> None:
