@@ -62,6 +62,26 @@ def test_live_uploads_that_queue_up_are_grouped_together_but_not_one_that_is_hal
     assert [(e["revision"], e["verdict"]) for e in bench.events()] == [(1, "confirmed")] * 2
 
 
+def test_a_grouping_that_crashed_is_tried_again_alone(bench):
+    bench.set_grid(WORLD.grid)
+    for end in ("Harbour", "Northgate"):
+        bench.send("/uploads", part(FILES, end))
+    while bench.step("unpack") or bench.step("preprocess"):
+        pass
+    (first,) = bench.due("group")
+    bench.work([replace(first, was_cut_short=True)])
+    assert [job.key != first.key for job in bench.due("group")] == [True]
+
+
+def test_a_batch_is_grouped_when_its_unread_recordings_are_deleted(bench):
+    upload = bench.set_grid(WORLD.grid).send("/uploads", FILES)["id"]
+    bench.step("unpack")
+    sent = []
+    bench.site.on_due = sent.append
+    bench.call("DELETE", f"/uploads/{upload}")
+    assert ("group", [upload]) in [(due.kind, due.keys) for due in sent]
+
+
 def test_an_import_goes_on_when_its_last_unread_recording_is_sent_live(bench):
     bench.set_grid(WORLD.grid)
     imported = bench.send("/uploads", FILES, history=True)["id"]

@@ -44,7 +44,7 @@ def _starts_key(task: str, kind: str, keys: list[str]) -> str:
 
 
 @contextmanager
-def counting_starts(broker: redis.Redis, task: str, kind: str, keys: list[str]) -> Iterator[None]:
+def counting_starts(broker: redis.Redis, task: str, kind: str, keys: list[str]) -> Iterator[int]:
     """A task that kills its process raises nothing. It shows by starts that never came to an
     end."""
     key = _starts_key(task, kind, keys)
@@ -55,7 +55,7 @@ def counting_starts(broker: redis.Redis, task: str, kind: str, keys: list[str]) 
     try:
         if starts > (1 if keys[1:] else _TRIES):
             raise _CrashError("it crashed its worker, or ran out of time")
-        yield
+        yield starts
     except Exception:
         forget_starts(broker, task, kind, keys)
         raise

@@ -46,8 +46,9 @@ def _group(site: Installation, job: jobs.Job, alone: bool) -> None:
         if not jobs.finish(session, job):
             return
         batches = [job.key]
-        if job.lane == "live" and not job.attempts:
-            # In a storm uploads queue up, and each would regroup the same events once more.
+        if job.lane == "live" and not (job.attempts or job.was_cut_short):
+            # In a storm uploads queue up, and each would regroup the same events once more. After
+            # trouble a job goes alone, as another's recordings may have caused it.
             batches += jobs.take_waiting(session, "group", "live", _UPLOADS_AT_ONCE)
         waiting = (
             select(RecordingRow)
@@ -76,10 +77,10 @@ def _group(site: Installation, job: jobs.Job, alone: bool) -> None:
 
 
 def _regrouped(site: Installation, session: Session, recordings: list[RecordingRow]) -> list[Group]:
-    known, parties = known_versions(site, session), defaultdict(list)
+    known, declared = known_versions(site, session), defaultdict(list)
     alike: dict[int, list[Trigger]] = defaultdict(list)  # by how the grid was wired
     instants: dict[int, datetime] = {}
-    wiring_of_party: dict[str, int] = {}
+    wiring_of_declared: dict[str, int] = {}
     starts_s = sorted((triggers_in(row)[0].start_ns or 0) // NS_PER_S for row in recordings)
     for row in sorted(recordings, key=lambda row: row.id):
         triggers = triggers_in(row)
@@ -90,14 +91,14 @@ def _regrouped(site: Installation, session: Session, recordings: list[RecordingR
         instant = now() if start_ns is None else to_datetime(start_ns)
         instants.setdefault(wiring := known.history.wiring_at(instant), instant)
         if row.party:
-            parties[row.party].append(row.id)
-            wiring = wiring_of_party.setdefault(row.party, wiring)
+            declared[row.party].append(row.id)
+            wiring = wiring_of_declared.setdefault(row.party, wiring)
         alike[wiring] += triggers
     return [
         group
         for wiring, triggers in alike.items()
         for grid in [known.history.lazily_at(instants[wiring])]
-        for group in group_observations(grid, in_names_of(known, grid, triggers), parties.values())
+        for group in group_observations(grid, in_names_of(known, grid, triggers), declared.values())
     ]
 
 

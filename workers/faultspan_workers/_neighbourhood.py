@@ -1,7 +1,8 @@
 """Finds all that new recordings could share an event with, and locks just that.
 
-Recordings of different days share none, unless a party, a merge or a doubtful date joins them. So
-each transaction locks its stretches of time and its parties, and others group side by side.
+Recordings of different days share none, unless a doubtful date joins them, or a person has declared
+them one event (their `party`). So each transaction locks its stretches of time and its declared
+events, and others group side by side.
 """
 
 import zlib
@@ -29,7 +30,7 @@ class ContendedError(Exception):
 def _locks(recordings: list[RecordingRow], reach_s: int) -> set[int]:
     seconds = seconds_of([trigger for row in recordings for trigger in triggers_in(row)])
     stretches = {int((s + by) // _STRETCH_S) for s in seconds for by in (-reach_s, reach_s)}
-    # An undated recording has no stretch, so each is locked by its party or by itself.
+    # An undated recording has no stretch, so each is locked by its declared event or by itself.
     names = {
         row.party or row.id for row in recordings if row.party or not seconds_of(triggers_in(row))
     }
@@ -76,7 +77,7 @@ def _near_in_time(session: Session, seconds: set[int]) -> Iterator[str]:
 def _neighbourhood(
     session: Session, seeds: list[RecordingRow]
 ) -> tuple[list[RecordingRow], set[str]]:
-    """The seeds, what is near them in time, and the whole of every event or party among those."""
+    """The seeds, what is near them in time, and the whole of their events, found or declared."""
     found: dict[str, RecordingRow] = {}
     fresh = {seed.id for seed in seeds} | set(
         _near_in_time(session, seconds_of([s for seed in seeds for s in triggers_in(seed)]))
@@ -95,13 +96,13 @@ def _neighbourhood(
         events = set(
             session.scalars(select(MemberRow.event_id).where(MemberRow.recording_id.in_(fresh)))
         )
-        parties = {found[key].party for key in fresh} - {None}
+        declared = {found[key].party for key in fresh} - {None}
         event_ids |= events
         fresh = set(
             session.scalars(select(MemberRow.recording_id).where(MemberRow.event_id.in_(events)))
         )
         fresh |= set(
-            session.scalars(select(RecordingRow.id).where(RecordingRow.party.in_(parties)))
+            session.scalars(select(RecordingRow.id).where(RecordingRow.party.in_(declared)))
         )
         fresh -= seen
     members = set(

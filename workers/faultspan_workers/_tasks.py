@@ -1,6 +1,7 @@
 """The Celery tasks. Each takes keys, looks which of them are still due, does those, and stores."""
 
 import logging
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -59,7 +60,8 @@ def _attempt(task: Task, name: str, kind: str, keys: list[str], version: str | N
         task.request.chain = None
         return
     try:
-        with timed(broker, {name, kind}), counting_starts(broker, name, kind, keys):
+        with timed(broker, {name, kind}), counting_starts(broker, name, kind, keys) as starts:
+            due = [replace(job, was_cut_short=starts > 1) for job in due]
             WORK[name](site, BrokerStageCache(broker), due)
     except (*OUTAGES, *BROKER_OUTAGES):
         raise

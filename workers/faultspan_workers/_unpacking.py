@@ -191,7 +191,7 @@ def _register(session: Session, upload: UploadRow, way: _Way, bundles: list[Part
             "history",
             "live",
         )
-        joins_party = upload.party is not None and upload.party != recording.party
+        is_declared_anew = upload.party is not None and upload.party != recording.party
         keys = cast(dict[str, str], described[recording.id]["parts"])
         if "hdr" in keys and "hdr" not in recording.parts:
             add_header(session, recording, keys["hdr"])
@@ -201,7 +201,7 @@ def _register(session: Session, upload: UploadRow, way: _Way, bundles: list[Part
             recording.came_live, recording.received_at = way.came_live, upload.created_at
         if TABLE in keys:  # its rows are looked at again, as some may have been deleted
             recording.parts, recording.digest_inputs, recording.party = keys, None, upload.party
-        if is_unused or is_hurried or joins_party or TABLE in keys:
+        if is_unused or is_hurried or is_declared_anew or TABLE in keys:
             recording.party = upload.party or recording.party
             due.append(recording)
     if way.came_live:

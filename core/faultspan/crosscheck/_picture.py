@@ -45,6 +45,7 @@ class Picture:
     verdict: Verdict
     reason: str
     line: str | None
+    section: str | None
     bus: str | None
     first_node: str
     distance_km: float | None
@@ -71,6 +72,11 @@ class Picture:
                     high_km = min(high_km, max(tree.span_km(key)[1] for key in shared))
                 spans_km.append((low_km, high_km))
         return spans_km
+
+    def is_the_answer(self, place: Candidate) -> bool:
+        """The event's own place, which need not be the first to visit."""
+        own = self.line, self.section, self.distance_km
+        return not place.bus and (place.line, place.section, place.distance_km) == own
 
     def mark(self, visit: Visit) -> str:
         """A lone place needs no number."""

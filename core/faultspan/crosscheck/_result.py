@@ -152,6 +152,7 @@ def picture_of(event: Event) -> Picture:
         verdict=event.verdict,
         reason=event.reason,
         line=event.line,
+        section=event.section,
         bus=event.bus,
         first_node=first_node(event),
         distance_km=event.distance_km,

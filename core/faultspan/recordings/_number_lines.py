@@ -14,13 +14,15 @@ from numpy.typing import NDArray
 
 _BLOCK_BYTES = 2**19
 _MOST_DIGITS = 15  # a float holds so many exactly
+_NOT_OF_INTEGERS = b".eEnN"  # as in 1.5, 1e-3, nan and inf
+_PADDED_INTEGERS = re.compile(rb" *-?\d+(, *-?\d+)*+\r?\n")
 _ZERO, _SPACE, _MINUS = b"0 -"
 
 
 def blocks_of(data: bytes, width: int) -> Iterator[NDArray[Any]]:
     """Each by field and line. Raises ValueError unless every line has `width` numbers."""
     for lines in _blocks_of_lines(data):
-        block = _in_fixed_fields(lines)
+        block = _in_fixed_fields(lines, width)
         block = _in_free_fields(lines) if block is None else block
         if len(block) != width:
             raise ValueError(f"{len(block)} fields")
@@ -40,23 +42,23 @@ def _in_free_fields(lines: bytes) -> NDArray[Any]:
     def read(kind: type[np.number[Any]]) -> NDArray[Any]:
         return np.loadtxt(io.BytesIO(lines), kind, comments=None, delimiter=",", ndmin=2).T
 
-    # Integers are the quickest. The last line shows whether they may do.
-    if b"." not in lines[-4096:].rstrip().rpartition(b"\n")[2]:
+    # Integers are the quickest. Some versions of NumPy would cut a fraction off, and not refuse it.
+    if not any(letter in lines for letter in _NOT_OF_INTEGERS):
         with suppress(ValueError):
             return read(np.int64)
     return read(np.float64)
 
 
-def _in_fixed_fields(lines: bytes) -> NDArray[Any] | None:
+def _in_fixed_fields(lines: bytes, width: int) -> NDArray[Any] | None:
     """Many recorders pad each integer to one width. Its digits then stand in the same places in
     every line, and can be added up for all lines at once."""
     length = lines.find(b"\n") + 1
-    if not length or len(lines) % length:
+    first = lines[:length]
+    if first.count(b",") + 1 != width or not _PADDED_INTEGERS.fullmatch(first):
         return None
-    fields = [field.span() for field in re.finditer(rb"[ -]*\d+(?=,|\r?\n)", lines[:length])]
-    pattern = b",".join(lines[start:end] for start, end in fields)
-    if not fields or lines[:length] not in (pattern + b"\n", pattern + b"\r\n"):
+    if len(lines) % length:
         return None
+    fields = [field.span() for field in re.finditer(rb"[^,\r\n]+", first)]
     by_place = np.frombuffer(lines, np.uint8).reshape(-1, length).T.copy()
     separators = by_place[[end for _, end in fields] + [length - 1]]
     if (separators != separators[:, :1]).any():

@@ -224,8 +224,8 @@ def _series(
     """A series may borrow the values of another, as channels do their times."""
     holder = own
     if own.number(_SHARED_CHANNEL) is not None:
-        lender = channels.at(own.number(_SHARED_CHANNEL), "channel")
-        holder = lender.members(_SERIES_INSTANCES).at(own.number(_SHARED_SERIES), "series")
+        sharing = channels.at(own.number(_SHARED_CHANNEL), "channel")
+        holder = sharing.members(_SERIES_INSTANCES).at(own.number(_SHARED_SERIES), "series")
     if (instants_ns := holder.instants_ns(_VALUES)) is not None:
         return np.asarray((instants_ns - (observation.instant_ns(_TIME_START) or 0)) / NS_PER_S)
     if (stored := holder.numbers(_VALUES)) is None:

@@ -72,13 +72,14 @@ def estimate_strip(tree: Tree, event: Event, patrol_km: float | None) -> Figure:
     assert event.section and event.interval_km and event.distance_km is not None
     route, (low_km, high_km) = tree.route_through(event.section), event.interval_km
     picture = picture_of(event)
-    places = [v.place for v in picture.visits_along(tree.line.id, route) if v.is_numbered]
+    visits = picture.visits_along(tree.line.id, route)
+    places = [v.place for v in visits if v.is_numbered or picture.is_the_answer(v.place)]
     traces = [trace | {"xaxis": "x2"} for trace in _route(tree, route, 0, "y2")]
     fault = {
         "symbol": "triangle-up",
         "size": 14,
         "color": ALERT,
-        "opacity": [1] + [0.45] * len(places[1:]),
+        "opacity": [1 if picture.is_the_answer(place) else 0.45 for place in places],
     }
     traces.append(
         {

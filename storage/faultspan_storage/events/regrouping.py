@@ -13,13 +13,13 @@ from faultspan_storage.uploads.intake import new_id
 from faultspan_storage.work import jobs
 
 
-def _regroup(session: Session, parties: dict[str | None, set[str]]) -> None:
+def _regroup(session: Session, declared: dict[str | None, set[str]]) -> None:
     batch = new_id()
-    for party, recordings in parties.items():
+    for name, recordings in declared.items():
         session.execute(
             update(RecordingRow)
             .where(RecordingRow.id.in_(recordings))
-            .values(party=party, state="read", batch=batch)
+            .values(party=name, state="read", batch=batch)
         )
     jobs.enqueue(session, "group", [batch], "live")
 

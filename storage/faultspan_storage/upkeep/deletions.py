@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 
 from faultspan_storage._errors import ConflictError, NotFoundError
 from faultspan_storage._fields import Utc
-from faultspan_storage._installation import Installation, in_chunks, serialise, upsert
+from faultspan_storage._installation import Due, Installation, in_chunks, serialise, upsert
 from faultspan_storage._settings import Settings
 from faultspan_storage.events import standing
 from faultspan_storage.events.announcements import announce_later
@@ -113,9 +113,10 @@ def take_out(
 def retire(session: Session, recording_ids: list[str], reason: str) -> None:
     own = RecordingRow.id.in_(recording_ids)
     session.execute(update(RecordingRow).where(own).values(state="deleted", reason=reason))
-    session.execute(
-        delete(JobRow).where(JobRow.kind == "preprocess", JobRow.key.in_(recording_ids))
-    )
+    unread = delete(JobRow).where(JobRow.kind == "preprocess", JobRow.key.in_(recording_ids))
+    # Their batches may have been waiting for these alone.
+    for lane, batch in set(session.execute(unread.returning(JobRow.lane, JobRow.batch))):
+        jobs.send(session, Due("group", lane, [batch or ""]))
 
 
 def _deleted(site: Installation, session: Session, row: DeletionRow) -> Deletion:

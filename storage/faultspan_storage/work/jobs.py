@@ -8,7 +8,7 @@ do.
 import time
 import uuid
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Literal
 
@@ -41,6 +41,8 @@ class Job:
     batch: str | None
     version: str | None
     attempts: int
+    # Its task began before and never ended, as when its process crashed.
+    was_cut_short: bool = field(default=False, compare=False)
 
 
 _FIELDS = (
@@ -137,11 +139,11 @@ def take_waiting(session: Session, kind: str, lane: str, most: int) -> list[str]
     caller does their work in this transaction."""
     query = select(JobRow.key).filter_by(lane=lane, attempts=0).where(_can_run(kind))
     oldest = query.order_by(JobRow.id).limit(most).with_for_update(skip_locked=True, of=JobRow)
-    if keys := list(session.scalars(oldest)):
-        session.connection().execute(
-            delete(JobRow).where(JobRow.kind == kind, JobRow.key.in_(keys))
-        )
-    return keys
+    if not (keys := list(session.scalars(oldest))):
+        return []
+    # Asked again, as one may have got more to wait for while it was being locked.
+    taken = delete(JobRow).where(_can_run(kind), JobRow.key.in_(keys)).returning(JobRow.key)
+    return list(session.connection().scalars(taken))
 
 
 def due_before(session: Session, kind: str, lane: str, moment: float, most: int) -> list[Job]:

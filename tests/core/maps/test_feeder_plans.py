@@ -79,6 +79,8 @@ def test_places_are_numbered_in_the_order_of_search():
     event = event_in_reverse(3)
     assert places_to_search(event) == event.candidates[::-1]
     assert visit_numbers(event) == [3, 2, 1]
+    picture = picture_of(event)
+    assert [visit.number for visit in picture.visits if picture.is_the_answer(visit.place)] == [3]
     assert f"section {event.candidates[2].section} first" in summary(event)
     numbers = {
         (f.properties["candidate"], f.properties["visit"]) for f in event_features(GRID, event)

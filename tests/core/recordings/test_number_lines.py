@@ -43,7 +43,7 @@ def test_every_way_to_pad_gives_the_same_numbers(form, ending):
 @pytest.mark.parametrize("form", ["06d", "6d"])
 def test_padded_fields_need_no_general_parser(form):
     table = [[1, -20, 300], [-4000, 0, 99999]]
-    assert _number_lines._in_fixed_fields(written(table, form)).T.tolist() == table
+    assert _number_lines._in_fixed_fields(written(table, form), 3).T.tolist() == table
 
 
 @pytest.mark.parametrize("form", ["06d", "6d"])
@@ -58,3 +58,19 @@ def test_one_wrong_byte_is_read_as_it_stands_or_not_at_all(form):
         assert (columns if columns is None else columns.T.tolist()) == expected
         outcomes.add(expected is None)
     assert outcomes == {True, False}
+
+
+def test_a_fraction_among_integers_is_never_given_to_the_parser_of_integers(monkeypatch):
+    """NumPy 2.2 would read 1.5 as 1."""
+    kinds, load = [], np.loadtxt
+    monkeypatch.setattr(
+        np, "loadtxt", lambda f, kind, **o: kinds.append(kind) or load(f, kind, **o)
+    )
+    assert columns_of(b"1,1.5\n2,2e-1\n3,4\n", 2)[1].tolist() == [1.5, 0.2, 4]
+    assert kinds == [np.float64]
+
+
+@pytest.mark.parametrize("letter", [b"1", b" "])
+def test_one_endless_field_is_refused(letter):
+    """A search from each of its letters would take hours."""
+    assert columns_of(b"1," + letter * 2**20 + b"x\n", 2) is None
