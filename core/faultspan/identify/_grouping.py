@@ -7,7 +7,7 @@ import cmath
 import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import median_low
 
@@ -312,8 +312,25 @@ def _unlikeness(one: Trigger, other: Trigger) -> tuple[float, float] | None:
     return (math.dist(ours.unbalance, theirs.unbalance) / _UNBALANCE_TOLERANCE) ** 2, rest
 
 
-def _cost_of_no_fingerprint(one: Trigger, other: Trigger) -> float:
-    return _NO_FINGERPRINT_COST + _DEAD_AGAINST_LIVE_COST * (one.was_dead != other.was_dead)
+def _fingerprint_cost(
+    one: Trigger,
+    other: Trigger,
+    unlike: Sequence[float] | None,
+    same_line: bool,
+    is_far: bool,
+    is_shifted: bool,
+) -> float | None:
+    """None if they cannot be one fault. The less their clocks agree, the more alike they must
+    be."""
+    if unlike is None:
+        if is_far or (is_shifted and not same_line):
+            return None
+        if one.on_gps and other.on_gps and same_line:  # to the tick, but for whole seconds or hours
+            return 0.0
+        return _NO_FINGERPRINT_COST + _DEAD_AGAINST_LIVE_COST * (one.was_dead != other.was_dead)
+    if unlike[0] > _OTHER_TYPE_COST or (sum(unlike) > _ALIKE_COST and (is_shifted or is_far)):
+        return None
+    return sum(unlike)
 
 
 def _link_cost(
@@ -338,14 +355,8 @@ def _link_cost(
     is_far = gap_s > _UNVERIFIED_FREE_CLOCK_S
     if (is_far or has_lost_lock) and one.is_elsewhere_than(other):
         return None
-    if unlike is None:
-        if is_far or (shift_ns and not same_line):
-            return None
-        # On GPS at one line's ends they agree to the tick, but for whole seconds or hours.
-        return cost if both_on_gps and same_line else cost + _cost_of_no_fingerprint(one, other)
-    if unlike[0] > _OTHER_TYPE_COST or (sum(unlike) > _ALIKE_COST and (shift_ns or is_far)):
-        return None
-    return cost + sum(unlike)
+    by_fingerprints = _fingerprint_cost(one, other, unlike, same_line, is_far, bool(shift_ns))
+    return None if by_fingerprints is None else cost + by_fingerprints
 
 
 def _contradict(one: Trigger, one_shift_ns: int, other: Trigger, other_shift_ns: int) -> bool:

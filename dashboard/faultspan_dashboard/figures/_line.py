@@ -5,7 +5,7 @@ from typing import Any
 
 from faultspan.common import palette
 from faultspan.common.palette import VERDICT_SIGNS
-from faultspan.crosscheck import Event, picture_of
+from faultspan.crosscheck import Event, Picture, Visit, picture_of
 from faultspan.grid import Section, Tree, is_large_feeder
 from faultspan_dashboard._widgets import address, fault_time
 from faultspan_dashboard.figures._style import (
@@ -67,34 +67,30 @@ def _route(tree: Tree, sections: list[Section], level: float, yaxis: str) -> lis
     return traces
 
 
-def estimate_strip(tree: Tree, event: Event, patrol_km: float | None) -> Figure:
-    """The whole line above; below, every estimate, closer up."""
-    assert event.section and event.interval_km and event.distance_km is not None
-    route, (low_km, high_km) = tree.route_through(event.section), event.interval_km
-    picture = picture_of(event)
-    visits = picture.visits_along(tree.line.id, route)
+def _places(picture: Picture, visits: list[Visit]) -> dict[str, Any]:
+    """Triangles below the whole line. The answer's is solid."""
     places = [v.place for v in visits if v.is_numbered or picture.is_the_answer(v.place)]
-    traces = [trace | {"xaxis": "x2"} for trace in _route(tree, route, 0, "y2")]
     fault = {
         "symbol": "triangle-up",
         "size": 14,
         "color": ALERT,
         "opacity": [1 if picture.is_the_answer(place) else 0.45 for place in places],
     }
-    traces.append(
-        {
-            "x": [shown(c.distance_km) for c in places],
-            "y": [-0.45] * len(places),
-            "text": [f"section {plain(c.section)}, {c.probability:.0%}" for c in places],
-            "xaxis": "x2",
-            "yaxis": "y2",
-            "mode": "markers",
-            "marker": fault,
-            "showlegend": False,
-            "hoverinfo": "x+text",
-        }
-    )
-    labels = ["<br>".join(map(plain, wrap(bar.label, _LABEL_LETTERS))) for bar in picture.bars]
+    return {
+        "x": [shown(c.distance_km) for c in places],
+        "y": [-0.45] * len(places),
+        "text": [f"section {plain(c.section)}, {c.probability:.0%}" for c in places],
+        "xaxis": "x2",
+        "yaxis": "y2",
+        "mode": "markers",
+        "marker": fault,
+        "showlegend": False,
+        "hoverinfo": "x+text",
+    }
+
+
+def _bars(event: Event) -> list[dict[str, Any]]:
+    traces = []
     for used, name, colour, symbol in (
         (True, "used", palette.USED, "circle"),
         (False, "set aside", palette.SET_ASIDE, "circle-open"),
@@ -116,13 +112,30 @@ def estimate_strip(tree: Tree, event: Event, patrol_km: float | None) -> Figure:
                 "hoverinfo": "x+text",
             }
         )
-    near_km = [km for e in event.estimates if e.used for km in e.interval_km] + [low_km, high_km]
+    return traces
+
+
+def _closer_up_km(tree: Tree, event: Event) -> tuple[float, float]:
+    """The answer, the estimates that count, and the others that are near."""
+    assert event.interval_km and event.distance_km is not None
+    near_km = [km for e in event.estimates if e.used for km in e.interval_km] + [*event.interval_km]
     near_km += [
         e.distance_km
         for e in event.estimates
         if abs(e.distance_km - event.distance_km) < 0.1 * tree.length_km
     ]
     margin_km = 0.15 * (max(near_km) - min(near_km)) + 0.05
+    return min(near_km) - margin_km, max(near_km) + margin_km
+
+
+def estimate_strip(tree: Tree, event: Event, patrol_km: float | None) -> Figure:
+    """The whole line above; below, every estimate, closer up."""
+    assert event.section and event.distance_km is not None
+    route = tree.route_through(event.section)
+    picture = picture_of(event)
+    traces = [trace | {"xaxis": "x2"} for trace in _route(tree, route, 0, "y2")]
+    traces += [_places(picture, picture.visits_along(tree.line.id, route)), *_bars(event)]
+    labels = ["<br>".join(map(plain, wrap(bar.label, _LABEL_LETTERS))) for bar in picture.bars]
     shapes = [rule(shown(event.distance_km), yref="y domain")]
     for start, end in (map(shown, span) for span in picture.searched_along(tree, route)):
         shapes += [band(start, end, "y domain"), band(start, end, "y2 domain") | {"xref": "x2"}]
@@ -141,7 +154,7 @@ def estimate_strip(tree: Tree, event: Event, patrol_km: float | None) -> Figure:
         shapes=shapes,
         xaxis=axis(
             from_node(tree.root),
-            range=[shown(min(near_km) - margin_km), shown(max(near_km) + margin_km)],
+            range=list(map(shown, _closer_up_km(tree, event))),
         ),
         yaxis=axis(
             domain=[0, 1 - 100 / height],
