@@ -267,7 +267,7 @@ def _load(api, day, first, last):
             {n: c for files in _copies(day, range(at, at + 4)) for n, c in files.items()},
             history=True,
         )
-    wait_until(lambda: not api.open_jobs(), 3600)
+    wait_until(lambda: not api.open_jobs(), 3600, 0.1)
 
 
 def scale(folder, _):

@@ -12,6 +12,9 @@ from support.processes import run, wait_until
 
 PASSWORD = "a long enough password"
 DRAWN = "document.querySelector('.map .marks')?.drawn"
+# In one step, as the list may turn between the choice of rows and their reading.
+SHOWN_ROWS = """rows => rows.filter(row => row.checkVisibility({visibilityProperty: true}))
+    .map(row => [row.querySelector('strong').innerText, row.innerText])"""
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -90,14 +93,17 @@ def test_the_wall_names_every_fault_with_its_place_and_outlives_its_server(page,
     page.set_viewport_size({"width": 1920, "height": 1080})
     page.clock.install()
     page.goto("/wall")
-    rows, seen = page.locator(".open li:visible"), set()
+    seen = set()
     expect(page.locator(".open h2")).to_contain_text("10 lines out · 12 open")
-    for _ in range(3):
-        texts = rows.all_inner_texts()
-        assert sum("OUT" in text and "km from" in text for text in texts) == 10
-        seen.update(rows.locator("strong").all_inner_texts())
+
+    def has_shown_all():
+        rows = page.locator(".open li").evaluate_all(SHOWN_ROWS)
+        assert sum("OUT" in text and "km from" in text for _, text in rows) == 10
+        seen.update(line for line, _ in rows)
         page.clock.fast_forward(8000)
-    assert len(seen) == 12
+        return len(seen) == 12
+
+    wait_until(has_shown_all, 30)
     page.evaluate("navigator.serviceWorker.ready")
     served.process.stop()
     page.reload()

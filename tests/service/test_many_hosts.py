@@ -135,6 +135,7 @@ def test_every_check_notices_a_service_that_is_missing(large, service, part):
     def check():
         return run(*SERVICES[service]["healthcheck"]["test"][2:], env=large.env)
 
+    large.wait_until_healthy()
     wait_until(lambda: check().returncode == 0)  # a store that has just restarted takes no writes
     large.services[service].kill()
     try:

@@ -58,14 +58,16 @@ def free_ports(count):
     return list(itertools.islice(filter(_is_free, _PORTS), count))
 
 
-def wait_until(condition, seconds=90, pause_s=0.1):
+def wait_until(condition, seconds=90, pause_s=None):
+    """By default it rests longer after a costly look, which leaves the cores to the work."""
     deadline = time.monotonic() + seconds
     while True:
+        asked_at = time.monotonic()
         with suppress(httpx.TransportError, ConnectionError):
             if value := condition():
                 return value
         assert time.monotonic() < deadline, "the wait ran out"
-        time.sleep(pause_s)
+        time.sleep(pause_s or min(0.1 + 5 * (time.monotonic() - asked_at), 0.7))
 
 
 def run(*arguments, env=None, **options):
@@ -142,7 +144,7 @@ class Api:
         )
         return response.raise_for_status().json().get("id")
 
-    def wait_for(self, *uploads, pause_s=0.1):
+    def wait_for(self, *uploads, pause_s=None):
         for key in uploads:
             wait_until(
                 lambda key=key: self.http.get(f"/api/v1/uploads/{key}").json().get("done"),
