@@ -59,7 +59,7 @@ def line_drawing(tree: Tree, event: Event, miles: bool, found: Place | None = No
     """The way through the first place to visit, and below it that place closer up."""
     picture = picture_of(event)
     way = _way(tree, next(place for _, place in picture.visits if place.line == tree.line.id))
-    visits = picture.visits_along(tree.line.id, way)
+    visits, searched_km = picture.visits_along(tree.line.id, way), picture.searched_along(tree, way)
     found_km = found.distance_km if found and found.section in {s.id for s in way} else None
     whole = Scale(0.0, tree.node_km[way[-1].to_node])
     close = _around(visits[0].place, whole)
@@ -85,7 +85,7 @@ def line_drawing(tree: Tree, event: Event, miles: bool, found: Place | None = No
                 root, "line", style, x1=scale(spans_km[0][0]), x2=scale(spans_km[-1][1]), y1=y, y2=y
             )
         shown = [v for v in visits if scale.low <= v.place.distance_km <= scale.high]
-        for low_km, high_km in _within(picture.searched_along(tree, way), scale):
+        for low_km, high_km in _within(searched_km, scale):
             x, width = scale(low_km), scale.width(low_km, high_km)
             add(root, "rect", "search", x=x, width=width, y=y - 10, height=20)
         for visit in _numbered(shown, scale):

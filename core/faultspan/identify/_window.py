@@ -70,16 +70,9 @@ def fault_span(channels: list[Channels], frequency_hz: float) -> Window | None:
     end_s = min(c.time_s(c.shot.clearing_s - c.shot.filter_delay_s / 2) for c in channels)
     # Once the far end has tripped, the flow before the fault is no longer the line's own.
     changes_s = [c.time_s(c.shot.changed_s) for c in channels if c.shot.changed_s]
-    end_s = min(
-        [
-            end_s,
-            *(
-                at_s
-                for at_s in changes_s
-                if (at_s - start_s) * frequency_hz > _LEAST_CYCLES_BEFORE_A_CHANGE
-            ),
-        ]
-    )
+    for at_s in changes_s:
+        if (at_s - start_s) * frequency_hz > _LEAST_CYCLES_BEFORE_A_CHANGE:
+            end_s = min(end_s, at_s)
     spare_cycles = (end_s - start_s) * frequency_hz - 1
     if spare_cycles < _MIN_CYCLES - 1:
         return None

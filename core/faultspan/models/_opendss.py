@@ -186,7 +186,7 @@ class _Reader:
         code = value("linecode") or value("geometry") or value("spacing")
         is_switch = value("switch").lower().startswith(("y", "t"))
         is_short = km is not None and abs(km) <= _LONGEST_SWITCH_KM
-        z_ohm, _ = _series_and_shunt(line)
+        z_ohm, y_siemens = _series_and_shunt(line)
         z1_ohm, _ = sequences_of(z_ohm)
         if not z_ohm.any():
             model.left_out["neutral conductors"].append(line.name)
@@ -205,12 +205,20 @@ class _Reader:
         elif is_switch and (is_short or not km or not code):
             model.switches.append(Switch(line.name, (near, far), any(is_open)))
         else:
-            branch = self._branch(line, is_open, km, code)
+            branch = self._branch(line, z_ohm, y_siemens, is_open, km, code)
             branch.guard = (line.name, "switch") if is_switch else None
             model.branches.append(branch)
 
-    def _branch(self, line: Element, is_open: list[bool], km: float | None, code: str) -> Branch:
-        model, (z_ohm, y_siemens) = self.model, _series_and_shunt(line)
+    def _branch(
+        self,
+        line: Element,
+        z_ohm: Complex,
+        y_siemens: Complex,
+        is_open: list[bool],
+        km: float | None,
+        code: str,
+    ) -> Branch:
+        model = self.model
         z1_ohm, z0_ohm = sequences_of(z_ohm)
         near, far = (
             model.behind_open_switch(bus, line.name) if is_off else bus

@@ -196,6 +196,7 @@ def _model_floors(tree: Tree, phasor_set: PhasorSet, scale: Scale) -> tuple[Real
     drop_v = np.minimum(amperes * abs(series_ohm(tree)) / 2, volts)
     charging_a = charging_siemens(tree) * volts
     least_a = 5 * charging_a + _FLOOR_SHARE_OF_FAULT_A * scale.fault_a
-    return allowances.MODEL_FLOOR * (
-        drop_v + _FLOOR_SHARE_OF_VOLTS * volts
-    ) / 2, allowances.MODEL_FLOOR * (amperes + least_a) / 2
+    least_v = _FLOOR_SHARE_OF_VOLTS * volts
+    floor_v = allowances.MODEL_FLOOR * (drop_v + least_v) / 2
+    floor_a = allowances.MODEL_FLOOR * (amperes + least_a) / 2
+    return floor_v, floor_a

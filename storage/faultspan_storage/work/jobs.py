@@ -166,12 +166,12 @@ def _unchanged(job: Job) -> ColumnElement[bool]:
 
 def finish(session: Session, job: Job) -> bool:
     """False if it is done already, or was asked for again. The result must then be dropped."""
-    return bool(session.connection().execute(delete(JobRow).where(_unchanged(job))).rowcount)
+    return bool(finish_all(session, [job]))
 
 
 def finish_all(session: Session, due: Collection[Job]) -> list[Job]:
-    """Those of them that `finish` holds true of. Jobs that were asked for together go in one
-    statement."""
+    """Those that were neither done already nor asked for again. Jobs that were asked for together
+    go in one statement."""
     finished = set[tuple[str, str]]()
     for kind, version in dict.fromkeys((job.kind, job.version) for job in due):
         keys = [job.key for job in due if (job.kind, job.version) == (kind, version)]
