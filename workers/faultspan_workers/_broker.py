@@ -88,6 +88,7 @@ def make_app(settings: Settings) -> Celery:
                 "options": {"queue": "upkeep"},
             },
         },
+        worker_consumer="faultspan_workers._consumer:Consumer",
         worker_prefetch_multiplier=1,
         worker_lost_wait=2,
         worker_cancel_long_running_tasks_on_connection_loss=False,

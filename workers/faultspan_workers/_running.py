@@ -5,7 +5,7 @@ import socket
 import warnings
 
 from faultspan_workers._broker import QUEUES
-from faultspan_workers._worker import THREADS
+from faultspan_workers._worker import THREADS, has_started_afresh, is_asked_to_stop, was_ready
 
 # Beside a live fault, history gets a fifth of a processor: enough to advance however busy the host.
 _HISTORY_NICENESS = 6
@@ -16,7 +16,7 @@ def run_worker(lanes: list[str], processes: int) -> None:
 
     # The warning is about unpickling as root, and these workers accept JSON alone.
     warnings.filterwarnings("ignore", "You're running the worker with superuser")
-    if lanes == ["history"]:
+    if lanes == ["history"] and not has_started_afresh():  # the process keeps its niceness
         os.nice(_HISTORY_NICENESS)
     pool = (
         ["--pool=threads", f"--concurrency={THREADS[lanes[0]]}", "--prefetch-multiplier=64"]
@@ -34,3 +34,5 @@ def run_worker(lanes: list[str], processes: int) -> None:
             "--without-mingle",
         ]
     )
+    if not (was_ready.is_set() or is_asked_to_stop()):
+        raise SystemExit(1)  # Celery has logged the cause, and would end with status 0

@@ -19,6 +19,9 @@ _LOOK_EVERY_S = 1.5
 _STALLED_AFTER_S = 15
 THREADS = {"deliveries": 8, "collection": 96}  # of the lanes that only wait for other servers
 _RUNNING_SINCE, _LONGEST_PAUSE_S = "faultspan:running-since", 60
+_STARTED_AFRESH = "_FAULTSPAN_STARTED_AFRESH"  # in the environment, which outlasts the program
+
+was_ready = threading.Event()
 
 
 def show_life(broker: redis.Redis, services: list[str]) -> None:
@@ -45,7 +48,14 @@ def needs_a_collector(broker: redis.Redis) -> bool:
 
 
 def watch_over_worker(settings: Settings, queues: list[str]) -> None:
+    was_ready.set()
     threading.Thread(target=_watch, args=(settings, queues), daemon=True).start()
+
+
+def is_asked_to_stop() -> bool:
+    from celery.worker import state
+
+    return state.should_stop is not None or state.should_terminate is not None
 
 
 def _watch(settings: Settings, queues: list[str]) -> None:
@@ -54,7 +64,7 @@ def _watch(settings: Settings, queues: list[str]) -> None:
 
     broker, taken, busy_at_s = redis_client(settings), 0, time.monotonic()
     has_threads = any(set(QUEUES[lane]) & set(queues) for lane in THREADS)
-    while state.should_stop is None:
+    while not is_asked_to_stop():
         has_messages = False
         with suppress(redis.RedisError):
             has_messages = any(broker.llen(queue) for queue in queues)
@@ -62,10 +72,10 @@ def _watch(settings: Settings, queues: list[str]) -> None:
         if not has_messages or state.active_requests or state.all_total_count[0] != taken:
             taken, busy_at_s = state.all_total_count[0], time.monotonic()
         elif time.monotonic() > busy_at_s + _STALLED_AFTER_S:
-            _start_afresh("messages wait while this worker idles")
+            start_afresh("messages wait while this worker idles")
         # Celery cannot stop a thread. The process is replaced, and its other tasks are sent again.
         if has_threads and (hung := _longest_running(settings.task_limit_s)):
-            _start_afresh(f"{hung} has run for more than {settings.task_limit_s:g} s")
+            start_afresh(f"{hung} has run for more than {settings.task_limit_s:g} s")
         time.sleep(_LOOK_EVERY_S)
 
 
@@ -80,14 +90,19 @@ def _longest_running(limit_s: float) -> str | None:
     return None
 
 
-def _start_afresh(reason: str) -> None:
+def start_afresh(reason: str) -> None:
     from billiard.process import active_children
 
     logging.getLogger(__name__).warning("%s; the worker starts afresh", reason)
     for child in active_children():
         with suppress(ProcessLookupError):
             os.kill(child.pid, signal.SIGKILL)
+    os.environ[_STARTED_AFRESH] = str(os.getpid())
     os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+
+
+def has_started_afresh() -> bool:
+    return os.environ.get(_STARTED_AFRESH) == str(os.getpid())
 
 
 def run_beat(settings: Settings) -> None:
