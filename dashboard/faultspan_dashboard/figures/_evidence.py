@@ -139,7 +139,7 @@ def error_budget(tree: Tree, event: Event) -> Figure | None:
         figure(
             [trace],
             _HEIGHT,
-            xaxis=axis("one standard deviation, m"),
+            xaxis=axis("1 σ, m"),
             yaxis=axis(autorange="reversed", showgrid=False, ticksuffix=" "),
         )
         if budget

@@ -45,7 +45,7 @@ _PICTURES = (
     ),
     (
         "What the interval is made of",
-        "The largest sources of error in the answer.",
+        "The largest sources of error in the answer, each as one standard deviation (σ).",
         error_budget,
     ),
 )
