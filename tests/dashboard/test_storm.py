@@ -104,6 +104,7 @@ def test_the_wall_names_every_fault_with_its_place_and_outlives_its_server(page,
         return len(seen) == 12
 
     wait_until(has_shown_all, 30)
+    expect(page.locator(".open h2")).not_to_contain_text(re.compile(r"of ([4-9]|\d\d)"))  # 3 turns
     page.evaluate("navigator.serviceWorker.ready")
     served.process.stop()
     page.reload()

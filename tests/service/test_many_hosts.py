@@ -13,6 +13,7 @@ import socket
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import httpx
 import numpy as np
@@ -62,15 +63,21 @@ class Batch:
         self.days = {"since": f"{2026 + year}-01-01", "until": f"{2026 + year}-12-31"}
         self.expected = places(locate_files(WORLD.grid, self.files).events)
 
-    def send_and_wait_for_the_middle(self, **options):
-        self.upload = self.api.send(self.files, **options)
-        wait_until(lambda: self.api.events(**self.days), pause_s=0.02)
-        assert not self.api.get(f"/uploads/{self.upload}")["done"]
-
     def check(self, *uploads):
         self.api.wait_for(*(uploads or [self.upload]))
         assert places(self.api.events(**self.days)) == self.expected
         assert self.api.get("/jobs")["failed"] == []
+
+
+def half_done_batch(api):
+    """On a busy machine a batch may end between two looks. Another is then sent."""
+    for _ in range(3):
+        batch = Batch(api)
+        batch.upload = api.send(batch.files)
+        wait_until(partial(api.events, **batch.days), pause_s=0.02)
+        if not api.get(f"/uploads/{batch.upload}")["done"]:
+            return batch
+    pytest.fail("every batch ended before it could be disturbed")
 
 
 def test_the_restored_installation_is_whole(large):
@@ -86,16 +93,14 @@ def test_undisturbed(large, history):
 
 
 def test_a_worker_killed_outright(large):
-    batch = Batch(large)
-    batch.send_and_wait_for_the_middle()
+    batch = half_done_batch(large)
     large.services["worker"].kill()
     large.services["worker"].start()
     batch.check()
 
 
 def test_the_broker_restarted_empty(large):
-    batch = Batch(large)
-    batch.send_and_wait_for_the_middle()
+    batch = half_done_batch(large)
     large.services["redis"].kill()
     assert large.http.get("/readyz").json()["broker"] == "away"
     meanwhile = Batch(large, 2)
@@ -110,8 +115,7 @@ def test_the_broker_restarted_empty(large):
     [("postgres", "database", "DATABASE_URL"), ("seaweedfs", "objects", "S3_URL")],
 )
 def test_a_store_away_for_longer_than_a_lease(large, service, part, setting):
-    batch = Batch(large)
-    batch.send_and_wait_for_the_middle()
+    batch = half_done_batch(large)
     if service == "postgres":
         large.services[service].stop(signal.SIGQUIT)
     else:

@@ -5,9 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
-from sqlalchemy import text
+from sqlalchemy import event, text
 
 from faultspan.simulate import Fault, Flaws, record
+from faultspan_storage.work import jobs
 from faultspan_workers import _grouping
 from support.bench import Bench
 from support.cluster import database
@@ -37,7 +38,7 @@ def ready_to_group(bench, files, **options):
 
 def all_due(bench):
     with bench.site.read() as session:
-        return _grouping.jobs.due_before(session, "group", "history", 1e12, 100)
+        return jobs.due_before(session, "group", "history", 1e12, 100)
 
 
 def waiting(bench):
@@ -87,3 +88,22 @@ def test_who_waits_while_one_end_is_being_grouped(
         slow.result(), other.result()
     bench.drain()
     assert (has_waited, len(bench.events()) - before) == (must_wait, events)
+
+
+def test_an_upload_that_gets_more_to_read_while_it_is_taken_along_goes_on_waiting(bench):
+    site = bench.site
+    with site.write() as session:
+        jobs.record(session, "group", ["ready", "grows"], "live")
+
+    def add_a_recording(connection, cursor, statement, *_):
+        """Between the choice of the waiting jobs and their taking."""
+        if "FOR UPDATE" in statement:
+            with site.write() as other:
+                jobs.record(other, "preprocess", ["late"], "live", "grows")
+
+    with site.write() as session:
+        event.listen(session.connection(), "after_cursor_execute", add_a_recording)
+        assert jobs.take_waiting(session, "group", "live", 10) == ["ready"]
+    with site.write() as session:
+        jobs.finish_all(session, jobs.still_due(session, "preprocess", ["late"]))
+        assert jobs.take_waiting(session, "group", "live", 10) == ["grows"]
