@@ -1,5 +1,6 @@
 """One worker on a real Redis: it outlives its broker and Celery's crashes, and ends when asked."""
 
+import os
 import signal
 import time
 from contextlib import suppress
@@ -8,24 +9,35 @@ import psutil
 import pytest
 import redis
 
-from faultspan_storage import Installation, Settings
+from faultspan_storage import Settings
+from faultspan_storage.work import jobs
 from faultspan_workers._broker import make_app, send
+from support.bench import Bench
 from support.processes import FAULTSPAN, Process, free_ports, program, wait_until
 
-# Stands in for an error of Celery's own, in whichever step of its consumer a file names.
-CRASH = """
-import pathlib
+# Stands in for an error of Celery's own, in whichever step of its consumer a file names, and for a
+# task that takes long.
+STAND_INS = """
+import os, pathlib, signal, time
 from celery.worker.consumer import Consumer
+from faultspan_workers._work import WORK
+class Crash(Exception):
+    def __str__(self):
+        if self.args == ("stop while it is logged",):
+            os.kill(os.getpid(), signal.SIGTERM)
+        return "a crash for the test"
 def crashing(name):
     step, flag = getattr(Consumer, name), pathlib.Path(__file__).with_name(name)
     def crash(*arguments):
         if flag.exists():
+            how = flag.read_text()
             flag.unlink()
-            raise AttributeError("a crash for the test")
+            raise Crash(how)
         return step(*arguments)
     setattr(Consumer, name, crash)
 crashing("connect")
-crashing("on_close")
+crashing("on_unknown_task")
+WORK["calibrate"] = lambda *_: time.sleep(999)
 """
 
 
@@ -34,8 +46,8 @@ class Services:
         (port,) = free_ports(1)
         url = f"redis://127.0.0.1:{port}"
         settings = Settings(data=folder / "data", broker_url=url)
-        Installation(settings).engine.dispose()
-        (folder / "sitecustomize.py").write_text(CRASH)
+        self.site = Bench(settings.data).site
+        (folder / "sitecustomize.py").write_text(STAND_INS)
         self.folder, self.app, self.client = folder, make_app(settings), redis.Redis.from_url(url)
         self.broker = Process(
             [program("redis-server"), "--bind", "127.0.0.1", "--port", port, "--save", ""],
@@ -64,7 +76,11 @@ class Services:
         send(self.app, "analyse", "history", ["none"], delay_s=600)
         wait_until(lambda: holds("unacked"))
 
-    def restart_the_broker(self, first_lost="normal"):
+    def crash(self, how=""):
+        (self.folder / "on_unknown_task").write_text(how)
+        self.app.send_task("unknown", queue="history")
+
+    def restart_the_broker(self, first_lost):
         self.worker.popen.send_signal(signal.SIGSTOP)
         self.client.client_kill_filter(_type=first_lost)
         self.broker.kill()
@@ -84,6 +100,8 @@ def shared(tmp_path_factory):
 @pytest.fixture
 def services(shared):
     if shared.worker.popen.poll() is not None:
+        shared.worker.kill()
+        shared.client.flushall()
         shared.worker.start()
     shared.hand_the_worker_a_message()
     return shared
@@ -96,13 +114,23 @@ def test_it_works_again_whichever_connection_is_lost_first(services, first_lost)
     assert services.client.hlen("unacked") == 1
 
 
-def test_it_starts_afresh_when_celery_crashes(services):
-    niceness = psutil.Process(services.worker.popen.pid).nice()
-    (services.folder / "on_close").touch()
-    services.restart_the_broker()
+def test_it_starts_afresh_when_celery_crashes_and_blames_no_task(services):
+    with services.site.write() as session:
+        jobs.record(session, "calibrate", ["slow"], "history")
+    send(services.app, "calibrate", "history", ["slow"])
+    wait_until(lambda: services.client.keys("faultspan:starts:*"))
+    services.crash()
+    wait_until(lambda: not services.client.keys("faultspan:starts:*"))
     services.hand_the_worker_a_message()
+    worker = psutil.Process(services.worker.popen.pid)
     assert "a crash for the test" in services.worker.log.read_text()
-    assert psutil.Process(services.worker.popen.pid).nice() == niceness
+    assert worker.nice() == min(os.nice(0) + 6, 19)
+    assert psutil.STATUS_ZOMBIE not in [child.status() for child in worker.children()]
+
+
+def test_it_ends_when_asked_in_the_middle_of_a_crash(services):
+    services.crash("stop while it is logged")
+    assert services.worker.popen.wait(60) == -signal.SIGTERM
 
 
 def test_it_ends_when_asked_and_says_when_it_cannot_start(services):

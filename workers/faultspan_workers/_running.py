@@ -3,6 +3,7 @@
 import os
 import socket
 import warnings
+from contextlib import suppress
 
 from faultspan_workers._broker import QUEUES
 from faultspan_workers._worker import THREADS, has_started_afresh, is_asked_to_stop, was_ready
@@ -16,7 +17,9 @@ def run_worker(lanes: list[str], processes: int) -> None:
 
     # The warning is about unpickling as root, and these workers accept JSON alone.
     warnings.filterwarnings("ignore", "You're running the worker with superuser")
-    if lanes == ["history"] and not has_started_afresh():  # the process keeps its niceness
+    if has_started_afresh():  # the process keeps its niceness, and its ended children
+        _reap_children()
+    elif lanes == ["history"]:
         os.nice(_HISTORY_NICENESS)
     pool = (
         ["--pool=threads", f"--concurrency={THREADS[lanes[0]]}", "--prefetch-multiplier=64"]
@@ -36,3 +39,9 @@ def run_worker(lanes: list[str], processes: int) -> None:
     )
     if not (was_ready.is_set() or is_asked_to_stop()):
         raise SystemExit(1)  # Celery has logged the cause, and would end with status 0
+
+
+def _reap_children() -> None:
+    with suppress(ChildProcessError):
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
