@@ -21,7 +21,7 @@ from support.processes import (
     ROOT,
     Process,
     free_ports,
-    program,
+    redis_server,
     run,
     serving,
     wait_until,
@@ -133,10 +133,7 @@ def test_clean_restarts_during_a_slow_task_reject_nothing(tmp_path):
     for path in (starts, tmp_path / "slow"):
         path.touch()
     # A broker of its own, which outlives the restarts and so remembers the starts.
-    broker = Process(
-        [program("redis-server"), "--bind", "127.0.0.1", "--port", port, "--save", ""],
-        tmp_path / "redis.log",
-    )
+    broker = redis_server(tmp_path, port)
     env = {
         "PYTHONPATH": str(tmp_path),
         "FAULTSPAN_LEASE_S": "1",

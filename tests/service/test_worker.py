@@ -13,7 +13,7 @@ from faultspan_storage import Settings
 from faultspan_storage.work import jobs
 from faultspan_workers._broker import make_app, send
 from support.bench import Bench
-from support.processes import FAULTSPAN, Process, free_ports, program, wait_until
+from support.processes import FAULTSPAN, Process, free_ports, redis_server, wait_until
 
 # Stands in for an error of Celery's own, in whichever step of its consumer a file names, and for a
 # task that takes long.
@@ -49,10 +49,7 @@ class Services:
         self.site = Bench(settings.data).site
         (folder / "sitecustomize.py").write_text(STAND_INS)
         self.folder, self.app, self.client = folder, make_app(settings), redis.Redis.from_url(url)
-        self.broker = Process(
-            [program("redis-server"), "--bind", "127.0.0.1", "--port", port, "--save", ""],
-            folder / "redis.log",
-        )
+        self.broker = redis_server(folder, port)
         self.worker = Process(
             [*FAULTSPAN, "worker", "--lane", "history", "--processes", "2"],
             folder / "worker.log",

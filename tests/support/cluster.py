@@ -12,7 +12,17 @@ from pathlib import Path
 import psycopg
 import yaml
 
-from support.processes import FAULTSPAN, ROOT, Api, Process, free_ports, program, run, wait_until
+from support.processes import (
+    FAULTSPAN,
+    ROOT,
+    Api,
+    Process,
+    free_ports,
+    program,
+    redis_server,
+    run,
+    wait_until,
+)
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 _SECRET = "only-for-this-test"
@@ -115,17 +125,7 @@ def cluster(folder):
     }
     assert api.env.keys() == SERVICES["web"]["environment"].keys()
     api.env |= {"FAULTSPAN_LEASE_S": "4", "FAULTSPAN_DATA": str(folder / "unused")}
-    redis = [
-        program("redis-server"),
-        "--bind",
-        "127.0.0.1",
-        "--port",
-        broker,
-        "--save",
-        "",
-        "--requirepass",
-        _SECRET,
-    ]
+    program("redis-server")  # a missing one skips the test before any server is started
     program("weed")
     with ExitStack() as stack:
         api.services = {"postgres": _postgres(stack, folder, postgres)}
@@ -136,7 +136,7 @@ def cluster(folder):
             ]
         )
         api.services |= {
-            "redis": Process(redis, folder / "redis.log"),
+            "redis": redis_server(folder, broker, "--requirepass", _SECRET),
             "seaweedfs": _seaweedfs(folder, s3),
         }
         for port in (postgres, broker, s3):

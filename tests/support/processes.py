@@ -121,6 +121,12 @@ class Process:
         self.kill()
 
 
+def redis_server(folder, port, *options):
+    """It saves nothing, so it starts again empty."""
+    command = [program("redis-server"), "--bind", "127.0.0.1", "--port", port, "--save", ""]
+    return Process([*command, *options], folder / "redis.log")
+
+
 class Api:
     def __init__(self, port):
         self.url = f"http://127.0.0.1:{port}"
