@@ -72,7 +72,8 @@ def test_a_dragged_window_is_previewed_and_saved(page, served):
     assert served.events()[-1]["revision"] == 1
     page.get_by_role("button", name="Save as a revision").click()
     expect(page.locator("h1")).to_contain_text("revision 2")
-    assert time_ms(start) == pytest.approx(dragged_ms, abs=0.5)
+    # The workbench asks for its recordings anew, and shows the old window until they are there.
+    wait_until(lambda: time_ms(start) == pytest.approx(dragged_ms, abs=0.5), 30)
 
 
 def test_a_dragged_wavefront_moves_the_fault_by_half_its_way(page, served):
